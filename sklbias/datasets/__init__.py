@@ -1,0 +1,12 @@
+"""Real and simulated cohorts."""
+
+from sklbias.datasets._real import load_channing_house, load_leukemia, load_myeloma
+from sklbias.datasets._simulate import Population, make_prevalent_cohort
+
+__all__ = [
+    "Population",
+    "load_channing_house",
+    "load_leukemia",
+    "load_myeloma",
+    "make_prevalent_cohort",
+]

@@ -1,0 +1,164 @@
+"""What all the estimators share: the steps of ``fit``, and pickling."""
+
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sklbias._checks import check_number, check_size
+from sklbias._typing import Array
+from sklbias._warnings import is_refitting, warn
+from sklbias.distributions._base import Distributions
+from sklbias.estimators._predictions import PredictionMixin
+from sklbias.metrics._smoothing import choose_bins
+from sklbias.solvers._product_limit import first_empty_risk_set
+from sklbias.target._cohort import Cohort
+from sklbias.target._validate import as_cohort, informative_rows
+
+PICKLE_FORMAT = 1
+
+
+class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
+    """A subclass gives ``_fit`` and ``_distributions``, and keeps its state in plain arrays."""
+
+    sampling: str
+    tol: float
+    max_iter: int
+
+    # scikit-survival reads this to learn that a higher prediction means a longer time.
+    _predict_risk_score = False
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
+        y : array-like of shape (n_samples,)
+            The result of :func:`~sklbias.make_target`, a scikit-survival target, a data frame
+            with columns ``time``, ``event`` and ``entry``, or uncensored times.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many subjects each row stands for.
+
+        Returns
+        -------
+        self
+        """
+        return self._validate_and_fit(X, y, sample_weight)
+
+    @abstractmethod
+    def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
+        """Set the fitted attributes from clean, informative rows.
+
+        ``start`` is None, or a fit of the same model to similar rows, from which to iterate.
+        """
+
+    @abstractmethod
+    def _distributions(self, X: Array) -> Distributions:
+        """The fitted distribution of each clean row."""
+
+    def _check_parameters(self) -> None:
+        check_number("tol", self.tol, at_least=0)
+        check_number("max_iter", self.max_iter, at_least=1, integer=True)
+
+    def _validate_and_fit(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Self:
+        # Working on a copy leaves an earlier fit whole if this one fails.
+        fitted = self._unfitted_copy()
+        fitted._check_parameters()
+        cohort = as_cohort(y, self.sampling, sample_weight, groups)
+        X = fitted._check_rows(X, cohort, reset=True)
+        used = informative_rows(cohort)
+        if not is_refitting():
+            _warn_about(used)
+        fitted._fit_rows(X if used is cohort else X[cohort.informative], used, None)
+        fitted._censoring_groups = cohort.groups
+        fitted._fingerprint = fingerprint(cohort)
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        vars(self).update(vars(fitted))
+        return self
+
+    def _unfitted_copy(self) -> Self:
+        return type(self)(**self.get_params(deep=False))
+
+    def _fit_rows(self, X: Array, cohort: Cohort, start: Any) -> None:
+        self.unique_times_ = cohort.unique_times
+        self._fit(X, cohort, start)
+        bins = choose_bins(cohort)
+        self._bin_edges, self._tail_scale, self._floor = bins.edges, bins.tail_scale, bins.floor
+        self._fitted_sampling = cohort.sampling
+
+    def _refit(self, X: Array, cohort: Cohort) -> Self:
+        """Fit a new copy to clean rows with the same columns, starting from this fit."""
+        copy = self._unfitted_copy()
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(self, name):
+                setattr(copy, name, getattr(self, name))
+        used = informative_rows(cohort)
+        copy._fit_rows(X if used is cohort else X[cohort.informative], used, self)
+        return copy
+
+    def _check_X(self, X: Any, *, reset: bool) -> Array:
+        X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
+        if sparse.issparse(X):
+            check_size(*X.shape, "A dense copy of X", "Use fewer rows or columns.")
+            X = X.toarray()
+        return X
+
+    def _check_rows(self, X: Any, cohort: Cohort, *, reset: bool) -> Array:
+        """Validate ``X`` as the covariates of the rows of ``cohort``."""
+        rows = self._check_X(X, reset=reset)
+        if X is None:
+            return np.empty((len(cohort), 0))
+        if len(rows) != len(cohort):
+            raise ValueError(f"X has {len(rows)} rows and y has {len(cohort)}.")
+        return rows
+
+    def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions:
+        """Validate ``X``, as the covariates of ``cohort`` if given, and predict its rows."""
+        check_is_fitted(self)
+        if cohort is None:
+            return self._distributions(self._check_X(X, reset=False))
+        return self._distributions(self._check_rows(X, cohort, reset=False))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.target_tags.positive_only = True
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_sklbias_format": PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_sklbias_format")
+        if version > PICKLE_FORMAT:
+            raise ValueError(
+                f"This model was saved in format {version}, and this release of sklbias reads "
+                f"formats up to {PICKLE_FORMAT}. Upgrade sklbias to load it."
+            )
+        super().__setstate__(state)
+
+
+def fingerprint(cohort: Cohort) -> Array:
+    """A few sums by which inference tells whether it was handed the training rows."""
+    size = cohort.weight * np.abs(cohort.time)
+    by_group = 0.0 if cohort.groups is None else size @ cohort.groups
+    return np.array([cohort.weight.sum(), size.sum(), size @ cohort.event, by_group])
+
+
+def _warn_about(cohort: Cohort) -> None:
+    time = first_empty_risk_set(cohort)
+    if time is not None:
+        warn(
+            f"The risk set is empty after time {time:g}, before later rows enter, so the data do "
+            "not determine survival past that time. Count from a later origin, conditioning on "
+            "survival to it."
+        )

@@ -1,0 +1,174 @@
+"""Every predict method and ``score``, written once against the predicted distributions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from sklbias._checks import check_size
+from sklbias._typing import Array, Sampling
+from sklbias.distributions._base import Distributions
+from sklbias.estimators._curves import step_functions
+from sklbias.metrics._smoothing import Bins, smoothed_log_likelihood
+from sklbias.target._cohort import Cohort
+from sklbias.target._validate import as_cohort, as_times
+
+_FEWER = "Pass fewer rows at a time, or a short list of times as times=."
+
+
+class PredictionMixin(ABC):
+    """Predictions about the population, not about the longer-lived subjects who were sampled."""
+
+    unique_times_: Array
+    _bin_edges: Array
+    _tail_scale: float
+    _floor: float
+    _fitted_sampling: Sampling
+
+    @abstractmethod
+    def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions: ...
+
+    def predict(self, X: Any) -> Array:
+        """Predict the population mean time from onset: higher means longer.
+
+        Mass that the fit leaves beyond the last time is placed on it, which makes the mean a
+        restricted one.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        return self._predict_distributions(X).mean()
+
+    def predict_quantile(self, X: Any, q: Any = 0.5) -> Array:
+        """Predict the least time by which a share ``q`` of the population has had the event.
+
+        Where the curve never falls that far, the result is its last time, a lower bound.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        q : float or array-like, default=0.5
+            Shares, from 0 to 1.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) for one ``q``, else (n_samples, len(q))
+        """
+        levels = as_times(q, "q")
+        if levels.min() < 0 or levels.max() > 1:
+            raise ValueError(f"q must lie between 0 and 1; got {q!r}.")
+        predicted = self._predict_distributions(X)
+        check_size(len(predicted), len(levels), "The quantiles", "Pass fewer rows at a time.")
+        quantiles = predicted.quantile(levels)
+        return quantiles[:, 0] if np.ndim(q) == 0 else quantiles
+
+    def predict_survival_function(
+        self, X: Any, times: Any = None, return_array: bool = False
+    ) -> Array:
+        """Predict ``P(T > t)`` in the population.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        times : array-like, optional
+            Where to evaluate the curves. By default an array is evaluated at ``unique_times_``,
+            and functions have all their steps.
+        return_array : bool, default=False
+            Return the values rather than functions.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n_samples, n_times), or one :class:`sksurv.functions.StepFunction` a row,
+            which answers for every ``t >= 0``.
+        """
+        return self._predict_curves(X, times, return_array, lambda survival: survival)
+
+    def predict_cumulative_hazard_function(
+        self, X: Any, times: Any = None, return_array: bool = False
+    ) -> Array:
+        """Predict ``-log P(T > t)`` in the population, which is infinite once the curve is 0.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        times : array-like, optional
+        return_array : bool, default=False
+            As in :meth:`predict_survival_function`.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n_samples, n_times), or one :class:`sksurv.functions.StepFunction` a row.
+        """
+        return self._predict_curves(X, times, return_array, _cumulative_hazard)
+
+    def predict_mean_residual_life(self, X: Any, times: Any) -> Array:
+        """Predict ``E(T - t | T > t)``, the time left to those who have reached ``t``.
+
+        It is restricted as :meth:`predict` is, and so is 0 from the last time on.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        times : array-like
+
+        Returns
+        -------
+        ndarray of shape (n_samples, len(times))
+        """
+        predicted, times = self._predict_distributions(X), as_times(times)
+        check_size(len(predicted), len(times), "The mean residual lives", _FEWER)
+        return predicted.mean_residual_life(times)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the mean log-likelihood of held-out rows: higher is better, and always finite.
+
+        The predicted masses are spread over bins that depend on the training targets alone, so
+        scores compare across links and estimators that share ``sampling`` and the unit of time.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+            In any form that ``fit`` takes.
+        sample_weight : array-like of shape (n_samples,), optional
+
+        Returns
+        -------
+        float
+        """
+        check_is_fitted(self)
+        cohort = as_cohort(y, self._fitted_sampling, sample_weight)
+        bins = Bins(self._bin_edges, self._tail_scale, self._floor)
+        by_row = smoothed_log_likelihood(self._predict_distributions(X, cohort), cohort, bins)
+        return float(np.average(by_row, weights=cohort.weight))
+
+    def _predict_curves(
+        self, X: Any, times: Any, return_array: bool, transform: Callable[[Array], Array]
+    ) -> Array:
+        predicted = self._predict_distributions(X)
+        if times is None and not return_array:
+            check_size(len(predicted), 2 * predicted.n_steps, "The curves", _FEWER)
+            knots, survival = predicted.steps()
+        else:
+            times = self.unique_times_ if times is None else as_times(times)
+            times = times if return_array else np.unique(times)
+            check_size(len(predicted), len(times), "The curves", _FEWER)
+            survival = predicted.survival(times)
+            knots = np.broadcast_to(times, survival.shape)
+        if return_array:
+            return transform(survival)
+        return step_functions(knots, transform(survival), transform(np.ones(1))[0])
+
+
+def _cumulative_hazard(survival: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.log(survival)

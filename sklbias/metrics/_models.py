@@ -1,0 +1,36 @@
+"""Reaching the estimator inside a pipeline or a search."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+
+def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
+    """Split a model into its preprocessing, if it has any, and the estimator of ours at its end.
+
+    A fitted search stands for its best estimator.
+    """
+    steps: list[tuple[str, Any]] = []
+    while not hasattr(model, "_predict_distributions"):
+        if isinstance(model, Pipeline):
+            steps += [(f"{len(steps)}-{name}", step) for name, step in model.steps[:-1]]
+            model = model.steps[-1][1]
+        elif hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        else:
+            raise ValueError(
+                "model must be a sklbias estimator, a pipeline that ends in one, or a fitted "
+                f"search over those; got {type(model).__name__}."
+            )
+    steps = [(name, step) for name, step in steps if step not in (None, "passthrough")]
+    return (Pipeline(steps) if steps else None), model
+
+
+def final_step(model: Any, X: Any) -> tuple[Any, Any]:
+    """Return the fitted estimator at the end of ``model``, and ``X`` as it arrives there."""
+    preprocessing, estimator = unwrap(model)
+    check_is_fitted(estimator)
+    for _, step in preprocessing.steps if preprocessing else ():
+        X = step.transform(X)
+    return estimator, X

@@ -1,0 +1,117 @@
+"""The likelihood of new rows, with the predicted masses spread into a density.
+
+The bins come from the training targets alone, so scores compare across all models that share
+a ``sampling``. The density is flat within a bin and exponential past the last edge. Under length
+bias it is the length-biased density that is smoothed, since that is what the rows are drawn from.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exp1
+
+from sklbias._typing import Array
+from sklbias.distributions._base import Distributions
+from sklbias.solvers._sums import tail_sums
+from sklbias.target._cohort import Cohort
+from sklbias.target._ties import count_up_to
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Bins ``(edges[k], edges[k + 1]]``, the scale of the tail, and the floor under each mass."""
+
+    edges: Array
+    tail_scale: float
+    floor: float
+
+
+def choose_bins(cohort: Cohort) -> Bins:
+    """Put 10 to 20 bins at quantiles of the event times, and fewer if there are few events."""
+    times = cohort.unique_times
+    counts = cohort.event_counts if cohort.event.any() else cohort.censored_counts
+    cumulative = np.cumsum(counts)
+    total = cumulative[-1]
+    n_bins = int(max(2, min(total / 3, np.clip(np.sqrt(total), 10, 20))))
+    levels = total * np.arange(1, n_bins) / n_bins * (1 - 1e-10)
+    inner = np.unique(times[np.searchsorted(cumulative, levels)])
+    typical = (inner[-1] - times[0]) / len(inner) or np.ptp(times) or abs(times[0]) or 1.0
+    origin = 0.0 if times[0] > 0 else times[0] - typical
+
+    start = (
+        inner[-1] if cohort.sampling != "left-truncated" else np.maximum(cohort.entry, inner[-1])
+    )  # type: ignore[arg-type]
+    lived = cohort.weight @ np.maximum(cohort.time - start, 0)
+    ended = counts[times > inner[-1]].sum()
+    # One made-up event keeps the scale finite and positive, whatever the tail holds.
+    tail_scale = (lived + typical) / (ended + 1)
+    return Bins(np.r_[origin, inner], float(tail_scale), float(1 / (cohort.weight.sum() + 1)))
+
+
+def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
+    """The log-likelihood of each row, which is always finite."""
+    if cohort.sampling == "length-biased":
+        return _length_biased(predicted, cohort, bins)
+    masses = _bin_masses(predicted.survival(bins.edges[1:]), bins)
+    result = np.where(
+        cohort.event,
+        _log_density(masses, cohort.time, bins),
+        _log_survival(masses, cohort.time, bins),
+    )
+    if cohort.entry is not None:
+        result -= _log_survival(masses, cohort.entry, bins)
+    return np.where(cohort.informative, result, 0.0)
+
+
+def _length_biased(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
+    """``g(Y) / Y`` for an event, else the integral of ``g(t) / t`` from ``Y``; g is the density."""
+    inner, time, scale = bins.edges[1:], cohort.time, bins.tail_scale
+    outliving = inner * predicted.survival(inner) + predicted.tail_area(inner)
+    masses = _bin_masses(outliving / predicted.mean()[:, None], bins)
+    rows, where = np.arange(len(time)), _locate(time, bins)
+
+    height = masses[:, :-1] / np.diff(bins.edges)
+    past = np.maximum(time, inner[-1])
+    log_tail = (
+        np.log(masses[:, -1] * _scaled_exp1(past / scale) / scale) - (past - inner[-1]) / scale
+    )
+    whole = np.zeros_like(masses)
+    whole[:, : len(inner) - 1] = height[:, 1:] * np.log(inner[1:] / inner[:-1])
+    own = np.minimum(where, len(inner) - 1)
+    body = height[rows, own] * np.log(np.maximum(inner[own] / time, 1))
+    body += tail_sums(whole, axis=1)[rows, where]
+    with np.errstate(divide="ignore"):
+        censored = np.logaddexp(np.log(body), log_tail)
+    return np.where(cohort.event, _log_density(masses, time, bins) - np.log(time), censored)
+
+
+def _bin_masses(outliving: Array, bins: Bins) -> Array:
+    masses = np.maximum(-np.diff(outliving, axis=1, prepend=1.0, append=0.0), 0)
+    return masses * (1 - bins.floor) + bins.floor / masses.shape[1]
+
+
+def _locate(times: Array, bins: Bins) -> Array:
+    return count_up_to(bins.edges[1:], times, strictly=True)
+
+
+def _log_density(masses: Array, times: Array, bins: Bins) -> Array:
+    where = _locate(times, bins)
+    widths = np.r_[np.diff(bins.edges), bins.tail_scale]
+    decay = np.maximum(times - bins.edges[-1], 0) / bins.tail_scale
+    return np.log(masses[np.arange(len(times)), where] / widths[where]) - decay
+
+
+def _log_survival(masses: Array, times: Array, bins: Bins) -> Array:
+    rows, where = np.arange(len(times)), _locate(times, bins)
+    passed = np.clip((times - bins.edges[where]) / np.r_[np.diff(bins.edges), np.inf][where], 0, 1)
+    later = tail_sums(np.pad(masses[:, 1:], ((0, 0), (0, 1))), axis=1)[rows, where]
+    decay = np.maximum(times - bins.edges[-1], 0) / bins.tail_scale
+    return np.log(later + (1 - passed) * masses[rows, where]) - decay
+
+
+def _scaled_exp1(x: Array) -> Array:
+    """``exp(x) * E1(x)``, by its continued fraction where the factors would overflow."""
+    values, index = np.unique(x, return_inverse=True)
+    small = np.minimum(values, 500)
+    fraction = 1 / (values + 1 - 1 / (values + 3 - 4 / (values + 5)))
+    return np.where(values < 500, np.exp(small) * exp1(small), fraction)[index]

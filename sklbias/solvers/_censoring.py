@@ -1,0 +1,96 @@
+"""The distribution ``G`` of the time from entry to censoring, and ``W(t)``, the area under ``1 - G``.
+
+Under length bias an event at time ``t`` is observed with a chance proportional to ``W(t)``
+(Shen, Ning and Qin 2012, equation 4). With no censoring, ``W(t) = t``.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.solvers._sums import sums_by, tail_sums
+from sklbias.target._cohort import Cohort
+from sklbias.target._ties import count_up_to, tie_groups
+
+
+@dataclass(frozen=True)
+class CensoringCurve:
+    """A Kaplan-Meier estimate of ``1 - G``: ``survival[k]`` holds from ``knots[k]`` to the next.
+
+    The first knot is 0, and ``area`` is ``W`` at each knot.
+    """
+
+    knots: Array
+    survival: Array
+    area: Array
+
+    def cdf(self, times: Array) -> Array:
+        """``G`` at times of at least 0."""
+        return 1 - self.survival[count_up_to(self.knots, times) - 1]
+
+    def integral(self, times: Array) -> Array:
+        """``W`` at times of at least 0."""
+        last = np.searchsorted(self.knots, times, side="right") - 1
+        return self.area[last] + self.survival[last] * (times - self.knots[last])
+
+
+def fit_censoring(cohort: Cohort, who: str, instead: str = "") -> CensoringCurve:
+    """Estimate one curve from all rows; ``who`` and ``instead`` word the error for missing entry."""
+    if cohort.event.all():
+        return CensoringCurve(np.zeros(1), np.ones(1), np.zeros(1))
+    times, _, censored, at_risk = _risk_table(cohort, cohort.require_entry(who, instead))
+    drops = censored > 0
+    knots = np.r_[0.0, times[drops]]
+    survival = np.r_[1.0, np.cumprod(1 - censored[drops] / at_risk[drops])]
+    return CensoringCurve(knots, survival, np.r_[0.0, np.cumsum(survival[:-1] * np.diff(knots))])
+
+
+def censoring_by_group(
+    cohort: Cohort, who: str, instead: str = ""
+) -> Iterator[tuple[Array, CensoringCurve]]:
+    """Yield the rows of each censoring group, with the group's own curve."""
+    if cohort.groups is None:
+        yield np.arange(len(cohort)), fit_censoring(cohort, who, instead)
+        return
+    order = np.argsort(cohort.groups, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(cohort.groups[order])) + 1):
+        yield rows, fit_censoring(cohort.take(rows), who, instead)
+
+
+def exposure(cohort: Cohort, who: str, instead: str = "") -> Array:
+    """``W(Y)`` for each row, from the row's own censoring group."""
+    result = np.empty(len(cohort))
+    for rows, curve in censoring_by_group(cohort, who, instead):
+        result[rows] = curve.integral(cohort.time[rows])
+    return result
+
+
+def area_influence(cohort: Cohort, curve: CensoringCurve, times: Array, slopes: Array) -> Array:
+    """The effect of each subject on ``sum_k slopes[k] * W(times[k])``, through the estimate of W.
+
+    This is the derivative with respect to the row's weight, of shape
+    ``(len(cohort), slopes.shape[1])``, where ``curve`` was fitted to ``cohort``. Add it to the
+    row's own term in an estimating equation to get a variance that allows for ``W``.
+    """
+    if cohort.event.all():
+        return np.zeros((len(cohort), slopes.shape[1]))
+    follow_ups, index, censored, at_risk = _risk_table(cohort, cohort.require_entry("W"))
+    # A hazard at s scales the area beyond s: the sum over t > s of slope * (W(t) - W(s)).
+    position = np.searchsorted(follow_ups, times)
+    size = len(follow_ups) + 1
+    later = tail_sums(sums_by(position, slopes, size))[1:]
+    later_area = tail_sums(sums_by(position, slopes * curve.integral(times)[:, None], size))[1:]
+    remaining = at_risk - censored
+    jump = (later_area - curve.integral(follow_ups)[:, None] * later) * np.divide(
+        1, remaining, out=np.zeros_like(remaining), where=remaining > 1e-12 * at_risk
+    )[:, None]
+    compensator = np.cumsum(jump * (censored / at_risk)[:, None], axis=0)
+    return compensator[index] - jump[index] * ~cohort.event[:, None]
+
+
+def _risk_table(cohort: Cohort, entry: Array) -> tuple[Array, Array, Array, Array]:
+    times, index = tie_groups(np.maximum(cohort.time - entry, 0), cohort.time)
+    censored = np.bincount(index, cohort.weight * ~cohort.event)
+    return times, index, censored, tail_sums(np.bincount(index, cohort.weight))
