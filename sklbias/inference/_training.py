@@ -1,0 +1,43 @@
+"""A fitted model together with its training data, checked against each other."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.estimators._base import fingerprint
+from sklbias.metrics._models import final_step
+from sklbias.target._cohort import Cohort
+from sklbias.target._validate import as_cohort
+
+
+@dataclass(frozen=True)
+class Training:
+    """The estimator at the end of a model, and the clean rows that it was fitted to.
+
+    ``X`` and ``cohort`` hold the informative rows alone; ``rows`` marks those among the user's.
+    """
+
+    estimator: Any
+    X: Array
+    cohort: Cohort
+    rows: Array
+
+
+def training_data(model: Any, X: Any, y: Any, sample_weight: Any) -> Training:
+    """Validate the arguments of an inference function, refusing rows that were not fitted."""
+    estimator, transformed = final_step(model, X)
+    cohort = as_cohort(y, estimator._fitted_sampling, sample_weight)
+    groups = estimator._censoring_groups
+    if groups is not None and len(groups) == len(cohort):
+        cohort = replace(cohort, groups=groups)
+    if not np.allclose(fingerprint(cohort), estimator._fingerprint, rtol=1e-9, atol=0):
+        order = "" if groups is None else ", in the same order"
+        raise ValueError(
+            f"X, y and sample_weight must be those that the model was fitted to{order}; "
+            "these differ. Pass the training data, or fit the model to these first."
+        )
+    clean = estimator._check_rows(transformed, cohort, reset=False)
+    rows = cohort.informative
+    return Training(estimator, clean if rows.all() else clean[rows], cohort.take(rows), rows)

@@ -1,0 +1,66 @@
+"""Newton's method with a line search, for a few well-scaled parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklbias._typing import Array
+
+Derivatives = Callable[[Array], tuple[float, Array, Array]]
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """Where the search ended, with the value and the information (minus the Hessian) there.
+
+    ``unbounded`` means that the objective had flattened out in some direction, as it
+    does when its supremum is at infinity. ``converged`` is then False.
+    """
+
+    point: Array
+    value: float
+    information: Array
+    n_iter: int
+    converged: bool
+    unbounded: bool = False
+
+
+def maximize(derivatives: Derivatives, start: Array, *, tol: float, max_iter: int) -> Maximum:
+    """Climb until ``sqrt(gradient @ inverse(information) @ gradient) <= tol``.
+
+    ``derivatives`` returns the value, the gradient and the information. Make it a mean over the
+    subjects, with parameters of order 1, so that ``tol`` means the same at any size. A trial point
+    may overflow or return a value that is not finite; it is then refused.
+    """
+    point = np.array(start, dtype=float)
+    value, gradient, information = derivatives(point)
+    for n_iter in range(1, max_iter + 1):
+        step = ascent_step(gradient, information)
+        decrement = float(np.sqrt(max(gradient @ step, 0)))
+        if decrement <= max(tol, 1e-13):
+            unbounded = has_flattened(information)
+            return Maximum(point, value, information, n_iter, not unbounded, unbounded)
+        step *= min(1, 10 * (1 + np.linalg.norm(point)) / np.linalg.norm(step))
+        for length in 0.5 ** np.arange(40):
+            with np.errstate(all="ignore"):
+                trial = derivatives(point + length * step)
+            finite = all(np.isfinite(part).all() for part in trial)
+            if finite and trial[0] >= value - 1e-13 * (1 + abs(value)):
+                break
+        else:
+            break
+        point, (value, gradient, information) = point + length * step, trial
+    return Maximum(point, value, information, n_iter, False, has_flattened(information))
+
+
+def ascent_step(gradient: Array, information: Array) -> Array:
+    """Newton's step, with any negative or vanishing curvature made positive."""
+    curvature, axes = np.linalg.eigh(information)
+    floor = max(1e-14 * np.abs(curvature).max(initial=0), 1e-30)
+    return axes @ (axes.T @ gradient / np.maximum(np.abs(curvature), floor))
+
+
+def has_flattened(information: Array) -> bool:
+    """Tell whether some direction holds next to no information about parameters of order 1."""
+    return bool(np.linalg.eigvalsh(information).min(initial=np.inf) < 1e-9)
