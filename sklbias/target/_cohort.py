@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array, Sampling
+from sklbias.target._messages import refuse_rows
 from sklbias.target._ties import TIE_TOLERANCE, count_up_to, tie_groups
 
 SAMPLINGS = ("length-biased", "left-truncated", "unbiased")
@@ -88,6 +89,16 @@ class Cohort:
                 f"make_target(time=..., event=..., entry=...). {instead}".rstrip()
             )
         return self.entry
+
+    def require_positive_times(self, who: str, instead: str = "") -> Array:
+        """Return the times, or say that ``who`` needs positive ones and what to use ``instead``."""
+        refuse_rows(
+            self.time <= 0,
+            f"{who} needs positive times, but time is zero or negative",
+            instead or "Correct or drop those rows; give a time recorded as 0 half a unit.",
+            self.time,
+        )
+        return self.time
 
     def take(self, rows: Array) -> "Cohort":
         """Return the given rows, chosen by position or by mask."""
