@@ -90,14 +90,15 @@ class Cohort:
             )
         return self.entry
 
-    def require_positive_times(self, who: str, instead: str = "") -> Array:
+    def require_positive_times(
+        self, who: str, instead: str = "", *, or_zero: bool = False
+    ) -> Array:
         """Return the times, or say that ``who`` needs positive ones and what to use ``instead``."""
-        refuse_rows(
-            self.time <= 0,
-            f"{who} needs positive times, but time is zero or negative",
-            instead or "Correct or drop those rows; give a time recorded as 0 half a unit.",
-            self.time,
-        )
+        if or_zero:
+            bad, problem = self.time < 0, "needs times of 0 or more, but time is negative"
+        else:
+            bad, problem = self.time <= 0, "needs positive times, but time is zero or negative"
+        refuse_rows(bad, f"{who} {problem}", instead or "Correct or drop those rows.", self.time)
         return self.time
 
     def take(self, rows: Array) -> "Cohort":

@@ -17,6 +17,17 @@ def refuse_rows(bad: Array, problem: str, mend: str, *columns: Array) -> None:
         raise ValueError(f"{problem} in {describe_rows(bad, *columns)}. {mend}".rstrip())
 
 
+def refuse_missing(missing: Array, name: str, *columns: Array) -> None:
+    """Raise if the field ``name`` is missing in any row."""
+    mend = (
+        "Fill in the values, or drop those rows from the whole table; "
+        'table.dropna(how="all") drops the empty rows of a file.'
+    )
+    if name == "exit":
+        mend = f"For a subject with no event, give the date of last contact. {mend}"
+    refuse_rows(missing, f"{name} is missing (NaN, null or blank)", mend, *columns)
+
+
 def describe_rows(chosen: Array, *columns: Array) -> str:
     """Describe rows by their number and position: ``2 of 9 rows, at positions 0 (-1), 4 (-3)``."""
     rows = np.flatnonzero(chosen)
