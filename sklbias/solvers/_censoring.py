@@ -35,6 +35,22 @@ class CensoringCurve:
         last = np.searchsorted(self.knots, times, side="right") - 1
         return self.area[last] + self.survival[last] * (times - self.knots[last])
 
+    def follow_up_quantiles(self, time: Array, event: Array, levels: Array) -> Array:
+        """Quantiles of ``Y - A`` given ``Y`` and the event indicator, one column a level.
+
+        Under length bias its distribution function on ``[0, Y]`` is proportional to ``W`` for an
+        event and to ``G`` for a censored row, whatever the covariates.
+        """
+        quantiles = np.empty((len(time), len(levels)))
+        order = np.argsort(time)  # searches in order are several times faster
+        events, censored = order[event[order]], order[~event[order]]
+        knots = np.r_[self.knots, max(time.max(), self.knots[-1])]
+        areas = np.outer(levels, self.integral(time[events]))
+        quantiles[events] = np.interp(areas, self.integral(knots), knots).T
+        shares = np.outer(levels, self.cdf(time[censored]))
+        quantiles[censored] = self.knots[np.searchsorted(1 - self.survival, shares)].T
+        return quantiles
+
 
 def fit_censoring(cohort: Cohort, who: str, instead: str = "") -> CensoringCurve:
     """Estimate one curve from all rows; ``who`` and ``instead`` word the error for missing entry."""
@@ -88,6 +104,36 @@ def area_influence(cohort: Cohort, curve: CensoringCurve, times: Array, slopes: 
     )[:, None]
     compensator = np.cumsum(jump * (censored / at_risk)[:, None], axis=0)
     return compensator[index] - jump[index] * ~cohort.event[:, None]
+
+
+def exposure_influence(cohort: Cohort, slopes: Array) -> Array:
+    """The effect of each subject on ``sum_j slopes[j] * W(Y_j)``, with each row's own ``W``."""
+    influence = np.empty_like(slopes)
+    for rows, curve in censoring_by_group(cohort, "W"):
+        influence[rows] = area_influence(cohort.take(rows), curve, cohort.time[rows], slopes[rows])
+    return influence
+
+
+def curve_influence(cohort: Cohort, on_survival: Array, on_jumps: Array) -> Array:
+    """The effect of each subject on a function of the curve that was fitted to ``cohort``.
+
+    The function is the sum over the knots of ``on_survival`` times the log of the curve, plus
+    ``on_jumps`` times the log of its drop there. Both have one row a knot.
+    """
+    if cohort.event.all():
+        return np.zeros((len(cohort), on_survival.shape[1]))
+    _, index, censored, at_risk = _risk_table(cohort, cohort.require_entry("W"))
+    drops = censored > 0
+    hazard, size = (censored / at_risk)[drops, None], at_risk[drops, None]
+    # A drop is the hazard at its knot times the curve just before it.
+    later = tail_sums(on_survival + on_jumps)[1:] - on_jumps[1:]
+    by_hazard = on_jumps[1:] / hazard - np.divide(
+        later, 1 - hazard, out=np.zeros_like(later), where=hazard < 1 - 1e-12
+    )
+    jump = np.vstack([np.zeros((1, later.shape[1])), by_hazard / size])
+    compensator = np.cumsum(jump * np.vstack([[0.0], hazard]), axis=0)
+    knot = np.cumsum(drops)[index]
+    return jump[knot] * ~cohort.event[:, None] - compensator[knot]
 
 
 def _risk_table(cohort: Cohort, entry: Array) -> tuple[Array, Array, Array, Array]:

@@ -1,0 +1,125 @@
+"""Cox's partial likelihood with Breslow's ties, and its counterpart under length bias:
+
+    sum over events i of  v_i * (x_i - sum_j x_j r_j / sum_j r_j)  =  0,
+
+with the inner sums over the rows at risk at ``Y_i``. Ordinarily ``v = 1`` and ``r = exp(x @ coef)``.
+Under length bias only the events are ever at risk, from onset, with ``r = exp(x @ coef) / W(Y)``
+(Qin and Shen 2010). Where ``W`` differs between groups it no longer cancels from the ratio, and
+``v_i``, the pooled ``W(Y_i)`` over the group's own, restores the balance.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.solvers._censoring import exposure, exposure_influence
+from sklbias.solvers._sums import sums_by, tail_sums
+from sklbias.target._cohort import Cohort
+
+_WHO = 'LBProportionalHazards, on censored data with sampling="length-biased",'
+_INSTEAD = 'LBAcceleratedFailureTime(method="weibull") has proportional hazards and needs none.'
+
+
+@dataclass(frozen=True, eq=False)
+class CoxRows:
+    """The ``rows`` of a cohort that are ever at risk, in order of time.
+
+    Each is at risk at ``times[first:last]``, the event times. The weights are those of the
+    cohort; ``event`` is ``v``, or 0 if censored, and ``exposure`` is what divides ``r``.
+    """
+
+    rows: Array
+    times: Array
+    first: Array | None
+    last: Array
+    weight: Array
+    event: Array
+    exposure: Array
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "CoxRows":
+        has_event = cohort.event_counts > 0
+        passed = np.r_[0, np.cumsum(has_event)]
+        biased = cohort.sampling == "length-biased"
+        rows = np.flatnonzero(cohort.event) if biased else np.arange(len(cohort))
+        rows = rows[np.argsort(cohort.time_index[rows])]
+        event, own = cohort.event[rows].astype(float), np.ones(len(rows))
+        if biased:
+            own = exposure(cohort, _WHO, _INSTEAD)[rows]
+            if cohort.groups is not None:
+                event = exposure(replace(cohort, groups=None), _WHO)[rows] / own
+        first = passed[cohort.first_at_risk[rows]] if cohort.sampling == "left-truncated" else None
+        last = passed[cohort.time_index[rows] + 1]
+        times = cohort.unique_times[has_event]
+        return cls(rows, times, first, last, cohort.weight[rows], event, own)
+
+    def at_risk(self, values: Array) -> Array:
+        """Sum values, one a row, over the risk set of each event time."""
+        change = sums_by(self.last, values, len(self.times) + 1)
+        if self.first is not None:
+            change -= sums_by(self.first, values, len(self.times) + 1)
+        return tail_sums(change[1:])
+
+    def while_at_risk(self, values: Array) -> Array:
+        """Sum values, one an event time, over the times at which each row is at risk."""
+        sums = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values]), axis=0)
+        return sums[self.last] if self.first is None else sums[self.last] - sums[self.first]
+
+    def at_exit(self, values: Array) -> Array:
+        """Sum values, which are 0 for censored rows, over the events at each time."""
+        return np.bincount(self.last, values, len(self.times) + 1)[1:]
+
+
+class PartialLikelihood:
+    """The log partial likelihood for each unit of event weight, for covariates of ``rows``."""
+
+    def __init__(self, rows: CoxRows, matrix: Array, offset: Array | float = 0.0) -> None:
+        self.rows, self.matrix, self._offset = rows, np.asfortranarray(matrix), offset
+        self.total = float(rows.weight @ rows.event)
+        self._events = rows.weight * rows.event / self.total
+        self._event_counts = rows.at_exit(self._events)
+        self._base = rows.weight / self.total * (rows.exposure.max() / rows.exposure)
+
+    def __call__(self, point: Array) -> tuple[float, Array, Array]:
+        log_risk, risk, at_risk, mean = self._risk_sets(point)
+        expected = risk * self.rows.while_at_risk(self._event_counts / at_risk)
+        value = self._events @ log_risk - self._event_counts @ np.log(at_risk)
+        information = (self.matrix.T * expected) @ self.matrix - (
+            mean.T * self._event_counts
+        ) @ mean
+        return value, (self._events - expected) @ self.matrix, information
+
+    def _log_risk(self, point: Array) -> tuple[Array, float]:
+        log_risk = self.matrix @ point + self._offset
+        top = log_risk.max()
+        return log_risk - top, top
+
+    def _risk_sets(self, point: Array) -> tuple[Array, Array, Array, Array]:
+        log_risk, _ = self._log_risk(point)
+        risk = self._base * np.exp(log_risk)
+        at_risk = self.rows.at_risk(risk)
+        mean = self.rows.at_risk(self.matrix * risk[:, None]) / at_risk[:, None]
+        return log_risk, risk, at_risk, mean
+
+    def baseline(self, point: Array) -> tuple[Array, float]:
+        """Breslow's cumulative hazard in the population, and the log risk at which it holds."""
+        log_risk, top = self._log_risk(point)
+        events = self.rows.at_exit(self._base * (self.rows.event > 0))
+        return np.cumsum(events / self.rows.at_risk(self._base * np.exp(log_risk))), float(top)
+
+    def influence(self, point: Array, cohort: Cohort) -> Array:
+        """The effect of each subject on the gradient under length bias, directly and through ``W``."""
+        rows, (_, risk, at_risk, mean) = self.rows, self._risk_sets(point)
+        hazard = self._event_counts / at_risk
+        as_event = (self.matrix - mean[rows.last - 1]) * self._events[:, None]
+        as_control = risk[:, None] * (
+            rows.while_at_risk(mean * hazard[:, None])
+            - self.matrix * rows.while_at_risk(hazard)[:, None]
+        )
+        influence, own, pooled = np.zeros((3, len(cohort), len(point)))
+        influence[rows.rows] = (as_event + as_control) / rows.weight[:, None]
+        own[rows.rows] = -(as_event + as_control) / rows.exposure[:, None]
+        pooled[rows.rows] = as_event / (rows.event * rows.exposure)[:, None]
+        influence += exposure_influence(cohort, own)
+        return influence + exposure_influence(replace(cohort, groups=None), pooled)

@@ -1,0 +1,79 @@
+"""The standard errors ``Z`` of the parametric models ``log T = location + scale * Z``."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from sklbias._typing import Array
+
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+# A function's values, and its first and second derivatives.
+Curve = tuple[Array, Array, Array]
+
+
+class ErrorLaw(ABC):
+    """A ``tilt`` multiplies the density by ``exp(tilt * z)``: length bias, if it is the scale."""
+
+    @abstractmethod
+    def log_density(self, z: Array) -> Curve: ...
+
+    @abstractmethod
+    def log_survival(self, z: Array) -> Curve: ...
+
+    @abstractmethod
+    def log_mean(self, scale: float) -> tuple[float, float, float]:
+        """``log E exp(scale * Z)``, with its first and second derivatives."""
+
+    @abstractmethod
+    def survival(self, z: Array, tilt: float = 0.0) -> Array: ...
+
+    @abstractmethod
+    def quantile(self, levels: Array, tilt: float = 0.0) -> Array: ...
+
+
+class Normal(ErrorLaw):
+    """The errors of lognormal times."""
+
+    def log_density(self, z: Array) -> Curve:
+        return -(z**2) / 2 - _LOG_ROOT_TWO_PI, -z, np.full_like(z, -1.0)
+
+    def log_survival(self, z: Array) -> Curve:
+        value = special.log_ndtr(-z)
+        hazard = np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI - value)
+        return value, -hazard, hazard * (z - hazard)
+
+    def log_mean(self, scale: float) -> tuple[float, float, float]:
+        return scale**2 / 2, scale, 1.0
+
+    def survival(self, z: Array, tilt: float = 0.0) -> Array:
+        return special.ndtr(tilt - z)
+
+    def quantile(self, levels: Array, tilt: float = 0.0) -> Array:
+        return special.ndtri(levels) + tilt
+
+
+class ExtremeValue(ErrorLaw):
+    """The errors of Weibull times: the log of a unit exponential."""
+
+    def log_density(self, z: Array) -> Curve:
+        hazard = np.exp(z)
+        return z - hazard, 1 - hazard, -hazard
+
+    def log_survival(self, z: Array) -> Curve:
+        value = -np.exp(z)
+        return value, value, value
+
+    def log_mean(self, scale: float) -> tuple[float, float, float]:
+        return special.gammaln(1 + scale), special.digamma(1 + scale), special.zeta(2, 1 + scale)
+
+    def survival(self, z: Array, tilt: float = 0.0) -> Array:
+        hazard = np.exp(np.minimum(z, 700))
+        return special.gammaincc(1 + tilt, hazard) if tilt else np.exp(-hazard)
+
+    def quantile(self, levels: Array, tilt: float = 0.0) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(special.gammaincinv(1 + tilt, levels) if tilt else -np.log1p(-levels))
+
+
+ERROR_LAWS: dict[str, ErrorLaw] = {"lognormal": Normal(), "weibull": ExtremeValue()}

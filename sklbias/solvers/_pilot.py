@@ -1,0 +1,110 @@
+"""A rough first fit of ``log T = x @ coef + error``, in whose units the AFT solvers work."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.solvers._design import Design
+from sklbias.target._cohort import Cohort
+
+# Log times closer than this are the same: far above their rounding error, in any unit.
+_RESOLUTION = 1e-9
+_BANDWIDTH = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """Least squares on the events, with no correction for the sampling.
+
+    A solver looks for a ``point``, at which the residuals are ``residual - design.matrix @ point``.
+    Neither depends on the unit of time or on the units and origins of the covariates.
+
+    Attributes
+    ----------
+    fitted, residual
+        The log times are ``fitted + spread * residual``.
+    spanned
+        Whether the covariates vary among the events in every way that they vary at all.
+    exact
+        Whether every residual is zero, which leaves nothing to solve.
+    """
+
+    design: Design
+    cohort: Cohort
+    slopes: Array
+    intercept: float
+    spread: float
+    fitted: Array
+    residual: Array
+    spanned: bool
+    exact: bool
+
+    def standardize(self, times: Array) -> Array:
+        """The residuals of other times, of shape (n_rows, k); a time of 0 gives minus infinity."""
+        with np.errstate(divide="ignore"):
+            residuals = np.log(times)
+        residuals -= self.fitted[:, None]
+        residuals /= self.spread
+        return residuals
+
+    def coef(self, point: Array) -> Array:
+        """The coefficients in the user's units."""
+        return self.design.basis @ (self.slopes + self.spread * point)
+
+    def point(self, coef: Array | None) -> Array:
+        """The inverse of :meth:`coef`; None stands for this fit."""
+        if coef is None:
+            return np.zeros(self.design.rank)
+        return (self.design.reduce(coef) - self.slopes) / self.spread
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """How far to smooth the residuals: a fraction of their own standard error.
+
+        Counting distinct residuals gives the same answer for weights as for repeated rows.
+        """
+        gaps = np.diff(np.sort(self.residual)) * self.spread
+        distinct = 1 + np.count_nonzero(gaps > _RESOLUTION)
+        return _BANDWIDTH * float(np.sqrt(max(self.design.rank, 1) / distinct))
+
+
+def fit_pilot(design: Design, cohort: Cohort, offset: Array | float = 0.0) -> Pilot:
+    """Fit the log times, less ``offset``. They must be finite, with at least one event."""
+    response = np.log(cohort.time) - offset
+    weight = cohort.weight * cohort.event
+    intercept, slopes, rank = weighted_least_squares(design.matrix, response, weight)
+    linear = intercept + design.matrix @ slopes
+    residual = response - linear
+    spread = np.sqrt(np.average(residual**2, weights=weight))
+    if spread <= _RESOLUTION:
+        spread = np.sqrt(np.average(residual**2, weights=cohort.weight))
+    exact = bool(spread <= _RESOLUTION)
+    spread = 1.0 if exact else float(spread)
+    spanned = rank == design.rank
+    return Pilot(
+        design,
+        cohort,
+        slopes,
+        intercept,
+        spread,
+        linear + offset,
+        residual / spread,
+        spanned,
+        exact,
+    )
+
+
+def weighted_least_squares(
+    matrix: Array, response: Array, weight: Array
+) -> tuple[float, Array, int]:
+    """Return the intercept, the slopes of least norm and the rank, for whitened covariates."""
+    share = weight / weight.sum()
+    center, level = share @ matrix, share @ response
+    centered = matrix - center
+    weighted = centered * share[:, None]
+    variance, axes = np.linalg.eigh(weighted.T @ centered)
+    keep = variance > 1e-12
+    slopes = axes[:, keep] @ ((response - level) @ weighted @ axes[:, keep] / variance[keep])
+    return float(level - center @ slopes), slopes, int(keep.sum())

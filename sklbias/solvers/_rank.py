@@ -1,0 +1,127 @@
+"""The log-rank estimating equation of the accelerated failure time model.
+
+With residuals ``e = log(Y) - x @ coef``, and ``R_j(e)`` the weight of row ``j`` in the risk set,
+
+    sum over events i of  x_i - sum_j x_j R_j(e_i) / sum_j R_j(e_i)  =  0.
+
+``R_j(e)`` is the chance that the row has entered by the time ``exp(e + x_j @ coef)`` and not left.
+The entry is 0 for Tsiatis (1990) and the observed one for Lai and Ying (1991). For Ning, Qin and
+Shen (2014) it has a distribution, which a few quantiles stand for: see ``_entries``.
+
+The sum equals ``sum_j x_j M_j``, where ``M_j`` is the row's event less its share of the Nelson-Aalen
+hazard of the residuals. On a grid of residuals that takes O(n) operations.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.solvers._entries import Entries
+from sklbias.solvers._pilot import Pilot
+from sklbias.solvers._residual_grid import ResidualGrid, smooth, sums_above, sums_below
+from sklbias.solvers._root import Root, find_root
+
+# A slope is noisier than a root, so standard errors take it from a smoother equation.
+_SLOPE_BANDWIDTH = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spells:
+    """Rows at risk on the scale of the residuals, with weights that sum to 1 over the events.
+
+    The first column of ``ends`` is the exit, of mass 1; the entries follow, with negative masses.
+    """
+
+    matrix: Array
+    event: Array
+    weight: Array
+    ends: Array
+    masses: Array
+
+    @classmethod
+    def of(cls, pilot: Pilot, entries: Entries) -> "Spells":
+        cohort, rows = pilot.cohort, entries.rows
+        ends = pilot.standardize(np.column_stack([cohort.time, entries.times]))
+        weight = cohort.weight / (cohort.weight @ cohort.event)
+        masses = np.r_[1.0, -entries.masses]
+        return cls(pilot.design.matrix[rows], cohort.event[rows], weight[rows], ends[rows], masses)
+
+
+class RiskSets:
+    """The smoothed risk sets and hazard of the residuals at one ``point``."""
+
+    def __init__(
+        self, spells: Spells, point: Array, bandwidth: float, *, cover_censored: bool = False
+    ) -> None:
+        self.spells, self.shift = spells, spells.matrix @ point
+        self.residual = spells.ends[:, 0] - self.shift
+        self.grid = ResidualGrid(self.residual[spells.event | cover_censored], bandwidth)
+        self.exits = self.grid.place(spells.ends[:, :1], self.shift, np.ones(1))
+        self.ends = self.grid.place(spells.ends, self.shift, spells.masses)
+        at_risk = sums_above(self.ends.counts(spells.weight))
+        # The addend keeps the hazard continuous, and finite, where a risk set runs out.
+        self.at_risk = np.maximum(at_risk, 0) + 1e-6 * bandwidth**2
+        self.hazard = self.exits.counts(spells.weight * spells.event) / self.at_risk
+        self.cumulative_hazard = sums_below(smooth(self.hazard))
+
+    @cached_property
+    def martingale(self) -> Array:
+        return self.spells.event - self.ends.read(self.cumulative_hazard)
+
+    @cached_property
+    def _weighted(self) -> Array:
+        return self.spells.matrix * self.spells.weight[:, None]
+
+    @cached_property
+    def _mean_at_risk(self) -> Array:
+        return sums_above(self.ends.counts(self._weighted)) / self.at_risk[:, None]
+
+    @cached_property
+    def _cumulative_mean(self) -> Array:
+        return sums_below(smooth(self._mean_at_risk * self.hazard[:, None]))
+
+    def value(self) -> Array:
+        return (self.spells.weight * self.martingale) @ self.spells.matrix
+
+    def slope(self) -> Array:
+        """The derivative of :meth:`value`: the rows move along the hazard, and they move it."""
+        along = self._weighted.T * self.ends.read_slope(self.cumulative_hazard)
+        events = self.exits.counts_slope(self._weighted * self.spells.event[:, None])
+        expected = self.hazard[:, None] * sums_above(self.ends.counts_slope(self._weighted))
+        return along @ self.spells.matrix + self._mean_at_risk.T @ (events - expected)
+
+    def influence(self) -> Array:
+        """The derivative of :meth:`value` in each row's weight, with the entries held fixed."""
+        at_event = self.exits.read(smooth(self._mean_at_risk)) * self.spells.event[:, None]
+        own = self.spells.matrix * self.martingale[:, None]
+        return own - at_event + self.ends.read(self._cumulative_mean)
+
+    def entry_term(self, column: int) -> Array:
+        """What each row adds to :meth:`value` for each unit of mass on one of its entries."""
+        entry = self.grid.place(self.spells.ends[:, [1 + column]], self.shift, np.ones(1))
+        own = self.spells.matrix * entry.read(self.cumulative_hazard)[:, None]
+        return (own - entry.read(self._cumulative_mean)) * self.spells.weight[:, None]
+
+
+def solve_rank(pilot: Pilot, entries: Entries, start: Array, *, tol: float, max_iter: int) -> Root:
+    """Find the root of the smoothed equation, as a point of ``pilot``."""
+    spells = Spells.of(pilot, entries)
+
+    def equation(point: Array) -> tuple[Array, Callable[[], Array]]:
+        risk_sets = RiskSets(spells, point, pilot.bandwidth)
+        return risk_sets.value(), risk_sets.slope
+
+    return find_root(equation, start, spells.matrix, tol=tol, max_iter=max_iter)
+
+
+def rank_influence(pilot: Pilot, entries: Entries, point: Array) -> Array:
+    """The effect of each subject on the coefficients, directly and through the censoring curve."""
+    spells, cohort = Spells.of(pilot, entries), pilot.cohort
+    risk_sets = RiskSets(spells, point, pilot.bandwidth)
+    influence = entries.influence(risk_sets.entry_term, pilot.design.rank)
+    influence[entries.rows] += risk_sets.influence() / (cohort.weight @ cohort.event)
+    slope = RiskSets(spells, point, _SLOPE_BANDWIDTH * pilot.bandwidth).slope()
+    return -pilot.spread * influence @ (pilot.design.basis @ np.linalg.pinv(slope)).T
