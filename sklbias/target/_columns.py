@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Set, ValuesView
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ def as_array(values: Any, name: str) -> Array:
     if isinstance(values, np.ma.MaskedArray):
         if values.dtype.names is None:
             masked = np.atleast_1d(np.ma.getmaskarray(values))
-            refuse_missing(masked.any(axis=tuple(range(1, masked.ndim))), name)
+            refuse_missing(np.asarray(masked.any(axis=tuple(range(1, masked.ndim)))), name)
         return np.asarray(values)
     if isinstance(values, np.ndarray):
         return np.asarray(values)
@@ -53,15 +54,16 @@ def as_column(values: Any, name: str) -> Array:
     if kind in "mM":
         refuse_missing(np.isnat(column), name)
     elif kind not in "biuf":
-        column = np.fromiter(map(_trim, column.tolist()), dtype=object, count=len(column))
+        column = np.fromiter(map(trim, column.tolist()), dtype=object, count=len(column))
         refuse_missing(pd.isna(column), name)
     return column
 
 
-def _trim(value: Any) -> Any:
+def trim(value: Any) -> Any:
+    """Give text one spelling of each accent and digit, and no padding; None if it is blank."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    return (value.strip() or None) if isinstance(value, str) else value
+    return (normalize("NFKC", value).strip() or None) if isinstance(value, str) else value
 
 
 def distinct_values(column: Array, name: str) -> tuple[Array, Array]:

@@ -40,7 +40,9 @@ def read_durations(columns: dict[str, Array]) -> tuple[Array, Array | None]:
     _clip_at_zero(entry, "entry", time, tolerance)
     if coarse or (entry > time).any():
         _clip_at_zero(time, "time", entry, 0.0)
-        entry = np.where(np.abs(entry - time) <= tolerance * time, time, entry)
+        # The wide tolerance whatever the type: a float64 may have been a float32, or printed.
+        rounded = np.abs(entry - time) <= FLOAT32_TOLERANCE * time
+        entry = np.where(rounded if coarse else rounded & (entry > time), time, entry)
         _check_order(time, entry)
     return time, entry
 

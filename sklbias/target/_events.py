@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.target._columns import distinct_values, is_scalar
+from sklbias.target._columns import distinct_values, is_scalar, trim
 from sklbias.target._messages import refuse_missing, refuse_rows, show, show_all
 from sklbias.target._numbers import parse_number
 
@@ -33,8 +33,8 @@ def read_events(column: Array, event_value: Any = None) -> Array:
     refuse_rows(
         np.array([code not in (0, 1) for code in codes])[rows],
         "event is not 0, 1, True or False",
-        f"It holds {show_all(values)}: say which of these is the event, as in "
-        "make_target(..., event_value=...).",
+        f"It holds {show_all(values)}. If those are codes, say which is the event, as in "
+        "make_target(..., event_value=...); otherwise correct or drop those rows.",
         column,
     )
     return (codes == 1)[rows]
@@ -45,8 +45,7 @@ def _normalise(value: Any) -> float | str:
     number = parse_number(value)
     if number is not None and not np.isnan(number):
         return number
-    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    word = " ".join(text.split()).casefold()
+    word = " ".join(str(value).split()).casefold()
     return _TRUTH.get(word, word)
 
 
@@ -55,9 +54,9 @@ def _match(codes: Array, rows: Array, column: Array, event_value: Any) -> Array:
     if not is_scalar(event_value):
         raise ValueError(
             f"event_value must be one code; got {show(event_value)}. If several codes mean the "
-            "event, pass event=column.isin([...]) instead."
+            "event, pass event=column.isin([...]) instead, with every spelling of each."
         )
-    wanted = _normalise(event_value)
+    wanted = _normalise(trim(event_value))
     is_event = np.array([code == wanted for code in codes])
     if not is_event.any():
         raise ValueError(
@@ -74,8 +73,8 @@ def _match(codes: Array, rows: Array, column: Array, event_value: Any) -> Array:
     refuse_rows(
         np.array([code not in (wanted, censored) for code in codes])[rows],
         f"event {known if counts else f'looks like a misspelt {show(event_value)}'}",
-        "Correct any misspelling. If the codes are all meant, list those that are the event, as "
-        f"in event=column.isin([{show(event_value)}]) with no event_value; the rest are censored.",
+        "Correct any misspelling. If the codes are all meant, pass event=column.isin([...]) and "
+        "no event_value, listing every code of the event just as column.unique() spells it.",
         column,
     )
     return is_event[rows]

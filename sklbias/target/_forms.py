@@ -24,7 +24,7 @@ def split_target(y: Any) -> dict[str, Array]:
     if hasattr(y, "shape") and hasattr(y, "columns"):
         # An Arrow table keeps its data, not its names, in `columns`.
         labels = list(y.column_names if hasattr(type(y), "column_names") else y.columns)
-        if len(labels) != 1 or _names_a_field(labels[0]):
+        if len(labels) != 1 or isinstance(labels[0], str):
             return _by_name(y, labels)
     array = as_array(y, "y")
     if array.ndim == 0:
@@ -53,10 +53,13 @@ def _normalise(label: Any) -> str:
     return str(label).replace("\ufeff", "").strip().casefold()
 
 
-def _names_a_field(label: Any) -> bool:
-    """Tell a lone column that is not just any column of times; an unsplit header is one."""
-    name = _normalise(label)
-    return name in (*_FIELDS, "status", "follow_up") or any(mark in name for mark in ",;\t|")
+def _mend_header(labels: list[Any]) -> str:
+    """Recognise the columns that pandas makes of a file whose header it has not found."""
+    if len(labels) == 1 and any(mark in str(labels[0]) for mark in ",;\t|"):
+        return "Read the file with its separator: pandas.read_csv(..., sep=...)."
+    if any(str(label).startswith("Unnamed: ") for label in labels[1:]):
+        return f"If the file has lines above its header, read it with skiprows=. {_MEND}"
+    return _MEND
 
 
 def _by_name(table: Any, labels: list[Any]) -> dict[str, Array]:
@@ -73,9 +76,10 @@ def _by_name(table: Any, labels: list[Any]) -> dict[str, Array]:
         else:
             others.append(label)
     if "time" not in found:
-        unsplit = len(labels) == 1 and any(mark in str(labels[0]) for mark in ",;\t|")
-        mend = "Read the file with its separator: pandas.read_csv(sep=)." if unsplit else _MEND
-        raise ValueError(f"y has no column named time; it has {show_all(labels) or 'none'}. {mend}")
+        raise ValueError(
+            f"y has no column named time; it has {show_all(labels) or 'none'}. "
+            f"{_mend_header(labels)}"
+        )
     absent = [name for name in _FIELDS if name not in found]
     if absent and others:
         raise ValueError(

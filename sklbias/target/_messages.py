@@ -37,7 +37,7 @@ def describe_rows(chosen: Array, *columns: Array) -> str:
     ]
     return (
         f"{len(rows):,} of {len(chosen):,} rows, at position{'s' if len(rows) > 1 else ''} "
-        f"{', '.join(map(str, shown))}{', ...' if len(rows) > _N_SHOWN else ''}"
+        f"{', '.join(map(str, shown))}{' and others' if len(rows) > _N_SHOWN else ''}"
     )
 
 
@@ -54,4 +54,4 @@ def show(value: Any) -> str:
 def show_all(values: Iterable[Any], most: int = 8) -> str:
     """List the first few values."""
     values = list(values)
-    return ", ".join(map(show, values[:most])) + (", ..." if len(values) > most else "")
+    return ", ".join(map(show, values[:most])) + (" and others" if len(values) > most else "")
