@@ -10,6 +10,9 @@ import pandas as pd
 from sklbias._typing import Array
 from sklbias.target._messages import refuse_missing, refuse_rows, show
 
+# Only these compatibility forms are folded: NFKC would turn 10 with a footnote mark into 102.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+
 
 def as_array(values: Any, name: str) -> Array:
     """Convert a container of any shape. The result may share memory with it."""
@@ -63,7 +66,11 @@ def trim(value: Any) -> Any:
     """Give text one spelling of each accent and digit, and no padding; None if it is blank."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    return (normalize("NFKC", value).strip() or None) if isinstance(value, str) else value
+    return (
+        (normalize("NFC", value).translate(_FULL_WIDTH).strip() or None)
+        if isinstance(value, str)
+        else value
+    )
 
 
 def distinct_values(column: Array, name: str) -> tuple[Array, Array]:

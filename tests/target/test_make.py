@@ -123,6 +123,7 @@ def test_a_gap_names_its_field_and_row(name, gap):
         ([1, np.inf], r"time is infinite .* position 1 \(inf\).*last contact"),
         (["1", "2,5"], r"position 1 \('2,5'\).*decimal="),
         (["1", "1 204.5"], "thousands="),
+        (["1", "10\N{SUPERSCRIPT TWO}"], "cannot be read as a number"),
         (["1", "1_0"], "cannot be read as a number"),
         (["1", ">5"], r"\('>5'\).*plain numbers"),
         (["12 days", "3 days"], "to_timedelta"),
