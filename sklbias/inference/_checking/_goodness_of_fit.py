@@ -1,0 +1,203 @@
+"""A test of a fitted model against the nonparametric curves of groups of its rows."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sklbias._checks import check_size
+from sklbias._resampling import run_resamples
+from sklbias._typing import Array, Seed
+from sklbias.distributions._base import Distributions
+from sklbias.inference._checking._pvalue import resampled_pvalue
+from sklbias.inference._training import Training, training_data
+from sklbias.solvers._population import (
+    average_survival,
+    observed_survival,
+    risk_groups,
+    time_quantiles,
+)
+from sklbias.solvers._simulation import Simulator
+from sklbias.target._cohort import Cohort
+from sklbias.target._validate import as_labels, check_aligned
+
+_N_TIMES = 40
+_FEWEST_EVENTS = 10
+_MOST_COVARIATES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class GoodnessOfFitResult:
+    """The result of :func:`goodness_of_fit_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The mean squared gap between the two curves of a group, times its size, summed over groups.
+    pvalue : float
+        Small if the model is wrong. It is never below ``1 / (n_resamples + 1)``.
+    null_distribution : ndarray
+        The statistic in each resample that succeeded.
+    n_failed : int
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.inference import goodness_of_fit_test
+    >>> X, y = make_prevalent_cohort(200, model="cox", random_state=0)
+    >>> model = LBProportionalHazards().fit(X, y)
+    >>> goodness_of_fit_test(model, X, y, n_resamples=19, random_state=0).null_distribution.shape
+    (19,)
+    """
+
+    statistic: float
+    pvalue: float
+    null_distribution: Array = field(repr=False)
+    n_failed: int
+
+
+def goodness_of_fit_test(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    groups: Any = None,
+    sample_weight: Any = None,
+    n_resamples: int = 199,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> GoodnessOfFitResult:
+    """Test whether the fitted curves of groups of rows agree with their nonparametric curves.
+
+    The statistic is the area under the squared gap (Shen, Ning and Qin 2012), up to the 95th
+    percentile of the event times. Cohorts are drawn from the fitted model, with the entry,
+    censoring and rounding of this one, and the estimator is refitted to each.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted sklbias estimator, or a pipeline or search that ends in one. Only its last step
+        is refitted.
+    X, y : array-like
+        Its training data.
+    groups : array-like of shape (n_samples,), optional
+        Labels that depend on the covariates or on the design, never on the outcome. By default
+        the rows are cut into quarters (thirds, with few events) by predicted mean time, and again
+        by each covariate, or by the five most correlated with the prediction; all count.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights given to ``fit``.
+    n_resamples : int, default=199
+    random_state : int, Generator or RandomState, optional
+    n_jobs : int, optional
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    GoodnessOfFitResult
+
+    Examples
+    --------
+    >>> from sklbias import DensityRatioRegressor
+    >>> from sklbias.datasets import load_channing_house
+    >>> from sklbias.inference import goodness_of_fit_test
+    >>> X, y = load_channing_house()
+    >>> X = X == "Male"
+    >>> model = DensityRatioRegressor().fit(X, y)
+    >>> goodness_of_fit_test(model, X, y, n_resamples=39, random_state=0).pvalue > 0.05
+    True
+    """
+    check_aligned(X=X, y=y, groups=groups)
+    training = training_data(model, X, y, sample_weight)
+    cohort = training.cohort
+    labels = None
+    if groups is not None:
+        labels = as_labels(groups, "groups", len(training.rows))[0][training.rows]
+    _check_testable(training, labels)
+
+    ends = time_quantiles(cohort, np.array([0, 0.95]))
+    start = min(0.0, ends[0]) if cohort.sampling == "length-biased" else ends[0]
+    # The offset keeps the times off the steps of curves of rounded data.
+    times = start + (ends[-1] - start) * (np.arange(_N_TIMES) + 0.5 + 1e-6) / _N_TIMES
+    predicted = training.estimator._distributions(training.X)
+    partitions = _partitions(training.X, cohort, predicted, labels)
+    statistic = _squared_gap(predicted, cohort, partitions, times)
+
+    strata = partitions[0] if cohort.groups is None else cohort.groups
+    who = "goodness_of_fit_test on a censored, length-biased cohort"
+    simulator = Simulator.of(cohort, predicted, strata, who)
+    draws = run_resamples(
+        partial(_resampled_gap, training, simulator, labels, times),
+        n_resamples=n_resamples,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    pvalue = resampled_pvalue(statistic, draws.values)
+    return GoodnessOfFitResult(statistic, pvalue, draws.values, draws.n_failed)
+
+
+def _check_testable(training: Training, labels: Array | None) -> None:
+    cohort = training.cohort
+    if (n_events := cohort.weight @ cohort.event) < _FEWEST_EVENTS:
+        raise ValueError(
+            f"goodness_of_fit_test needs at least {_FEWEST_EVENTS} events, and y has {n_events:g}."
+        )
+    if training.X.shape[1] == 0 and (labels is None or np.ptp(labels) == 0):
+        raise ValueError(
+            "A model with no covariates is its own nonparametric curve. Pass two or more groups= "
+            "to test whether they share it."
+        )
+    check_size(
+        np.ceil(cohort.weight.sum()),
+        max(_N_TIMES, training.X.shape[1]),
+        "A resample, with one row a subject,",
+        "Use sklbias.model_selection.cross_val_check, which draws none.",
+    )
+
+
+def _partitions(
+    X: Array, cohort: Cohort, predicted: Distributions, labels: Array | None
+) -> list[Array]:
+    """The ways of grouping the rows. By prediction alone, a U-shaped effect would cancel."""
+    if labels is not None:
+        return [labels]
+    mean = predicted.mean()
+    columns = X[:, np.ptp(X, axis=0) > 0]
+    if columns.shape[1] > _MOST_COVARIATES:
+        centred = columns - np.average(columns, axis=0, weights=cohort.weight)
+        strength = np.abs((cohort.weight * mean) @ centred) / np.sqrt(cohort.weight @ centred**2)
+        columns = columns[:, np.argsort(-strength)[:_MOST_COVARIATES]]
+    return [risk_groups(cohort, values) for values in (mean, *columns.T)]
+
+
+def _squared_gap(
+    predicted: Distributions, cohort: Cohort, partitions: list[Array], times: Array
+) -> float:
+    survival, mean = predicted.survival(times), predicted.mean()
+    total = 0.0
+    for rows in (groups == group for groups in partitions for group in np.unique(groups)):
+        members = cohort.take(rows)
+        fitted = average_survival(members, times, survival[rows], mean[rows])
+        total += members.weight.sum() * np.mean((fitted - observed_survival(members, times)) ** 2)
+    return float(total)
+
+
+def _resampled_gap(
+    training: Training,
+    simulator: Simulator,
+    labels: Array | None,
+    times: Array,
+    rng: np.random.Generator,
+) -> float:
+    rows, cohort = simulator.draw(rng)
+    refitted = training.estimator._refit(training.X[rows], cohort)
+    rows, cohort = rows[cohort.informative], cohort.take(cohort.informative)
+    predicted = refitted._distributions(training.X[rows])
+    partitions = _partitions(
+        training.X[rows], cohort, predicted, None if labels is None else labels[rows]
+    )
+    return _squared_gap(predicted, cohort, partitions, times)

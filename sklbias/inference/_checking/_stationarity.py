@@ -1,0 +1,134 @@
+"""Tests of the assumption behind length bias: that onsets came at a steady rate."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from sklbias._checks import check_choice
+from sklbias._resampling import resample_counts, run_resamples
+from sklbias._typing import Array, Seed
+from sklbias.inference._checking._pvalue import resampled_pvalue
+from sklbias.solvers._rounding import resolution
+from sklbias.solvers._symmetry import paired_ranks
+from sklbias.solvers._uniformity import uniformity_components
+from sklbias.target._cohort import Cohort
+from sklbias.target._validate import as_cohort, informative_rows
+
+_WHO = "stationarity_test"
+_FEWEST_EVENTS = 10
+
+
+@dataclass(frozen=True)
+class StationarityResult:
+    """The result of :func:`stationarity_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        For ``"rank"``, a standard normal score: negative if entries come sooner after onset than
+        they should, as under a rising incidence. For ``"uniformity"``, a Cramer-von Mises distance.
+    pvalue : float
+        Small if the cohort is not length-biased.
+    method : str
+
+    Examples
+    --------
+    >>> from sklbias.datasets import load_myeloma
+    >>> from sklbias.inference import stationarity_test
+    >>> stationarity_test(load_myeloma()[1]).statistic < 0
+    True
+    """
+
+    statistic: float
+    pvalue: float
+    method: str
+
+
+def stationarity_test(
+    y: Any,
+    *,
+    method: str = "rank",
+    sample_weight: Any = None,
+    censoring_groups: Any = None,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> StationarityResult:
+    """Test whether onsets came at a steady rate, which makes a cohort length-biased.
+
+    If the test rejects, use ``sampling="left-truncated"``.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,)
+        A target with entry times. Rounded times are taken as rounded to the nearest step.
+    method : {"rank", "uniformity"}, default="rank"
+        ``"rank"`` compares the times before entry with those after it (Addona and Wolfson 2006),
+        and is aimed at a trend in incidence. ``"uniformity"`` asks whether each event's entry is
+        spread over its time as it should be. It also sees entries that bunch, and it resamples.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
+    censoring_groups : array-like of shape (n_samples,), optional
+        Labels of groups that are censored differently. Subjects are compared within groups.
+    n_resamples : int, default=999
+    random_state : int, Generator or RandomState, optional
+    n_jobs : int, optional
+    verbose : bool, default=False
+        The number of resamples of ``"uniformity"``, their seed, workers and progress bar.
+
+    Returns
+    -------
+    StationarityResult
+
+    Examples
+    --------
+    >>> from sklbias.datasets import load_channing_house
+    >>> from sklbias.inference import stationarity_test
+    >>> round(stationarity_test(load_channing_house()[1]).pvalue, 1)
+    0.8
+    >>> stationarity_test(load_channing_house(origin=0)[1]).pvalue < 1e-10
+    True
+    """
+    check_choice("method", method, ("rank", "uniformity"))
+    cohort = informative_rows(as_cohort(y, "length-biased", sample_weight, censoring_groups))
+    entry = cohort.require_entry(_WHO, "Without them, length bias cannot be tested.")
+    if method == "rank":
+        score = _rank_score(cohort, entry)
+        return StationarityResult(score, float(2 * ndtr(-abs(score))), method)
+
+    n_events = cohort.weight @ cohort.event
+    if n_events < _FEWEST_EVENTS:
+        raise ValueError(
+            f'method="uniformity" needs at least {_FEWEST_EVENTS} events, and y has {n_events:g}. '
+            'Use method="rank".'
+        )
+    step = resolution(entry, cohort.time.max())
+    observed = uniformity_components(cohort, entry, step)
+    draws = run_resamples(
+        partial(_resampled_components, cohort, step),
+        n_resamples=n_resamples,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    # Centring the resamples on the cohort's own components makes the null hold in them.
+    null = np.sum((draws.values - observed) ** 2, axis=1) / n_events
+    statistic = float(observed @ observed / n_events)
+    return StationarityResult(statistic, resampled_pvalue(statistic, null), method)
+
+
+def _rank_score(cohort: Cohort, entry: Array) -> float:
+    groups = np.zeros(len(cohort), dtype=int) if cohort.groups is None else cohort.groups
+    members = (groups == group for group in np.unique(groups))
+    total, variance = np.sum([paired_ranks(cohort.take(m), entry[m]) for m in members], axis=0)
+    return float(total / np.sqrt(variance)) if variance > 1e-20 * cohort.weight.sum() else 0.0
+
+
+def _resampled_components(cohort: Cohort, step: float, rng: np.random.Generator) -> Array:
+    counts = resample_counts(rng, cohort.weight, cohort.groups)
+    resample = cohort.with_weight(counts).take(counts > 0)
+    return uniformity_components(resample, resample.require_entry(_WHO), step)

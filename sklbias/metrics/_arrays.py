@@ -1,0 +1,154 @@
+"""Metrics on arrays of predictions, from any library."""
+
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias._warnings import warn
+from sklbias.solvers._brier import brier
+from sklbias.solvers._concordance import count_pairs
+from sklbias.solvers._population import as_truncated
+from sklbias.target._cohort import Cohort
+from sklbias.target._messages import refuse_missing
+from sklbias.target._validate import as_cohort, as_times, check_aligned, informative_rows
+
+_PROBABILITY_SLACK = 1e-6
+
+
+def brier_score(
+    y: Any, survival: Any, times: Any, *, sampling: str = "length-biased", sample_weight: Any = None
+) -> Array:
+    """Estimate the mean squared error of predicted survival in the population: lower is better.
+
+    Rows are reweighted to undo the sampling and the censoring, which must not depend on the
+    covariates; nor, under truncation, must entry. Any times are allowed. With
+    ``sampling="unbiased"`` this is :func:`sksurv.metrics.brier_score` with ``y`` as both targets.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,)
+        In any form that ``fit`` takes.
+    survival : array-like of shape (n_samples, n_times)
+        Predicted ``P(T > t)``. One curve, of shape (n_times,) or (1, n_times), serves all rows.
+    times : array-like of shape (n_times,)
+    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+    sample_weight : array-like of shape (n_samples,), optional
+
+    Returns
+    -------
+    ndarray of shape (n_times,)
+
+    Examples
+    --------
+    The short time is sampled a quarter as often as the long one, and so counts four times as much.
+
+    >>> from sklbias.metrics import brier_score
+    >>> brier_score([1.0, 4.0], [[0.5], [1.0]], times=[2])
+    array([0.2])
+    """
+    cohort, times = as_cohort(y, sampling, sample_weight), as_times(times)
+    check_aligned(y=y, survival=survival)
+    curves = _as_numbers(survival, "survival")
+    if curves.ndim < 2:
+        curves = curves.reshape((-1, 1) if len(times) == 1 else (1, -1))
+    if curves.shape not in ((len(cohort), len(times)), (1, len(times))):
+        raise ValueError(
+            f"survival must have one row for each of the {len(cohort)} rows of y and one column "
+            f"for each of the {len(times)} times; its shape is {np.shape(survival)}."
+        )
+    wrong = ~(np.abs(curves - 0.5) <= 0.5 + _PROBABILITY_SLACK)
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        raise ValueError(
+            f"survival must hold probabilities, from 0 to 1; row {row} has "
+            f"{curves[row, column]:g}. Pass P(T > t), not a risk or a percentage."
+        )
+    return cohort_brier(cohort, np.broadcast_to(curves, (len(cohort), len(times))), times)
+
+
+def concordance_index(
+    y: Any, predicted_time: Any, *, sampling: str = "length-biased", sample_weight: Any = None
+) -> float:
+    """Return the share of pairs in which the row predicted to last longer does.
+
+    A pair counts if one row had the event while the other was at risk: enrolled, and still
+    followed. Tied predictions count a half. With ``sampling="unbiased"`` this is Harrell's index,
+    as in :func:`sksurv.metrics.concordance_index_censored`.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,)
+        In any form that ``fit`` takes.
+    predicted_time : array-like of shape (n_samples,)
+        Higher means longer. Negate a risk score.
+    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+    sample_weight : array-like of shape (n_samples,), optional
+
+    Returns
+    -------
+    float
+        0.5, with a warning, if no pair counts.
+
+    Examples
+    --------
+    The last row enters after the first has died, so they are not compared.
+
+    >>> from sklbias import make_target
+    >>> from sklbias.metrics import concordance_index
+    >>> y = make_target(time=[2, 5, 6], entry=[1, 1, 3])
+    >>> concordance_index(y, [3, 4, 1])
+    0.5
+    """
+    cohort = as_cohort(y, sampling, sample_weight)
+    check_aligned(y=y, predicted_time=predicted_time)
+    predicted = _as_numbers(predicted_time, "predicted_time")
+    if predicted.shape not in ((len(cohort),), (len(cohort), 1)):
+        raise ValueError(
+            f"predicted_time must hold one number for each of the {len(cohort)} rows of y; "
+            f"its shape is {predicted.shape}."
+        )
+    predicted = predicted.ravel()
+    refuse_missing(np.isnan(predicted), "predicted_time")
+    # An infinite median is a usual answer where a curve never falls to a half.
+    return cohort_concordance(cohort, np.clip(predicted, -1e300, 1e300))
+
+
+def cohort_brier(cohort: Cohort, survival: Array, times: Array) -> Array:
+    """:func:`brier_score`, on clean arguments."""
+    used = informative_rows(cohort)
+    if not used.event.any():
+        warn("The rows being scored hold no event, so the Brier score treats them all as alive.")
+    return brier(used, survival if used is cohort else survival[cohort.informative], times)
+
+
+def cohort_concordance(cohort: Cohort, predicted: Array) -> float:
+    """:func:`concordance_index`, on clean arguments."""
+    stretch = np.ones(len(cohort))
+    if cohort.sampling == "length-biased" and cohort.entry is None:
+        if not cohort.event.all():
+            who = "The concordance of a censored, length-biased cohort"
+            cohort.require_entry(who, "log_likelihood_score needs none.")
+        # The longer of two had entered by the end of the shorter with the ratio of their times.
+        stretch = cohort.time / cohort.time.max()
+    cohort = as_truncated(cohort)
+    rows, weight = cohort.informative, cohort.weight
+    concordant = total = 0.0
+    if cohort.event[rows].any():
+        concordant, total = count_pairs(
+            cohort.take(rows), predicted[rows], (weight * stretch)[rows], (weight / stretch)[rows]
+        )
+    if total <= 1e-13 * (weight @ cohort.event) * weight.sum():
+        warn("No event happened while another row was at risk, so the concordance is set to 0.5.")
+        return 0.5
+    return float(np.clip(concordant / total, 0, 1))
+
+
+def _as_numbers(values: Any, name: str) -> Array:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be an array of numbers. For curves, pass the result of "
+            "predict_survival_function(X, times=times, return_array=True)."
+        ) from None

@@ -1,0 +1,178 @@
+"""Checking a model against rows that it has not seen."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sklbias._checks import check_size
+from sklbias._typing import Array
+from sklbias.metrics._models import final_step
+from sklbias.model_selection._calibration import calibration_table
+from sklbias.model_selection._folds import OutOfFold, fit_folds
+from sklbias.model_selection._residuals import cumulative_hazards
+from sklbias.solvers._population import time_quantiles
+from sklbias.solvers._residual_scores import (
+    IMPOSSIBLE,
+    combine,
+    residual_pvalues,
+    split_follow_up,
+)
+from sklbias.target._ties import count_up_to
+from sklbias.target._validate import as_cohort, as_times
+
+_FEWEST_EVENTS = 10
+_EVENTS_PER_INTERVAL = 10
+_MOST_INTERVALS = 8
+_SHARE_TESTED = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValCheckResult:
+    """The result of :func:`cross_val_check`.
+
+    Attributes
+    ----------
+    pvalue : float
+        Small if the model has the wrong form.
+    component_pvalues : dict
+        The tests that ``pvalue`` combines, which say what is wrong. ``"covariates"``: a square
+        term or an interaction is missing. ``"time"``: the effect changes over time in another way
+        than the model's, so try another link or model. ``"baseline"``: the common curve is off,
+        as when ``sampling`` or a parametric family is wrong. Those the data allow are present.
+    calibration : DataFrame
+        One row for each ``group`` of risk (1 has the shortest predicted times) and ``time``:
+        its ``n_subjects`` and ``n_events``, and its ``predicted`` and ``observed`` survival in the
+        population.
+    residuals : ndarray of shape (n_samples,)
+        ``-log(S(time | x) / S(entry | x))`` out of fold: censored unit exponentials if the model
+        is right. Where a fold's curve has ended, the residual is censored at ``log(n + 1)``.
+    event : ndarray of shape (n_samples,)
+        Whether each residual is uncensored.
+    predicted_time : ndarray of shape (n_samples,)
+        The mean time predicted out of fold.
+    sample_weight : ndarray of shape (n_samples,)
+        The weights, with 0 for rows that are never at risk.
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.model_selection import cross_val_check
+    >>> X, y = make_prevalent_cohort(300, model="cox", random_state=0)
+    >>> list(cross_val_check(LBProportionalHazards(), X, y).component_pvalues)
+    ['covariates', 'time', 'baseline']
+    """
+
+    pvalue: float
+    component_pvalues: dict[str, float]
+    calibration: pd.DataFrame = field(repr=False)
+    residuals: Array = field(repr=False)
+    event: Array = field(repr=False)
+    predicted_time: Array = field(repr=False)
+    sample_weight: Array = field(repr=False)
+
+
+def cross_val_check(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = 5,
+    times: Any = None,
+    groups: Any = None,
+    sample_weight: Any = None,
+    params: dict[str, Any] | None = None,
+    n_jobs: int | None = None,
+) -> CrossValCheckResult:
+    """Check a model out of fold: residuals, a calibration table and one p-value.
+
+    It costs one fit a fold, and draws no random numbers. The p-value is about the form of the
+    model; overfitting shows in the calibration table. For :class:`~sklbias.LengthBiasedNPMLE`,
+    the form includes that numeric columns of ``X`` have no effect.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A sklbias estimator, or a pipeline or search that ends in one. It is cloned.
+    X : array-like of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,)
+    cv : int, splitter or iterable of splits, default=5
+    times : array-like, optional
+        The times of the calibration table. By default, the quartiles of the event times.
+    groups, sample_weight, params, n_jobs : optional
+        These and ``cv`` are as in :func:`cross_val_predict_survival`.
+
+    Returns
+    -------
+    CrossValCheckResult
+
+    Examples
+    --------
+    >>> from sklbias import LBAcceleratedFailureTime
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.model_selection import cross_val_check
+    >>> X, y = make_prevalent_cohort(300, model="aft", coef=(0.5, 1), random_state=0)
+    >>> cross_val_check(LBAcceleratedFailureTime(), X, y).pvalue > 0.05
+    True
+    >>> X[:, 1] = 10 ** X[:, 1]
+    >>> cross_val_check(LBAcceleratedFailureTime(), X, y).pvalue > 0.05
+    False
+    """
+    rows = as_cohort(y, "unbiased", sample_weight)
+    if (n_events := rows.weight @ rows.event) < _FEWEST_EVENTS:
+        raise ValueError(
+            f"cross_val_check needs at least {_FEWEST_EVENTS} events, and y has {n_events:g}. "
+            "Compare models with sklbias.metrics.log_likelihood_score instead."
+        )
+    if times is not None:
+        times = np.unique(as_times(times))
+        check_size(len(rows), len(times), "The curves", "Pass a shorter list of times.")
+    folds = fit_folds(
+        estimator,
+        X,
+        y,
+        cv=cv,
+        groups=groups,
+        sample_weight=sample_weight,
+        params=params,
+        n_jobs=n_jobs,
+    )
+    cohort, used = folds.cohort, folds.cohort.informative
+    n_intervals = int(np.clip(n_events // _EVENTS_PER_INTERVAL, 2, _MOST_INTERVALS))
+    levels = _SHARE_TESTED * np.arange(1, n_intervals + 1) / n_intervals
+    edges = time_quantiles(cohort.take(used), levels)
+    start, stop, grid = cumulative_hazards(folds, edges)
+    interval = count_up_to(edges, cohort.time, strictly=True)
+    by_row = (start, stop, grid, interval, cohort.event, cohort.weight)
+    intervals = split_follow_up(*(column[used] for column in by_row))
+
+    covariates, ignored = _covariates(folds)
+    in_model = covariates.shape[1] > 0
+    pvalues = residual_pvalues(
+        intervals, (covariates if in_model else ignored)[used], in_model=in_model
+    )
+    mean = folds.gather(lambda predicted, _: predicted.mean())
+    ended = (stop >= IMPOSSIBLE) & (start < IMPOSSIBLE)
+    return CrossValCheckResult(
+        pvalue=combine(pvalues),
+        component_pvalues=pvalues,
+        calibration=calibration_table(folds, covariates, mean, times),
+        residuals=np.where(ended, np.log1p(cohort.weight.sum()), stop - start),
+        event=cohort.event & (stop < IMPOSSIBLE),
+        predicted_time=mean,
+        sample_weight=cohort.weight * used,
+    )
+
+
+def _covariates(folds: OutOfFold) -> tuple[Array, Array]:
+    """All rows as the first fold's estimator sees them, and the numeric columns that it ignores."""
+    final, transformed = final_step(folds.models[0], folds.X)
+    seen = final._check_rows(transformed, folds.cohort, reset=False)
+    if seen.shape[1] > 0 or sparse.issparse(transformed):
+        return seen, seen[:, :0]
+    table = pd.DataFrame(np.asarray(transformed)).infer_objects()
+    ignored = table.select_dtypes(["number", "bool"]).to_numpy(dtype=float)
+    return seen, ignored[:, np.isfinite(ignored).all(axis=0)]

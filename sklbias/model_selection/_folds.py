@@ -1,0 +1,163 @@
+"""Each row's prediction by a model that was fitted without it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.model_selection import check_cv, cross_validate
+from sklearn.pipeline import Pipeline
+from sklearn.utils import _safe_indexing, indexable
+
+from sklbias._checks import check_size
+from sklbias._typing import Array
+from sklbias.distributions._base import Distributions
+from sklbias.metrics._models import final_step, unwrap
+from sklbias.model_selection._split import EventStratifiedKFold
+from sklbias.target._cohort import Cohort
+from sklbias.target._validate import as_cohort, as_times, check_aligned
+
+
+@dataclass(frozen=True)
+class OutOfFold:
+    """The fitted model of each fold, with its test rows and what it predicts for them."""
+
+    X: Any
+    cohort: Cohort
+    models: list[Any]
+    tests: list[Array]
+    predictions: list[Distributions]
+
+    def gather(self, ask: Callable[[Distributions, Array], Array]) -> Array:
+        """Call ``ask(predicted, rows)`` on each fold, and put the answers in the order of ``X``."""
+        answers = [ask(*fold) for fold in zip(self.predictions, self.tests, strict=True)]
+        result = np.empty((len(self.cohort), *answers[0].shape[1:]))
+        for rows, answer in zip(self.tests, answers, strict=True):
+            result[rows] = answer
+        return result
+
+
+def fit_folds(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any,
+    groups: Any,
+    sample_weight: Any,
+    params: dict[str, Any] | None,
+    n_jobs: int | None,
+) -> OutOfFold:
+    """Fit a clone of ``estimator`` to the training rows of each fold."""
+    check_aligned(X=X, y=y, sample_weight=sample_weight)
+    rows = as_cohort(y, "unbiased", sample_weight)
+    X, y = indexable(np.zeros((len(rows), 1)) if X is None else X, y)
+    splitter = EventStratifiedKFold(int(cv)) if isinstance(cv, Integral) else check_cv(cv)
+    splits = list(splitter.split(X, y, groups))
+    tests = [np.arange(len(rows))[test] for _, test in splits]
+    if not tests or (np.bincount(np.concatenate(tests), minlength=len(rows)) != 1).any():
+        raise ValueError(
+            "cv must put each row in exactly one test fold, as a k-fold splitter does."
+        )
+    params = dict(params or {})
+    if any(name.endswith("sample_weight") for name in params) and sample_weight is None:
+        raise ValueError("Pass the weights as sample_weight=, not in params.")
+    if sample_weight is not None:
+        params[_weight_parameter(estimator)] = rows.weight
+    models = cross_validate(
+        estimator,
+        X,
+        y,
+        cv=splits,
+        scoring=_no_score,
+        params=params,
+        n_jobs=n_jobs,
+        return_estimator=True,
+        error_score="raise",
+    )["estimator"]
+
+    samplings = {unwrap(model)[1]._fitted_sampling for model in models}
+    if len(samplings) > 1:
+        raise ValueError("The folds chose different values of sampling. Fix it before searching.")
+    predictions = []
+    for model, test in zip(models, tests, strict=True):
+        final, transformed = final_step(model, _safe_indexing(X, test))
+        predictions.append(final._predict_distributions(transformed))
+    return OutOfFold(X, as_cohort(y, samplings.pop(), rows.weight), models, tests, predictions)
+
+
+def _no_score(model: Any, X: Any, y: Any) -> float:
+    return 0.0
+
+
+def _weight_parameter(model: Any) -> str:
+    """The name under which ``model.fit`` hands weights to the estimator at its end."""
+    if get_config()["enable_metadata_routing"]:
+        return "sample_weight"
+    if isinstance(model, Pipeline):
+        return f"{model.steps[-1][0]}__{_weight_parameter(model.steps[-1][1])}"
+    return _weight_parameter(model.estimator) if hasattr(model, "estimator") else "sample_weight"
+
+
+def cross_val_predict_survival(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    times: Any,
+    *,
+    cv: Any = 5,
+    groups: Any = None,
+    sample_weight: Any = None,
+    params: dict[str, Any] | None = None,
+    n_jobs: int | None = None,
+) -> Array:
+    """Predict each row's ``P(T > t)`` from a model that was fitted without that row.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A sklbias estimator, or a pipeline or search that ends in one. It is cloned.
+    X : array-like of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,)
+    times : array-like of shape (n_times,)
+    cv : int, splitter or iterable of splits, default=5
+        An integer means :class:`EventStratifiedKFold`. Each row must be tested exactly once.
+    groups : array-like of shape (n_samples,), optional
+        Labels for a splitter such as ``GroupKFold``.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for. They reach the last step of a pipeline.
+    params : dict, optional
+        Further arguments of ``fit``, such as ``{"censoring_groups": labels}``, named as
+        :func:`sklearn.model_selection.cross_validate` wants them.
+    n_jobs : int, optional
+        How many folds to fit at once.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, n_times)
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.model_selection import cross_val_predict_survival
+    >>> X, y = make_prevalent_cohort(200, model="cox", random_state=0)
+    >>> cross_val_predict_survival(LBProportionalHazards(), X, y, times=[0.5, 1.0]).shape
+    (200, 2)
+    """
+    times = as_times(times)
+    n_rows = len(as_cohort(y, "unbiased"))
+    check_size(n_rows, len(times), "The curves", "Pass a shorter list of times.")
+    folds = fit_folds(
+        estimator,
+        X,
+        y,
+        cv=cv,
+        groups=groups,
+        sample_weight=sample_weight,
+        params=params,
+        n_jobs=n_jobs,
+    )
+    return folds.gather(lambda predicted, _: predicted.survival(times))
