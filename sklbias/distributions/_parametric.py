@@ -38,7 +38,7 @@ class ParametricDistributions(Distributions):
         return self.law.survival((_log(times) - self.location) / self.scale)
 
     def survival_std_error(self, times: Array, rows: Array, covariance: Array) -> Array:
-        """The delta method, where ``location = rows @ b`` and ``(*b, scale)`` has ``covariance``."""
+        """The delta method, where ``location = rows @ b`` and ``covariance`` is of ``b, scale``."""
         z = np.clip(self._errors(times), -_LARGEST_LOG, _LARGEST_LOG)
         with_rows = rows @ covariance[:-1]
         of_location = np.einsum("ij,ij->i", with_rows[:, :-1], rows)[:, None]

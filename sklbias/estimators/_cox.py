@@ -57,6 +57,7 @@ class LBProportionalHazards(LogLinearRegressor):
         self.max_iter = max_iter
 
     def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
+        cohort.require_positive_times("LBProportionalHazards", or_zero=True)
         self._require_events(cohort)
         design, rows = whiten(X, cohort.weight), CoxRows.of(cohort)
         likelihood = PartialLikelihood(rows, design.matrix[rows.rows])

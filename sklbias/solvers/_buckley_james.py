@@ -31,7 +31,7 @@ def solve_buckley_james(pilot: Pilot, start: Array, *, tol: float, max_iter: int
     weight = cohort.weight / (cohort.weight @ cohort.event)
     biased = cohort.sampling == "length-biased"
     errors = _VardiErrors(pilot) if biased else _ProductLimitErrors(pilot)
-    entry = None if biased or cohort.entry is None else pilot.standardize(cohort.entry[:, None])
+    entry = None if biased or cohort.entry is None else pilot.standardize(cohort.entry)
 
     def value(point: Array) -> Array:
         shift = matrix @ point
@@ -39,31 +39,29 @@ def solve_buckley_james(pilot: Pilot, start: Array, *, tol: float, max_iter: int
         if entry is None and cohort.event.all():
             return -(weight * imputed) @ matrix
         expected = _conditional_mean(*errors.survival(point, imputed), imputed.max())
-        imputed[~cohort.event] = expected(imputed[~cohort.event])
+        imputed = np.where(cohort.event, imputed, expected(imputed))
         if entry is not None:
-            imputed -= expected(entry[:, 0] - shift)
+            imputed -= expected(entry - shift)
         return -(weight * imputed) @ matrix
 
     def equation(point: Array) -> tuple[Array, Callable[[], Array]]:
         here, nudges = value(point), _NUDGE * np.eye(len(point))
         return here, lambda: np.column_stack([value(point + to) - here for to in nudges]) / _NUDGE
 
-    return find_root(equation, start, matrix, tol=tol, max_iter=max_iter)
+    return find_root(equation, start, matrix, tol=tol, max_iter=max_iter, rough=True)
 
 
 def _conditional_mean(grid: ResidualGrid, survival: Array, last: float) -> Callable[[Array], Array]:
     """``m``, with the mass beyond the ``last`` residual placed on it."""
     area = sums_above(survival) * grid.step
-    points, origin = grid.points, np.zeros(1)
-
-    def read(values: Array, at: Array) -> Array:
-        return grid.place(at[:, None], origin, np.ones(1)).read(values)
+    points = grid.points
+    area -= np.interp(last, points, area)
 
     def expected(residuals: Array) -> Array:
         residuals = np.maximum(residuals, points[grid.margin])
-        tails = read(np.column_stack([area, survival]), np.r_[residuals, last])
-        beyond = tails[:-1, 0] - tails[-1, 0]
-        return residuals + beyond / np.maximum(tails[:-1, 1], np.finfo(float).tiny)
+        placed = grid.place(residuals, np.zeros(len(residuals)))
+        beyond, outliving = placed.read(np.stack([area, survival]))
+        return residuals + beyond / np.maximum(outliving, 1e-300)
 
     return expected
 
@@ -92,10 +90,10 @@ class _VardiErrors:
         pilot, cohort = self._pilot, self._pilot.cohort
         grid = ResidualGrid(residual, pilot.bandwidth)
         # A censored row may end on its own point of the grid, which reaches half a step below it.
-        placed = grid.place(residual[:, None], -grid.step / 2 * ~cohort.event, np.ones(1))
+        placed = grid.place(residual, -grid.step / 2 * ~cohort.event)
         share = cohort.weight / cohort.weight.sum()
-        events, censored = placed.counts(share * cohort.event), placed.counts(share * ~cohort.event)
-        events, censored = (np.where(counts > 1e-14, counts, 0) for counts in (events, censored))
+        counts = placed.counts(share * [cohort.event, ~cohort.event])
+        events, censored = np.where(counts > 1e-14, counts, 0)
         used = np.flatnonzero(events + censored)
         points = grid.points[used]
         cost = np.exp(np.maximum(pilot.spread * (points - points[-1]), -200))

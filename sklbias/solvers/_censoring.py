@@ -1,4 +1,4 @@
-"""The distribution ``G`` of the time from entry to censoring, and ``W(t)``, the area under ``1 - G``.
+"""The distribution ``G`` of the time from entry to censoring, and the area ``W`` under ``1 - G``.
 
 Under length bias an event at time ``t`` is observed with a chance proportional to ``W(t)``
 (Shen, Ning and Qin 2012, equation 4). With no censoring, ``W(t) = t``.
@@ -35,25 +35,22 @@ class CensoringCurve:
         last = np.searchsorted(self.knots, times, side="right") - 1
         return self.area[last] + self.survival[last] * (times - self.knots[last])
 
-    def follow_up_quantiles(self, time: Array, event: Array, levels: Array) -> Array:
-        """Quantiles of ``Y - A`` given ``Y`` and the event indicator, one column a level.
+    def follow_up_quantiles(self, times: Array, event: bool, levels: Array) -> Iterator[Array]:
+        """Yield quantiles of ``Y - A``, level by level, for events or censored rows at ``times``.
 
         Under length bias its distribution function on ``[0, Y]`` is proportional to ``W`` for an
-        event and to ``G`` for a censored row, whatever the covariates.
+        event and to ``G`` for a censored row, whatever the covariates. Sorted times are faster.
         """
-        quantiles = np.empty((len(time), len(levels)))
-        order = np.argsort(time)  # searches in order are several times faster
-        events, censored = order[event[order]], order[~event[order]]
-        knots = np.r_[self.knots, max(time.max(), self.knots[-1])]
-        areas = np.outer(levels, self.integral(time[events]))
-        quantiles[events] = np.interp(areas, self.integral(knots), knots).T
-        shares = np.outer(levels, self.cdf(time[censored]))
-        quantiles[censored] = self.knots[np.searchsorted(1 - self.survival, shares)].T
-        return quantiles
+        if event:
+            knots = np.r_[self.knots, times.max(initial=self.knots[-1])]
+            areas, totals = self.integral(knots), self.integral(times)
+            return (np.interp(level * totals, areas, knots) for level in levels)
+        cdf, totals = 1 - self.survival, self.cdf(times)
+        return (self.knots[np.searchsorted(cdf, level * totals)] for level in levels)
 
 
 def fit_censoring(cohort: Cohort, who: str, instead: str = "") -> CensoringCurve:
-    """Estimate one curve from all rows; ``who`` and ``instead`` word the error for missing entry."""
+    """Estimate one curve from all rows; ``who`` and ``instead`` word the error for no entry."""
     if cohort.event.all():
         return CensoringCurve(np.zeros(1), np.ones(1), np.zeros(1))
     times, _, censored, at_risk = _risk_table(cohort, cohort.require_entry(who, instead))
@@ -77,6 +74,8 @@ def censoring_by_group(
 
 def exposure(cohort: Cohort, who: str, instead: str = "") -> Array:
     """``W(Y)`` for each row, from the row's own censoring group."""
+    if cohort.groups is None:
+        return fit_censoring(cohort, who, instead).integral(cohort.unique_times)[cohort.time_index]
     result = np.empty(len(cohort))
     for rows, curve in censoring_by_group(cohort, who, instead):
         result[rows] = curve.integral(cohort.time[rows])

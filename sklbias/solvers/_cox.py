@@ -2,7 +2,7 @@
 
     sum over events i of  v_i * (x_i - sum_j x_j r_j / sum_j r_j)  =  0,
 
-with the inner sums over the rows at risk at ``Y_i``. Ordinarily ``v = 1`` and ``r = exp(x @ coef)``.
+with ``j`` over the rows at risk at ``Y_i``. Ordinarily ``v = 1`` and ``r = exp(x @ coef)``.
 Under length bias only the events are ever at risk, from onset, with ``r = exp(x @ coef) / W(Y)``
 (Qin and Shen 2010). Where ``W`` differs between groups it no longer cancels from the ratio, and
 ``v_i``, the pooled ``W(Y_i)`` over the group's own, restores the balance.
@@ -109,7 +109,7 @@ class PartialLikelihood:
         return np.cumsum(events / self.rows.at_risk(self._base * np.exp(log_risk))), float(top)
 
     def influence(self, point: Array, cohort: Cohort) -> Array:
-        """The effect of each subject on the gradient under length bias, directly and through ``W``."""
+        """Each subject's effect on the gradient under length bias, directly and through ``W``."""
         rows, (_, risk, at_risk, mean) = self.rows, self._risk_sets(point)
         hazard = self._event_counts / at_risk
         as_event = (self.matrix - mean[rows.last - 1]) * self._events[:, None]

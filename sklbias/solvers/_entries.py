@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._censoring import censoring_by_group, curve_influence
+from sklbias.solvers._censoring import CensoringCurve, censoring_by_group, curve_influence
 from sklbias.solvers._sums import sums_by
 from sklbias.target._cohort import Cohort
 
@@ -25,16 +25,17 @@ _LEVELS, _MASSES = (_NODES + 1) / 2, _WEIGHTS / 2
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """Row ``j`` enters at ``times[j, k]`` with chance ``masses[k]``, if it is among ``rows``.
+    """Row ``rows[j]`` leaves at ``ends[0, j]``; ``masses[k]`` of it enters at ``ends[1 + k, j]``.
 
-    ``follow_ups`` holds the quantiles of ``Y - A`` behind the times, if those were estimated.
+    Where the entries were estimated, ``groups`` holds the rows of each censoring group, its curve,
+    and the positions in ``rows`` of its events and of its censored rows.
     """
 
     cohort: Cohort
-    rows: Array | slice
-    times: Array
+    rows: Array
+    ends: Array
     masses: Array
-    follow_ups: Array | None = None
+    groups: tuple[tuple[Array, CensoringCurve, tuple[slice, slice]], ...] = ()
 
     def influence(self, term: Callable[[int], Array], size: int) -> Array:
         """The effect of each subject on ``sum_k masses[k] * term(k)``, summed over ``rows``.
@@ -42,38 +43,51 @@ class Entries:
         A subject moves the censoring curve, and with it the density of every row's follow-up,
         which is the curve itself for an event and its drops for a censored row.
         """
-        cohort = self.cohort
-        influence = np.zeros((len(cohort), size))
-        if self.follow_ups is None or cohort.event.all():
+        influence = np.zeros((len(self.cohort), size))
+        if not self.groups or self.cohort.event.all():
             return influence
-        groups = list(censoring_by_group(cohort, "W"))
-        sums = [np.zeros((2 * len(curve.knots), size)) for _, curve in groups]
-        mean = sum(mass * term(column) for column, mass in enumerate(self.masses))
-        excess = np.zeros_like(influence)
-        for column, mass in enumerate(self.masses):
-            excess[self.rows] = mass * (term(column) - mean)
-            for total, (rows, curve) in zip(sums, groups, strict=True):
-                knot = np.searchsorted(curve.knots, self.follow_ups[rows, column], "right") - 1
-                total += sums_by(2 * knot + ~cohort.event[rows], excess[rows], len(total))
-        for total, (rows, _) in zip(sums, groups, strict=True):
-            influence[rows] = curve_influence(cohort.take(rows), total[::2], total[1::2])
+        knots = np.empty((len(self.masses), len(self.rows)), dtype=np.intp)
+        firsts = np.cumsum([0] + [2 * len(curve.knots) for _, curve, _ in self.groups])
+        for first, (_, curve, parts) in zip(firsts, self.groups, strict=False):
+            for event, part in zip((True, False), parts, strict=True):
+                quantiles = list(curve.follow_up_quantiles(self.ends[0, part], event, _LEVELS))
+                knot = np.searchsorted(curve.knots, quantiles, "right") - 1
+                knots[:, part] = first + 2 * knot + (not event)
+        mean = sum(mass * term(k) for k, mass in enumerate(self.masses))
+        sums = np.zeros((firsts[-1], size))
+        for k, mass in enumerate(self.masses):
+            sums += sums_by(knots[k], mass * (term(k) - mean), len(sums))
+        for total, (rows, _, _) in zip(np.split(sums, firsts[1:-1]), self.groups, strict=True):
+            influence[rows] = curve_influence(self.cohort.take(rows), total[::2], total[1::2])
         return influence
 
 
 def observed_entries(cohort: Cohort) -> Entries:
     """The entries as recorded, or none if everyone was followed from onset."""
-    times = np.empty((len(cohort), 0)) if cohort.entry is None else cohort.entry[:, None]
-    return Entries(cohort, slice(None), times, np.ones(times.shape[1]))
+    ends = np.array([cohort.time] if cohort.entry is None else [cohort.time, cohort.entry])
+    return Entries(cohort, np.arange(len(cohort)), ends, np.ones(len(ends) - 1))
 
 
 def expected_entries(cohort: Cohort, who: str, instead: str, *, events_only: bool) -> Entries:
     """The entries of the first equation, or with ``events_only`` those of the second."""
-    follow_ups = np.empty((len(cohort), len(_LEVELS)))
-    for rows, curve in censoring_by_group(cohort, who, instead):
-        follow_ups[rows] = curve.follow_up_quantiles(cohort.time[rows], cohort.event[rows], _LEVELS)
-    if events_only:
-        return Entries(cohort, np.flatnonzero(cohort.event), follow_ups, _MASSES, follow_ups)
-    times = cohort.time[:, None] - follow_ups
-    # Whoever entered at onset has a follow-up that equals the time only up to rounding.
-    times[times < 1e-10 * cohort.time[:, None]] = 0
-    return Entries(cohort, slice(None), times, _MASSES, follow_ups)
+    size = np.count_nonzero(cohort.event | (not events_only))
+    order, ends = np.empty(size, dtype=np.intp), np.empty((1 + len(_LEVELS), size))
+    groups, stop = [], 0
+    for members, curve in censoring_by_group(cohort, who, instead):
+        ordered = members[np.argsort(cohort.time[members])]
+        is_event, parts = cohort.event[ordered], []
+        for event, chosen in [(True, is_event), (False, ~is_event & (not events_only))]:
+            part = slice(stop, stop := stop + int(chosen.sum()))
+            order[part] = ordered[chosen]
+            ends[0, part] = times = cohort.time[order[part]]
+            follow_ups = curve.follow_up_quantiles(times, event, _LEVELS)
+            for entry, follow_up in zip(ends[1:], follow_ups, strict=True):
+                entry[part] = follow_up if events_only else _before(times, follow_up)
+            parts.append(part)
+        groups.append((members, curve, (parts[0], parts[1])))
+    return Entries(cohort, order, ends, _MASSES, tuple(groups))
+
+
+def _before(times: Array, follow_ups: Array) -> Array:
+    """Whoever entered at onset has a follow-up that equals the time only up to rounding."""
+    return np.where(follow_ups < times * (1 - 1e-10), times - follow_ups, 0)

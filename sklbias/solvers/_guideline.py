@@ -13,7 +13,7 @@ _CRITICAL_VALUE = -2 * np.log(0.05)  # of chi-squared on 2 degrees of freedom
 
 
 def choose_method(pilot: Pilot) -> str:
-    """Least squares for errors that look normal, and ranks otherwise; inverse weights if censoring is heavy."""
+    """Least squares if the errors look normal, else ranks; inverse weights if many are censored."""
     cohort = pilot.cohort
     if cohort.sampling == "left-truncated":
         return "rank"
@@ -28,7 +28,7 @@ def choose_method(pilot: Pilot) -> str:
 
 
 def _looks_normal(pilot: Pilot) -> bool:
-    """Jarque and Bera's (1987) test of the lognormal fit, with censored rows at their expectations."""
+    """Jarque and Bera's (1987) test of the lognormal fit, with censored rows imputed."""
     if pilot.exact:
         return True
     cohort = pilot.cohort

@@ -17,7 +17,7 @@ from sklbias.solvers._censoring import (
     exposure,
     exposure_influence,
 )
-from sklbias.solvers._pilot import Pilot, weighted_least_squares
+from sklbias.solvers._pilot import Pilot, leverage, weighted_least_squares
 from sklbias.solvers._sums import sums_by
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import count_up_to
@@ -52,8 +52,7 @@ def inverse_weighted_influence(pilot: Pilot, inverse: Array, point: Array) -> Ar
     centered, residual = matrix - share @ matrix, pilot.residual - matrix @ point
     pull = centered @ np.linalg.pinv((centered.T * share) @ centered, hermitian=True)
     own = pull * (inverse_share * (residual - share @ residual))[:, None]
-    leverage = np.minimum(cohort.weight, 1) * inverse_share * (1 + (pull * centered).sum(axis=1))
-    influence = own / np.maximum(1 - leverage, 1e-3)[:, None]
+    influence = own / (1 - leverage(matrix, cohort.weight, inverse))[:, None]
     influence += _through_chances(cohort, inverse, -own * cohort.weight[:, None])
     return pilot.spread * influence @ pilot.design.basis.T
 
@@ -71,6 +70,6 @@ def _through_chances(cohort: Cohort, inverse: Array, slopes: Array) -> Array:
 
 
 def _from_onset(cohort: Cohort) -> Cohort:
-    """Enter at 0, with censoring just after any events at the same time, as in Kaplan-Meier's curve."""
+    """Enter at 0, with censoring just after any events at the same time."""
     time = np.where(cohort.event, cohort.time, cohort.time * (1 + 1e-10))
     return replace(cohort, time=time, entry=np.zeros(len(cohort)))

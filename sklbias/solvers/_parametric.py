@@ -48,7 +48,7 @@ class Likelihood:
             self.constant -= share @ pilot.fitted
         elif cohort.entry is not None:
             late = cohort.entry > 0
-            rows[-1] = pilot.standardize(cohort.entry[:, None])[:, 0]
+            rows[-1] = pilot.standardize(cohort.entry)
             self._terms.append((law.log_survival, rows.compress(late, axis=1), -share[late]))
 
     def __call__(self, point: Array) -> tuple[float, Array, Array]:
@@ -57,10 +57,10 @@ class Likelihood:
         gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
         gradient[-1], information[-1, -1] = self._events / precision, self._events / precision**2
         for function, rows, share in self._terms:
-            height, slope, curvature = function(point @ rows)
-            value += share @ height
-            gradient += rows @ (share * slope)
-            information -= (rows * (share * curvature)) @ rows.T
+            heights, slopes, curvatures = function(point @ rows)
+            value += share @ heights
+            gradient += rows @ (share * slopes)
+            information -= (rows * (share * curvatures)) @ rows.T
         if self._length_biased:
             # The covariates are centred, so the mean of log E(T) involves the intercept alone.
             scale = self._spread / precision

@@ -11,7 +11,7 @@ from sklbias.target._cohort import Cohort
 
 # Log times closer than this are the same: far above their rounding error, in any unit.
 _RESOLUTION = 1e-9
-_BANDWIDTH = 0.5
+_BANDWIDTH = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,11 @@ class Pilot:
     spanned: bool
     exact: bool
 
-    def standardize(self, times: Array) -> Array:
-        """The residuals of other times, of shape (n_rows, k); a time of 0 gives minus infinity."""
+    def standardize(self, times: Array, rows: Array | slice = slice(None)) -> Array:
+        """The residuals of other times, with ``rows`` on the last axis; 0 gives minus infinity."""
         with np.errstate(divide="ignore"):
             residuals = np.log(times)
-        residuals -= self.fitted[:, None]
+        residuals -= self.fitted[rows]
         residuals /= self.spread
         return residuals
 
@@ -108,3 +108,12 @@ def weighted_least_squares(
     keep = variance > 1e-12
     slopes = axes[:, keep] @ ((response - level) @ weighted @ axes[:, keep] / variance[keep])
     return float(level - center @ slopes), slopes, int(keep.sum())
+
+
+def leverage(matrix: Array, weight: Array, emphasis: Array | float) -> Array:
+    """The hat value, below 1, of one subject of each row in a fit weighted by ``emphasis``."""
+    each = emphasis / np.sum(weight * emphasis)
+    centered = matrix - (weight * each) @ matrix
+    inverse = np.linalg.pinv((centered.T * (weight * each)) @ centered, hermitian=True)
+    distance = np.einsum("ij,ij->i", centered @ inverse, centered)
+    return np.minimum(np.minimum(weight, 1) * each * (1 + distance), 0.99)

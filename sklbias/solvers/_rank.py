@@ -8,8 +8,8 @@ With residuals ``e = log(Y) - x @ coef``, and ``R_j(e)`` the weight of row ``j``
 The entry is 0 for Tsiatis (1990) and the observed one for Lai and Ying (1991). For Ning, Qin and
 Shen (2014) it has a distribution, which a few quantiles stand for: see ``_entries``.
 
-The sum equals ``sum_j x_j M_j``, where ``M_j`` is the row's event less its share of the Nelson-Aalen
-hazard of the residuals. On a grid of residuals that takes O(n) operations.
+The sum equals ``sum_j x_j M_j``, where ``M_j`` is the row's event less its share of the
+Nelson-Aalen hazard of the residuals. On a grid of residuals that takes O(n) operations.
 """
 
 from collections.abc import Callable
@@ -20,19 +20,19 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._entries import Entries
-from sklbias.solvers._pilot import Pilot
-from sklbias.solvers._residual_grid import ResidualGrid, smooth, sums_above, sums_below
+from sklbias.solvers._pilot import Pilot, leverage
+from sklbias.solvers._residual_grid import Placement, ResidualGrid, smooth, sums_above, sums_below
 from sklbias.solvers._root import Root, find_root
 
 # A slope is noisier than a root, so standard errors take it from a smoother equation.
-_SLOPE_BANDWIDTH = 2.0
+_SLOPE_BANDWIDTH = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Spells:
     """Rows at risk on the scale of the residuals, with weights that sum to 1 over the events.
 
-    The first column of ``ends`` is the exit, of mass 1; the entries follow, with negative masses.
+    ``ends[0]`` holds the exits, of mass 1; the entries follow, with negative masses.
     """
 
     matrix: Array
@@ -44,10 +44,11 @@ class Spells:
     @classmethod
     def of(cls, pilot: Pilot, entries: Entries) -> "Spells":
         cohort, rows = pilot.cohort, entries.rows
-        ends = pilot.standardize(np.column_stack([cohort.time, entries.times]))
+        ends = pilot.standardize(entries.ends, rows)
+        matrix = np.asfortranarray(pilot.design.matrix[rows])
         weight = cohort.weight / (cohort.weight @ cohort.event)
         masses = np.r_[1.0, -entries.masses]
-        return cls(pilot.design.matrix[rows], cohort.event[rows], weight[rows], ends[rows], masses)
+        return cls(matrix, cohort.event[rows], weight[rows], ends, masses)
 
 
 class RiskSets:
@@ -57,53 +58,50 @@ class RiskSets:
         self, spells: Spells, point: Array, bandwidth: float, *, cover_censored: bool = False
     ) -> None:
         self.spells, self.shift = spells, spells.matrix @ point
-        self.residual = spells.ends[:, 0] - self.shift
-        self.grid = ResidualGrid(self.residual[spells.event | cover_censored], bandwidth)
-        self.exits = self.grid.place(spells.ends[:, :1], self.shift, np.ones(1))
-        self.ends = self.grid.place(spells.ends, self.shift, spells.masses)
+        residual = spells.ends[0] - self.shift
+        self.grid = ResidualGrid(residual if cover_censored else residual[spells.event], bandwidth)
+        self.exits = self.grid.place(spells.ends[0], self.shift)
+        self.ends = Placement(self.grid, spells.ends, self.shift, spells.masses)
         at_risk = sums_above(self.ends.counts(spells.weight))
         # The addend keeps the hazard continuous, and finite, where a risk set runs out.
         self.at_risk = np.maximum(at_risk, 0) + 1e-6 * bandwidth**2
         self.hazard = self.exits.counts(spells.weight * spells.event) / self.at_risk
         self.cumulative_hazard = sums_below(smooth(self.hazard))
 
-    @cached_property
-    def martingale(self) -> Array:
-        return self.spells.event - self.ends.read(self.cumulative_hazard)
-
-    @cached_property
-    def _weighted(self) -> Array:
-        return self.spells.matrix * self.spells.weight[:, None]
-
-    @cached_property
-    def _mean_at_risk(self) -> Array:
-        return sums_above(self.ends.counts(self._weighted)) / self.at_risk[:, None]
-
-    @cached_property
-    def _cumulative_mean(self) -> Array:
-        return sums_below(smooth(self._mean_at_risk * self.hazard[:, None]))
-
     def value(self) -> Array:
-        return (self.spells.weight * self.martingale) @ self.spells.matrix
+        martingale = self.spells.event - self.ends.read(self.cumulative_hazard)
+        return (self.spells.weight * martingale) @ self.spells.matrix
 
     def slope(self) -> Array:
         """The derivative of :meth:`value`: the rows move along the hazard, and they move it."""
-        along = self._weighted.T * self.ends.read_slope(self.cumulative_hazard)
-        events = self.exits.counts_slope(self._weighted * self.spells.event[:, None])
-        expected = self.hazard[:, None] * sums_above(self.ends.counts_slope(self._weighted))
-        return along @ self.spells.matrix + self._mean_at_risk.T @ (events - expected)
+        weighted = self.spells.matrix.T * self.spells.weight
+        sums, slopes = map(sums_above, self.ends.counts_and_slope(weighted))
+        events = self.exits.counts_and_slope(weighted * self.spells.event)[1]
+        through_hazard = (sums / self.at_risk) @ (events - self.hazard * slopes).T
+        weighted *= self.ends.read_slope(self.cumulative_hazard)
+        return weighted @ self.spells.matrix + through_hazard
+
+    @cached_property
+    def _means(self) -> Array:
+        """The mean of each covariate over the risk sets."""
+        return (
+            sums_above(self.ends.counts(self.spells.matrix.T * self.spells.weight)) / self.at_risk
+        )
+
+    def _expected(self, placed: Placement) -> Array:
+        """The integral of ``x`` less its mean against the hazard, up to the placed ends."""
+        means = placed.read(sums_below(smooth(self._means * self.hazard)))
+        return (self.spells.matrix.T * placed.read(self.cumulative_hazard) - means).T
 
     def influence(self) -> Array:
         """The derivative of :meth:`value` in each row's weight, with the entries held fixed."""
-        at_event = self.exits.read(smooth(self._mean_at_risk)) * self.spells.event[:, None]
-        own = self.spells.matrix * self.martingale[:, None]
-        return own - at_event + self.ends.read(self._cumulative_mean)
+        at_exit = self.spells.matrix.T - self.exits.read(smooth(self._means))
+        return (at_exit * self.spells.event).T - self._expected(self.ends)
 
-    def entry_term(self, column: int) -> Array:
+    def entry_term(self, number: int) -> Array:
         """What each row adds to :meth:`value` for each unit of mass on one of its entries."""
-        entry = self.grid.place(self.spells.ends[:, [1 + column]], self.shift, np.ones(1))
-        own = self.spells.matrix * entry.read(self.cumulative_hazard)[:, None]
-        return (own - entry.read(self._cumulative_mean)) * self.spells.weight[:, None]
+        entry = self.grid.place(self.spells.ends[1 + number], self.shift)
+        return self._expected(entry) * self.spells.weight[:, None]
 
 
 def solve_rank(pilot: Pilot, entries: Entries, start: Array, *, tol: float, max_iter: int) -> Root:
@@ -122,6 +120,9 @@ def rank_influence(pilot: Pilot, entries: Entries, point: Array) -> Array:
     spells, cohort = Spells.of(pilot, entries), pilot.cohort
     risk_sets = RiskSets(spells, point, pilot.bandwidth)
     influence = entries.influence(risk_sets.entry_term, pilot.design.rank)
-    influence[entries.rows] += risk_sets.influence() / (cohort.weight @ cohort.event)
+    # A row pulls the fit towards itself, which matters in a level with few rows.
+    pull = leverage(spells.matrix, cohort.weight[entries.rows], 1.0)
+    own = risk_sets.influence() / np.sqrt(1 - pull)[:, None]
+    influence[entries.rows] += own / (cohort.weight @ cohort.event)
     slope = RiskSets(spells, point, _SLOPE_BANDWIDTH * pilot.bandwidth).slope()
     return -pilot.spread * influence @ (pilot.design.basis @ np.linalg.pinv(slope)).T

@@ -5,17 +5,19 @@ Sharing each residual between its two neighbours on a grid, and smoothing the co
 continuous, and replaces a sort by a histogram.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import ndimage, sparse
 
 from sklbias._typing import Array
-from sklbias.solvers._sums import tail_sums
 
 _REACH = 8
 _KERNEL = (1 - (np.arange(1 - _REACH, _REACH) / _REACH) ** 2) ** 2
 _KERNEL /= _KERNEL.sum()
 _STEPS_PER_BANDWIDTH = 3  # the standard deviation of the kernel
 _MAX_STEPS = 2**21
+_BLOCK = 2**15  # numbers handled at a time, to stay in the cache
 
 
 class ResidualGrid:
@@ -33,69 +35,91 @@ class ResidualGrid:
     def points(self) -> Array:
         return (self.first + np.arange(self.size)) * self.step
 
-    def place(self, values: Array, shift: Array, masses: Array) -> "Placement":
-        """Put ``masses[k]`` at ``values[j, k] - shift[j]`` for row ``j``.
-
-        Values off the grid go to its margins, out of reach of the residuals that it covers.
-        """
-        position = values * (1 / self.step)
-        position -= (shift / self.step + self.first)[:, None]
-        np.clip(position, self.margin, self.size - self.margin - 1, out=position)
-        return Placement(position, masses, self)
+    def place(self, values: Array, shift: Array) -> "Placement":
+        """Put a mass of 1 at ``values - shift`` for each row."""
+        return Placement(self, values[None], shift, np.ones(1))
 
 
+@dataclass(frozen=True, eq=False)
 class Placement:
-    """A few masses for each row, as a linear map between the rows and the grid."""
+    """``masses[k]`` at ``values[k, j] - shift[j]`` for row ``j``: a linear map to and from a grid.
 
-    def __init__(self, position: Array, masses: Array, grid: ResidualGrid) -> None:
-        below = position.astype(np.int32)
-        position -= below
-        position *= masses
-        layout = below.ravel(), np.arange(0, below.size + 1, len(masses), dtype=np.int32)
-        shape = len(below), grid.size
-        self._whole = sparse.csr_array((np.tile(masses, len(below)), *layout), shape)
-        self._passed_up = sparse.csr_array((position.ravel(), *layout), shape)
-        self._step = grid.step
+    Values off the grid go to its margins, out of reach of the residuals that it covers. Each method
+    takes one vector, or several as the rows of an array.
+    """
+
+    grid: ResidualGrid
+    values: Array
+    shift: Array
+    masses: Array
+
+    def _blocks(self) -> Iterator[tuple[slice, Array, Array]]:
+        """Yield some rows, the point below each of their masses, and the next point's share."""
+        grid = self.grid
+        length = max(_BLOCK, 4 * grid.size) // len(self.masses)
+        for rows in (slice(start, start + length) for start in range(0, len(self.shift), length)):
+            position = self.values[:, rows] * (1 / grid.step)
+            position -= self.shift[rows] / grid.step + grid.first
+            position.clip(grid.margin, grid.size - grid.margin - 1, out=position)
+            below = np.floor(position)
+            position -= below
+            yield rows, below.astype(np.intp), position
 
     def counts(self, weight: Array) -> Array:
-        """The smoothed histogram of the masses times ``weight``, or times each of its columns."""
-        return smooth(self._whole.T @ weight + _move_up(self._passed_up.T @ weight))
+        """The smoothed histogram of the masses, each times the weight of its row."""
+        whole, passed_up = self._histograms(weight)
+        return smooth(whole + _move_up(passed_up))
 
-    def counts_slope(self, weight: Array) -> Array:
-        """The derivative of :meth:`counts` as all the masses move up."""
-        return smooth(_move_up(self._whole.T @ weight)) / self._step
+    def counts_and_slope(self, weight: Array) -> tuple[Array, Array]:
+        """:meth:`counts`, and its derivative as all the masses move up."""
+        whole, passed_up = self._histograms(weight)
+        return smooth(whole + _move_up(passed_up)), smooth(_move_up(whole)) / self.grid.step
+
+    def _histograms(self, weight: Array) -> tuple[Array, Array]:
+        size = self.grid.size
+        whole, passed_up = np.zeros((2, *weight.shape[:-1], size))
+        for rows, below, share in self._blocks():
+            for vector in np.ndindex(weight.shape[:-1]):
+                masses = self.masses[:, None] * weight[vector][rows]
+                whole[vector] += np.bincount(below.ravel(), masses.ravel(), size)
+                masses *= share
+                passed_up[vector] += np.bincount(below.ravel(), masses.ravel(), size)
+        return whole, passed_up
 
     def read(self, values: Array) -> Array:
         """Interpolate values given on the grid, and sum them over the masses of each row."""
-        return self._whole @ values + self._passed_up @ _rise(values)
+        rise = values[..., 1:] - values[..., :-1]
+        result = np.empty((*values.shape[:-1], len(self.shift)))
+        for rows, below, share in self._blocks():
+            for vector in np.ndindex(values.shape[:-1]):
+                between = values[vector].take(below) + rise[vector].take(below) * share
+                result[vector][rows] = self.masses @ between
+        return result
 
     def read_slope(self, values: Array) -> Array:
-        """The derivative of :meth:`read` as all the masses move up."""
-        return self._whole @ _rise(values) / self._step
+        """The derivative of :meth:`read`, for one vector, as all the masses move up."""
+        slope = (values[1:] - values[:-1]) / self.grid.step
+        return np.concatenate([self.masses @ slope.take(below) for _, below, _ in self._blocks()])
 
 
 def smooth(values: Array) -> Array:
     """Convolve along the grid with a biweight kernel."""
-    return ndimage.correlate1d(values, _KERNEL, axis=0, mode="constant")
+    if values.ndim == 1:
+        return np.correlate(values, _KERNEL, "same")
+    return np.reshape([smooth(vector) for vector in values], values.shape)
 
 
 def sums_below(values: Array) -> Array:
     """Sum up to each point. Half of its own value counts, or the grid would lag by half a step."""
-    return np.cumsum(values, axis=0) - values / 2
+    return values.cumsum(axis=-1) - values / 2
 
 
 def sums_above(values: Array) -> Array:
     """Sum from each point on, counting half of its own value."""
-    return tail_sums(values) - values / 2
+    return sums_below(values[..., ::-1])[..., ::-1]
 
 
 def _move_up(values: Array) -> Array:
     change = -values
-    change[1:] += values[:-1]
+    change[..., 1:] += values[..., :-1]
     return change
-
-
-def _rise(values: Array) -> Array:
-    rise = np.zeros_like(values)
-    rise[:-1] = values[1:] - values[:-1]
-    return rise

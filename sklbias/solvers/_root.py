@@ -31,20 +31,27 @@ class Root:
 
 
 def find_root(
-    equation: Equation, start: Array, matrix: Array, *, tol: float, max_iter: int
+    equation: Equation,
+    start: Array,
+    matrix: Array,
+    *,
+    tol: float,
+    max_iter: int,
+    rough: bool = False,
 ) -> Root:
     """Step until the norm of the value is at most ``tol``.
 
-    The equation must rise through its root with a slope of order 1. At first no step moves an
-    entry of ``matrix @ point`` by more than 2, lest a rare level leap to where its equation is flat.
+    The equation must rise through its root with a slope of order 1; ``rough`` starts from a slope
+    of 1, where the true one is dear. At first no step moves an entry of ``matrix @ point`` by more
+    than 2, lest a rare level leap to where its equation is flat.
     """
-    point, damping, stride = start, 0.0, 2.0
+    point, damping, stride, struggled = start, 0.0, 2.0, False
     value, slope_at = equation(point)
-    slope, is_fresh = slope_at(), True
+    slope, is_fresh = np.eye(len(point)) if rough else slope_at(), not rough
     for n_iter in range(1, max_iter + 1):
         size = norm(value)
         if size <= max(tol, 1e-12):
-            slope = slope if is_fresh else slope_at()
+            slope = slope_at() if struggled and not is_fresh else slope
             flat = bool(np.linalg.svd(slope, compute_uv=False).min() < _FLAT)
             return Root(point, n_iter, not flat, flat)
         falling = max(-np.linalg.eigvalsh(slope + slope.T).min(), 0)
@@ -63,4 +70,5 @@ def find_root(
             damping = max(4 * damping, float(size / norm(step)))
         else:
             slope, is_fresh = slope_at(), True
+        struggled |= is_fresh
     return Root(point, max_iter, False)
