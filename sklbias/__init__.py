@@ -1,9 +1,22 @@
 """scikit-learn estimators for survival data from prevalent cohorts."""
 
 from sklbias._warnings import StationarityWarning
-from sklbias.estimators import LengthBiasedNPMLE
-from sklbias.target import make_target
+from sklbias.estimators import (
+    DensityRatioRegressor,
+    LBAcceleratedFailureTime,
+    LBProportionalHazards,
+    LengthBiasedNPMLE,
+)
+from sklbias.target import make_target, make_target_from_dates
 
 __version__ = "0.1.0"
 
-__all__ = ["LengthBiasedNPMLE", "StationarityWarning", "make_target"]
+__all__ = [
+    "DensityRatioRegressor",
+    "LBAcceleratedFailureTime",
+    "LBProportionalHazards",
+    "LengthBiasedNPMLE",
+    "StationarityWarning",
+    "make_target",
+    "make_target_from_dates",
+]

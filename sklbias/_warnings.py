@@ -1,5 +1,6 @@
 """The package's warnings, and their treatment inside a resample."""
 
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,6 +44,14 @@ def is_refitting() -> bool:
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn the user, unless :func:`refitting` is in force."""
     if not is_refitting():
-        warnings.warn(message, category, stacklevel=3)
+        warnings.warn(message, category, stacklevel=_frames_to_caller())
     elif issubclass(category, ConvergenceWarning):
         raise ValueError(message)
+
+
+def _frames_to_caller() -> int:
+    """The stack level of the first frame outside this package, so a warning shows the user's line."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("sklbias."):
+        frame, level = frame.f_back, level + 1
+    return level

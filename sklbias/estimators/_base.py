@@ -14,10 +14,11 @@ from sklbias._typing import Array
 from sklbias._warnings import is_refitting, warn
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._predictions import PredictionMixin
+from sklbias.estimators._stationarity import warn_unless_stationary
 from sklbias.metrics._smoothing import choose_bins
 from sklbias.solvers._product_limit import first_empty_risk_set
 from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort, informative_rows
+from sklbias.target._validate import as_cohort, check_aligned, informative_rows
 
 PICKLE_FORMAT = 1
 
@@ -66,18 +67,17 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         check_number("tol", self.tol, at_least=0)
         check_number("max_iter", self.max_iter, at_least=1, integer=True)
 
-    def _validate_and_fit(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Self:
+    def _validate_and_fit(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any = None, *, start: Any = None
+    ) -> Self:
         # Working on a copy leaves an earlier fit whole if this one fails.
         fitted = self._unfitted_copy()
         fitted._check_parameters()
+        check_aligned(X=X, y=y, sample_weight=sample_weight, censoring_groups=groups)
         cohort = as_cohort(y, self.sampling, sample_weight, groups)
         X = fitted._check_rows(X, cohort, reset=True)
-        used = informative_rows(cohort)
-        if not is_refitting():
-            _warn_about(used)
-        fitted._fit_rows(X if used is cohort else X[cohort.informative], used, None)
-        fitted._censoring_groups = cohort.groups
-        fitted._fingerprint = fingerprint(cohort)
+        same_columns = getattr(start, "n_features_in_", None) == X.shape[1]
+        fitted._fit_rows(X, cohort, start if same_columns else None)
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
         vars(self).update(vars(fitted))
@@ -87,11 +87,14 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         return type(self)(**self.get_params(deep=False))
 
     def _fit_rows(self, X: Array, cohort: Cohort, start: Any) -> None:
-        self.unique_times_ = cohort.unique_times
-        self._fit(X, cohort, start)
-        bins = choose_bins(cohort)
+        used = informative_rows(cohort)
+        warn_about_sampling(used)
+        self.unique_times_ = used.unique_times
+        self._fit(X if used is cohort else X[cohort.informative], used, start)
+        bins = choose_bins(used)
         self._bin_edges, self._tail_scale, self._floor = bins.edges, bins.tail_scale, bins.floor
-        self._fitted_sampling = cohort.sampling
+        self._fitted_sampling, self._censoring_groups = cohort.sampling, cohort.groups
+        self._fingerprint = fingerprint(cohort)
 
     def _refit(self, X: Array, cohort: Cohort) -> Self:
         """Fit a new copy to clean rows with the same columns, starting from this fit."""
@@ -99,9 +102,14 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         for name in ("n_features_in_", "feature_names_in_"):
             if hasattr(self, name):
                 setattr(copy, name, getattr(self, name))
-        used = informative_rows(cohort)
-        copy._fit_rows(X if used is cohort else X[cohort.informative], used, self)
+        copy._fit_rows(X, cohort, self)
         return copy
+
+    def _survival_std_error(
+        self, X: Array, cohort: Cohort, X_new: Array, times: Array
+    ) -> Array | None:
+        """Analytic standard errors of the survival of ``X_new`` at ``times``, if there are any."""
+        return None
 
     def _check_X(self, X: Any, *, reset: bool) -> Array:
         X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
@@ -154,7 +162,11 @@ def fingerprint(cohort: Cohort) -> Array:
     return np.array([cohort.weight.sum(), size.sum(), size @ cohort.event, by_group])
 
 
-def _warn_about(cohort: Cohort) -> None:
+def warn_about_sampling(cohort: Cohort) -> None:
+    """Warn of informative rows that contradict their sampling, or leave the curve undetermined."""
+    if is_refitting():
+        return
+    warn_unless_stationary(cohort)
     time = first_empty_risk_set(cohort)
     if time is not None:
         warn(

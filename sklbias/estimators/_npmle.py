@@ -64,6 +64,7 @@ class LengthBiasedNPMLE(SurvivalEstimator):
         self.max_iter = max_iter
 
     def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
+        cohort.require_positive_times("LengthBiasedNPMLE", or_zero=True)
         fit = fit_npmle(cohort, tol=self.tol, max_iter=self.max_iter)
         self._masses, self._beyond = fit.masses, fit.beyond
         self.probabilities_ = np.r_[fit.masses[:-1], fit.masses[-1] + fit.beyond]
@@ -78,8 +79,12 @@ class LengthBiasedNPMLE(SurvivalEstimator):
     def _check_X(self, X: Any, *, reset: bool) -> Array:
         if X is None:
             return np.empty((1, 0))
+        if not hasattr(X, "shape"):
+            X = np.asarray(X, dtype=object)
+        if not X.shape:
+            raise ValueError(f"X must be None or have one row a subject; got {X.item()!r}.")
         validate_data(self, X, reset=reset, skip_check_array=True)
-        return np.empty((X.shape[0] if hasattr(X, "shape") else len(X), 0))
+        return np.empty((X.shape[0], 0))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

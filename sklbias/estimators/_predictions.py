@@ -13,7 +13,7 @@ from sklbias.distributions._base import Distributions
 from sklbias.estimators._curves import step_functions
 from sklbias.metrics._smoothing import Bins, smoothed_log_likelihood
 from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort, as_times
+from sklbias.target._validate import as_cohort, as_times, check_aligned
 
 _FEWER = "Pass fewer rows at a time, or a short list of times as times=."
 
@@ -146,6 +146,7 @@ class PredictionMixin(ABC):
         float
         """
         check_is_fitted(self)
+        check_aligned(X=X, y=y, sample_weight=sample_weight)
         cohort = as_cohort(y, self._fitted_sampling, sample_weight)
         bins = Bins(self._bin_edges, self._tail_scale, self._floor)
         by_row = smoothed_log_likelihood(self._predict_distributions(X, cohort), cohort, bins)

@@ -15,21 +15,27 @@ class SurvivalRegressor(SurvivalEstimator):
     """
 
     coef_: Array
+    _trouble: str
+
+    def _require_estimate(self) -> None:
+        """Refuse inference from a fit that warned, in ``_trouble``, that it found no estimate."""
+        if self._trouble:
+            raise ValueError(
+                f"This fit has no standard errors or likelihood ratios. {self._trouble}"
+            )
 
     def _covariance(self, X: Array, cohort: Cohort) -> Array | None:
         """The analytic covariance of ``coef_.ravel()``."""
         return None
 
     def _profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
-        """The profile log-likelihood, if twice its drop is chi-squared.
+        """The profile log-likelihood.
 
         The function takes positions in ``coef_.ravel()`` and values at which to hold them, and
         returns the maximum over everything else.
         """
         return None
 
-    def _survival_std_error(
-        self, X: Array, cohort: Cohort, X_new: Array, times: Array
-    ) -> Array | None:
-        """Analytic standard errors of the predicted survival, of shape (len(X_new), len(times))."""
-        return None
+    def _ratio_is_chi_squared(self, cohort: Cohort) -> bool:
+        """Whether twice the drop in :meth:`_profile` needs no calibration by the bootstrap."""
+        return True

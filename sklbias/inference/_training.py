@@ -1,5 +1,6 @@
 """A fitted model together with its training data, checked against each other."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.estimators._base import fingerprint
-from sklbias.metrics._models import final_step
+from sklbias.metrics._models import final_step, unwrap
 from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort
+from sklbias.target._validate import as_cohort, check_aligned
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Training:
 def training_data(model: Any, X: Any, y: Any, sample_weight: Any) -> Training:
     """Validate the arguments of an inference function, refusing rows that were not fitted."""
     estimator, transformed = final_step(model, X)
+    check_aligned(X=X, y=y, sample_weight=sample_weight)
     cohort = as_cohort(y, estimator._fitted_sampling, sample_weight)
     groups = estimator._censoring_groups
     if groups is not None and len(groups) == len(cohort):
@@ -41,3 +43,15 @@ def training_data(model: Any, X: Any, y: Any, sample_weight: Any) -> Training:
     clean = estimator._check_rows(transformed, cohort, reset=False)
     rows = cohort.informative
     return Training(estimator, clean if rows.all() else clean[rows], cohort.take(rows), rows)
+
+
+def feature_names(model: Any) -> list[str]:
+    """The names of the columns that reach the estimator at the end of a fitted model."""
+    preprocessing, estimator = unwrap(model)
+    if hasattr(estimator, "feature_names_in_"):
+        return list(estimator.feature_names_in_)
+    if preprocessing is not None:
+        with suppress(AttributeError):  # a step may not know what its outputs are called
+            first = getattr(preprocessing[0], "feature_names_in_", None)
+            return list(preprocessing.get_feature_names_out(first))
+    return [f"x{column}" for column in range(estimator.n_features_in_)]

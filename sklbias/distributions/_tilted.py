@@ -1,0 +1,118 @@
+"""One discrete distribution, tilted by ``exp(effects @ link(t))`` for each row."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.distributions._base import LEVEL_SLACK, Distributions
+from sklbias.solvers._panels import count_nodes, make_panels
+from sklbias.solvers._tilted_sums import TiltedSums
+from sklbias.target._ties import count_up_to
+
+_BLOCK_SIZE = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class TiltedDistributions(Distributions):
+    """Row ``i`` has masses proportional to ``exp(log_masses + link @ effects[i])`` on ``times``.
+
+    If ``open_ended``, the last mass lies beyond its time.
+    """
+
+    times: Array
+    link: Array
+    log_masses: Array
+    open_ended: bool
+    effects: Array
+
+    def __len__(self) -> int:
+        return len(self.effects)
+
+    def take(self, rows: Array) -> "TiltedDistributions":
+        return replace(self, effects=self.effects[rows])
+
+    def _blocks(self) -> Iterator[tuple[Array, TiltedSums]]:
+        """Halve the rows by their effect until each part fits in a fixed amount of memory."""
+        pending = [np.arange(len(self))] if len(self) else []
+        while pending:
+            rows = pending.pop()
+            effects = self.effects[rows]
+            low, high = effects.min(axis=0), effects.max(axis=0)
+            middle, reach = (high + low) / 2, (high - low) / 2
+            budget = max(_BLOCK_SIZE, 32 * len(self.times))
+            if len(rows) * count_nodes(self.link, reach, len(rows)) > budget:
+                pending += np.array_split(rows[np.argsort(effects[:, reach.argmax()])], 2)
+                continue
+            panels = make_panels(self.link, reach, len(rows))
+            yield rows, TiltedSums(panels, effects - middle, self.log_masses + self.link @ middle)
+
+    def _passed(self, times: Array, *, strictly: bool = False) -> Array:
+        reachable = self.times[:-1] if self.open_ended else self.times
+        return count_up_to(reachable, times, strictly=strictly)
+
+    def _tails(self, values: Array, times: Array) -> Array:
+        """``E(values[T]; T > t)`` for each row of ``values``, of shape (len(values), n, k)."""
+        cuts, index = np.unique(np.r_[0, self._passed(times)], return_inverse=True)
+        result = np.empty((len(values), len(self), len(times)))
+        for rows, sums in self._blocks():
+            # values[0] is all ones, so its first sum is the normaliser.
+            tails = [
+                np.minimum.accumulate(np.maximum(sums.tails(each, cuts), 0)) for each in values
+            ]
+            for part, tail in zip(result, tails, strict=True):
+                part[rows] = (tail[index[1:]] / tails[0][0]).T
+        return result
+
+    def survival(self, times: Array) -> Array:
+        return self._tails(np.ones((1, len(self.times))), times)[0]
+
+    def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
+        cuts, result = self._passed(times, strictly=inclusive), np.empty(len(self))
+        for rows, sums in self._blocks():
+            tail = sums.tail_function(np.ones(len(self.times)))
+            result[rows] = tail(cuts[rows]) / tail(np.zeros_like(rows))
+        return np.clip(result, 0, 1)
+
+    def tail_area(self, times: Array) -> Array:
+        since_first = self.times - self.times[0]
+        survival, moment = self._tails(np.array([np.ones_like(since_first), since_first]), times)
+        area = np.maximum(moment - survival * (times - self.times[0]), 0)
+        return np.where(times < self.times[-1], area, 0.0)
+
+    def mean(self) -> Array:
+        result = np.empty(len(self))
+        for rows, sums in self._blocks():
+            total = sums.over_times(np.ones(len(self.times)), 1)[0]
+            result[rows] = sums.over_times(self.times - self.times[0], 1)[0] / total
+        return self.times[0] + result
+
+    def log_normaliser(self) -> Array:
+        """The log of the sum that each row's masses are divided by."""
+        result = np.empty(len(self))
+        for rows, sums in self._blocks():
+            result[rows] = np.log(sums.over_times(np.ones(len(self.times)), 1)[0]) + sums.shift
+        return result
+
+    def quantile_at(self, levels: Array, *, length_biased: bool = False) -> Array:
+        result, size = np.empty(len(self)), len(self.times)
+        for rows, sums in self._blocks():
+            tail = sums.tail_function(self.times if length_biased else np.ones(size))
+            low, high = np.zeros_like(rows), np.full_like(rows, size - 1)
+            allowed = tail(low) * (1 - levels[rows]) * (1 + 10 * LEVEL_SLACK)
+            for _ in range(size.bit_length()):
+                middle = (low + high) // 2
+                reached = tail(middle + 1) <= allowed
+                low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+            result[rows] = self.times[high]
+        return result
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.times)
+
+    def steps(self) -> tuple[Array, Array]:
+        knots = np.unique(self.times)
+        survival = self.survival(knots)
+        return np.broadcast_to(knots, survival.shape), survival

@@ -1,0 +1,121 @@
+"""The nonparametric bootstrap of any statistic of a fitted model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sklbias._checks import check_fraction, check_size
+from sklbias._resampling import run_resamples
+from sklbias._typing import Array, Seed
+from sklbias.inference._refits import Refits
+from sklbias.inference._training import training_data
+from sklbias.metrics._models import unwrap
+from sklbias.target._validate import as_labels, check_aligned
+
+
+@dataclass(frozen=True)
+class BootstrapResult:
+    """The result of :func:`bootstrap`.
+
+    Attributes
+    ----------
+    estimate : float or ndarray
+        The statistic of the model itself.
+    standard_error, low, high : float or ndarray
+        The standard deviation of the draws, and their percentile interval.
+    n_failed : int
+        How many refits failed. They are in none of the other fields.
+    distribution : ndarray
+        The draws, along the first axis.
+    """
+
+    estimate: Any
+    standard_error: Any
+    low: Any
+    high: Any
+    n_failed: int
+    distribution: Array = field(repr=False)
+
+
+def bootstrap(
+    model: Any,
+    X: Any,
+    y: Any,
+    statistic: Callable[[Any], Any] | None = None,
+    *,
+    stratify: Any = None,
+    confidence_level: float = 0.95,
+    sample_weight: Any = None,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> BootstrapResult:
+    """Refit a model to samples drawn with replacement from its subjects.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+        Every step of a pipeline is refitted. A search stands for its best estimator, so the
+        uncertainty of its choice is not included.
+    X, y
+        The training data.
+    statistic : callable, optional
+        Takes a fitted model and returns a number or an array. By default ``coef_``, or ``mean_``
+        for :class:`~sklbias.LengthBiasedNPMLE`.
+    stratify : array-like of shape (n_samples,), optional
+        Labels of groups whose sizes the design fixed, such as the arms of a trial.
+    confidence_level : float, default=0.95
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights that the model was fitted with.
+    n_resamples : int, default=999
+    random_state : int, Generator or RandomState, optional
+        Fixes the draws, whatever ``n_jobs`` and the joblib backend are.
+    n_jobs : int, optional
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    BootstrapResult
+        Refits that fail or do not converge are counted in ``n_failed``, with a warning.
+
+    Examples
+    --------
+    >>> from sklbias import LengthBiasedNPMLE
+    >>> from sklbias.datasets import load_channing_house
+    >>> from sklbias.inference import bootstrap
+    >>> X, y = load_channing_house()
+    >>> model = LengthBiasedNPMLE().fit(X, y)
+    >>> median = bootstrap(
+    ...     model, X, y, lambda fit: fit.predict_quantile(None)[0], n_resamples=99, random_state=0
+    ... )
+    >>> bool(median.low < median.estimate < median.high), median.n_failed
+    (True, 0)
+    """
+    check_fraction("confidence_level", confidence_level)
+    training = training_data(model, X, y, sample_weight)
+    if statistic is None and not hasattr(training.estimator, "coef_"):
+        statistic = _mean
+    if statistic is not None and not callable(statistic):
+        raise ValueError(f"statistic must be a function of a fitted model; got {statistic!r}.")
+    check_aligned(X=X, y=y, stratify=stratify)
+    strata = None if stratify is None else as_labels(stratify, "stratify", len(training.rows))[0]
+    refits = Refits.of(model, X, training, statistic, strata)
+    estimate = training.estimator.coef_ if statistic is None else statistic(refits.model)
+    estimate = np.array(estimate, dtype=float)
+    if isinstance(n_resamples, int):
+        check_size(n_resamples, estimate.size, "The draws", "Use a smaller statistic.")
+    draws = run_resamples(
+        refits, n_resamples=n_resamples, random_state=random_state, n_jobs=n_jobs, verbose=verbose
+    )
+    tail = (1 - confidence_level) / 2
+    low, high = np.quantile(draws.values, [tail, 1 - tail], axis=0, method="weibull")
+    spread = draws.values.std(axis=0, ddof=1)
+    return BootstrapResult(estimate[()], spread, low, high, draws.n_failed, draws.values)
+
+
+def _mean(model: Any) -> float:
+    return float(unwrap(model)[1].mean_)

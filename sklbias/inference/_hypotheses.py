@@ -1,0 +1,205 @@
+"""Tests that some features have no effect."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sklbias._resampling import resample_counts, run_resamples
+from sklbias._typing import Array, Seed
+from sklbias.inference._bootstrap import bootstrap
+from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._training import Training, training_data
+
+
+@dataclass(frozen=True)
+class HypothesisResult:
+    """The result of :func:`wald_test` or :func:`likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    statistic : float
+    df : int
+        How many free coefficients the null hypothesis sets to 0.
+    pvalue : float
+    method : {"analytic", "bootstrap"}
+        Where the covariance, or the null distribution of the likelihood ratio, came from.
+    n_failed : int
+        How many bootstrap refits failed.
+    null_distribution : ndarray or None
+        The bootstrap's likelihood ratios, if those gave the p-value.
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    method: str
+    n_failed: int = 0
+    null_distribution: Array | None = field(default=None, repr=False)
+
+
+def wald_test(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    features: Any = None,
+    sample_weight: Any = None,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> HypothesisResult:
+    """Test that features have no effect, from their coefficients and covariance.
+
+    The covariance is analytic where the fit has one, and otherwise from the bootstrap.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+    X, y
+        The training data.
+    features : str, int or list of these, optional
+        Names, as in :func:`summary`, or positions. By default all the features.
+    sample_weight, n_resamples, random_state, n_jobs, verbose
+        As in :func:`bootstrap`.
+
+    Returns
+    -------
+    HypothesisResult
+
+    Examples
+    --------
+    >>> from sklbias import DensityRatioRegressor
+    >>> from sklbias.datasets import load_leukemia
+    >>> from sklbias.inference import wald_test
+    >>> X, y = load_leukemia()
+    >>> X["interaction"] = X["log10_wbc"] * X["ag"]
+    >>> model = DensityRatioRegressor(sampling="unbiased").fit(X, y)
+    >>> round(wald_test(model, X, y, features="interaction").pvalue, 3)
+    0.405
+    """
+    training = training_data(model, X, y, sample_weight)
+    coefficients = Coefficients.of(model, training)
+    coefficients.refuse_penalty("The Wald test")
+    contrasts = coefficients.hypothesis(features)[1]
+    covariance = training.estimator._covariance(training.X, training.cohort)
+    method, n_failed = "analytic", 0
+    if covariance is None:
+        draws = bootstrap(
+            model,
+            X,
+            y,
+            sample_weight=sample_weight,
+            n_resamples=n_resamples,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        flat = draws.distribution.reshape(len(draws.distribution), -1)
+        covariance, method, n_failed = np.atleast_2d(np.cov(flat.T)), "bootstrap", draws.n_failed
+    statistic = _quadratic_form(
+        contrasts @ coefficients.values, contrasts @ covariance @ contrasts.T
+    )
+    df = len(contrasts)
+    return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), method, n_failed)
+
+
+def _quadratic_form(effects: Array, covariance: Array) -> float:
+    error = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny ** 0.5))
+    spread, axes = np.linalg.eigh(covariance / np.outer(error, error))
+    if spread.min() < 1e-14:
+        raise ValueError(
+            "The covariance of the tested coefficients is singular. Test fewer features, or raise "
+            "n_resamples if it came from the bootstrap."
+        )
+    return float(np.sum((axes.T @ (effects / error)) ** 2 / spread))
+
+
+def likelihood_ratio_test(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    features: Any = None,
+    sample_weight: Any = None,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> HypothesisResult:
+    """Test that features have no effect, by refitting the model without them.
+
+    The statistic is referred to a chi-squared distribution, except under the conditional density
+    ratio likelihood with censoring. That one estimates the censoring of each arm, so the bootstrap
+    calibrates it. Fits that maximise no likelihood need :func:`wald_test`.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+    X, y
+        The training data.
+    features : str, int or list of these, optional
+        Names, as in :func:`summary`, or positions. By default all the features.
+    sample_weight, n_resamples, random_state, n_jobs, verbose
+        As in :func:`bootstrap`.
+
+    Returns
+    -------
+    HypothesisResult
+
+    Examples
+    --------
+    >>> from sklbias import DensityRatioRegressor
+    >>> from sklbias.datasets import load_channing_house
+    >>> from sklbias.inference import likelihood_ratio_test
+    >>> X, y = load_channing_house()
+    >>> male = X[["sex"]] == "Male"
+    >>> result = likelihood_ratio_test(DensityRatioRegressor().fit(male, y), male, y)
+    >>> round(result.statistic, 3), result.df, round(result.pvalue, 2)
+    (0.487, 1, 0.49)
+    """
+    training = training_data(model, X, y, sample_weight)
+    coefficients = Coefficients.of(model, training)
+    coefficients.refuse_penalty("The likelihood ratio test")
+    positions, contrasts = coefficients.hypothesis(features)
+    statistic, df = _ratio(training, positions, np.zeros(len(positions))), len(contrasts)
+    if training.estimator._ratio_is_chi_squared(training.cohort):
+        return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), "analytic")
+    draws = run_resamples(
+        _ResampledRatio(training, positions, coefficients.values[positions]),
+        n_resamples=n_resamples,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    pvalue = float(np.sum(draws.values >= statistic) + 1) / (len(draws.values) + 1)
+    return HypothesisResult(statistic, df, pvalue, "bootstrap", draws.n_failed, draws.values)
+
+
+def _ratio(training: Training, positions: Array, values: Array) -> float:
+    profile = training.estimator._profile(training.X, training.cohort)
+    if profile is None:
+        raise ValueError(
+            f"{training.estimator!r} maximises no true likelihood under this sampling, so it has "
+            "no likelihood ratio test. Use wald_test."
+        )
+    return max(2 * float(profile(positions[:0], values[:0]) - profile(positions, values)), 0.0)
+
+
+@dataclass(frozen=True)
+class _ResampledRatio:
+    """The ratio in a resample, against the estimate: the hypothesis that is true of resamples."""
+
+    training: Training
+    positions: Array
+    estimate: Array
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        X, cohort = self.training.X, self.training.cohort
+        drawn = cohort.with_weight(resample_counts(rng, cohort.weight))
+        rows = drawn.informative
+        X, drawn = X[rows], drawn.take(rows)
+        refit = Training(self.training.estimator._refit(X, drawn), X, drawn, rows)
+        return _ratio(refit, self.positions, self.estimate)

@@ -1,0 +1,178 @@
+"""A table of coefficients with their uncertainty."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
+
+from sklbias._checks import check_choice, check_fraction
+from sklbias._typing import Array, Seed
+from sklbias._warnings import warn
+from sklbias.inference._bootstrap import bootstrap
+from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._training import Training, training_data
+from sklbias.solvers._bracket import solve_increasing
+
+_COLUMNS = ["std_error", "ci_low", "ci_high", "p_value"]
+
+
+def summary(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    method: str = "auto",
+    confidence_level: float = 0.95,
+    sample_weight: Any = None,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Tabulate the coefficients, with standard errors, intervals and p-values.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+    X, y
+        The training data.
+    method : {"auto", "wald", "profile", "bootstrap"}, default="auto"
+        ``"wald"`` uses analytic standard errors. ``"profile"`` inverts the likelihood ratio test,
+        which is better in small samples. ``"bootstrap"`` gives percentile intervals and the
+        p-values that agree with them. ``"auto"`` is Wald where the fit has analytic standard
+        errors and no penalty, and the bootstrap otherwise.
+    confidence_level : float, default=0.95
+    sample_weight, n_resamples, random_state, n_jobs, verbose
+        As in :func:`bootstrap`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by feature name (by link and feature for a tuple of links), with columns ``coef``,
+        ``std_error``, ``ci_low``, ``ci_high`` and ``p_value``. ``attrs["method"]`` is the method
+        used and ``attrs["n_failed"]`` counts failed refits. A coefficient that the data do not
+        identify has NaN in the last four columns, and a penalised fit has NaN for p-values; each
+        comes with a warning.
+
+    Examples
+    --------
+    >>> from sklbias import DensityRatioRegressor
+    >>> from sklbias.datasets import load_leukemia
+    >>> from sklbias.inference import summary
+    >>> X, y = load_leukemia()
+    >>> model = DensityRatioRegressor(sampling="unbiased").fit(X, y)
+    >>> summary(model, X, y).round(4)
+                 coef  std_error  ci_low  ci_high  p_value
+    feature
+    log10_wbc -0.0355     0.0141 -0.0632  -0.0078   0.0120
+    ag        -0.0403     0.0162 -0.0721  -0.0085   0.0129
+    """
+    check_choice("method", method, ("auto", "wald", "profile", "bootstrap"))
+    check_fraction("confidence_level", confidence_level)
+    training = training_data(model, X, y, sample_weight)
+    coefficients = Coefficients.of(model, training)
+    covariance = None
+    if method in ("wald", "profile"):
+        coefficients.refuse_penalty(f'method="{method}"')
+    if method != "bootstrap" and not coefficients.penalised:
+        covariance = training.estimator._covariance(training.X, training.cohort)
+    if covariance is None and method in ("wald", "profile"):
+        raise ValueError(
+            f'method="{method}" is not available for this fit. Use method="bootstrap".'
+        )
+
+    n_failed, quantile = 0, ndtri((1 + confidence_level) / 2)
+    if covariance is None:
+        draws = bootstrap(
+            model,
+            X,
+            y,
+            confidence_level=confidence_level,
+            sample_weight=sample_weight,
+            n_resamples=n_resamples,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        parts = draws.standard_error, draws.low, draws.high, _percentile_pvalues(draws.distribution)
+        method, n_failed, columns = "bootstrap", draws.n_failed, [part.ravel() for part in parts]
+    elif method == "profile":
+        columns = _profile_columns(training, coefficients, np.sqrt(np.diag(covariance)), quantile)
+    else:
+        method, columns = "wald", _wald_columns(coefficients.values, covariance, quantile)
+
+    table = pd.DataFrame(
+        {"coef": coefficients.values} | dict(zip(_COLUMNS, columns, strict=True)),
+        coefficients.index,
+    )
+    _withhold(table, coefficients)
+    table.attrs.update(method=method, confidence_level=confidence_level, n_failed=n_failed)
+    return table
+
+
+def _wald_columns(coef: Array, covariance: Array, quantile: float) -> list[Array]:
+    error = np.sqrt(np.maximum(np.diag(covariance), 0))
+    ratio = np.divide(np.abs(coef), error, out=np.where(coef == 0, 0, np.inf), where=error > 0)
+    return [error, coef - quantile * error, coef + quantile * error, 2 * ndtr(-ratio)]
+
+
+def _percentile_pvalues(draws: Array) -> Array:
+    beyond_zero = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
+    return np.minimum(2 * (beyond_zero + 1) / (len(draws) + 1), 1)
+
+
+def _profile_columns(
+    training: Training, coefficients: Coefficients, error: Array, quantile: float
+) -> list[Array]:
+    profile = training.estimator._profile(training.X, training.cohort)
+    if profile is None or not training.estimator._ratio_is_chi_squared(training.cohort):
+        raise ValueError(
+            'method="profile" needs a likelihood whose ratio is chi-squared, and this fit has '
+            'none. Use method="wald" or method="bootstrap".'
+        )
+    top = profile(np.zeros(0, dtype=np.intp), np.zeros(0))
+    low, high, p_value = np.full((3, len(error)), np.nan)
+    for k in np.flatnonzero(coefficients.identified):
+
+        def deviance(value: float, k: int = k) -> float:
+            return max(2 * (top - profile(np.array([k]), np.array([value]))), 0)
+
+        coef = coefficients.values[k]
+        low[k], high[k] = (_limit(deviance, coef, side * error[k], quantile) for side in (-1, 1))
+        p_value[k] = chdtrc(1, deviance(0.0))
+    return [error, low, high, p_value]
+
+
+def _limit(deviance: Callable[[float], float], coef: float, unit: float, quantile: float) -> float:
+    """Go out from ``coef`` in steps of ``unit`` until the root of the deviance is ``quantile``."""
+    last = [0.0, 0.0]
+
+    def excess(distance: float) -> tuple[float, float]:
+        root = deviance(coef + distance * unit) ** 0.5
+        slope = (root - last[1]) / (distance - last[0])
+        last[:] = distance, root
+        return root - quantile, slope
+
+    farthest = 50 * max(quantile, 1)
+    distance = solve_increasing(excess, 0.0, farthest, quantile, tol=1e-4)
+    return coef + unit * (distance if distance < 0.999 * farthest else np.inf)
+
+
+def _withhold(table: pd.DataFrame, coefficients: Coefficients) -> None:
+    """Blank out the figures that would mislead, and say why."""
+    if coefficients.penalised:
+        table["p_value"] = np.nan
+        warn(
+            "The fit is penalised (alpha > 0), so there are no p-values, and the intervals show the "
+            "spread of the shrunken estimate, not where the true coefficient lies."
+        )
+    if not coefficients.identified.all():
+        table.loc[~coefficients.identified, _COLUMNS] = np.nan
+        names = np.array(coefficients.names)[~coefficients.design.identified].tolist()
+        warn(
+            f"The coefficients of {names[:10]}{' and others' * (len(names) > 10)} are not "
+            "identified: those features are constant or collinear. Drop one level of each category, "
+            'as OneHotEncoder(drop="first") does. Predictions are not affected.'
+        )

@@ -1,0 +1,148 @@
+"""The conditional likelihood of Shen, Ning and Qin (2012, section 2), for two arms or k.
+
+Given that it is observed, an event in arm ``k`` has a density proportional to ``p(t | k) W_k(t)``.
+Profiling out the baseline leaves a multinomial logistic regression of the arm on ``link(t)``, with
+``log W_k(t)`` as an offset. Each arm has its own estimate of ``W``.
+"""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from sklbias._checks import check_size
+from sklbias._typing import Array
+from sklbias.solvers._censoring import area_influence, fit_censoring
+from sklbias.solvers._density_ratio.full import DensityRatioFit
+from sklbias.solvers._density_ratio.problem import Problem
+from sklbias.solvers._newton import maximize
+
+MOST_ARMS = 100
+_WHO, _INSTEAD = 'method="conditional"', 'Use method="full".'
+
+
+class Conditional:
+    """The parameters are an intercept for each arm but the first, and then the slopes."""
+
+    def __init__(self, problem: Problem) -> None:
+        cohort = problem.cohort
+        self._problem, self._arm = problem, _arms(problem)
+        n_arms = self._arm.max() + 1
+        self._points, self._point = np.unique(problem.reached[cohort.event], return_inverse=True)
+        self._times = problem.times[self._points]
+        self._terms = np.c_[np.ones(len(self._points)), problem.link[self._points]]
+        check_size(len(self._points), n_arms * self._terms.shape[1], _WHO, _INSTEAD)
+        self._counts = np.zeros((len(self._points), n_arms))
+        np.add.at(self._counts, (self._point, self._arm[cohort.event]), problem.share[cohort.event])
+
+        self._cohorts = [cohort.take(self._arm == arm) for arm in range(n_arms)]
+        self._curves = [fit_censoring(arm, _WHO, _INSTEAD) for arm in self._cohorts]
+        self._exposure = np.ones_like(self._counts)
+        if cohort.sampling == "length-biased":
+            self._exposure = np.column_stack([each.integral(self._times) for each in self._curves])
+        covariates = problem.design.matrix[np.unique(self._arm, return_index=True)[1]]
+        # From the parameters to each arm's coefficient on each term.
+        self._expand = np.zeros(((1 + problem.links.rank) * n_arms, n_arms - 1 + problem.n_slopes))
+        self._expand[1:n_arms, : n_arms - 1] = np.eye(n_arms - 1)
+        self._expand[n_arms:, n_arms - 1 :] = np.kron(np.eye(problem.links.rank), covariates)
+        self._n_intercepts = n_arms - 1
+
+    def _chances(self, parameters: Array) -> tuple[Array, Array]:
+        """The log chance of each arm at each event time, and the log of their normaliser."""
+        coefficients = (self._expand @ parameters).reshape(self._terms.shape[1], -1)
+        logits = self._terms @ coefficients + np.log(self._exposure)
+        top = logits.max(axis=1, keepdims=True)
+        log_total = top + np.log(np.exp(logits - top).sum(axis=1, keepdims=True))
+        return logits - log_total, log_total[:, 0]
+
+    def _features(self, by_arm: Array, terms: Array) -> Array:
+        return (terms[:, :, None] * by_arm[:, None, :]).reshape(len(terms), -1) @ self._expand
+
+    def _derivatives(self, parameters: Array) -> tuple[float, Array, Array]:
+        log_chances, events = self._chances(parameters)[0], self._counts.sum(axis=1)
+        chances, terms = np.exp(log_chances), self._terms
+        expected = chances * events[:, None]
+        gradient = (terms.T @ (self._counts - expected)).ravel() @ self._expand
+        second = np.einsum("ja,jb,jk->abk", terms, terms, expected)
+        second = np.einsum("abk,kl->akbl", second, np.eye(chances.shape[1]))
+        mean = self._features(chances, terms)
+        information = self._expand.T @ second.reshape(len(self._expand), -1) @ self._expand
+        information -= (mean.T * events) @ mean
+
+        slopes = slice(self._n_intercepts, None)
+        shrinkage = self._problem.penalty @ parameters[slopes]
+        gradient[slopes] -= shrinkage
+        information[slopes, slopes] += self._problem.penalty
+        value = np.sum(self._counts * log_chances) - shrinkage @ parameters[slopes] / 2
+        return float(value), gradient, information
+
+    def fit(
+        self, *, tol: float, max_iter: int, slopes: Array | None = None, free: Array | None = None
+    ) -> DensityRatioFit:
+        """Climb from ``slopes``, moving them along the columns of ``free``."""
+        return self._fit(tol, max_iter, slopes, free)[0]
+
+    def _fit(
+        self, tol: float, max_iter: int, slopes: Array | None, free: Array | None
+    ) -> tuple[DensityRatioFit, Array]:
+        n_slopes, k = self._problem.n_slopes, self._n_intercepts
+        free = np.eye(n_slopes) if free is None else free
+        basis = np.zeros((k + n_slopes, k + free.shape[1]))
+        basis[:k, :k], basis[k:, k:] = np.eye(k), free
+        odds = np.log(self._counts.sum(axis=0) / self._exposure.mean(axis=0))
+        origin = np.r_[odds[1:] - odds[0], np.zeros(n_slopes) if slopes is None else slopes]
+
+        def derivatives(moved: Array) -> tuple[float, Array, Array]:
+            value, gradient, information = self._derivatives(origin + basis @ moved)
+            return value, gradient @ basis, basis.T @ information @ basis
+
+        found = maximize(derivatives, np.zeros(basis.shape[1]), tol=tol, max_iter=max_iter)
+        parameters = origin + basis @ found.point
+        log_chances, log_total = self._chances(parameters)
+        log_masses = np.full(len(self._problem.support), -np.inf)
+        at_time, in_arm = self._counts.sum(axis=1), self._counts.sum(axis=0)
+        log_masses[self._points] = np.log(at_time) - log_total
+        log_masses -= logsumexp(log_masses)
+        # Equation (6): the log chance of each event's time, given its arm and that it is observed.
+        mean = np.sum(self._counts * (log_chances + np.log(at_time[:, None] / in_arm)))
+        total = float(mean * self._problem.cohort.weight.sum())
+        fit = DensityRatioFit(
+            parameters[k:], log_masses, total, found.n_iter, found.converged, found.unbounded
+        )
+        return fit, parameters
+
+    def covariance(self, slopes: Array) -> Array:
+        """The sandwich variance of the slopes, which allows for each ``W`` being estimated."""
+        cohort, n_arms = self._problem.cohort, len(self._cohorts)
+        parameters = self._fit(1e-10, 100, slopes, np.zeros((len(slopes), 0)))[1]
+        chances = np.exp(self._chances(parameters)[0])
+        bread = np.linalg.inv(self._derivatives(parameters)[2])[:, self._n_intercepts :]
+        influence = np.zeros((len(cohort), len(slopes)))
+        events = self._counts.sum(axis=1) * cohort.weight.sum()
+        for arm, (rows, curve) in enumerate(zip(self._cohorts, self._curves, strict=True)):
+            surprise = self._features(np.eye(n_arms)[arm] - chances, self._terms) @ bread
+            own = self._point[self._arm[cohort.event] == arm]
+            influence[(self._arm == arm) & cohort.event] = surprise[own]
+            by_area = -surprise * (events * chances[:, arm] / self._exposure[:, arm])[:, None]
+            influence[self._arm == arm] += area_influence(rows, curve, self._times, by_area)
+        return (influence.T * self._problem.share) @ influence / cohort.weight.sum()
+
+
+def _arms(problem: Problem) -> Array:
+    """Number the distinct rows of X, refusing data that the likelihood does not cover."""
+    cohort = problem.cohort
+    censored_without_bias = cohort.sampling == "unbiased" and not cohort.event.all()
+    if cohort.sampling == "left-truncated" or censored_without_bias:
+        raise ValueError(
+            f"{_WHO} is defined for length-biased data, and for unbiased data with no "
+            f"censoring. {_INSTEAD}"
+        )
+    arm = np.zeros(len(cohort), dtype=np.intp)
+    for column in problem.X.T:
+        levels, level = np.unique(column, return_inverse=True)
+        arm = np.unique(arm * len(levels) + level, return_inverse=True)[1]
+    without_events = np.sum(np.bincount(arm, cohort.event) == 0)
+    if arm.max() >= MOST_ARMS or without_events:
+        raise ValueError(
+            f"{_WHO} compares up to {MOST_ARMS} arms, each with an event. The distinct rows of X "
+            f"make {arm.max() + 1:,} arms, of which {without_events:,} have no event. {_INSTEAD}"
+        )
+    return arm

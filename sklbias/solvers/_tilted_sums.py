@@ -1,0 +1,178 @@
+"""Sums of ``exp(effects[i] @ link[j] + log_scale[j]) * values[j]`` without the n by m matrix.
+
+With ``K`` nodes in all the panels, each operation costs O(n K + m). Every row's sums are divided
+by ``exp(shift[i])``, which keeps them in range.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.solvers._panels import Panel
+from sklbias.solvers._sums import tail_sums
+
+# Past this many numbers, the exponentials are recomputed at each use rather than kept.
+_MOST_KEPT = 2**27
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A panel as the rows see it: those before ``n_whole`` sum all of it, the next ones a tail."""
+
+    panel: Panel
+    log_size: Array
+    column_scale: Array
+    moments: Array
+    n_whole: int
+    cuts: Array
+
+    @property
+    def times(self) -> slice:
+        return slice(self.panel.start, self.panel.stop)
+
+    @property
+    def n_rows(self) -> int:
+        return self.n_whole + len(self.cuts)
+
+
+class TiltedSums:
+    """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted."""
+
+    def __init__(
+        self, panels: list[Panel], effects: Array, log_scale: Array, cuts: Array | None = None
+    ) -> None:
+        self._effects = np.vstack([effects.T, np.ones(len(effects))])
+        self._n_times = len(log_scale)
+        self._blocks = [_view(panel, log_scale, cuts, len(effects)) for panel in panels]
+        self._blocks = [block for block in self._blocks if block.n_rows]
+        keep = sum(len(block.log_size) * block.n_rows for block in self._blocks) <= _MOST_KEPT
+        self.shift = np.full(len(effects), -np.inf)
+        exponents = []
+        for block in self._blocks:
+            exponent = self._exponent(block)
+            rows = self.shift[: block.n_rows]
+            np.maximum(rows, exponent.max(axis=0), out=rows)
+            exponents.append(exponent if keep else None)
+        self._kept = [None if each is None else self._exponentiate(each) for each in exponents]
+
+    def _exponent(self, block: _Block) -> Array:
+        exponent = np.c_[block.panel.nodes, block.log_size] @ self._effects[:, : block.n_rows]
+        if block.panel.weights is None:
+            before = np.arange(len(exponent))[:, None] < block.cuts
+            np.copyto(exponent[:, block.n_whole :], -np.inf, where=before)
+        return exponent
+
+    def _exponentiate(self, exponent: Array) -> Array:
+        exponent -= self.shift[: exponent.shape[1]]
+        return np.exp(exponent, out=exponent)
+
+    def _factors(self) -> Iterator[tuple[_Block, Array]]:
+        for block, kept in zip(self._blocks, self._kept, strict=True):
+            yield block, self._exponentiate(self._exponent(block)) if kept is None else kept
+
+    def over_times(self, values: Array, n_moments: int) -> Array:
+        """Sum ``values`` times the first ``n_moments`` of: 1, each link, each product of two.
+
+        The result has shape ``(n_moments, n_rows)``.
+        """
+        sums = np.zeros((n_moments, len(self.shift)))
+        for block, factor in self._factors():
+            moments, weights, whole = block.moments[:n_moments], block.panel.weights, block.n_whole
+            own = values[block.times]
+            if weights is None:
+                sums[:, : block.n_rows] += (moments * own) @ factor
+                continue
+            own = own * block.column_scale
+            if len(block.cuts):
+                tails = _tails_at(weights * own, block.cuts)
+                tails *= factor[:, whole:]
+                sums[:, whole : block.n_rows] += moments @ tails
+            if whole:
+                sums[:, :whole] += (moments * (weights @ own)) @ factor[:, :whole]
+        return sums
+
+    def over_rows(self, values: Array) -> Array:
+        """The transpose of :meth:`over_times`: ``values`` has one row for each moment."""
+        sums = np.zeros(self._n_times)
+        for block, factor in self._factors():
+            moments, weights = block.moments[: len(values)], block.panel.weights
+            whole = block.n_rows if weights is None else block.n_whole
+            at_nodes = ((values[:, :whole] @ factor[:, :whole].T) * moments).sum(axis=0)
+            if weights is None:
+                sums[block.times] = at_nodes
+            elif len(block.cuts):
+                reached = np.empty((len(at_nodes), len(block.cuts) + 1))
+                reached[:, 0] = at_nodes
+                own = np.dot(moments.T, values[:, whole : block.n_rows])
+                np.multiply(own, factor[:, whole:], out=reached[:, 1:])
+                np.cumsum(reached, axis=1, out=reached)
+                n_begun = np.cumsum(np.bincount(block.cuts, minlength=weights.shape[1]))
+                by_time = np.einsum("kj,kj->j", weights, reached.take(n_begun, axis=1))
+                sums[block.times] = by_time * block.column_scale
+            else:
+                sums[block.times] = (at_nodes @ weights) * block.column_scale
+        return sums
+
+    def tails(self, values: Array, cuts: Array) -> Array:
+        """Sum from each of the sorted ``cuts`` on, for every row: shape ``(len(cuts), n_rows)``."""
+        sums = np.zeros((len(cuts), len(self.shift)))
+        for block, factor in self._factors():
+            inside = np.maximum(cuts[cuts < block.panel.stop] - block.panel.start, 0)
+            tails = _tails_at(_weighted(block, factor, values), inside, block.panel.weights is None)
+            sums[: len(inside)] += tails if block.panel.weights is None else tails.T @ factor
+        return sums
+
+    def tail_function(self, values: Array) -> Callable[[Array], Array]:
+        """Return a function from one cut a row, in any order, to each row's sum from there on."""
+        parts = []
+        later = np.zeros(len(self.shift))
+        for block, factor in reversed(list(self._factors())):
+            exact = block.panel.weights is None
+            tails = tail_sums(_weighted(block, factor, values), axis=0 if exact else 1)
+            if exact:
+                parts.append((block.panel, later, tails, None))
+            else:  # one row a time and one row a subject, so that a look-up reads one cache line
+                parts.append((block.panel, later, tails.T.copy(), factor.T.copy()))
+            later = later + (tails[0] if exact else tails[:, 0] @ factor)
+
+        def tail(cuts: Array) -> Array:
+            sums = np.zeros(len(cuts))
+            for panel, beyond, table, by_row in parts:
+                rows = np.flatnonzero((cuts >= panel.start) & (cuts < panel.stop))
+                inside = cuts[rows] - panel.start
+                if by_row is None:
+                    sums[rows] = beyond[rows] + table[inside, rows]
+                else:
+                    sums[rows] = beyond[rows] + np.einsum("ik,ik->i", table[inside], by_row[rows])
+            return sums
+
+        return tail
+
+
+def _view(panel: Panel, log_scale: Array, cuts: Array | None, n_rows: int) -> _Block:
+    own, nodes = log_scale[panel.start : panel.stop], panel.nodes.T
+    products = (nodes[:, None] * nodes).reshape(-1, nodes.shape[1])
+    moments = np.vstack([np.ones(nodes.shape[1]), nodes, products])
+    n_whole, inside = n_rows, np.zeros(0, dtype=np.intp)
+    if cuts is not None:
+        n_whole, n_touching = np.searchsorted(cuts, [panel.start + 1, panel.stop]).tolist()
+        inside = cuts[n_whole:n_touching] - panel.start
+    if panel.weights is None:
+        return _Block(panel, own, np.ones(1), moments, n_whole, inside)
+    top = own.max()
+    return _Block(panel, np.full(nodes.shape[1], top), np.exp(own - top), moments, n_whole, inside)
+
+
+def _weighted(block: _Block, factor: Array, values: Array) -> Array:
+    """Terms by time and row in an exact panel; otherwise by node and time."""
+    if block.panel.weights is None:
+        return factor * values[block.times, None]
+    return block.panel.weights * (values[block.times] * block.column_scale)
+
+
+def _tails_at(terms: Array, cuts: Array, times_first: bool = False) -> Array:
+    if times_first:
+        return tail_sums(terms)[cuts]
+    return np.cumsum(terms[:, ::-1], axis=1).take(terms.shape[1] - 1 - cuts, axis=1)
