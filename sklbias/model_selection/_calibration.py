@@ -11,6 +11,7 @@ from sklbias.solvers._population import (
     risk_groups,
     time_quantiles,
 )
+from sklbias.solvers._rounding import unrounded
 
 _N_LINKS = 20
 
@@ -23,7 +24,8 @@ def calibration_table(folds: OutOfFold, X: Array, mean: Array, times: Array | No
         times = time_quantiles(cohort, np.array([0.25, 0.5, 0.75]))
     # Under truncation the average is a chain of short steps.
     grid = np.union1d(times, time_quantiles(cohort, np.linspace(0, 1, _N_LINKS)))
-    survival = folds.gather(lambda predicted, _: predicted.survival(grid))[used]
+    exact = unrounded(grid, cohort.unique_times)
+    survival = folds.gather(lambda predicted, _: predicted.survival(exact))[used]
     group = risk_groups(cohort, _shared_by_equal_rows(mean, X[used], cohort.weight))
 
     tables = []

@@ -20,6 +20,7 @@ from sklbias.solvers._residual_scores import (
     residual_pvalues,
     split_follow_up,
 )
+from sklbias.solvers._rounding import lattice_step, unrounded
 from sklbias.target._ties import count_up_to
 from sklbias.target._validate import as_cohort, as_times
 
@@ -45,7 +46,7 @@ class CrossValCheckResult:
     calibration : DataFrame
         One row for each ``group`` of risk (1 has the shortest predicted times) and ``time``:
         its ``n_subjects`` and ``n_events``, and its ``predicted`` and ``observed`` survival in the
-        population.
+        population. Where times were rounded, both are chances that the rounded time is later.
     residuals : ndarray of shape (n_samples,)
         ``-log(S(time | x) / S(entry | x))`` out of fold: censored unit exponentials if the model
         is right. Where a fold's curve has ended, the residual is censored at ``log(n + 1)``.
@@ -144,15 +145,21 @@ def cross_val_check(
     n_intervals = int(np.clip(n_events // _EVENTS_PER_INTERVAL, 2, _MOST_INTERVALS))
     levels = _SHARE_TESTED * np.arange(1, n_intervals + 1) / n_intervals
     edges = time_quantiles(cohort.take(used), levels)
-    start, stop, grid = cumulative_hazards(folds, edges)
+    step = lattice_step(cohort.unique_times)
+    start, stop, grid = cumulative_hazards(folds, unrounded(edges, cohort.unique_times))
     interval = count_up_to(edges, cohort.time, strictly=True)
     by_row = (start, stop, grid, interval, cohort.event, cohort.weight)
     intervals = split_follow_up(*(column[used] for column in by_row))
 
     covariates, ignored = _covariates(folds)
     in_model = covariates.shape[1] > 0
+    followed = cohort.time - (cohort.unique_times[0] if cohort.entry is None else cohort.entry)
+    step_hazard = step * n_events / (cohort.weight @ (followed + step)) if step else 0.0
     pvalues = residual_pvalues(
-        intervals, (covariates if in_model else ignored)[used], in_model=in_model
+        intervals,
+        (covariates if in_model else ignored)[used],
+        in_model=in_model,
+        step_hazard=step_hazard,
     )
     mean = folds.gather(lambda predicted, _: predicted.mean())
     ended = (stop >= IMPOSSIBLE) & (start < IMPOSSIBLE)

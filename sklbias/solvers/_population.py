@@ -20,9 +20,9 @@ _MOST_GROUPS = 4
 _EVENTS_PER_GROUP = 40
 
 
-def observed_survival(cohort: Cohort, times: Array) -> Array:
+def observed_survival(cohort: Cohort, times: Array, tol: float = 1e-9) -> Array:
     """The nonparametric estimate of ``P(T > t)``. All rows must be informative."""
-    fit = fit_npmle(cohort)
+    fit = fit_npmle(cohort, tol=tol)
     outliving = tail_sums(np.r_[fit.masses, fit.beyond])
     return outliving[count_up_to(cohort.unique_times, times)] / outliving[0]
 

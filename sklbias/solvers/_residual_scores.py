@@ -53,11 +53,14 @@ def split_follow_up(
     return Intervals(observed, expected, np.diff(grid), weight)
 
 
-def residual_pvalues(intervals: Intervals, X: Array, *, in_model: bool) -> dict[str, float]:
+def residual_pvalues(
+    intervals: Intervals, X: Array, *, in_model: bool, step_hazard: float
+) -> dict[str, float]:
     """Test the form of the covariates' effect, its course over time, and the baseline.
 
     If the columns of ``X`` are not ``in_model``, the test is of whether they have any effect.
-    A test that the data do not allow is left out.
+    ``step_hazard`` is the hazard over one step of rounding. A test that the data do not allow is
+    left out.
     """
     n_rows, n_intervals = intervals.expected.shape
     weight, trend = intervals.weight, np.linspace(-1, 1, n_intervals)
@@ -66,11 +69,7 @@ def residual_pvalues(intervals: Intervals, X: Array, *, in_model: bool) -> dict[
         X = _risk(intervals)[:, None] if in_model else X[:, :0]
     columns = whiten(X, weight).matrix if X.size else X
     nothing, slope = np.empty((n_rows, 0)), np.ones(n_intervals)
-
-    def over_time(k: int) -> Array:
-        return np.broadcast_to(trend[k] ** np.arange(3), (n_rows, 3))
-
-    tests = {"baseline": _score_test(intervals, over_time, None)}
+    tests = {"baseline": _baseline_test(intervals, trend, step_hazard)}
     if columns.size and in_model:
         predictor = _standardise(columns @ (columns.T @ (weight * _risk(intervals))), weight)
         slope = _slopes(intervals, predictor)
@@ -119,31 +118,34 @@ def _slopes(intervals: Intervals, predictor: Array) -> Array:
     return slopes
 
 
-def _score_test(
-    intervals: Intervals,
-    tested: Callable[[int], Array],
-    fitted: Callable[[int], Array] | None,
-) -> float | None:
-    """Test the columns ``tested(k)`` of interval ``k``, given ``fitted(k)`` and a free baseline.
+def _baseline_test(intervals: Intervals, trend: Array, step_hazard: float) -> float | None:
+    """Test the level, slope and bend of the residuals over time, with nothing projected out.
 
-    With no ``fitted`` nothing is projected out, which can only overstate the variance of an
-    efficient estimator's residuals.
+    That can only overstate the variance of an efficient estimator's residuals. Rounding moves an
+    expected count by a share of the order of ``step_hazard``, which joins its variance.
     """
+    observed, expected = (intervals.weight @ c for c in (intervals.observed, intervals.expected))
+    powers = np.vander(trend, 3)
+    variance = powers.T @ ((expected + (step_hazard * expected) ** 2)[:, None] * powers)
+    return _chi_square((observed - expected) @ powers, variance, np.diag(variance))
+
+
+def _score_test(
+    intervals: Intervals, tested: Callable[[int], Array], fitted: Callable[[int], Array]
+) -> float | None:
+    """Test the columns ``tested(k)`` of interval ``k``, given ``fitted(k)`` and a free baseline."""
     size = tested(0).shape[1]
-    total = size + (0 if fitted is None else fitted(0).shape[1])
+    total = size + fitted(0).shape[1]
     score, gram = np.zeros(total), np.zeros((total, total))
     for k, (observed, expected) in enumerate(
         zip(intervals.observed.T, intervals.expected.T, strict=True)
     ):
         rows = np.flatnonzero((expected > 0) | observed)
         weight, observed, expected = intervals.weight[rows], observed[rows], expected[rows]
-        if len(rows) == 0:
+        if not expected.any():
             continue
-        z = tested(k)[rows]
-        metric = weight * (MIX * observed + (1 - MIX) * expected)
-        if fitted is not None:
-            z = np.c_[z, fitted(k)[rows]]
-            z -= np.average(z, axis=0, weights=metric)
+        z, metric = np.c_[tested(k)[rows], fitted(k)[rows]], weight * expected
+        z -= np.average(z, axis=0, weights=metric)
         score += (weight * (observed - expected)) @ z
         gram += z.T @ (metric[:, None] * z)
 
@@ -151,12 +153,15 @@ def _score_test(
     score = score[:size] - projection @ score[size:]
     variance = gram[:size, :size] - projection @ gram[size:, :size]
     before = np.diag(gram)[:size]
-    scale = np.sqrt(np.where(before > 1e-12 * before.max(initial=0), before, np.inf))
+    varies = before > 1e-12 * (intervals.weight @ intervals.expected).sum()
+    return _chi_square(score, variance, before * varies)
+
+
+def _chi_square(score: Array, variance: Array, before: Array) -> float | None:
+    """Test the directions that keep enough of the variance that they had ``before`` projection."""
+    scale = np.sqrt(np.where(before > 0, before, np.inf))
     novelty, axes = np.linalg.eigh(variance / np.outer(scale, scale))
     new = novelty > _LEAST_NOVELTY
     if not new.any():
         return None
     return float(chdtrc(new.sum(), np.sum((score / scale @ axes[:, new]) ** 2 / novelty[new])))
-
-
-MIX = 0.5

@@ -20,6 +20,15 @@ def resolution(values: Array, magnitude: float) -> float:
     return float(np.partition(gaps, middle)[middle])
 
 
+def unrounded(times: Array, unique_times: Array) -> Array:
+    """The exact time that a subject must outlive for its recorded time to exceed each of ``times``.
+
+    That is half a step past the last point of the grid, if the recorded times lie on one.
+    """
+    step, first = lattice_step(unique_times), unique_times[0]
+    return first + step * (np.floor((times - first) / step + 1e-3) + 0.5) if step else times
+
+
 def lattice_step(unique_times: Array) -> float:
     """The step of the even grid on which all of the times lie, or 0 if there is none."""
     if len(unique_times) < 3:

@@ -182,7 +182,8 @@ def _squared_gap(
     for rows in (groups == group for groups in partitions for group in np.unique(groups)):
         members = cohort.take(rows)
         fitted = average_survival(members, times, survival[rows], mean[rows])
-        total += members.weight.sum() * np.mean((fitted - observed_survival(members, times)) ** 2)
+        observed = observed_survival(members, times, tol=1e-4)
+        total += members.weight.sum() * np.mean((fitted - observed) ** 2)
     return float(total)
 
 

@@ -1,0 +1,100 @@
+"""The times before entry against the times after it."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from sklbias.inference import stationarity_test
+from sklbias.plotting._canvas import axes_or_new, format_pvalue, next_style, pyplot
+from sklbias.solvers._population import observed_survival
+from sklbias.target._cohort import Cohort
+from sklbias.target._ties import tie_groups
+from sklbias.target._validate import as_cohort, informative_rows
+
+_MOST_TIMES = 2000
+
+
+class StationarityDisplay:
+    """The distributions of the time from onset to entry and of the time from entry to the event.
+
+    Under length bias they are the same (Asgharian, Wolfson and Zhang 2006). Make one with
+    :meth:`from_target`. The parameters are kept as attributes.
+
+    Parameters
+    ----------
+    times : array-like of shape (n_times,)
+    entry_survival, residual_survival : array-like of shape (n_times,)
+        The share of the cohort whose time before entry, or after it, is longer than each time.
+        The second is NaN past the longest follow-up, unless it has reached 0.
+    pvalue : float, optional
+        That of the rank test.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib axes and figure
+    lines_ : list of the two matplotlib lines
+
+    Examples
+    --------
+    >>> from sklbias.datasets import load_channing_house
+    >>> from sklbias.plotting import StationarityDisplay
+    >>> StationarityDisplay.from_target(load_channing_house()[1]).pvalue > 0.05
+    True
+    """
+
+    def __init__(
+        self,
+        times: Any,
+        entry_survival: Any,
+        residual_survival: Any,
+        *,
+        pvalue: float | None = None,
+    ) -> None:
+        self.times = np.asarray(times)
+        self.entry_survival = np.asarray(entry_survival)
+        self.residual_survival = np.asarray(residual_survival)
+        self.pvalue = pvalue
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the curves on ``ax``, or on a new figure, and return the display."""
+        self.ax_ = ax = axes_or_new(ax)
+        self.figure_ = ax.figure
+        curves = {"Onset to entry": self.entry_survival, "Entry to event": self.residual_survival}
+        self.lines_ = [
+            ax.step(self.times, curve, where="post", label=name, **next_style(ax))[0]
+            for name, curve in curves.items()
+        ]
+        ax.set(xlabel="Duration", ylabel="Share of the cohort lasting longer", ylim=(-0.02, 1.02))
+        ax.legend(title=None if self.pvalue is None else f"Rank test: {format_pvalue(self.pvalue)}")
+        return self
+
+    @classmethod
+    def from_target(cls, y: Any, *, sample_weight: Any = None, ax: Any = None) -> Self:
+        """Draw the empirical curve of the entry times and the Kaplan-Meier curve of the rest.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_samples,)
+            A target with entry times.
+        sample_weight : array-like of shape (n_samples,), optional
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        StationarityDisplay
+        """
+        pyplot()
+        cohort = informative_rows(as_cohort(y, "length-biased", sample_weight))
+        entry = cohort.require_entry("StationarityDisplay")
+        durations = np.r_[0, entry, np.maximum(cohort.time - entry, 0)]
+        times, index = tie_groups(durations, np.r_[0, entry, cohort.time])
+        before, after = times[index[1:]].reshape(2, -1)
+        if len(times) > _MOST_TIMES:
+            times = np.linspace(0, times[-1], _MOST_TIMES)
+        entries, residuals = (
+            observed_survival(Cohort(duration, event, None, cohort.weight, "unbiased"), times)
+            for duration, event in ((before, np.ones_like(cohort.event)), (after, cohort.event))
+        )
+        residuals[(times > after.max()) & (residuals > 0)] = np.nan
+        pvalue = stationarity_test(y, sample_weight=sample_weight).pvalue
+        return cls(times, entries, residuals, pvalue=pvalue).plot(ax)
