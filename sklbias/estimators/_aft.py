@@ -101,6 +101,8 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
     array([ 0.5, -0.5])
     """
 
+    _largest_effect = 300
+
     def __init__(
         self,
         method: str = "rank",
@@ -139,12 +141,11 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         self.intercept_ = float(self._location - self._center @ self.coef_)
 
     def _fit_parametric(self, pilot: Pilot, start: Any) -> None:
-        if pilot.exact:
-            raise ValueError(f'{_EXACT} method="rank" accepts such data.')
         first = None if start is None else (start._location, start.coef_, start.scale_)
         law = ERROR_LAWS[self.method_]
         fit = fit_parametric(pilot, law, first, tol=self.tol, max_iter=self.max_iter)
-        self._report(SEPARATED if fit.search.unbounded else "", fit.search.converged)
+        cause = _EXACT if pilot.exact else SEPARATED
+        self._report(cause if fit.search.unbounded else "", fit.search.converged)
         self._location, self.coef_, self.scale_ = fit.location, fit.coef, fit.scale
         self.log_likelihood_, self.n_iter_ = fit.log_likelihood, fit.search.n_iter
         self._parameter_covariance = fit.covariance

@@ -49,6 +49,8 @@ class LBProportionalHazards(LogLinearRegressor):
     array([0.1225])
     """
 
+    _largest_effect = 700
+
     def __init__(
         self, sampling: str = "length-biased", *, tol: float = 1e-9, max_iter: int = 100
     ) -> None:
@@ -83,7 +85,8 @@ class LBProportionalHazards(LogLinearRegressor):
         bread = design.basis @ np.linalg.inv(likelihood(point)[2])
         if cohort.sampling != "length-biased":
             return bread @ design.basis.T / likelihood.total
-        return sandwich(likelihood.influence(point, cohort) @ bread.T, cohort)
+        influence = likelihood.influence(point, cohort, likelihood.leverage(point))
+        return sandwich(influence @ bread.T, cohort)
 
     def _profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
         if cohort.sampling == "length-biased":

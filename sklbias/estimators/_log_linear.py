@@ -1,6 +1,6 @@
 """What the accelerated failure time and proportional hazards models share."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -9,9 +9,6 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.estimators._regressor import SurvivalRegressor
 from sklbias.target._cohort import Cohort
-
-# No row is taken to be further than this from the others on the log scale, so nothing overflows.
-_LARGEST_EFFECT = 300
 
 UNSPANNED = (
     "Some combination of the covariates does not vary among the events, as when a level has no "
@@ -28,9 +25,9 @@ SEPARATED = (
 class LogLinearRegressor(SurvivalRegressor):
     """A model in which ``exp(x @ coef)`` multiplies the time or the hazard."""
 
+    # Effects are cut off at this size, so that nothing overflows.
+    _largest_effect: ClassVar[float]
     _center: Array
-    # Why the coefficients are not to be trusted, or "".
-    _trouble: str
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, censoring_groups: Any = None) -> Self:
         """Fit the model.
@@ -58,7 +55,7 @@ class LogLinearRegressor(SurvivalRegressor):
     def _effect(self, X: Array, origin: float = 0.0) -> Array:
         """``x @ coef`` from the centre of the training rows, less ``origin``."""
         effect = (X - self._center) @ self.coef_ - origin
-        return np.clip(effect, -_LARGEST_EFFECT, _LARGEST_EFFECT)
+        return np.clip(effect, -self._largest_effect, self._largest_effect)
 
     def _require_events(self, cohort: Cohort) -> None:
         if not cohort.event.any():
@@ -78,12 +75,6 @@ class LogLinearRegressor(SurvivalRegressor):
         self._trouble = cause
         if cause:
             warn(cause, ConvergenceWarning)
-
-    def _require_estimate(self) -> None:
-        if self._trouble:
-            raise ValueError(
-                f"This fit has no standard errors or likelihood ratios. {self._trouble}"
-            )
 
 
 def sandwich(influence: Array, cohort: Cohort) -> Array:

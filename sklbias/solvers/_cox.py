@@ -108,8 +108,22 @@ class PartialLikelihood:
         events = self.rows.at_exit(self._base * (self.rows.event > 0))
         return np.cumsum(events / self.rows.at_risk(self._base * np.exp(log_risk))), float(top)
 
-    def influence(self, point: Array, cohort: Cohort) -> Array:
-        """Each subject's effect on the gradient under length bias, directly and through ``W``."""
+    def leverage(self, point: Array) -> Array:
+        """The share of the information that one subject of each row holds, times ``len(point)``."""
+        rows, (_, risk, at_risk, mean) = self.rows, self._risk_sets(point)
+        hazard, inverse = self._event_counts / at_risk, np.linalg.inv(self(point)[2])
+        cumulative = rows.while_at_risk(hazard)[:, None]
+        crossed = self.matrix * cumulative - 2 * rows.while_at_risk(mean * hazard[:, None])
+        squares = np.sum(self.matrix @ inverse * crossed, axis=1)
+        squares += rows.while_at_risk(np.sum(mean @ inverse * mean, axis=1) * hazard)
+        return np.minimum(risk * squares / np.maximum(rows.weight, 1), 0.99)
+
+    def influence(self, point: Array, cohort: Cohort, leverage: Array | float) -> Array:
+        """Each subject's effect on the gradient under length bias, directly and through ``W``.
+
+        Dividing the direct effect by ``1 - leverage`` approximates that of leaving the subject out,
+        without which the standard errors are too small in small samples.
+        """
         rows, (_, risk, at_risk, mean) = self.rows, self._risk_sets(point)
         hazard = self._event_counts / at_risk
         as_event = (self.matrix - mean[rows.last - 1]) * self._events[:, None]
@@ -118,7 +132,7 @@ class PartialLikelihood:
             - self.matrix * rows.while_at_risk(hazard)[:, None]
         )
         influence, own, pooled = np.zeros((3, len(cohort), len(point)))
-        influence[rows.rows] = (as_event + as_control) / rows.weight[:, None]
+        influence[rows.rows] = (as_event + as_control) / (rows.weight * (1 - leverage))[:, None]
         own[rows.rows] = -(as_event + as_control) / rows.exposure[:, None]
         pooled[rows.rows] = as_event / (rows.event * rows.exposure)[:, None]
         influence += exposure_influence(cohort, own)

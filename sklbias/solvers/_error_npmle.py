@@ -9,13 +9,18 @@ from sklbias._warnings import warn
 from sklbias.solvers._npmle import fit_npmle
 from sklbias.target._cohort import Cohort
 
+# Only a degenerate fit leaves residuals this far out, where Vardi's masses would overflow.
+_REACH = 100
+
 
 def fit_error_npmle(cohort: Cohort, effect: Array) -> tuple[Array, Array, float]:
     """Return the times, masses and mass beyond them of the NPMLE of ``T / exp(effect)``.
 
     Rescaling a row's time and entry together leaves the kind of sampling as it was.
     """
-    scale = np.exp(effect)
+    logs = np.log(cohort.time) - effect
+    middle = np.average(logs, weights=cohort.weight * cohort.event)
+    scale = np.exp(effect + (logs - np.clip(logs, middle - _REACH, middle + _REACH)))
     entry = None if cohort.entry is None else cohort.entry / scale
     rescaled = replace(cohort, time=cohort.time / scale, entry=entry)
     fit = fit_npmle(rescaled)

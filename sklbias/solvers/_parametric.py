@@ -14,6 +14,9 @@ from sklbias.solvers._error_laws import ErrorLaw
 from sklbias.solvers._newton import Maximum, maximize
 from sklbias.solvers._pilot import Pilot
 
+# The scale reported for an exact fit, whose likelihood grows without end as the scale shrinks.
+_LEAST_SCALE = 1e-6
+
 
 @dataclass(frozen=True)
 class ParametricFit:
@@ -90,7 +93,12 @@ def fit_parametric(
         first = np.r_[location - pilot.intercept, pilot.spread * pilot.point(coef), pilot.spread]
         first /= scale
     likelihood = Likelihood(pilot, law)
-    search = maximize(likelihood, first, tol=tol, max_iter=max_iter)
+    if pilot.exact:
+        first = np.r_[np.zeros(1 + pilot.design.rank), 1 / _LEAST_SCALE]
+        value, _, information = likelihood(first)
+        search = Maximum(first, value, information, 1, converged=False, unbounded=True)
+    else:
+        search = maximize(likelihood, first, tol=tol, max_iter=max_iter)
 
     point, total = search.point, pilot.cohort.weight.sum()
     scale = pilot.spread / point[-1]

@@ -88,9 +88,13 @@ class RiskSets:
             sums_above(self.ends.counts(self.spells.matrix.T * self.spells.weight)) / self.at_risk
         )
 
+    @cached_property
+    def _cumulative_means(self) -> Array:
+        return sums_below(smooth(self._means * self.hazard))
+
     def _expected(self, placed: Placement) -> Array:
         """The integral of ``x`` less its mean against the hazard, up to the placed ends."""
-        means = placed.read(sums_below(smooth(self._means * self.hazard)))
+        means = placed.read(self._cumulative_means)
         return (self.spells.matrix.T * placed.read(self.cumulative_hazard) - means).T
 
     def influence(self) -> Array:

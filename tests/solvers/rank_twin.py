@@ -5,28 +5,36 @@ import numpy as np
 from sklbias.solvers._censoring import fit_censoring
 
 
-def risk_weights(cohort, method, time, u):
-    """The weight of each row (a column) in the risk set at its own time `u`, before it leaves."""
+def risk_weights(cohort, curve, method, row, time, u):
+    """The weight of a row that leaves at `time` in the risk sets at its own earlier times `u`."""
     if cohort.sampling != "length-biased":
-        return np.ones_like(u) if cohort.entry is None else 1.0 * (cohort.entry < u)
-    curve, event = fit_censoring(cohort, "The twin"), cohort.event
-    W, G, rest = curve.integral, curve.cdf, np.maximum(time - u, 0)
+        return 1.0 if cohort.entry is None else cohort.entry[row] < u
     if method == "weighted-rank":
-        return event * W(u) / W(time)
-    weights = np.empty_like(u)
-    weights[:, event] = 1 - W(rest[:, event]) / W(time[event])
-    weights[:, ~event] = 1 - G(rest[:, ~event]) / G(time[~event])
-    return weights
+        return curve.integral(u) / curve.integral(time) if cohort.event[row] else 0.0
+    total = curve.integral if cohort.event[row] else curve.cdf
+    return 1 - total(np.maximum(time - u, 0)) / max(total(time), 1e-300)
 
 
-def rank_equation(coef, X, cohort, method="rank", printed=False):
-    """`printed` evaluates W and G on the rescaled times, as Ning, Qin and Shen's paper does."""
-    scale, event = np.exp(X @ coef), cohort.event
+def rank_equation(coef, X, cohort, method="rank", printed=False, gradual=False):
+    """`printed` evaluates W and G on the rescaled times, as Ning, Qin and Shen's paper does.
+
+    `gradual` gives the limit of the smoothed equation as its bandwidth shrinks: an event's weight
+    in its own risk set is averaged from 1 down to 0, much as in Efron's rule for ties.
+    """
+    curve = fit_censoring(cohort, "The twin") if cohort.sampling == "length-biased" else None
+    scale, weight = np.exp(X @ coef), cohort.weight
     rescaled = cohort.time / scale
-    t = rescaled[event, None] * np.ones(len(X))
-    time, u = (rescaled, t) if printed else (cohort.time, t * scale)
-    at_risk = (t <= rescaled) * risk_weights(cohort, method, time, u) * cohort.weight
-    return cohort.weight[event] @ (X[event] - at_risk @ X / at_risk.sum(axis=1)[:, None])
+    events = np.flatnonzero(cohort.event)[np.argsort(rescaled[cohort.event])]
+    at_risk = np.zeros((len(X), len(events)))
+    for row, stretch in enumerate(np.ones(len(X)) if printed else scale):
+        t = rescaled[events][rescaled[events] <= rescaled[row]]
+        time = rescaled[row] if printed else cohort.time[row]
+        at_risk[row, : len(t)] = risk_weights(cohort, curve, method, row, time, t * stretch)
+    size = weight @ at_risk
+    terms = X[events] - at_risk.T @ (X * weight[:, None]) / size[:, None]
+    if gradual:
+        return size * np.log(size / np.maximum(size - weight[events], 1e-9)) @ terms
+    return weight[events] @ terms
 
 
 def step_root(equation, start, std_error, n_steps=16):
