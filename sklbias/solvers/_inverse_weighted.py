@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias._warnings import warn
 from sklbias.solvers._censoring import (
     censoring_by_group,
     curve_influence,
@@ -31,7 +32,15 @@ def inverse_chances(cohort: Cohort, who: str, instead: str = "") -> Array:
         chance = np.empty(len(cohort))
         for rows, curve in censoring_by_group(_from_onset(cohort), who):
             chance[rows] = 1 - curve.cdf(cohort.time[rows])
-    return np.divide(1, chance, out=np.zeros_like(chance), where=cohort.event)
+    inverse = np.divide(1, chance, out=np.zeros_like(chance), where=cohort.event)
+    # From onset, the weighted events add up to the share that Kaplan-Meier's curve accounts for.
+    unseen = 1 - np.average(inverse, weights=cohort.weight)
+    if cohort.sampling == "unbiased" and unseen > 0.1:
+        warn(
+            f"An estimated {unseen:.0%} of subjects outlive the last event. No weights can make up "
+            'for them, so least squares is biased towards zero. Use method="buckley-james".'
+        )
+    return inverse
 
 
 def solve_inverse_weighted(pilot: Pilot, inverse: Array) -> Array:
