@@ -20,7 +20,7 @@ _MAX_ITER = 500
 
 
 class Surface(Protocol):
-    """A problem whose ``x`` must stay positive wherever ``curvature(...).of_masses`` is, and last."""
+    """A problem whose ``x`` stays positive in last place, and wherever ``of_masses`` is."""
 
     def objective(self, x: Array) -> float: ...
 
@@ -31,7 +31,7 @@ class Surface(Protocol):
         """The gradients of the objective and of the constraint."""
 
     def curvature(self, x: Array, multiplier: float) -> Curvature:
-        """Minus the Hessian of ``objective - multiplier * constraint``, or a definite part of it."""
+        """Minus the Hessian of ``objective - multiplier * constraint``, or its definite part."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,10 @@ def maximize_on(surface: Surface, start: Array) -> ConstrainedMaximum:
         weights = x * normal / ((x * normal) @ normal)
         multiplier = float(weights @ gradient)
         gradient -= multiplier * normal
-        curvature = surface.curvature(x, multiplier)
-        step = _active_set_step(curvature, x, gradient, normal)
+        curvature = _steadied(surface.curvature(x, multiplier))
+        kept = curvature.of_masses > 0
+        kept[-1] = True
+        step = _active_set_step(curvature, x, gradient, normal, ~kept)
         change = curvature.of_masses * step + np.cumsum(curvature.of_tails * tail_sums(step))
         multiplier -= float(weights @ change)
         promised = float((gradient - change / 2) @ step)
@@ -62,15 +64,13 @@ def maximize_on(surface: Surface, start: Array) -> ConstrainedMaximum:
             return ConstrainedMaximum(x, value + promised, multiplier)
         found = None
         if promised > 0:
-            kept = curvature.of_masses > 0
-            kept[-1] = True
             found = _search(surface, x, step, kept, value - rounding, n_trials=4)
         if found is None:
-            # Emptying several positions at once can point downhill. The plain step cannot.
-            free = np.flatnonzero(x)
-            step = np.zeros_like(x)
-            step[free] = _tangent_step(curvature, free, gradient, normal, 0.0)
-            found = _search(surface, x, step, x > 0, value - rounding, n_trials=40)
+            # Emptying several positions at once can point downhill. Stopping at the first cannot.
+            step = _active_set_step(curvature, x, gradient, normal, x == 0)
+            falling = ~kept & (step < 0) & (x > 0)
+            step *= np.min(-x[falling] / step[falling], initial=1) * (1 + 1e-12)
+            found = _search(surface, x, step, kept, value - rounding, n_trials=40)
         if found is None:
             break
         x, value = found
@@ -82,6 +82,13 @@ def maximize_on(surface: Surface, start: Array) -> ConstrainedMaximum:
     return ConstrainedMaximum(x, value, multiplier)
 
 
+def _steadied(curvature: Curvature) -> Curvature:
+    """Add a rounding error to the diagonal, lest very unequal masses cancel a pivot to 0."""
+    ridge = 1e-15 * curvature.of_masses
+    ridge[1:] += ridge[:-1]
+    return Curvature(curvature.of_masses, curvature.of_tails + ridge)
+
+
 def _tangent_step(
     curvature: Curvature, free: Array, gradient: Array, normal: Array, shift: float
 ) -> Array:
@@ -91,13 +98,13 @@ def _tangent_step(
     return step + across * ((shift - normal @ step) / (normal @ across))
 
 
-def _active_set_step(curvature: Curvature, x: Array, gradient: Array, normal: Array) -> Array:
+def _active_set_step(
+    curvature: Curvature, x: Array, gradient: Array, normal: Array, may_vanish: Array
+) -> Array:
     """Let in the empty positions that gain most, and empty those that the step would overshoot."""
     free = np.flatnonzero(x)
     if len(free) < len(x):
         free = np.sort(np.concatenate([free, worst_violators(gradient, free)]), kind="stable")
-    may_vanish = curvature.of_masses == 0
-    may_vanish[-1] = False
     step, residual, shift = np.zeros_like(x), gradient, 0.0
     while True:
         step[free] = _tangent_step(curvature, free, residual, normal, shift)
@@ -113,10 +120,11 @@ def _search(
     surface: Surface, x: Array, step: Array, kept: Array, least: float, n_trials: int
 ) -> tuple[Array, float] | None:
     """Halve the step until it is no worse than ``least``, bending it to keep ``kept`` positive."""
-    bend = np.divide(-step, x, out=np.zeros_like(x), where=kept & (step < 0))
+    bend = np.divide(-step, x, out=np.zeros_like(x), where=kept & (step < 0)).clip(max=1e6)
     for halvings in range(n_trials):
         length = 0.5**halvings
-        trial = surface.restore(np.maximum(x + length * step / (1 + length * bend), 0))
+        moved = np.where(bend > 0, x / (1 + length * bend), np.maximum(x + length * step, 0))
+        trial = surface.restore(moved)
         value = surface.objective(trial)
         if value >= least:
             return trial, value

@@ -29,11 +29,6 @@ def drop_variances(events: Array, surviving: Array) -> Array:
     return np.divide(events, pairs, out=np.zeros_like(events), where=pairs > 0)
 
 
-def least_time(cohort: Cohort) -> float:
-    """Where the support begins: at 0, unless the outcome takes negative values."""
-    return 0.0 if cohort.unique_times[0] >= 0 else -np.inf
-
-
 class ProductLimitLikelihood:
     """The likelihood of a left-truncated or unbiased cohort, from which to profile quantities."""
 
@@ -47,7 +42,7 @@ class ProductLimitLikelihood:
     def survival(self, time: float) -> Functional:
         """``P(T > time)``. The curve may also drop at ``time`` itself."""
         passed = int(count_up_to(self._times, np.asarray(time)))
-        if passed == 0 and time <= least_time(self._cohort):
+        if passed == 0 and time <= 0:
             return Flat(1.0, (1.0, 1.0), len(self._times))
         product = _Product(self._events[:passed], self._surviving[:passed], self._watched(time))
         return self._with_gradient(product, np.full(passed, -product.estimate), 0)
@@ -55,18 +50,18 @@ class ProductLimitLikelihood:
     def residual_life(self, time: float) -> Functional:
         """``E(T - time | T > time)``, with any mass beyond the last time placed on it."""
         first = int(count_up_to(self._times, np.asarray(time)))
-        return self._mean_from(first, time, 0.0)
+        return self._mean_from(first, time)
 
     def mean(self) -> Functional:
         """``E T``, with any mass beyond the last time placed on it."""
-        return self._mean_from(0, 0.0, least_time(self._cohort))
+        return self._mean_from(0, 0.0)
 
-    def _mean_from(self, first: int, origin: float, least: float) -> Functional:
+    def _mean_from(self, first: int, origin: float) -> Functional:
         last = self._cohort.unique_times[-1]
         used = slice(first, int(np.searchsorted(self._times, last)))
         knots = np.append(self._times[used], last) - origin
         if len(knots) == 1:
-            return Flat(max(float(knots[0]), least), (least, np.inf), len(self._times))
+            return Flat(max(float(knots[0]), 0.0), (0.0, np.inf), len(self._times))
         area = _Area(self._events[used], self._surviving[used], knots)
         return self._with_gradient(area, -tail_sums(area.pieces), first)
 
@@ -81,7 +76,7 @@ class ProductLimitLikelihood:
     def _with_gradient(self, functional: Functional, part: Array, first: int) -> Functional:
         gradient = np.zeros(len(self._times))
         gradient[first : first + len(part)] = part
-        functional._set_gradient(gradient, gradient * self._variances)
+        functional.set_gradient(gradient, gradient * self._variances)
         return functional
 
 

@@ -76,7 +76,7 @@ class VardiLikelihood:
         table = self._table.with_empty_time(passed, self._cost_rate * time)
         outlives = 1.0 * (np.arange(size + 1) >= max(passed, 1))
         ratio = _Ratio(table, outlives, np.ones(size + 1), (0.0, 1.0))
-        ratio._set_gradient(np.zeros(len(self._support)), np.zeros(len(self._support)))
+        ratio.set_gradient(np.zeros(len(self._support)), np.zeros(len(self._support)))
         return ratio
 
     def residual_life(self, time: float) -> Functional:
@@ -98,7 +98,7 @@ class VardiLikelihood:
     def _ratio(self, above: Array, below: Array, bounds: tuple[float, float]) -> Functional:
         ratio = _Ratio(self._table, above, below, bounds)
         gradient = (above - ratio.estimate * below)[self._support] / (below @ self._table.masses)
-        ratio._set_gradient(gradient, self._solve(gradient))
+        ratio.set_gradient(gradient, self._solve(gradient))
         return ratio
 
 

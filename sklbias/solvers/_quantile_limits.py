@@ -1,8 +1,7 @@
-"""Limits for a quantile, by inverting the test of a survival probability (Li, Hollander, McKeague
-and Yang 1996).
+"""Limits for a quantile, by inverting the test of a survival probability (Owen 2001).
 
 A time ``t`` is too early to be the quantile at ``q`` if the data reject ``P(T > t) <= 1 - q``, and
-too late if they reject ``P(T >= t) >= 1 - q``. The limits are observed times, or ends of the support.
+too late if they reject ``P(T >= t) >= 1 - q``. The limits are observed times, 0 or infinity.
 """
 
 from collections.abc import Callable
@@ -12,37 +11,55 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._ratio_limits import Functional
-from sklbias.target._ties import TIE_TOLERANCE
+from sklbias.target._ties import TIE_TOLERANCE, count_up_to
+
+_PROBES = 20
 
 
 @dataclass(frozen=True)
 class Quantile:
-    """The time at which ``curve``, the fitted survival just after each of ``times``, hits ``level``."""
+    """The time at which ``curve``, the fitted survival after each of ``times``, hits ``level``.
+
+    If the cohort is ``truncated``, early risk sets are small,
+    and the evidence against a time need not grow with its distance from the estimate.
+    """
 
     survival: Callable[[float], Functional]
     times: Array
     curve: Array
     level: float
     estimate: float
-    least: float
+    truncated: bool
 
     def deviance(self, value: float) -> float:
         """The likelihood ratio statistic for the hypothesis that the quantile is ``value``."""
         if abs(value - self.estimate) <= TIE_TOLERANCE * abs(value):
             return 0.0
-        if value < self.estimate:
-            return self._against(value, -1)
-        return self._against(_just_before(value), 1)
+        if value > self.estimate:
+            return self._against(min(_just_before(value), float(self.times[-1])), 1)
+        if value < 0:
+            return np.inf
+        if not self.truncated:
+            return self._against(max(value, self._inside(0)), -1)
+        # Evidence that a later time is too early is evidence against this one too.
+        gaps = _spread_out(int(count_up_to(self.times, np.asarray(value))), self._centre)
+        return max(self._against(self._inside(gap), -1) for gap in gaps)
 
     def limits(self, threshold: float) -> tuple[float, float]:
         """The first time that is not too early, and the last that is not too late."""
-        centre, size = int(np.searchsorted(self.times, self.estimate)), len(self.times)
-        early = self._first_rejected(np.arange(centre, -1, -1), -1, threshold)
+        centre, size = self._centre, len(self.times)
+        probes = _spread_out(0, centre)[::-1] if self.truncated else []
+        stop = next((gap for gap in probes if self._against(self._inside(gap), -1) > threshold), 0)
+        early = self._first_rejected(np.arange(centre, stop - 1, -1), -1, threshold)
         late = self._first_rejected(np.arange(centre + 1, size + 1), 1, threshold)
         return (
-            self.least if early is None else float(self.times[early]),
+            0.0 if early is None else float(self.times[early]),
             np.inf if late is None else float(self.times[late - 1]),
         )
+
+    @property
+    def _centre(self) -> int:
+        return int(np.searchsorted(self.times, self.estimate))
 
     def _against(self, time: float, side: int) -> float:
         """The evidence that ``time`` is before (-1) or after (1) the quantile."""
@@ -69,6 +86,10 @@ class Quantile:
             accepted, rejected = (accepted, guess) if deviance > threshold else (guess, rejected)
             reach = distances[guess] * np.sqrt(threshold / max(deviance, threshold / 4))
         return int(gaps[rejected]) if rejected < len(gaps) else None
+
+
+def _spread_out(first: int, last: int) -> list[int]:
+    return sorted(set(np.linspace(first, last, _PROBES).round().astype(int).tolist()))
 
 
 def _just_before(time: float) -> float:

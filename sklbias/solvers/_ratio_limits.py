@@ -14,7 +14,7 @@ from sklbias._typing import Array
 from sklbias.solvers._bracket import solve_increasing
 
 # No value is tried that is closer to a bound than this share of the way from it to the estimate.
-_MARGIN = 1e-7
+_MARGIN = 1e-6
 
 
 class Profile(ABC):
@@ -89,9 +89,10 @@ class Functional(Profile):
     gradient: Array
     response: Array
 
-    def _set_gradient(self, gradient: Array, response: Array) -> None:
+    def set_gradient(self, gradient: Array, response: Array) -> None:
+        """Record the two, and the standard error that they give."""
         self.gradient, self.response = gradient, response
-        self.std_error = float(np.sqrt(max(gradient @ response, 0)))
+        self.std_error = max(float(gradient @ response), 0.0) ** 0.5
 
 
 @dataclass
@@ -103,7 +104,7 @@ class Flat(Functional):
     size: int
 
     def __post_init__(self) -> None:
-        self._set_gradient(np.zeros(self.size), np.zeros(self.size))
+        self.set_gradient(np.zeros(self.size), np.zeros(self.size))
 
     def _deviance(self, value: float) -> tuple[float, float]:
         return 0.0, 0.0

@@ -14,13 +14,19 @@ from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
+from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
+from sklbias._warnings import warn
 from sklbias.solvers._bracket import solve_increasing
 from sklbias.solvers._control_arm import ControlArm, Law, differentiate
 from sklbias.solvers._newton import maximize
 from sklbias.solvers._ratio_limits import Profile
 from sklbias.solvers._treated_arm import TreatedArm
+
+_MAX_ITER = 60
+# Past this deviance the p-value is below 1e-20, and its exact value changes no conclusion.
+_DECISIVE = 100
 
 
 class NormalEffect(Profile):
@@ -43,7 +49,8 @@ class NormalEffect(Profile):
         self._pull = control.covariance @ slope
         of_control = float(slope @ self._pull)
         self.std_error = float(np.sqrt(treated.variance(centred) + of_control))
-        self._implied = float((treated.masses * centred) ** 2 @ (1 / treated.counts)) + of_control
+        self._of_treated = float((treated.masses * centred) ** 2 @ (1 / treated.counts))
+        self._implied = self._of_treated + of_control
 
     def _scores(self, point: Array) -> Array:
         return self._score(self._control.law(point))
@@ -68,23 +75,43 @@ class EmpiricalEffect(NormalEffect):
     def _deviance(self, value: float) -> tuple[float, float]:
         n = self._control.n_subjects
         with np.errstate(all="ignore"):
-            start = next((x for x in self._starts(value) if self._is_feasible(x, value)), None)
-            if start is None:
+            point = next((x for x in self._starts(value) if self._is_feasible(x, value)), None)
+            if point is None:
                 return np.inf, 0.0
-            tol = max(1e-4 / np.sqrt(n), 1e-9)
-            found = maximize(partial(self._derivatives, value), start, tol=tol, max_iter=60)
-            z = self._terms(value, found.point)
+            for strength in self._strengths():
+                derivatives = partial(self._derivatives, value, strength)
+                found = maximize(
+                    derivatives, point, tol=max(1e-4 / n**0.5, 1e-9), max_iter=_MAX_ITER
+                )
+                point = found.point
+            z = self._terms(value, point)
             multiplier = _multiplier(z, self._treated.counts)
         scale = 2 * self._implied / self.std_error**2
+        deviance = scale * n * (self._control.maximum - found.value)
+        if found.n_iter == _MAX_ITER and not found.converged and deviance < _DECISIVE:
+            warn(
+                "The empirical likelihood did not converge, so the interval may be too short. The "
+                'control arm may be too small for its family. Compare with method="normal".',
+                ConvergenceWarning,
+            )
         slope = -multiplier * (self._treated.masses / (1 + multiplier * z)).sum() / self.std_error
-        return scale * n * (self._control.maximum - found.value), scale * float(slope)
+        return deviance, scale * float(slope)
+
+    def _strengths(self) -> Array:
+        """Powers of the treated arm's likelihood, rising to 1.
+
+        A far more precise treated arm confines the control's unknowns to a narrow, curved valley,
+        which Newton's method finds quickly only if it narrows by stages.
+        """
+        imbalance = self._implied / max(self._of_treated, 1e-12 * self._implied)
+        return 30.0 ** np.arange(-int(np.log(imbalance) / np.log(30)), 1)
 
     def _terms(self, value: float, point: Array) -> Array:
         weights = self._treated.masses / self._treated.counts
         return weights * (self._scores(point) - value) / self.std_error
 
     def _is_feasible(self, point: Array, value: float) -> bool:
-        return all(np.isfinite(part).all() for part in self._derivatives(value, point))
+        return all(np.isfinite(part).all() for part in self._derivatives(value, 1.0, point))
 
     def _starts(self, value: float) -> Iterator[Array]:
         """Points along the line on which the normal approximation moves the control arm."""
@@ -101,12 +128,14 @@ class EmpiricalEffect(NormalEffect):
             yield self._control.point + brentq(shortfall, 0, enough, disp=False) * move
         yield from (self._control.point + length * move for length in lengths)
 
-    def _derivatives(self, value: float, point: Array) -> tuple[float, Array, Array]:
+    def _derivatives(
+        self, value: float, strength: float, point: Array
+    ) -> tuple[float, Array, Array]:
         """Both arms' log-likelihood over the size of the control arm, to second order."""
         z, slopes, bends = differentiate(partial(self._terms, value), point)
         if not -np.inf < z.min() < 0 < z.max() < np.inf:
             return -np.inf, point, point
-        counts, n = self._treated.counts, self._control.n_subjects
+        counts, n = strength * self._treated.counts, self._control.n_subjects
         multiplier = _multiplier(z, counts)
         tilt = 1 / (1 + multiplier * z)
         once, twice = counts * tilt, counts * tilt**2
@@ -115,7 +144,7 @@ class EmpiricalEffect(NormalEffect):
         hessian += np.outer(cross, cross) / (twice @ z**2)
         log_likelihood, gradient, information = self._control.derivatives(point)
         return (
-            log_likelihood - counts @ np.log1p(multiplier * z) / n,
+            log_likelihood - float(counts @ np.log1p(multiplier * z)) / n,
             gradient - multiplier * (slopes @ once) / n,
             information + hessian / n,
         )

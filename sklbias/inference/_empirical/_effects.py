@@ -16,7 +16,7 @@ from sklbias.target._ties import count_up_to
 
 @dataclass(frozen=True)
 class Effect:
-    """A score for each treated time given the control arm's law; its range; its value under no effect."""
+    """Each treated time's score under a control law, the range, and the value under no effect."""
 
     score: Callable[[Law], Array]
     bounds: tuple[float, float]

@@ -58,11 +58,12 @@ def intervals(
     nulls = _null_values(options.null_value, len(points))
     if options.simultaneous and len(points) > _MAX_BAND_TIMES:
         raise ValueError(
-            f"A band takes at most {_MAX_BAND_TIMES:,} times; got {len(points):,}. Use a coarser grid."
+            f"A band takes at most {_MAX_BAND_TIMES:,} times; got {len(points):,}. "
+            "Use a coarser grid."
         )
     method = "bootstrap" if options.method == "bootstrap" else "empirical-likelihood"
-    source = _Bootstrap if method == "bootstrap" else _Likelihood
-    evidence = source(population, quantity, points, options)
+    likelihood = _Likelihood(population, quantity, points)
+    evidence = _Bootstrap(likelihood, options) if method == "bootstrap" else likelihood
     law = Pointwise()
     if options.simultaneous:
         law = Simultaneous(evidence.covariance(), make_rng(options.random_state))
@@ -103,12 +104,11 @@ def _null_values(null_value: Any, count: int) -> Array | None:
 
 @dataclass(frozen=True)
 class _Likelihood:
-    """The profile likelihood at each point, made when it is needed since each holds O(n) numbers."""
+    """The profile likelihood at each point, made when needed since each holds O(n) numbers."""
 
     population: Population
     quantity: Quantity
     points: Array
-    options: Options
 
     def __iter__(self) -> Iterator[_Evidence]:
         return (self.quantity.profile(self.population, float(point)) for point in self.points)
@@ -123,12 +123,10 @@ class _Likelihood:
 class _Bootstrap:
     """The estimates at each point, refitted to resampled rows."""
 
-    def __init__(
-        self, population: Population, quantity: Quantity, points: Array, options: Options
-    ) -> None:
-        self._fallback = _Likelihood(population, quantity, points, options)
+    def __init__(self, likelihood: _Likelihood, options: Options) -> None:
+        self._fallback, quantity, points = likelihood, likelihood.quantity, likelihood.points
         self._draws = run_resamples(
-            partial(_redraw, population.cohort, quantity.values, points),
+            partial(_redraw, likelihood.population.cohort, quantity.values, points),
             n_resamples=options.n_resamples,
             random_state=options.random_state,
             n_jobs=options.n_jobs,
@@ -139,8 +137,9 @@ class _Bootstrap:
         self._stuck &= quantity is not QUANTILE
         if self._stuck.any():
             warn(
-                f"{self._stuck.sum()} of the {len(points)} estimates are the same in every resample, "
-                "as happens outside the observed times. Their limits are by empirical likelihood."
+                f"{self._stuck.sum()} of the {len(points)} estimates are the same in every "
+                "resample, as happens outside the observed times. Their limits are by empirical "
+                "likelihood."
             )
 
     def __iter__(self) -> Iterator[_Evidence]:

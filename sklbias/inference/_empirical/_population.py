@@ -10,8 +10,8 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.distributions._scaled import ScaledDistributions
-from sklbias.estimators._base import _warn_about
-from sklbias.solvers._constrained_product_limit import ProductLimitLikelihood, least_time
+from sklbias.estimators._base import warn_about_sampling
+from sklbias.solvers._constrained_product_limit import ProductLimitLikelihood
 from sklbias.solvers._constrained_vardi import VardiLikelihood
 from sklbias.solvers._npmle import fit_npmle
 from sklbias.solvers._quantile_limits import Quantile
@@ -24,10 +24,12 @@ from sklbias.target._validate import as_cohort, informative_rows
 _FEW_SUBJECTS = 5
 
 
-def checked_cohort(y: Any, sampling: Any, sample_weight: Any) -> Cohort:
+def checked_cohort(y: Any, sampling: Any, sample_weight: Any, *, or_zero: bool = True) -> Cohort:
     """Validate a target, with the warnings that fitting it would give."""
-    cohort = informative_rows(as_cohort(y, sampling, sample_weight))
-    _warn_about(cohort)
+    cohort = as_cohort(y, sampling, sample_weight)
+    cohort.require_positive_times("An interval", or_zero=or_zero)
+    cohort = informative_rows(cohort)
+    warn_about_sampling(cohort)
     return cohort
 
 
@@ -50,8 +52,8 @@ class Population:
         times = self.cohort.unique_times
         curve = self.distribution.steps()[1][0]
         estimate = float(self.distribution.quantile(np.array([q]))[0, 0])
-        least = least_time(self.cohort)
-        return Quantile(self.likelihood.survival, times, curve, 1 - q, estimate, least)
+        truncated = self.cohort.sampling == "left-truncated"
+        return Quantile(self.likelihood.survival, times, curve, 1 - q, estimate, truncated)
 
     def residual_life(self, time: float) -> Functional:
         functional = self.likelihood.residual_life(time)

@@ -26,7 +26,7 @@ class IntervalResult:
     --------
     >>> from sklbias.inference import mean_interval
     >>> mean_interval([1.0, 2.0, 2.0, 3.0, 5.0, 8.0], sampling="unbiased")
-    IntervalResult(estimate=3.5, low=2.04..., high=5.5..., confidence_level=0.95,
+    IntervalResult(estimate=3.5, low=2.05377, high=5.66362, confidence_level=0.95,
                    method='empirical-likelihood')
     """
 

@@ -86,10 +86,13 @@ def treatment_effect(
             "sample_weight must be a pair, (treated weights, control weights); either may be None."
         )
     with _naming("y_treated"):
-        cohort = _positive(checked_cohort(y_treated, sampling, weights[0]))
+        cohort = checked_cohort(y_treated, sampling, weights[0], or_zero=False)
         treated = weigh_events(cohort) if cohort.event.any() else None
         if treated is None or len(treated.times) < 2:
-            raise ValueError("Events at two different times, at least, are needed for an interval.")
+            raise ValueError(
+                "Events at two different times are needed, with the estimated survival above 0 "
+                "between them."
+            )
     with _naming("y_control"):
         cohort = _control_cohort(y_control, weights[1])
     control = ControlArm(cohort, family)
@@ -102,7 +105,7 @@ def treatment_effect(
         raise ValueError(
             f"The effect is estimated as {profile.estimate:g} with a standard error of "
             f"{profile.std_error:g}, so no interval can be given: the arms do not overlap, or "
-            f"family={family!r} is far from the control arm. Are both arms in the same unit of time?"
+            f"family={family!r} is far from the control arm. Are both in the same unit of time?"
         )
     low, high = profile.limits(law.threshold(confidence_level))
     return TreatmentEffectResult(
@@ -120,20 +123,11 @@ def treatment_effect(
 
 
 def _control_cohort(y: Any, weight: Any) -> Cohort:
-    _positive(as_cohort(y, "unbiased", weight))
+    as_cohort(y, "unbiased", weight).require_positive_times("A parametric family")
     # Read as length-biased, a target keeps its entry times if it has any, and needs none.
     cohort = as_cohort(y, "length-biased", weight)
     sampling: Any = "unbiased" if cohort.entry is None else "left-truncated"
     return informative_rows(replace(cohort, sampling=sampling))
-
-
-def _positive(cohort: Cohort) -> Cohort:
-    if cohort.time.min() <= 0:
-        raise ValueError(
-            f"Times must be positive to be compared with a parametric family, and the least is "
-            f"{cohort.time.min():g}. Replace a time of 0 by half the resolution of the clock."
-        )
-    return cohort
 
 
 @contextmanager

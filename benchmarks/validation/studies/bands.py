@@ -1,0 +1,64 @@
+"""How often a 95% band holds the whole true curve."""
+
+import numpy as np
+
+from benchmarks.validation.harness import percent, table
+from benchmarks.validation.studies._populations import draw, law, residual_life
+from sklbias.inference._empirical._evidence import _Likelihood
+from sklbias.inference._empirical._population import (
+    RESIDUAL_LIFE,
+    SURVIVAL,
+    Population,
+    checked_cohort,
+)
+from sklbias.solvers._bands import Pointwise, Simultaneous
+
+N, NAME, REPLICATIONS = 200, "Gamma(4, 1/2)", 1000
+TIMES = tuple(np.linspace(1, 3, 41))
+CURVES = {"Survival": SURVIVAL, "Mean residual life": RESIDUAL_LIFE}
+SAMPLINGS = ("length-biased", "left-truncated", "unbiased")
+
+
+def true_curve(curve):
+    return law(NAME).sf(TIMES) if curve == "Survival" else residual_life(NAME, TIMES)
+
+
+def is_covered(y, curve, sampling, truth, seed):
+    """Tell whether the band, and the pointwise intervals, hold the true curve.
+
+    A curve is inside exactly when its deviances are below the threshold, and those cost a fifth as
+    much as the limits. A test checks this short cut against the public functions.
+    """
+    population = Population(checked_cohort(y, sampling, None))
+    profiles = _Likelihood(population, CURVES[curve], np.array(TIMES))
+    band = Simultaneous(profiles.covariance(), np.random.default_rng(seed)).threshold(0.95)
+    worst = max(p.deviance(value) for p, value in zip(profiles, truth, strict=True))
+    return worst <= band, worst <= Pointwise().threshold(0.95), band
+
+
+def one_cohort(rng, curve, sampling):
+    y = draw(rng, NAME, N, 0.3, sampling, "exponential")
+    return is_covered(y, curve, sampling, true_curve(curve), rng)
+
+
+def run(runner):
+    rows = []
+    for curve in CURVES:
+        for sampling in SAMPLINGS:
+            band, pointwise, threshold = runner.replicate(
+                "bands", REPLICATIONS, one_cohort, curve, sampling
+            ).T
+            rows.append(
+                (curve, sampling, percent(band), percent(pointwise), f"{threshold.mean():.2f}")
+            )
+    header = ["Curve", "Sampling", "Band", "Pointwise intervals", "Mean threshold"]
+    return f"""\
+## Simultaneous bands
+
+The share of {runner.count(REPLICATIONS):,} cohorts in which the limits hold the true curve at every
+one of {len(TIMES)} evenly spaced times from 1 to 3. The cohorts have {N} rows from a gamma law of
+shape 4 and scale 1/2, whose survival falls from 0.86 to 0.15 over that range, and 30% are censored.
+The threshold is on the deviance; a pointwise interval's is 3.84.
+
+{table(header, rows)}
+"""
