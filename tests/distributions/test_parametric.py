@@ -6,7 +6,10 @@ from scipy import integrate, stats
 from sklbias.distributions._parametric import ParametricDistributions
 from sklbias.solvers._error_laws import ERROR_LAWS
 
-LAWS = {"lognormal": stats.lognorm(0.7, scale=np.e), "weibull": stats.weibull_min(1 / 0.7, scale=np.e)}
+LAWS = {
+    "lognormal": stats.lognorm(0.7, scale=np.e),
+    "weibull": stats.weibull_min(1 / 0.7, scale=np.e),
+}
 each_law = pytest.mark.parametrize(("name", "law"), LAWS.items())
 
 

@@ -63,7 +63,9 @@ def test_auto_chooses_among_the_methods_that_the_data_allow():
 def test_the_bootstrap_repeats_the_choice():
     X, y = draw(np.random.default_rng(0), 100, "normal", 0.4)
     model = LBAcceleratedFailureTime("auto").fit(X, y)
-    draws = bootstrap(model, X, y, lambda fit: fit.method_ == "buckley-james", n_resamples=12, random_state=0)
+    draws = bootstrap(
+        model, X, y, lambda fit: fit.method_ == "buckley-james", n_resamples=12, random_state=0
+    )
     assert len(np.unique(draws.distribution)) > 1
 
 

@@ -75,6 +75,7 @@ def test_log_risks_from_minus_fifty_to_fifty(sampling):
 
 
 @pytest.mark.parametrize("sampling", SAMPLINGS)
+@pytest.mark.filterwarnings("ignore::sklbias.StationarityWarning")
 def test_separation_is_named(sampling):
     X, y = np.arange(10)[:, None] // 5, make_target(time=np.arange(1, 11), entry=np.full(10, 0.5))
     with pytest.warns(ConvergenceWarning, match="separate"):

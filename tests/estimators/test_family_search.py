@@ -38,7 +38,9 @@ def clear_case(family):
     if family == "aft":
         return make_prevalent_cohort(N_ROWS, model="aft", errors="uniform", random_state=rng)
     X, times = rng.uniform(-1, 1, (N_ROWS, 1)), np.linspace(0.05, 5, 1000)
-    base = np.exp(-8 * (times - 1) ** 2) + 0.3 * np.exp(-2 * (times - 3.5) ** 2) + 0.05 * (times < 1)
+    base = (
+        np.exp(-8 * (times - 1) ** 2) + 0.3 * np.exp(-2 * (times - 3.5) ** 2) + 0.05 * (times < 1)
+    )
     if family == "cox":
         survival = (1 - np.cumsum(base)[:-1] / base.sum()) ** np.exp(2 * X)
         return from_masses(rng, X, times, -np.diff(survival, prepend=1, append=0))

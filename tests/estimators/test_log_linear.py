@@ -16,7 +16,9 @@ from sklbias.inference import summary
 from sklbias.target._validate import as_cohort
 from tests.cohorts import SAMPLINGS, tied_cohort
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklbias.StationarityWarning", "ignore:.*risk set")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklbias.StationarityWarning", "ignore:.*(risk set|outlive the last event)"
+)
 
 MODELS = [
     LBAcceleratedFailureTime(method, sampling)
