@@ -86,6 +86,11 @@ def test_a_bootstrap_that_cannot_vary_gives_way_to_the_likelihood():
     assert result.low[0] == pytest.approx(ALL_TEN)
 
 
+def test_too_few_resamples_for_the_level_are_pointed_out():
+    with pytest.warns(UserWarning, match="n_resamples=20 is too few"):
+        mean_interval(TEN, sampling="unbiased", method="bootstrap", n_resamples=20, random_state=0)
+
+
 def test_a_cohort_that_is_not_length_biased_is_pointed_out():
     with pytest.warns(StationarityWarning):
         mean_interval(load_channing_house(origin=0)[1])

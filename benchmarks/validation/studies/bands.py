@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.validation.harness import percent, table
 from benchmarks.validation.studies._populations import draw, law, residual_life
-from sklbias.inference._empirical._evidence import _Likelihood
+from sklbias.inference._empirical._evidence import Options, _Bootstrap, _Likelihood
 from sklbias.inference._empirical._population import (
     RESIDUAL_LIFE,
     SURVIVAL,
@@ -13,7 +13,7 @@ from sklbias.inference._empirical._population import (
 )
 from sklbias.solvers._bands import Pointwise, Simultaneous
 
-N, NAME, REPLICATIONS = 200, "Gamma(4, 1/2)", 1000
+N, NAME, REPLICATIONS, RESAMPLES = 200, "Gamma(4, 1/2)", 1000, 499
 TIMES = tuple(np.linspace(1, 3, 41))
 CURVES = {"Survival": SURVIVAL, "Mean residual life": RESIDUAL_LIFE}
 SAMPLINGS = ("length-biased", "left-truncated", "unbiased")
@@ -41,7 +41,24 @@ def one_cohort(rng, curve, sampling):
     return is_covered(y, curve, sampling, true_curve(curve), rng)
 
 
+def one_bootstrap(rng):
+    """Whether the bootstrap band holds the curve, and its interval the value at the middle time."""
+    population = Population(
+        checked_cohort(draw(rng, NAME, N, 0.3, follow_up="exponential"), SAMPLINGS[0], None)
+    )
+    options = Options(0.95, "bootstrap", None, RESAMPLES, rng, None, False)
+    draws = _Bootstrap(_Likelihood(population, RESIDUAL_LIFE, np.array(TIMES)), options)
+    thresholds = [
+        law.threshold(0.95) for law in (Simultaneous(draws.covariance(), rng), Pointwise())
+    ]
+    low, high = np.array([[one.limits(t) for t in thresholds] for one in draws]).T
+    truth = residual_life(NAME, TIMES)
+    band, pointwise = (low <= truth) & (truth <= high)
+    return band.all(), pointwise[len(TIMES) // 2]
+
+
 def run(runner):
+    by_band, at_middle = runner.replicate("bootstrap band", 200, one_bootstrap).T
     rows = []
     for curve in CURVES:
         for sampling in SAMPLINGS:
@@ -61,4 +78,8 @@ shape 4 and scale 1/2, whose survival falls from 0.86 to 0.15 over that range, a
 The threshold is on the deviance; a pointwise interval's is 3.84.
 
 {table(header, rows)}
+
+With `method="bootstrap"` and {RESAMPLES} resamples, in {runner.count(200)} length-biased cohorts,
+the band for the mean residual life covers {percent(by_band)}, and the pointwise interval at time 2
+covers {percent(at_middle)}.
 """

@@ -68,6 +68,11 @@ def intervals(
     if options.simultaneous:
         law = Simultaneous(evidence.covariance(), make_rng(options.random_state))
     threshold = law.threshold(options.confidence_level)
+    if method == "bootstrap" and _rank_of_limit(threshold, options.n_resamples) < 1:
+        warn(
+            f"n_resamples={options.n_resamples} is too few to reach this confidence level, so the "
+            f"limits are too narrow. Use at least {np.ceil(2 / chdtrc(1, threshold)):,.0f}."
+        )
 
     limits, deviances = np.empty((len(points), 2)), np.empty(len(points))
     for position, one in enumerate(evidence):
@@ -161,6 +166,10 @@ def _redraw(
     return values(Population(cohort.with_weight(counts).take(counts > 0)).distribution, points)[0]
 
 
+def _rank_of_limit(threshold: float, n_draws: int) -> int:
+    return int(chdtrc(1, threshold) / 2 * (n_draws + 1) + 1e-9)
+
+
 @dataclass(frozen=True)
 class _Percentiles:
     """Efron's percentile interval, and the test that inverts it."""
@@ -169,7 +178,7 @@ class _Percentiles:
 
     def limits(self, threshold: float) -> tuple[float, float]:
         ordered = np.sort(self.draws)
-        outside = max(int(chdtrc(1, threshold) / 2 * (len(ordered) + 1) + 1e-9) - 1, 0)
+        outside = max(_rank_of_limit(threshold, len(ordered)) - 1, 0)
         return float(ordered[outside]), float(ordered[-1 - outside])
 
     def deviance(self, value: float) -> float:
