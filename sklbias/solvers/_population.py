@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.distributions._base import Distributions
 from sklbias.solvers._npmle import fit_npmle
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
@@ -20,11 +21,23 @@ _MOST_GROUPS = 4
 _EVENTS_PER_GROUP = 40
 
 
-def observed_survival(cohort: Cohort, times: Array, tol: float = 1e-9) -> Array:
-    """The nonparametric estimate of ``P(T > t)``. All rows must be informative."""
+def observed_survival(
+    cohort: Cohort, times: Array, *, length_biased: bool = False, tol: float = 1e-9
+) -> Array:
+    """The nonparametric ``P(T > t)``, with masses times ``t`` if ``length_biased``.
+
+    All rows must be informative.
+    """
     fit = fit_npmle(cohort, tol=tol)
-    outliving = tail_sums(np.r_[fit.masses, fit.beyond])
+    masses = fit.masses * cohort.unique_times if length_biased else fit.masses
+    outliving = tail_sums(np.r_[masses, fit.beyond])
     return outliving[count_up_to(cohort.unique_times, times)] / outliving[0]
+
+
+def length_biased_survival(predicted: Distributions, times: Array) -> Array:
+    """Each row's ``P(T > t)`` with masses times ``t``: the curve of the times that are sampled."""
+    outliving = times * predicted.survival(times) + predicted.tail_area(times)
+    return outliving / predicted.mean()[:, None]
 
 
 def average_survival(cohort: Cohort, times: Array, survival: Array, mean: Array) -> Array:

@@ -127,41 +127,45 @@ def _baseline_test(intervals: Intervals, trend: Array, step_hazard: float) -> fl
     observed, expected = (intervals.weight @ c for c in (intervals.observed, intervals.expected))
     powers = np.vander(trend, 3)
     variance = powers.T @ ((expected + (step_hazard * expected) ** 2)[:, None] * powers)
-    return _chi_square((observed - expected) @ powers, variance, np.diag(variance))
+    unit = _unit_directions(variance, np.diag(variance))
+    return _chi_square((observed - expected) @ powers @ unit, np.eye(unit.shape[1]))
 
 
 def _score_test(
     intervals: Intervals, tested: Callable[[int], Array], fitted: Callable[[int], Array]
 ) -> float | None:
     """Test the columns ``tested(k)`` of interval ``k``, given ``fitted(k)`` and a free baseline."""
-    size = tested(0).shape[1]
+    size, weight = tested(0).shape[1], intervals.weight
     total = size + fitted(0).shape[1]
-    score, gram = np.zeros(total), np.zeros((total, total))
-    for k, (observed, expected) in enumerate(
-        zip(intervals.observed.T, intervals.expected.T, strict=True)
-    ):
+    scores, gram = np.zeros((len(weight), total)), np.zeros((total, total))
+    for k in np.flatnonzero(intervals.expected.any(axis=0)):
+        observed, expected = intervals.observed[:, k], intervals.expected[:, k]
         rows = np.flatnonzero((expected > 0) | observed)
-        weight, observed, expected = intervals.weight[rows], observed[rows], expected[rows]
-        if not expected.any():
-            continue
-        z, metric = np.c_[tested(k)[rows], fitted(k)[rows]], weight * expected
+        z, metric = np.c_[tested(k)[rows], fitted(k)[rows]], (weight * expected)[rows]
         z -= np.average(z, axis=0, weights=metric)
-        score += (weight * (observed - expected)) @ z
+        scores[rows] += (observed - expected)[rows, None] * z
         gram += z.T @ (metric[:, None] * z)
 
     projection = gram[:size, size:] @ np.linalg.pinv(gram[size:, size:], 1e-10, hermitian=True)
-    score = score[:size] - projection @ score[size:]
     variance = gram[:size, :size] - projection @ gram[size:, :size]
     before = np.diag(gram)[:size]
-    varies = before > 1e-12 * (intervals.weight @ intervals.expected).sum()
-    return _chi_square(score, variance, before * varies)
+    varies = before > 1e-12 * (weight @ intervals.expected).sum()
+    unit = _unit_directions(variance, before * varies)
+    scores = (scores[:, :size] - scores[:, size:] @ projection.T) @ unit
+    # The model's variance alone is too small in small cohorts, and the rows' own too large.
+    blend = (np.eye(unit.shape[1]) + scores.T @ (weight[:, None] * scores)) / 2
+    return _chi_square(weight @ scores, blend)
 
 
-def _chi_square(score: Array, variance: Array, before: Array) -> float | None:
-    """Test the directions that keep enough of the variance that they had ``before`` projection."""
+def _unit_directions(variance: Array, before: Array) -> Array:
+    """Uncorrelated combinations of variance 1 that keep enough of what they had ``before``."""
     scale = np.sqrt(np.where(before > 0, before, np.inf))
     novelty, axes = np.linalg.eigh(variance / np.outer(scale, scale))
     new = novelty > _LEAST_NOVELTY
-    if not new.any():
+    return axes[:, new] / np.sqrt(novelty[new]) / scale[:, None]
+
+
+def _chi_square(score: Array, variance: Array) -> float | None:
+    if len(score) == 0:
         return None
-    return float(chdtrc(new.sum(), np.sum((score / scale @ axes[:, new]) ** 2 / novelty[new])))
+    return float(chdtrc(len(score), score @ np.linalg.solve(variance, score)))

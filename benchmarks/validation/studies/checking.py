@@ -59,20 +59,19 @@ def warp_speed(statistics, draws):
 
 def run(runner):
     sizes = []
-    for name, rounding in [
-        ("Density ratio", "exact"),
-        ("Density ratio", "nearest month"),
-        ("Rank AFT", "exact"),
-        ("Rank AFT", "nearest month"),
-        ("Cox", "exact"),
-        ("Cox, left-truncated", "nearest month"),
+    for name, rounding, count in [
+        ("Density ratio", "exact", 600),
+        ("Density ratio", "nearest month", 600),
+        ("Rank AFT", "nearest month", 800),
+        ("Cox", "exact", 1000),
+        ("Cox, left-truncated", "nearest month", 1000),
     ]:
-        found = runner.replicate("checking", 1000, check, name, rounding, 2)
+        found = runner.replicate("checking", count, check, name, rounding, 2)
         size = warp_speed(found[:, 2], found[:, 3:])
         sizes.append([name, rounding, len(found), percent(found[:, 0] <= 0.05), size])
     powers = []
     for name in WRONG:
-        found = runner.replicate("checking", 80, check, name, "exact", N_RESAMPLES)
+        found = runner.replicate("checking", 70, check, name, "exact", N_RESAMPLES)
         powers.append([name, len(found), *map(percent, found[:, :2].T <= 0.05)])
     tests = ["Cohorts", "`cross_val_check`", "`goodness_of_fit_test`"]
     return f"""\

@@ -14,6 +14,7 @@ from sklbias.inference._checking._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
 from sklbias.solvers._population import (
     average_survival,
+    length_biased_survival,
     observed_survival,
     risk_groups,
     time_quantiles,
@@ -73,8 +74,9 @@ def goodness_of_fit_test(
     """Test whether the fitted curves of groups of rows agree with their nonparametric curves.
 
     The statistic is the area under the squared gap (Shen, Ning and Qin 2012), up to the 95th
-    percentile of the event times. Cohorts are drawn from the fitted model, with the entry,
-    censoring and rounding of this one, and the estimator is refitted to each.
+    percentile of the event times. Under length bias, both curves are those of the length-biased
+    times, which are the better determined. Cohorts are drawn from the fitted model, with the
+    entry, censoring and rounding of this one, and the estimator is refitted to each.
 
     Parameters
     ----------
@@ -119,9 +121,8 @@ def goodness_of_fit_test(
     _check_testable(training, labels)
 
     ends = time_quantiles(cohort, np.array([0, 0.95]))
-    start = min(0.0, ends[0]) if cohort.sampling == "length-biased" else ends[0]
     # The offset keeps the times off the steps of curves of rounded data.
-    times = start + (ends[-1] - start) * (np.arange(_N_TIMES) + 0.5 + 1e-6) / _N_TIMES
+    times = ends[0] + np.ptp(ends) * (np.arange(_N_TIMES) + 0.5 + 1e-6) / _N_TIMES
     predicted = training.estimator._distributions(training.X)
     partitions = _partitions(training.X, cohort, predicted, labels)
     statistic = _squared_gap(predicted, cohort, partitions, times)
@@ -177,12 +178,17 @@ def _partitions(
 def _squared_gap(
     predicted: Distributions, cohort: Cohort, partitions: list[Array], times: Array
 ) -> float:
-    survival, mean = predicted.survival(times), predicted.mean()
+    # In the population's curve one short time can outweigh a whole length-biased group.
+    biased, mean = cohort.sampling == "length-biased", predicted.mean()
+    survival = length_biased_survival(predicted, times) if biased else predicted.survival(times)
     total = 0.0
     for rows in (groups == group for groups in partitions for group in np.unique(groups)):
         members = cohort.take(rows)
-        fitted = average_survival(members, times, survival[rows], mean[rows])
-        observed = observed_survival(members, times, tol=1e-4)
+        if biased:
+            fitted = np.average(survival[rows], axis=0, weights=members.weight)
+        else:
+            fitted = average_survival(members, times, survival[rows], mean[rows])
+        observed = observed_survival(members, times, length_biased=biased, tol=1e-4)
         total += members.weight.sum() * np.mean((fitted - observed) ** 2)
     return float(total)
 

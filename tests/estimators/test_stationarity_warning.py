@@ -1,0 +1,76 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from sklbias import LBProportionalHazards, LengthBiasedNPMLE, StationarityWarning, make_target
+from sklbias.datasets import load_channing_house, load_myeloma, make_prevalent_cohort
+from sklbias.inference import bootstrap, stationarity_test
+
+
+def messages(y, sample_weight=None, sampling="length-biased"):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        LengthBiasedNPMLE(sampling).fit(None, y, sample_weight)
+    return [str(warning.message) for warning in caught if warning.category is StationarityWarning]
+
+
+def test_real_cohorts():
+    assert not messages(load_channing_house()[1])
+    (from_birth,) = messages(load_channing_house(origin=0)[1])
+    assert "too few" in from_birth
+    assert 'sampling="left-truncated"' in from_birth
+    assert "too many" in messages(load_myeloma()[1])[0]
+    assert not messages(load_myeloma()[1], sampling="left-truncated")
+
+
+@pytest.mark.parametrize("entry", [0, 0.5, 1])
+@pytest.mark.parametrize("n", [10, 1000])
+def test_one_entry_time_for_all(entry, n):
+    y = make_target(time=1 + np.arange(n) % 6, entry=np.full(n, entry))
+    assert "every subject enters" in messages(y)[0]
+
+
+def test_bunched_entries_that_the_rank_test_passes():
+    rng = np.random.default_rng(0)
+    y = make_target(entry=rng.normal(30, 6, 600), follow_up=rng.uniform(0, 60, 600))
+    assert stationarity_test(y).pvalue > 0.05
+    assert messages(y)
+
+
+@pytest.mark.parametrize("per_year", [12, 365.25])
+def test_silent_on_a_large_rounded_cohort(per_year):
+    _, y = make_prevalent_cohort(100_000, model="aft", random_state=0)
+    time, entry = y["time"] * per_year, y["entry"] * per_year
+    for round_entry, round_time in [(np.round, np.round), (np.floor, np.ceil), (np.ceil, np.ceil)]:
+        columns = {"time": np.maximum(round_time(time), 1), "entry": round_entry(entry)}
+        assert not messages(make_target(event=y["event"], **columns))
+    assert not messages(make_target(time=time, entry=np.floor(entry), event=y["event"]))
+    assert messages(make_target(time=np.ceil(time), entry=np.round(entry / 2), event=y["event"]))
+
+
+def test_silent_when_censoring_differs_between_arms():
+    _, long = make_prevalent_cohort(10_000, coef=[0], censoring=0.8, random_state=0)
+    _, short = make_prevalent_cohort(10_000, model="cox", censoring=0, random_state=1)
+    y = np.r_[long, short]
+    assert stationarity_test(y).pvalue < 1e-6
+    assert stationarity_test(y, censoring_groups=np.arange(20_000) < 10_000).pvalue > 0.01
+    assert not messages(y)
+
+
+def test_weights_count_as_rows():
+    _, y = make_prevalent_cohort(1000, random_state=0)
+    assert not messages(y)
+    assert messages(y, y["entry"] < y["time"] / 3)
+    few = load_myeloma()[1][::20]
+    assert not messages(few, np.full(len(few), 0.03))
+    assert messages(few, np.full(len(few), 3))
+
+
+def test_does_not_repeat_in_resamples():
+    X, y = (part[::10] for part in load_myeloma())
+    with pytest.warns(StationarityWarning):
+        model = LBProportionalHazards().fit(X, y)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", StationarityWarning)
+        assert bootstrap(model, X, y, n_resamples=3, random_state=0).n_failed == 0
