@@ -61,13 +61,34 @@ class Pilot:
 
     @cached_property
     def bandwidth(self) -> float:
-        """How far to smooth the residuals: a fraction of their own standard error.
+        """How far to smooth the residuals: a fraction of their own standard error."""
+        return max(_BANDWIDTH * self._uncertainty, self._coarseness)
 
-        Counting distinct residuals gives the same answer for weights as for repeated rows.
+    @property
+    def wide_bandwidth(self) -> float:
+        """The bandwidth for the slope of an equation, which is noisier than its root."""
+        return max(3 * _BANDWIDTH * self._uncertainty, self._coarseness)
+
+    @cached_property
+    def _n_distinct(self) -> int:
+        """A sample size that is the same for weights as for repeated rows."""
+        return 1 + int(np.sum(np.diff(np.sort(self.residual)) * self.spread > _RESOLUTION))
+
+    @property
+    def _uncertainty(self) -> float:
+        return float(np.sqrt(max(self.design.rank, 1) / self._n_distinct))
+
+    @property
+    def _coarseness(self) -> float:
+        """The smoothing that blurs the steps of a clock on which different rows often tie.
+
+        Their ranks all swap together as a coefficient passes 0, a jump that would trap the root.
         """
-        gaps = np.diff(np.sort(self.residual)) * self.spread
-        distinct = 1 + np.count_nonzero(gaps > _RESOLUTION)
-        return _BANDWIDTH * float(np.sqrt(max(self.design.rank, 1) / distinct))
+        times = self.cohort.unique_times
+        if len(times) < 2 or self._n_distinct < 1.2 * len(times):
+            return 0.0
+        gap = np.average(np.log(np.gradient(np.log(times))), weights=self.cohort.event_counts)
+        return min(0.4 * float(np.exp(gap)) / self.spread, 1.0)
 
 
 def fit_pilot(design: Design, cohort: Cohort, offset: Array | float = 0.0) -> Pilot:

@@ -24,9 +24,6 @@ from sklbias.solvers._pilot import Pilot, leverage
 from sklbias.solvers._residual_grid import Placement, ResidualGrid, smooth, sums_above, sums_below
 from sklbias.solvers._root import Root, find_root
 
-# A slope is noisier than a root, so standard errors take it from a smoother equation.
-_SLOPE_BANDWIDTH = 3.0
-
 
 @dataclass(frozen=True, eq=False)
 class Spells:
@@ -128,5 +125,5 @@ def rank_influence(pilot: Pilot, entries: Entries, point: Array) -> Array:
     pull = leverage(spells.matrix, cohort.weight[entries.rows], 1.0)
     own = risk_sets.influence() / np.sqrt(1 - pull)[:, None]
     influence[entries.rows] += own / (cohort.weight @ cohort.event)
-    slope = RiskSets(spells, point, _SLOPE_BANDWIDTH * pilot.bandwidth).slope()
+    slope = RiskSets(spells, point, pilot.wide_bandwidth).slope()
     return -pilot.spread * influence @ (pilot.design.basis @ np.linalg.pinv(slope)).T

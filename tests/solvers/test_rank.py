@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 
 from benchmarks.speed.rank_accuracy import distances
 from benchmarks.validation.aft_design import COEF, draw
-from sklbias import LBAcceleratedFailureTime
+from sklbias import LBAcceleratedFailureTime, make_target
+from sklbias.datasets import make_prevalent_cohort
+from sklbias.inference import summary
 from sklbias.solvers import _residual_grid
 from sklbias.solvers._design import whiten
 from sklbias.solvers._entries import expected_entries, observed_entries
@@ -99,3 +101,13 @@ def test_the_printed_equations_are_biased_and_ours_are_not(method):
     assert np.all(sign * np.mean(differences, axis=0) > [0.015, 0.03])
     ours = LBAcceleratedFailureTime(method).fit(*draw(rng, 100_000, "normal", 0.5)).coef_
     assert np.all(np.abs(ours - COEF) < [0.0075, 0.015])
+
+
+def test_a_coarse_clock_does_not_pull_small_effects_to_zero():
+    for seed in range(5):
+        X, y = make_prevalent_cohort(1500, model="aft", coef=(0.04, 0.03), random_state=seed)
+        time, entry = np.maximum(np.round(8 * y["time"]), 1), np.round(8 * y["entry"])
+        coarse = make_target(time=time, event=y["event"], entry=entry)
+        fine, found = (summary(LBAcceleratedFailureTime().fit(X, t), X, t) for t in (y, coarse))
+        assert np.all(np.abs(found["coef"] - fine["coef"]) < 0.35 * fine["std_error"])
+        assert_allclose(found["std_error"], fine["std_error"], rtol=0.1)
