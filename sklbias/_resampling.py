@@ -16,6 +16,8 @@ from sklbias._typing import Array, Seed
 from sklbias._warnings import refitting, warn
 
 _BATCHES_PER_WORKER = 16
+# Dask finishes the batches that it has been handed even after an interrupt, so they stay short.
+_LONGEST_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ def run_resamples(
     check_number("n_resamples", n_resamples, at_least=2, integer=True)
     job = _Job(task, int(make_rng(random_state).integers(2**63)), get_config())
     n_batches = min(n_resamples, _BATCHES_PER_WORKER * effective_n_jobs(n_jobs))
+    n_batches = max(n_batches, -(-n_resamples // _LONGEST_BATCH))
     batches = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
         delayed(_run_batch)(job, int(batch[0]), int(batch[-1]) + 1)
         for batch in np.array_split(np.arange(n_resamples), n_batches)

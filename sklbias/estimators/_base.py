@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
@@ -112,6 +113,9 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         return None
 
     def _check_X(self, X: Any, *, reset: bool) -> Array:
+        if X is None:
+            raise ValueError(f"{type(self).__name__} needs X. Without any, use LengthBiasedNPMLE.")
+        _refuse_words(X)
         X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
         if sparse.issparse(X):
             check_size(*X.shape, "A dense copy of X", "Use fewer rows or columns.")
@@ -153,6 +157,22 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
                 f"formats up to {PICKLE_FORMAT}. Upgrade sklbias to load it."
             )
         super().__setstate__(state)
+
+
+def _refuse_words(X: Any) -> None:
+    """Name a column of a data frame that is not numeric, which scikit-learn's error would not."""
+    if not isinstance(X, pd.DataFrame):
+        return
+    for position, dtype in enumerate(X.dtypes):
+        if dtype.kind in "OMm":
+            column = X.iloc[:, position].dropna().astype(object)
+            unread = column[pd.to_numeric(column, errors="coerce").isna() | (dtype.kind != "O")]
+            if len(unread):
+                raise ValueError(
+                    f"Column {column.name!r} of X is not numeric: it holds {unread.iloc[0]!r}. Code "
+                    "categories with OneHotEncoder in a pipeline, and convert dates, durations "
+                    "and numbers with a decimal comma to plain numbers."
+                )
 
 
 def fingerprint(cohort: Cohort) -> Array:

@@ -19,6 +19,7 @@ from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
 from sklbias.solvers._density_ratio.links import link_parts
 from sklbias.solvers._density_ratio.problem import Problem, make_problem
 from sklbias.solvers._density_ratio.variance import FullVariance
+from sklbias.solvers._npmle import fit_npmle
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import count_up_to
 
@@ -32,6 +33,9 @@ class DensityRatioRegressor(SurvivalRegressor):
     increasing link, a positive coefficient means longer times. Group indicators give the two-arm
     and k-arm models of Shen, Ning and Qin (2012); uncensored data give the regression of Diao,
     Ning and Qin (2012).
+
+    Without length bias, mass beyond the end of follow-up is given the link of the last time. That
+    inflates the coefficients if much of the population outlives the study, and ``fit`` then warns.
 
     Parameters
     ----------
@@ -50,7 +54,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         not matter; the units of ``X`` do.
     tol : float, default=1e-8
         Stop when the gradient for one subject, in the metric of the information, is this small.
-    max_iter : int, default=100
+    max_iter : int, default=200
         The most Newton steps to take.
 
     Attributes
@@ -84,7 +88,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         alpha: float = 0.0,
         *,
         tol: float = 1e-8,
-        max_iter: int = 100,
+        max_iter: int = 200,
     ) -> None:
         self.link = link
         self.method = method
@@ -146,6 +150,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         self.coef_ = coef if isinstance(self.link, tuple | list) else coef[0]
         self.log_likelihood_, self.n_iter_ = fit.log_likelihood, fit.n_iter
         self._trouble = _diagnose(fit, problem)
+        _warn_of_unseen_tail(problem)
 
         # The baseline is kept at the centre of the covariates: at X = 0 it may have underflowed.
         self._center, self._log_masses = problem.design.center, fit.log_masses
@@ -225,3 +230,16 @@ def _diagnose(fit: DensityRatioFit, problem: Problem) -> str:
         "not help, the covariates may separate the times."
     )
     return f"{cause} Set alpha > 0 for a finite estimate."
+
+
+def _warn_of_unseen_tail(problem: Problem) -> None:
+    # With few events, a censored last row leaves much mass beyond it by chance.
+    if problem.open_ended and problem.n_slopes and problem.cohort.event_counts.sum() >= 30:
+        beyond = fit_npmle(problem.cohort).beyond
+        if beyond >= 0.1:
+            warn(
+                f"About {beyond:.0%} of the population outlives the last time, "
+                f"{problem.times[-1]:g}. The density ratio model depends on when those events "
+                "happen, and takes them to follow at once, which inflates its coefficients. "
+                "LBProportionalHazards and the rank AFT model need no such assumption."
+            )

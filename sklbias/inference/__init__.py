@@ -1,8 +1,43 @@
 """Intervals and tests."""
 
 from sklbias.inference._bootstrap import BootstrapResult, bootstrap
-from sklbias.inference._checking import *
-from sklbias.inference._empirical import *
+from sklbias.inference._checking import (
+    GoodnessOfFitResult,
+    StationarityResult,
+    goodness_of_fit_test,
+    stationarity_test,
+)
+from sklbias.inference._empirical import (
+    IntervalResult,
+    TreatmentEffectResult,
+    mean_interval,
+    mean_residual_life_interval,
+    quantile_interval,
+    survival_interval,
+    treatment_effect,
+)
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
 from sklbias.inference._prediction import PredictionResult, survival_prediction_interval
 from sklbias.inference._summary import summary
+
+__all__ = [
+    "BootstrapResult",
+    "GoodnessOfFitResult",
+    "HypothesisResult",
+    "IntervalResult",
+    "PredictionResult",
+    "StationarityResult",
+    "TreatmentEffectResult",
+    "bootstrap",
+    "goodness_of_fit_test",
+    "likelihood_ratio_test",
+    "mean_interval",
+    "mean_residual_life_interval",
+    "quantile_interval",
+    "stationarity_test",
+    "summary",
+    "survival_interval",
+    "survival_prediction_interval",
+    "treatment_effect",
+    "wald_test",
+]

@@ -38,8 +38,8 @@ def maximize(derivatives: Derivatives, start: Array, *, tol: float, max_iter: in
     for n_iter in range(1, max_iter + 1):
         step = ascent_step(gradient, information)
         decrement = float(np.sqrt(max(gradient @ step, 0)))
-        if decrement <= max(tol, 1e-13):
-            unbounded = has_flattened(information)
+        unbounded = decrement <= max(tol, 1e-4) and has_flattened(information)
+        if unbounded or decrement <= max(tol, 1e-13):
             return Maximum(point, value, information, n_iter, not unbounded, unbounded)
         step *= min(1, 10 * (1 + np.linalg.norm(point)) / np.linalg.norm(step))
         for length in 0.5 ** np.arange(40):

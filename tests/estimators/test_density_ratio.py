@@ -210,3 +210,11 @@ def test_the_identity_link_takes_any_real_outcome():
     assert np.isfinite(model.score(X, 3 * y))
     with pytest.raises(ValueError, match='link="identity"'):
         DensityRatioRegressor("sqrt", sampling="unbiased").fit(X, y)
+
+
+def test_warns_if_much_of_the_population_outlives_the_study():
+    X, y = make_prevalent_cohort(300, censoring=0, sampling="unbiased", random_state=0)
+    end = np.quantile(y["time"], 0.7)
+    y = make_target(time=np.minimum(y["time"], end), event=y["time"] <= end)
+    with pytest.warns(UserWarning, match="30% of the population outlives the last time"):
+        DensityRatioRegressor(sampling="unbiased").fit(X, y)

@@ -65,7 +65,7 @@ def fit_full(
     likelihood = Likelihood(problem)
     slopes = np.zeros(problem.n_slopes) if slopes is None else slopes
     log_masses = _pooled_fit(likelihood) if log_masses is None else log_masses
-    converged, unbounded, settled = False, False, True
+    converged, unbounded, short_steps = False, False, 1
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then refused
         point = point_at(likelihood, slopes, log_masses)
         for n_iter in range(1, max_iter + 1):
@@ -76,12 +76,16 @@ def fit_full(
             if not np.isfinite(point.gradient).all() or not point.cost.min() > 0:
                 unbounded = True
                 break
-            move, flat = _newton_move(point, Information(point, free), tol if settled else 0)
+            # Towards a supremum at infinity the gradient fades too, but the steps stay long. A
+            # search that drags on is ill conditioned: it needs more proof, and more exact steps.
+            dragging = n_iter > 12
+            settled, loosest = short_steps > dragging, 1e-3 if dragging else 0.1
+            move, flat = _newton_move(point, Information(point, free), tol, settled, loosest)
             converged, unbounded = move is None, flat
             if move is None or unbounded:
                 break
-            # Towards a supremum at infinity the gradient fades too, but the steps stay long.
-            settled = bool(np.linalg.norm(move.slope_step) <= max(1e-2, 100 * tol))
+            is_short = np.linalg.norm(move.slope_step) <= max(1e-2, 100 * tol)
+            short_steps = short_steps + 1 if is_short else 0
             floor = point.value - _NOISE * (1 + abs(point.value))
             del point  # its exponentials are the largest arrays of the fit
             point = _line_search(likelihood, move, floor)
@@ -125,19 +129,21 @@ def _balance(point: Point) -> Point:
     return point
 
 
-def _newton_move(point: Point, information: Information, tol: float) -> tuple[_Move | None, bool]:
+def _newton_move(
+    point: Point, information: Information, tol: float, settled: bool, loosest: float
+) -> tuple[_Move | None, bool]:
     """Return the next move, or None at the maximum, and whether the likelihood is flat along it."""
     gradient, masses, n_masses = point.gradient, point.masses, len(point.masses)
     step = np.zeros_like(gradient)
     step[:n_masses] = information.vanishing
     size = np.sqrt(abs(gradient @ information.precondition(gradient)) + abs(gradient @ step))
-    if size <= max(tol, 1e-12):
+    if settled and size <= max(tol, 1e-12):
         return None, False
     residual = gradient - information.times(step) if step.any() else gradient
-    step += information.solve(residual, min(0.1, max(size, 0.3 * tol / size)))[0]
+    step += information.solve(residual, min(loosest, max(size, 0.3 * tol / max(size, 1e-30))))[0]
     mass_step, slope_step = step[:n_masses], step[n_masses:]
     length = slope_step @ slope_step
-    flat = bool(length > 1e-6 and abs(gradient @ step) < 1e-10 * length)
+    flat = bool(length > 1e-6 and abs(gradient @ step) < 1e-9 * length)
 
     drift = -point.normalisers.change(mass_step, slope_step)[0] / point.cost
     on_log_scale = point.likelihood.events > 0

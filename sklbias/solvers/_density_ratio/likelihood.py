@@ -129,16 +129,12 @@ class _Term:
         return by_mass, ((mean * rows.weight) @ rows.covariates.T).ravel()
 
     def slope_information(self) -> Array:
-        """The curvature in the slopes, less what a common tilt of the baseline would absorb."""
-        covariates = np.vstack([self._rows.covariates, np.ones(len(self._total))])
-        rank, n_links = len(covariates) - 1, self._n_links
-        blocks = np.empty((n_links, rank + 1, n_links, rank + 1))
-        for first, second in np.ndindex(n_links, n_links):
-            weight = self._variance[first, second] * self._rows.weight
-            blocks[first, :, second] = (covariates * weight) @ covariates.T
-        own = blocks[:, :rank, :, :rank].reshape(n_links * rank, n_links * rank)
-        cross = blocks[:, :rank, :, rank].reshape(n_links * rank, n_links)
-        return own - cross @ np.linalg.pinv(blocks[:, rank, :, rank], hermitian=True) @ cross.T
+        """The curvature in the slopes, with the masses held fixed."""
+        covariates, weighted = self._rows.covariates, self._variance * self._rows.weight
+        blocks = np.empty((self._n_links, len(covariates)) * 2)
+        for first, second in np.ndindex(self._n_links, self._n_links):
+            blocks[first, :, second] = (covariates * weighted[first, second]) @ covariates.T
+        return blocks.reshape((self._n_links * len(covariates),) * 2)
 
 
 class Point:

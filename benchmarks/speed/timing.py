@@ -1,0 +1,31 @@
+"""Timing a call, and running a measurement in a process of its own to learn its peak memory."""
+
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+
+def seconds(call, repeats=3):
+    """The least wall time of several calls."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def isolated(function, *args):
+    """Return `function(*args)` and the peak memory, in GB, of a new process that runs it."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_memory, function, args).result()
+
+
+def _with_memory(function, args):
+    warnings.filterwarnings("ignore", "The risk set is empty")
+    result = function(*args)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return result, peak * (1 if sys.platform == "darwin" else 1024) / 1e9

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from sklbias.datasets import (
+    Population,
+    load_channing_house,
+    load_leukemia,
+    load_myeloma,
+    make_prevalent_cohort,
+)
+
+TRUTHS = [
+    {"link": "identity"},
+    {"link": "log"},
+    {"model": "cox"},
+    *({"model": "aft", "errors": each} for each in ("normal", "uniform", "extreme-value")),
+]
+
+
+def test_the_real_cohorts_match_their_sources():
+    X, y = load_channing_house()
+    assert (len(X), y["event"].sum(), set(X["sex"])) == (445, 171, {"Female", "Male"})
+    assert y[0].tolist() == pytest.approx((True, (909 - 780) / 12, (782 - 780) / 12))
+    assert len(load_channing_house(origin=0)[1]) == 457
+    X, y = load_leukemia()
+    assert (len(y), (X["ag"] == 1).sum(), np.median(y["time"][X["ag"] == 1])) == (33, 17, 56)
+    X, y = load_myeloma()
+    assert (len(y), X["year"].min(), X["year"].max()) == (3882, 1947, 1996)
+    with pytest.raises(ValueError, match="origin"):
+        load_channing_house(origin=780)
+
+
+@pytest.mark.parametrize("options", TRUTHS, ids=str)
+def test_length_biased_rows_reweight_to_the_population(options):
+    common = {"censoring": 0, "random_state": 0, "return_truth": True} | options
+    X, y, truth = make_prevalent_cohort(40_000, **common)
+    plain_X, plain, _ = make_prevalent_cohort(40_000, sampling="unbiased", **common)
+    assert isinstance(truth, Population)
+    assert_allclose(np.average(X, axis=0, weights=1 / truth.mean(X)), [0.5, 0], atol=0.012)
+    expected = truth.survival(plain_X, [1.0]).mean()
+    assert np.mean(plain["time"] > 1) == pytest.approx(expected, abs=0.008)
+    assert np.average(y["time"] > 1, weights=1 / y["time"]) == pytest.approx(expected, abs=0.012)
+    assert plain["time"].mean() == pytest.approx(truth.mean(plain_X).mean(), rel=0.012)
+    assert stats.kstest(y["entry"] / y["time"], "uniform").pvalue > 0.001
+
+
+@pytest.mark.parametrize("censoring", [0, 0.3, 0.95])
+def test_the_censoring_is_as_asked_and_the_seed_fixes_the_cohort(censoring):
+    first, second = (
+        make_prevalent_cohort(10_000, censoring=censoring, random_state=3) for _ in "ab"
+    )
+    assert 1 - first[1]["event"].mean() == pytest.approx(censoring, abs=0.015)
+    assert_array_equal(first[1], second[1])
+
+
+@pytest.mark.parametrize(
+    "option", [{"n_samples": 0}, {"censoring": 30}, {"model": "weibull"}, {"random_state": "a"}]
+)
+def test_bad_arguments_are_named(option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        make_prevalent_cohort(**option)

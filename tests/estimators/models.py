@@ -1,0 +1,24 @@
+"""The estimators that the sweeping tests range over."""
+
+import numpy as np
+
+from sklbias import (
+    DensityRatioRegressor,
+    LBAcceleratedFailureTime,
+    LBProportionalHazards,
+    LengthBiasedNPMLE,
+)
+
+CLASSES = [
+    LengthBiasedNPMLE,
+    DensityRatioRegressor,
+    LBAcceleratedFailureTime,
+    LBProportionalHazards,
+]
+REGRESSORS = CLASSES[1:]
+
+
+def predictions(model, X, unit=1.0):
+    """Means, quantiles and curves side by side, with times in multiples of `unit`."""
+    curves = model.predict_survival_function(X, unit * np.array([0.6, 1.1, 2.3]), return_array=True)
+    return np.c_[model.predict(X) / unit, model.predict_quantile(X, [0.37]) / unit, curves]
