@@ -118,7 +118,7 @@ def cohort_brier(cohort: Cohort, survival: Array, times: Array) -> Array:
     """:func:`brier_score`, on clean arguments."""
     used = informative_rows(cohort)
     if not used.event.any():
-        warn("The rows being scored hold no event, so the Brier score treats them all as alive.")
+        warn("The rows being scored hold no event, so the Brier score assumes that none happens.")
     return brier(used, survival if used is cohort else survival[cohort.informative], times)
 
 

@@ -138,7 +138,7 @@ def _score_test(
     size, weight = tested(0).shape[1], intervals.weight
     total = size + fitted(0).shape[1]
     scores, gram = np.zeros((len(weight), total)), np.zeros((total, total))
-    for k in np.flatnonzero(intervals.expected.any(axis=0)):
+    for k in np.flatnonzero(intervals.expected.any(axis=0)).tolist():
         observed, expected = intervals.observed[:, k], intervals.expected[:, k]
         rows = np.flatnonzero((expected > 0) | observed)
         z, metric = np.c_[tested(k)[rows], fitted(k)[rows]], (weight * expected)[rows]

@@ -19,8 +19,8 @@ FEW = {"n_resamples": 2, "random_state": 0}
 
 def test_statistic_is_the_area_between_the_curves():
     X, y = make_prevalent_cohort(150, model="aft", random_state=0)
-    model = LBProportionalHazards().fit(X, y)
-    start, end = np.quantile(y["time"][y["event"]], [0, 0.95], method="inverted_cdf")
+    model = DensityRatioRegressor().fit(X, y)
+    start, end = y["time"].min(), np.quantile(y["time"][y["event"]], 0.95, method="inverted_cdf")
     times, expected = start + (end - start) * (np.arange(40) + 0.5) / 40, 0
 
     def length_biased(model, X):
