@@ -91,8 +91,10 @@ def curve_times(times: Any, cohort: Cohort, n_times: int, last_share: float | No
     steps = np.union1d([start, seen[-1]], seen[cohort.event_counts > 0])
     if len(steps) <= n_times:
         return steps
-    levels = np.linspace(0, 1, n_times // 2)
-    return np.union1d(np.linspace(start, seen[-1], len(levels)), time_quantiles(cohort, levels))
+    # Short times are rare in the cohort but not in the population, so the grid is densest there.
+    even = start + (seen[-1] - start) * np.linspace(0, 1, n_times // 2)[:-1] ** 2
+    quantiles = time_quantiles(cohort, np.linspace(0, 1, n_times // 2))
+    return np.union1d(even, np.r_[quantiles, seen[-1]])
 
 
 def rows_to_draw(
