@@ -50,7 +50,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def _frames_to_caller() -> int:
-    """The stack level of the first frame outside this package, so a warning shows the user's line."""
+    """The stack level of the first frame outside this package: the user's own line."""
     frame, level = inspect.currentframe(), 0
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sklbias."):
         frame, level = frame.f_back, level + 1

@@ -111,7 +111,7 @@ def parallel():
 def accuracy():
     error = rank_error()
     print(
-        f"\nAFT rank, 2,000 rows: at most {error:.3f} standard errors from the exact root (limit 0.1)."
+        f"\nAFT rank, 2,000 rows: at most {error:.3f} standard errors from the root (limit 0.1)."
     )
 
 

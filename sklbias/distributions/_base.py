@@ -45,7 +45,7 @@ class Distributions(ABC):
 
     @abstractmethod
     def quantile_at(self, levels: Array, *, length_biased: bool = False) -> Array:
-        """The least ``t`` with ``P(T <= t) >= level``; with masses times ``t`` if ``length_biased``."""
+        """As :meth:`quantile`; of the masses multiplied by their times if ``length_biased``."""
 
     @abstractmethod
     def steps(self) -> tuple[Array, Array]:

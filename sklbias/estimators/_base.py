@@ -169,9 +169,9 @@ def _refuse_words(X: Any) -> None:
             unread = column[pd.to_numeric(column, errors="coerce").isna() | (dtype.kind != "O")]
             if len(unread):
                 raise ValueError(
-                    f"Column {column.name!r} of X is not numeric: it holds {unread.iloc[0]!r}. Code "
-                    "categories with OneHotEncoder in a pipeline, and convert dates, durations "
-                    "and numbers with a decimal comma to plain numbers."
+                    f"Column {column.name!r} of X is not numeric: it holds {unread.iloc[0]!r}. "
+                    "Code categories with OneHotEncoder in a pipeline, and convert dates, "
+                    "durations and numbers with a decimal comma to plain numbers."
                 )
 
 

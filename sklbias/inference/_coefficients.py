@@ -55,7 +55,7 @@ class Coefficients:
         """Refuse a method whose theory does not cover shrunken coefficients."""
         if self.penalised:
             raise ValueError(
-                f"{what} is not valid for a penalised fit, whose coefficients are biased towards 0. "
+                f"{what} is not valid for a penalised fit, which is biased towards 0. "
                 "Refit with alpha=0, or use bootstrap for the spread of the penalised estimate."
             )
 

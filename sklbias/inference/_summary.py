@@ -165,14 +165,14 @@ def _withhold(table: pd.DataFrame, coefficients: Coefficients) -> None:
     if coefficients.penalised:
         table["p_value"] = np.nan
         warn(
-            "The fit is penalised (alpha > 0), so there are no p-values, and the intervals show the "
-            "spread of the shrunken estimate, not where the true coefficient lies."
+            "The fit is penalised (alpha > 0), so there are no p-values, and the intervals show "
+            "the spread of the shrunken estimate, not where the true coefficient lies."
         )
     if not coefficients.identified.all():
         table.loc[~coefficients.identified, _COLUMNS] = np.nan
         names = np.array(coefficients.names)[~coefficients.design.identified].tolist()
         warn(
             f"The coefficients of {names[:10]}{' and others' * (len(names) > 10)} are not "
-            "identified: those features are constant or collinear. Drop one level of each category, "
+            "identified: those features are constant or collinear. Drop a level of each category, "
             'as OneHotEncoder(drop="first") does. Predictions are not affected.'
         )

@@ -13,8 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.solvers._active_set import Curvature, worst_violators
 from sklbias.solvers._sums import tail_sums
-from sklbias.solvers._vardi import Curvature, worst_violators
 
 _MAX_ITER = 500
 

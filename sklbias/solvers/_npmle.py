@@ -25,7 +25,7 @@ class NPMLEFit:
 def fit_npmle(
     cohort: Cohort, *, tol: float = 1e-9, max_iter: int = 200, start: Array | None = None
 ) -> NPMLEFit:
-    """Vardi's estimate under length bias, otherwise Kaplan-Meier's. All rows must be informative."""
+    """Vardi's estimate under length bias, otherwise Kaplan-Meier's, from informative rows."""
     if cohort.sampling != "length-biased":
         return NPMLEFit(*product_limit(cohort.event_counts, survivors(cohort)))
     cost = cohort.weight.sum() * cohort.unique_times

@@ -9,13 +9,13 @@ constraint on the masses only changes ``cost``. The problem is concave, and ``q`
 only if ``events / q + cumsum(censored / S) <= cost`` at every time, once ``cost @ q = n``.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpttrf, dpttrs
 
 from sklbias._typing import Array
+from sklbias.solvers._active_set import Curvature, best_of_each_stretch, pool
 from sklbias.solvers._sums import tail_sums
 
 _EM_SWEEPS = 3
@@ -34,67 +34,6 @@ class VardiFit:
     n_iter: int
 
 
-@dataclass(frozen=True)
-class Curvature:
-    """Minus the Hessian at given masses, which is tridiagonal in their tail sums."""
-
-    of_masses: Array
-    of_tails: Array
-
-    @classmethod
-    def at(cls, masses: Array, events: Array, censored: Array) -> "Curvature":
-        return cls(_divide(events, masses**2), censored / tail_sums(masses) ** 2)
-
-    def solver(self, free: Array) -> Callable[[Array], Array]:
-        """Factor the matrix on the ``free`` positions, which must include the last."""
-        edge = self.of_masses[free]
-        diagonal = _pool(self.of_tails, free) + edge
-        diagonal[1:] += edge[:-1]
-        if len(free) == 1:
-            return lambda gradient: gradient / diagonal
-        pivots, multipliers, _ = dpttrf(diagonal, -edge[:-1], overwrite_d=True, overwrite_e=True)
-
-        def solve(gradient: Array) -> Array:
-            tails = gradient.copy()
-            tails[1:] -= gradient[:-1]
-            tails = dpttrs(pivots, multipliers, tails, overwrite_b=True)[0]
-            tails[:-1] -= tails[1:]
-            return tails
-
-        return solve
-
-    def feasible_step(self, masses: Array, gradient: Array, free: Array) -> tuple[Array, Array]:
-        """Take Newton's step, sending to zero the masses with no event that it would make negative.
-
-        Returns the step, and the positions that are still free.
-        """
-        may_vanish = self.of_masses == 0
-        may_vanish[-1] = False
-        step, residual = np.zeros_like(masses), gradient
-        while True:
-            step[free] = self.solver(free)(residual[free])
-            negative = may_vanish[free] & (masses[free] + step[free] < 0)
-            if not negative.any():
-                return step, free
-            step[free] = np.where(negative, -masses[free], 0)
-            free = free[~negative]
-            residual = gradient - np.cumsum(self.of_tails * tail_sums(step))
-
-
-def worst_violators(excess: Array, support: Array) -> Array:
-    """Find the largest positive ``excess`` between each two neighbours in ``support``."""
-    outside = excess > 0
-    outside[support] = False
-    candidates = np.flatnonzero(outside)
-    if len(candidates) == 0:
-        return candidates
-    stretch = np.searchsorted(support, candidates)
-    is_first = np.r_[True, np.diff(stretch) > 0]
-    values = excess[candidates]
-    largest = np.maximum.reduceat(values, np.flatnonzero(is_first))
-    return candidates[values == largest[np.cumsum(is_first) - 1]]
-
-
 def solve_vardi(
     events: Array,
     censored: Array,
@@ -109,50 +48,91 @@ def solve_vardi(
     Every time must have an event or a censored row, and ``cost`` must be positive.
     """
     n, unit = events.sum() + censored.sum(), cost.max()
-    events, censored, cost = events / n, censored / n, cost / unit
+    times = _Times(events / n, censored / n, cost / unit)
     required = events > 0
     required[-1] = True
-    support = np.flatnonzero(required if start is None else required | (start > 0))
-    problem = _Problem(events[support], _pool(censored, support), cost[support])
-    masses = problem.first_guess(None if start is None else start[support])
+    problem = times.on(np.flatnonzero(required if start is None else required | (start > 0)))
+    masses = problem.first_guess(None if start is None else start[problem.support])
 
-    for n_iter in range(1, max_iter + 1):
-        masses = masses / (problem.cost @ masses)
-        tails = np.repeat(tail_sums(masses), np.diff(support, prepend=-1))
-        gain = np.cumsum(censored / tails)
-        gain[support] += _divide(problem.events, masses)
-        excess = gain / cost - 1
-        gap = float(excess.max())
+    n_iter = 0
+    while True:
+        n_iter += 1
+        state = problem.at(masses / (problem.cost @ masses))
+        outside, gain = times.possible_violators(state)
+        excess = gain / times.cost[outside] - 1
+        gap = float(max((state.gradient / problem.cost).max(), excess.max(initial=0)))
         if gap <= tol or n_iter == max_iter:
             break
-        gain -= cost
-        gain[excess <= max(tol, 1e-4 * gap) / 2] = 0
-        grown = np.sort(np.r_[support[masses > 0], worst_violators(gain, support)], kind="stable")
-        if not np.array_equal(grown, support):
-            masses, support = _spread(masses, support, len(cost))[grown], grown
-            problem = _Problem(events[support], _pool(censored, support), cost[support])
-        masses = problem.improve(masses)
+        wanted = excess > max(tol, 1e-4 * gap) / 2
+        added = best_of_each_stretch(
+            outside[wanted], (gain - times.cost[outside])[wanted], problem.support
+        )
+        if len(added):
+            kept = state.masses > 0
+            position = np.searchsorted(problem.support[kept], added)
+            problem = times.on(np.insert(problem.support[kept], position, added))
+            state = problem.at(np.insert(state.masses[kept], position, 0))
+        masses = state.improved()
 
-    log_likelihood = n * (problem.objective(masses) + 1 + np.log(n / unit))
-    return VardiFit(_spread(masses * (n / unit), support, len(cost)), log_likelihood, gap, n_iter)
+    solution = np.zeros(len(cost))
+    solution[problem.support] = state.masses * (n / unit)
+    log_likelihood = n * (problem.objective(state.masses, state.tails) + 1 + np.log(n / unit))
+    return VardiFit(solution, log_likelihood, gap, n_iter)
 
 
 @dataclass(frozen=True)
-class _Problem:
-    """The problem on a subset of the times, with counts that sum to 1."""
+class _Times:
+    """All the times, with counts that sum to 1."""
 
     events: Array
     censored: Array
     cost: Array
 
-    def objective(self, masses: Array) -> float:
-        log_masses = np.log(masses, out=np.zeros_like(masses), where=self.events > 0)
-        log_tails = np.log(tail_sums(masses))
-        return float(self.events @ log_masses + self.censored @ log_tails - self.cost @ masses)
+    @cached_property
+    def _least_cost_on(self) -> Array:
+        return np.minimum.accumulate(self.cost[::-1])[::-1]
 
-    def sweep(self, masses: Array) -> Array:
-        """One step of Vardi's EM algorithm."""
-        return (self.events + masses * np.cumsum(self.censored / tail_sums(masses))) / self.cost
+    def on(self, support: Array) -> "_Problem":
+        events, first = self.events[support], np.r_[0, support[:-1] + 1]
+        floor = np.where(first < support, self._least_cost_on[first], np.inf)
+        censored = pool(self.censored, support)
+        return _Problem(support, events, events == 0, censored, self.cost[support], floor)
+
+    def possible_violators(self, state: "_State") -> tuple[Array, Array]:
+        """The times outside the support that a cheap bound does not clear, with their gains."""
+        support = state.problem.support
+        stretches = np.flatnonzero(state.pull > state.problem.floor)
+        first = np.where(stretches > 0, support[stretches - 1] + 1, 0)
+        lengths = support[stretches] - first
+        offsets = np.cumsum(lengths) - lengths
+        outside = np.arange(lengths.sum()) + np.repeat(first - offsets, lengths)
+        running = np.r_[
+            0, np.cumsum(self.censored[outside] / np.repeat(state.tails[stretches], lengths))
+        ]
+        before = np.where(stretches > 0, state.pull[stretches - 1], 0) - running[offsets]
+        return outside, running[1:] + np.repeat(before, lengths)
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """The problem on ``support``. ``floor`` bounds the cost of the times skipped before each."""
+
+    support: Array
+    events: Array
+    no_event: Array
+    censored: Array
+    cost: Array
+    floor: Array
+
+    def at(self, masses: Array) -> "_State":
+        tails = tail_sums(masses)
+        pull = np.cumsum(self.censored / tails)
+        return _State(self, masses, tails, pull)
+
+    def objective(self, masses: Array, tails: Array) -> float:
+        # Adding no_event keeps a zero mass out of a log, or a quotient, that is multiplied by 0.
+        logs = self.events @ np.log(masses + self.no_event) + self.censored @ np.log(tails)
+        return float(logs - self.cost @ masses)
 
     def first_guess(self, start: Array | None) -> Array:
         if start is not None and start.min() > 0:
@@ -161,38 +141,40 @@ class _Problem:
         if start is not None and start.any():
             masses = np.where(start > 0, start / (self.cost @ start), masses)
         for _ in range(_EM_SWEEPS):
-            masses = self.sweep(masses)
+            masses = self.at(masses).swept()
         return masses
 
-    def improve(self, masses: Array) -> Array:
+
+@dataclass(frozen=True)
+class _State:
+    """Masses with their tail sums, and ``pull = cumsum(censored / tails)``."""
+
+    problem: _Problem
+    masses: Array
+    tails: Array
+    pull: Array
+
+    @cached_property
+    def gradient(self) -> Array:
+        problem = self.problem
+        return problem.events / (self.masses + problem.no_event) + self.pull - problem.cost
+
+    def swept(self) -> Array:
+        """One step of Vardi's EM algorithm."""
+        return (self.problem.events + self.masses * self.pull) / self.problem.cost
+
+    def improved(self) -> Array:
         """One Newton step with a line search, or an EM step where that fails."""
-        gradient = _divide(self.events, masses) + np.cumsum(self.censored / tail_sums(masses))
-        gradient -= self.cost
-        curvature = Curvature.at(masses, self.events, self.censored)
-        step, _ = curvature.feasible_step(masses, gradient, np.arange(len(masses)))
+        problem, masses = self.problem, self.masses
+        inverse = ~problem.no_event / (masses + problem.no_event)
+        curvature = Curvature(problem.events * inverse**2, problem.censored / self.tails**2)
+        step, _ = curvature.feasible_step(masses, self.gradient, np.arange(len(masses)))
         # A mass that must stay positive shrinks to q / (1 - step / q), which cannot cross zero.
-        bend = _divide(np.maximum(-step, 0) * (self.events > 0), masses)
-        bend[-1] = max(-step[-1], 0) / masses[-1]
-        before = self.objective(masses)
+        inverse[-1] = 1 / masses[-1]
+        bend = np.minimum(step, 0) * inverse
+        before = problem.objective(masses, self.tails)
         for length in 0.5 ** np.arange(20):
-            trial = np.maximum(masses + length * step / (1 + length * bend), 0)
-            if self.objective(trial) >= before - 1e-14 * (1 + abs(before)):
+            trial = np.maximum(masses + step / (1 / length - bend), 0)
+            if problem.objective(trial, tail_sums(trial)) >= before - 1e-14 * (1 + abs(before)):
                 return trial
-        return self.sweep(masses)
-
-
-def _divide(numerator: Array, denominator: Array) -> Array:
-    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=numerator > 0)
-
-
-def _pool(values: Array, positions: Array) -> Array:
-    """Move each value on to the next of ``positions``."""
-    if len(positions) == len(values):
-        return values
-    return np.add.reduceat(values, np.r_[0, positions[:-1] + 1])
-
-
-def _spread(values: Array, positions: Array, size: int) -> Array:
-    result = np.zeros(size)
-    result[positions] = values
-    return result
+        return self.swept()

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array, Sampling
 from sklbias.target._messages import refuse_rows
-from sklbias.target._ties import TIE_TOLERANCE, count_up_to, tie_groups
+from sklbias.target._ties import TIE_TOLERANCE, count_up_to, tally, tie_groups
 
 SAMPLINGS = ("length-biased", "left-truncated", "unbiased")
 
@@ -43,10 +43,21 @@ class Cohort:
     def _grid(self) -> tuple[Array, Array]:
         return tie_groups(self.time)
 
+    @cached_property
+    def _counts(self) -> tuple[Array, Array, Array]:
+        if len(self) and self.time.min() > 0 and (self.weight == 1).all():
+            return tally(self.time, self.event)
+        (times, index), weight = self._grid, self.weight
+        return (
+            times,
+            np.bincount(index, weight * self.event),
+            np.bincount(index, weight * ~self.event),
+        )
+
     @property
     def unique_times(self) -> Array:
         """The distinct times, of events and censoring alike, in increasing order."""
-        return self._grid[0]
+        return self._counts[0]
 
     @property
     def time_index(self) -> Array:
@@ -63,15 +74,15 @@ class Cohort:
             return np.zeros(len(self), dtype=np.intp)
         return count_up_to(self.unique_times, self.require_entry("Left truncation"))
 
-    @cached_property
+    @property
     def event_counts(self) -> Array:
         """The weight of the events at each of ``unique_times``."""
-        return np.bincount(self.time_index, self.weight * self.event)
+        return self._counts[1]
 
-    @cached_property
+    @property
     def censored_counts(self) -> Array:
         """The weight of the censored rows at each of ``unique_times``."""
-        return np.bincount(self.time_index, self.weight * ~self.event)
+        return self._counts[2]
 
     @cached_property
     def informative(self) -> Array:

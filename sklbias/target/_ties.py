@@ -16,12 +16,36 @@ def tie_groups(values: Array, magnitude: Array | None = None) -> tuple[Array, Ar
     """
     order = np.argsort(values)
     ordered = values[order]
-    size = np.abs(ordered) if magnitude is None else np.abs(magnitude[order])
-    is_new = np.ones(len(values), dtype=bool)
-    is_new[1:] = np.diff(ordered) > TIE_TOLERANCE * np.maximum(size[1:], size[:-1])
+    is_new = _starts_group(ordered, np.abs(ordered if magnitude is None else magnitude[order]))
     index = np.empty(len(values), dtype=np.intp)
     index[order] = np.cumsum(is_new) - 1
     return ordered[is_new], index
+
+
+def tally(times: Array, event: Array) -> tuple[Array, Array, Array]:
+    """The distinct values of positive times, with the number of events and of others at each.
+
+    The bits of a positive float sort as it does and leave the sign free to carry the event, so
+    this needs a plain sort, which is several times faster than the ``argsort`` of ``tie_groups``.
+    """
+    keys = np.ascontiguousarray(times, dtype=np.float64).view(np.uint64) << np.uint64(1)
+    keys |= event
+    keys.sort()
+    events = (keys & np.uint64(1)).astype(float)
+    keys >>= np.uint64(1)
+    ordered = keys.view(np.float64)
+    is_new = _starts_group(ordered, ordered)
+    if is_new.all():
+        return ordered, events, 1 - events
+    starts = np.flatnonzero(is_new)
+    events = np.add.reduceat(events, starts)
+    return ordered[starts], events, np.diff(starts, append=len(times)) - events
+
+
+def _starts_group(ordered: Array, size: Array) -> Array:
+    is_new = np.ones(len(ordered), dtype=bool)
+    is_new[1:] = np.diff(ordered) > TIE_TOLERANCE * np.maximum(size[1:], size[:-1])
+    return is_new
 
 
 def count_up_to(grid: Array, values: Array, *, strictly: bool = False) -> Array:

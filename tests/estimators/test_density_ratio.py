@@ -151,7 +151,7 @@ def test_rows_that_enter_after_the_risk_set_empties_still_count():
 @pytest.mark.parametrize("method", ["full", "conditional", "pairwise", "triplewise"])
 def test_separation_is_named_and_the_penalty_mends_it(method):
     X, y = np.repeat([[0], [1]], 6, axis=0), np.arange(1.0, 13)
-    with pytest.warns(ConvergenceWarning, match="separate the times.*alpha > 0"):
+    with pytest.warns(ConvergenceWarning, match=r"separate the times.*alpha > 0"):
         model = DensityRatioRegressor(method=method).fit(X, y)
     assert np.isfinite(model.predict(X)).all()
     with pytest.raises(ValueError, match="no standard errors"):

@@ -177,7 +177,7 @@ def test_degenerate_cohorts_give_a_finite_fit_or_name_the_cause(estimator, sampl
 def test_missing_covariates_are_refused(estimator):
     with pytest.raises(ValueError, match="X contains NaN"):
         estimator().fit(np.where(X > 0.9, np.nan, X), Y)
-    with pytest.raises(ValueError, match="'sex'.*OneHotEncoder"):
+    with pytest.raises(ValueError, match=r"'sex'.*OneHotEncoder"):
         estimator().fit(pd.DataFrame({"age": X[:, 1], "sex": np.where(X[:, 0], "M", "F")}), Y)
 
 

@@ -83,5 +83,5 @@ def test_refusals(estimator):
         model.predict_quantile(X, 50)
     with pytest.raises(ValueError, match="times"):
         model.predict_survival_function(X, times=[1, np.nan])
-    with pytest.raises(ValueError, match="100,000 by 100,000.*limit of 4 GiB.*fewer rows"):
+    with pytest.raises(ValueError, match=r"100,000 by 100,000.*limit of 4 GiB.*fewer rows"):
         model.predict_survival_function(np.zeros((100_000, 2)), np.arange(100_000), True)

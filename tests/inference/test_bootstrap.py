@@ -72,14 +72,14 @@ def test_a_rare_level_that_is_not_drawn_is_counted_as_a_failure(in_pipeline):
     )
     model = make_pipeline(OneHotEncoder(drop="first"), DensityRatioRegressor()).fit(levels, Y)
     arguments = (model, levels) if in_pipeline else (model[-1], model[0].transform(levels))
-    with pytest.warns(UserWarning, match="of 30 resamples failed.*level is not drawn"):
+    with pytest.warns(UserWarning, match=r"of 30 resamples failed.*level is not drawn"):
         result = bootstrap(*arguments, Y, n_resamples=30, random_state=0)
     assert 4 <= result.n_failed <= 18  # a row is missed with a chance of 0.37
     assert len(result.distribution) == 30 - result.n_failed
 
 
 def test_a_statistic_that_always_fails_is_an_error():
-    with pytest.raises(ValueError, match="5 of 5 resamples failed.*not finite"):
+    with pytest.raises(ValueError, match=r"5 of 5 resamples failed.*not finite"):
         bootstrap(LengthBiasedNPMLE().fit(X, Y), X, Y, lambda fit: np.nan, n_resamples=5)
 
 

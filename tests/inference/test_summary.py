@@ -145,7 +145,7 @@ def test_other_rows_or_weights_are_refused(leukemia):
 
 def test_refusals_say_what_to_use():
     X, y = load_channing_house()
-    with pytest.raises(ValueError, match="no coefficients.*mean_interval"):
+    with pytest.raises(ValueError, match=r"no coefficients.*mean_interval"):
         summary(LengthBiasedNPMLE().fit(X, y), X, y)
     male = X == "Male"
     with pytest.raises(ValueError, match='Use method="wald"'):

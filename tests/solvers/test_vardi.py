@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklbias.datasets import make_prevalent_cohort
-from sklbias.solvers._vardi import Curvature, solve_vardi
+from sklbias.solvers._active_set import Curvature
+from sklbias.solvers._vardi import solve_vardi
 from sklbias.target._validate import as_cohort
 from tests import twins
 from tests.cohorts import tied_cohort

@@ -84,13 +84,13 @@ def run(runner):
     return f"""\
 ## Two arms and k: Shen, Ning and Qin
 
-Their Table 1, with {PER_ARM} subjects an arm and {runner.count(1000):,} cohorts a row; their figures
-are in brackets. Times are exponential with means 1 and 1 or 1.5, which is what their parameters
+Their Table 1, with {PER_ARM} subjects an arm and {runner.count(1000):,} cohorts a row; their
+figures are in brackets. Times are exponential with means 1 and 1 or 1.5, which is what their parameters
 describe, and the time to censoring is uniform. The conditional likelihood estimates the censoring
 of each arm, so its test is calibrated by the bootstrap; here the critical value comes from three
 resamples of every cohort, pooled.
 
-{table(["β", "Censored", "Likelihood", "SD of α_u", "SD of β", "Rejected at 5%"], rows)}
+{table(["β", "Censored", "Likelihood", "SD of the intercept", "SD of β", "Rejected at 5%"], rows)}
 
 Three arms with the same survival, tested on 2 degrees of freedom. The conditional test is run as a
 user would run it, with 19 resamples a cohort.

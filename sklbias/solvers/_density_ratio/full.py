@@ -87,7 +87,7 @@ def fit_full(
             is_short = np.linalg.norm(move.slope_step) <= max(1e-2, 100 * tol)
             short_steps = short_steps + 1 if is_short else 0
             floor = point.value - _NOISE * (1 + abs(point.value))
-            del point  # its exponentials are the largest arrays of the fit
+            point.tilt.sums.clear()  # the largest arrays of the fit
             point = _line_search(likelihood, move, floor)
     total = best.log_likelihood * problem.cohort.weight.sum()
     return DensityRatioFit(

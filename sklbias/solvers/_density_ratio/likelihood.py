@@ -1,9 +1,9 @@
 """The full likelihood of the density ratio model, and its derivatives.
 
 A row contributes ``event * log p(Y | x) + (1 - event) * log P(T outlives Y | x) - log N(x)``, where
-``N`` is the mean under length bias, ``P(T > entry | x)`` under left truncation and 1 otherwise. That
-extends Shen, Ning and Qin (2012) to any covariates, and Diao, Ning and Qin (2012) to censoring.
-Everything here is a mean over the subjects.
+``N`` is the mean under length bias, ``P(T > entry | x)`` under left truncation and 1 otherwise.
+That extends Shen, Ning and Qin (2012) to any covariates, and Diao, Ning and Qin (2012) to
+censoring. Everything here is a mean over the subjects.
 """
 
 from dataclasses import dataclass

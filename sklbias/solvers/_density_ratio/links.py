@@ -55,7 +55,7 @@ def _evaluate(part: Any, times: Array) -> tuple[Array, float]:
         values = np.asarray(function(times.copy()), dtype=float)
     except TypeError as error:
         raise ValueError(
-            f"A callable link must take an array of times, as np.log1p does; {part!r} raised: {error}"
+            f"A callable link must take an array, as np.log1p does; {part!r} raised: {error}"
         ) from error
     if values.shape != times.shape:
         raise ValueError(
