@@ -29,7 +29,7 @@ class ParametricDistributions(Distributions):
 
     def _errors(self, times: Array) -> Array:
         """The value of ``Z`` at which each row reaches each time."""
-        return (_log(times) - self.location[:, None]) / self.scale
+        return _log(times) / self.scale - self.location[:, None] / self.scale
 
     def survival(self, times: Array) -> Array:
         return self.law.survival(self._errors(times))

@@ -1,4 +1,4 @@
-"""The standard errors ``Z`` of the parametric models ``log T = location + scale * Z``."""
+"""The laws of ``Z`` in the parametric models ``log T = location + scale * Z``."""
 
 from abc import ABC, abstractmethod
 
@@ -47,7 +47,8 @@ class Normal(ErrorLaw):
         return scale**2 / 2, scale, 1.0
 
     def survival(self, z: Array, tilt: float = 0.0) -> Array:
-        return special.ndtr(tilt - z)
+        below = tilt - z
+        return special.ndtr(below, out=below)
 
     def quantile(self, levels: Array, tilt: float = 0.0) -> Array:
         return special.ndtri(levels) + tilt
@@ -68,8 +69,11 @@ class ExtremeValue(ErrorLaw):
         return special.gammaln(1 + scale), special.digamma(1 + scale), special.zeta(2, 1 + scale)
 
     def survival(self, z: Array, tilt: float = 0.0) -> Array:
-        hazard = np.exp(np.minimum(z, 700))
-        return special.gammaincc(1 + tilt, hazard) if tilt else np.exp(-hazard)
+        hazard = np.minimum(z, 700)
+        np.exp(hazard, out=hazard)
+        if tilt:
+            return special.gammaincc(1 + tilt, hazard, out=hazard)
+        return np.exp(np.negative(hazard, out=hazard), out=hazard)
 
     def quantile(self, levels: Array, tilt: float = 0.0) -> Array:
         with np.errstate(divide="ignore"):

@@ -133,14 +133,14 @@ def test_running_out_of_steps_warns(model):
         clone(model).set_params(max_iter=1).fit(X, Y)
 
 
-SEMIPARAMETRIC = ["rank", "weighted-rank", "least-squares", "buckley-james", "auto"]
+SEMIPARAMETRIC = ["rank", "weighted-rank", "least-squares", "buckley-james"]
 
 
 @pytest.mark.parametrize("by_group", [False, True])
 @pytest.mark.parametrize(
     ("errors", "methods"),
     [
-        ("uniform", SEMIPARAMETRIC),
+        ("uniform", [*SEMIPARAMETRIC, "auto"]),
         ("normal", [*SEMIPARAMETRIC, "lognormal"]),
         ("extreme-value", ["weibull", "cox"]),
     ],

@@ -52,8 +52,8 @@ of figures is for the two coefficients.
 
 `"buckley-james"` and `"auto"` use the percentile bootstrap. To save time, its quantiles are
 estimated here from two resamples of each cohort, pooled over the cohorts (the "warp-speed"
-method). That tests the resampling as a whole, but not how the width of
-an interval varies from cohort to cohort. The errors are normal and 30% of the rows are censored.
+method). That tests the resampling as a whole, but not how the width of an interval varies from
+cohort to cohort. The errors are normal and 30% of the rows are censored.
 
 {resampled}
 """
