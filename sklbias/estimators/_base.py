@@ -81,7 +81,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         fitted._fit_rows(X, cohort, start if same_columns else None)
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        vars(self).update(vars(fitted))
+        self.__dict__.update(vars(fitted))
         return self
 
     def _unfitted_copy(self) -> Self:
@@ -118,7 +118,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         _refuse_words(X)
         X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
         if sparse.issparse(X):
-            check_size(*X.shape, "A dense copy of X", "Use fewer rows or columns.")
+            check_size(X.shape[0], X.shape[1], "A dense copy of X", "Use fewer rows or columns.")
             X = X.toarray()
         return X
 

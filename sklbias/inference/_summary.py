@@ -134,7 +134,7 @@ def _profile_columns(
         )
     top = profile(np.zeros(0, dtype=np.intp), np.zeros(0))
     low, high, p_value = np.full((3, len(error)), np.nan)
-    for k in np.flatnonzero(coefficients.identified):
+    for k in np.flatnonzero(coefficients.identified).tolist():
 
         def deviance(value: float, k: int = k) -> float:
             return max(2 * (top - profile(np.array([k]), np.array([value]))), 0)

@@ -38,9 +38,9 @@ def choose_bins(cohort: Cohort) -> Bins:
     typical = (inner[-1] - times[0]) / len(inner) or np.ptp(times) or abs(times[0]) or 1.0
     origin = 0.0 if times[0] > 0 else times[0] - typical
 
-    start = (
-        inner[-1] if cohort.sampling != "left-truncated" else np.maximum(cohort.entry, inner[-1])
-    )  # type: ignore[arg-type]
+    start = inner[-1]
+    if cohort.sampling == "left-truncated":
+        start = np.maximum(cohort.require_entry("Left truncation"), start)
     lived = cohort.weight @ np.maximum(cohort.time - start, 0)
     ended = counts[times > inner[-1]].sum()
     # One made-up event keeps the scale finite and positive, whatever the tail holds.

@@ -37,7 +37,7 @@ def maximize(derivatives: Derivatives, start: Array, *, tol: float, max_iter: in
     value, gradient, information = derivatives(point)
     for n_iter in range(1, max_iter + 1):
         step = ascent_step(gradient, information)
-        decrement = float(np.sqrt(max(gradient @ step, 0)))
+        decrement = max(float(gradient @ step), 0) ** 0.5
         unbounded = decrement <= max(tol, 1e-4) and has_flattened(information)
         if unbounded or decrement <= max(tol, 1e-13):
             return Maximum(point, value, information, n_iter, not unbounded, unbounded)

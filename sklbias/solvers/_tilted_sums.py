@@ -126,7 +126,7 @@ class TiltedSums:
 
     def tail_function(self, values: Array) -> Callable[[Array], Array]:
         """Return a function from one cut a row, in any order, to each row's sum from there on."""
-        parts = []
+        parts: list[tuple[Panel, Array, Array, Array | None]] = []
         later = np.zeros(len(self.shift))
         for block, factor in reversed(list(self._factors())):
             exact = block.panel.weights is None

@@ -136,7 +136,7 @@ def _newton_move(
     gradient, masses, n_masses = point.gradient, point.masses, len(point.masses)
     step = np.zeros_like(gradient)
     step[:n_masses] = information.vanishing
-    size = np.sqrt(abs(gradient @ information.precondition(gradient)) + abs(gradient @ step))
+    size = float(abs(gradient @ information.precondition(gradient)) + abs(gradient @ step)) ** 0.5
     if settled and size <= max(tol, 1e-12):
         return None, False
     residual = gradient - information.times(step) if step.any() else gradient

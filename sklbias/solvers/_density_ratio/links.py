@@ -1,5 +1,6 @@
 """The link: the functions of time whose coefficients the covariates shift."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -8,7 +9,11 @@ from scipy.special import boxcox
 
 from sklbias._typing import Array
 
-_NAMED = {"identity": lambda times: times, "log": np.log, "sqrt": np.sqrt}
+_NAMED: dict[str, Callable[[Array], Array]] = {
+    "identity": lambda times: times,
+    "log": np.log,
+    "sqrt": np.sqrt,
+}
 
 
 def link_parts(link: Any) -> tuple[Any, ...]:
