@@ -43,9 +43,8 @@ def one_cohort(rng, curve, sampling):
 
 def one_bootstrap(rng):
     """Whether the bootstrap band holds the curve, and its interval the value at the middle time."""
-    population = Population(
-        checked_cohort(draw(rng, NAME, N, 0.3, follow_up="exponential"), SAMPLINGS[0], None)
-    )
+    y = draw(rng, NAME, N, 0.3, "left-truncated", "exponential")
+    population = Population(checked_cohort(y, "left-truncated", None))
     options = Options(0.95, "bootstrap", None, RESAMPLES, rng, None, False)
     draws = _Bootstrap(_Likelihood(population, RESIDUAL_LIFE, np.array(TIMES)), options)
     thresholds = [
@@ -79,7 +78,7 @@ The threshold is on the deviance; a pointwise interval's is 3.84.
 
 {table(header, rows)}
 
-With `method="bootstrap"` and {RESAMPLES} resamples, in {runner.count(200)} length-biased cohorts,
+With `method="bootstrap"` and {RESAMPLES} resamples, in {runner.count(200)} left-truncated cohorts,
 the band for the mean residual life covers {percent(by_band)}, and the pointwise interval at time 2
 covers {percent(at_middle)}.
 """

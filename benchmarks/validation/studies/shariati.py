@@ -92,6 +92,14 @@ def thesis_rows(runner):
             yield *design, coverage, coverages[k], length, f"{lengths[k]:.3f}", *by_follow_up[k]
 
 
+def tail_note(runner):
+    [(coverage, _)] = measure(runner, 8000, "Uniform(1, 4)", 0.15, (3.7,), True)
+    return (
+        "The lowest coverage, in Table 3.1 at 15% and time 3.7, is at the upper decile.\n"
+        f"In {runner.count(8000):,} further cohorts it is {coverage}."
+    )
+
+
 def other_rows(runner):
     population = law(OTHER)
     truth = np.hstack([residual_life(OTHER, (0, 2)), population.sf([1, 3])])
@@ -125,6 +133,8 @@ the design as described. It censors long times more often than short ones, so at
 its intervals are shorter at early times and longer at late ones.
 
 {table(header, thesis_rows(runner))}
+
+{tail_note(runner)}
 
 ### Other quantities and samplings
 
