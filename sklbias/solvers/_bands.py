@@ -1,11 +1,11 @@
-"""The threshold at which several likelihood ratio intervals hold at once.
+"""The threshold for a deviance, and the one at which several intervals hold at once.
 
 Each deviance tends to ``Z**2``, where the ``Z`` are standard normal with the correlations of the
 estimates, so the largest tends to ``max(Z**2)`` (Hollander, McKeague and Yang 1997).
 """
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc, chdtri, stdtr, stdtrit
 
 from sklbias._typing import Array
 
@@ -20,6 +20,19 @@ class Pointwise:
 
     def pvalues(self, deviances: Array) -> Array:
         return chdtrc(1, deviances)
+
+
+class Studentized(Pointwise):
+    """The law of one deviance whose scale is itself estimated: the square of Student's t."""
+
+    def __init__(self, degrees_of_freedom: float) -> None:
+        self._degrees = max(degrees_of_freedom, 1.0)
+
+    def threshold(self, level: float) -> float:
+        return float(stdtrit(self._degrees, (1 - level) / 2) ** 2)
+
+    def pvalues(self, deviances: Array) -> Array:
+        return 2 * stdtr(self._degrees, -np.sqrt(deviances))
 
 
 class Simultaneous(Pointwise):

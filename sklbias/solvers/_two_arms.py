@@ -18,6 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.solvers._bands import Pointwise, Studentized
 from sklbias.solvers._bracket import solve_increasing
 from sklbias.solvers._control_arm import ControlArm, Law, differentiate
 from sklbias.solvers._newton import maximize
@@ -52,6 +53,10 @@ class NormalEffect(Profile):
         self._of_treated = float((treated.masses * centred) ** 2 @ (1 / treated.counts))
         self._implied = self._of_treated + of_control
 
+    def reference(self) -> Pointwise:
+        """The law to which the deviance is referred."""
+        return Pointwise()
+
     def _scores(self, point: Array) -> Array:
         return self._score(self._control.law(point))
 
@@ -71,6 +76,14 @@ class EmpiricalEffect(NormalEffect):
     """The scaled empirical likelihood."""
 
     deviance, limits = Profile.deviance, Profile.limits
+
+    def reference(self) -> Pointwise:
+        """Student's law, with Satterthwaite's degrees of freedom for the estimate's variance.
+
+        A few events with large weights make that variance uncertain, and chi-squared too lenient.
+        """
+        z = self._terms(self.estimate, self._control.point) * self.std_error / self._implied**0.5
+        return Studentized(2 / max(float(self._treated.counts @ z**4), 1e-12))
 
     def _deviance(self, value: float) -> tuple[float, float]:
         n = self._control.n_subjects

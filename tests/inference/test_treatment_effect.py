@@ -12,7 +12,6 @@ from sklbias.inference import mean_interval, treatment_effect
 from tests.cohorts import SAMPLINGS
 from tests.inference.empirical_twins import (
     FAMILIES,
-    chi_squared,
     log_likelihood,
     owen_deviance,
     simplex_minimum,
@@ -40,6 +39,13 @@ def arms(n=60, censoring=0.3, sampling="length-biased", seed=0):
 
 def numbers(result):
     return np.array([result.estimate, result.low, result.high])
+
+
+def satterthwaite(time, scores, std_error=None):
+    """The F law of the deviance, for an uncensored length-biased arm."""
+    terms = (scores - np.average(scores, weights=1 / time)) / time / np.sum(1 / time)
+    variance = np.sum(terms**2) if std_error is None else std_error**2
+    return stats.f(1, 2 * variance**2 / np.sum(terms**4))
 
 
 def inverse_weights(y):
@@ -90,9 +96,14 @@ def test_uncensored_limits_solve_the_papers_profile_likelihood(effect, family):
 
         return simplex_minimum(deviance, start).fun
 
-    assert_allclose([profile(result.low), profile(result.high)], stats.chi2.ppf(0.95, 1), atol=1e-4)
+    normal = treatment_effect(
+        time, control, effect=effect, at=AT[effect], family=family, method="normal"
+    )
+    scores = SCORES[effect](time, FAMILIES[family](**result.control_params))
+    reference = satterthwaite(time, scores, (normal.high - normal.low) / 2 / stats.norm.isf(0.025))
+    assert_allclose([profile(result.low), profile(result.high)], reference.ppf(0.95), atol=1e-4)
     null = 0.5 if effect == "superiority" else 0
-    assert chi_squared(result.pvalue) == pytest.approx(profile(null), abs=1e-4)
+    assert reference.isf(result.pvalue) == pytest.approx(profile(null), abs=1e-4)
 
 
 @pytest.mark.parametrize("sampling", ["length-biased", "unbiased"])
@@ -145,7 +156,8 @@ def test_a_far_larger_control_arm_leaves_the_one_sample_interval():
     result = treatment_effect(
         time, control, family="exponential", sample_weight=(None, np.full(60, 1e7))
     )
-    expected = numbers(mean_interval(time)) - result.control_params["scale"]
+    level = stats.chi2.cdf(satterthwaite(time, time).ppf(0.95), 1)
+    expected = numbers(mean_interval(time, confidence_level=level)) - result.control_params["scale"]
     assert_allclose(numbers(result), expected, atol=1e-5)
 
 

@@ -11,7 +11,6 @@ from sklbias._checks import check_choice, check_fraction
 from sklbias.inference._empirical._effects import check_effect, make_effect
 from sklbias.inference._empirical._population import checked_cohort
 from sklbias.inference._empirical._results import TreatmentEffectResult
-from sklbias.solvers._bands import Pointwise
 from sklbias.solvers._control_arm import FAMILIES, ControlArm
 from sklbias.solvers._treated_arm import weigh_events
 from sklbias.solvers._two_arms import EmpiricalEffect, NormalEffect
@@ -97,7 +96,7 @@ def treatment_effect(
         cohort = _control_cohort(y_control, weights[1])
     control = ControlArm(cohort, family)
 
-    law, fitted = Pointwise(), control.law(control.point)
+    fitted = control.law(control.point)
     target = make_effect(effect, treated, fitted, at)
     with np.errstate(over="ignore", invalid="ignore"):
         profile = _METHODS[method](treated, control, target.score, target.bounds)
@@ -107,6 +106,7 @@ def treatment_effect(
             f"{profile.std_error:g}, so no interval can be given: the arms do not overlap, or "
             f"family={family!r} is far from the control arm. Are both in the same unit of time?"
         )
+    law = profile.reference()
     low, high = profile.limits(law.threshold(confidence_level))
     return TreatmentEffectResult(
         profile.estimate,
