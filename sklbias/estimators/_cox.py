@@ -62,7 +62,7 @@ class LBProportionalHazards(LogLinearRegressor):
         cohort.require_positive_times("LBProportionalHazards", or_zero=True)
         self._require_events(cohort)
         design, rows = whiten(X, cohort.weight), CoxRows.of(cohort)
-        likelihood = PartialLikelihood(rows, design.matrix[rows.rows])
+        likelihood = PartialLikelihood(rows, design.matrix)
         first = np.zeros(design.rank) if start is None else design.reduce(start.coef_)
         search = maximize(likelihood, first, tol=self.tol, max_iter=self.max_iter)
         self._report(SEPARATED if search.unbounded else "", search.converged)
@@ -80,7 +80,7 @@ class LBProportionalHazards(LogLinearRegressor):
     def _covariance(self, X: Array, cohort: Cohort) -> Array:
         self._require_estimate()
         design, rows = whiten(X, cohort.weight), CoxRows.of(cohort)
-        likelihood = PartialLikelihood(rows, design.matrix[rows.rows])
+        likelihood = PartialLikelihood(rows, design.matrix)
         point = design.reduce(self.coef_)
         bread = design.basis @ np.linalg.inv(likelihood(point)[2])
         if cohort.sampling != "length-biased":
@@ -95,7 +95,7 @@ class LBProportionalHazards(LogLinearRegressor):
 
         def profile(columns: Array, values: Array) -> float:
             design, offset = hold_fixed(X, cohort.weight, columns, values)
-            likelihood = PartialLikelihood(rows, design.matrix[rows.rows], offset[rows.rows])
+            likelihood = PartialLikelihood(rows, design.matrix, offset[rows.rows])
             search = maximize(
                 likelihood, np.zeros(design.rank), tol=self.tol, max_iter=self.max_iter
             )

@@ -14,9 +14,10 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._censoring import exposure, exposure_influence
-from sklbias.solvers._sums import sums_by, tail_sums
+from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
 
+_BLOCK = 8192
 _WHO = 'LBProportionalHazards, on censored data with sampling="length-biased",'
 _INSTEAD = 'LBAcceleratedFailureTime(method="weibull") has proportional hazards and needs none.'
 
@@ -43,22 +44,23 @@ class CoxRows:
         passed = np.r_[0, np.cumsum(has_event)]
         biased = cohort.sampling == "length-biased"
         rows = np.flatnonzero(cohort.event) if biased else np.arange(len(cohort))
-        rows = rows[np.argsort(cohort.time_index[rows])]
+        # Sorting one packed key is several times faster than an argsort and a gather.
+        index, rows = np.divmod(np.sort(cohort.time_index[rows] * len(cohort) + rows), len(cohort))
         event, own = cohort.event[rows].astype(float), np.ones(len(rows))
         if biased:
             own = exposure(cohort, _WHO, _INSTEAD)[rows]
             if cohort.groups is not None:
                 event = exposure(replace(cohort, groups=None), _WHO)[rows] / own
         first = passed[cohort.first_at_risk[rows]] if cohort.sampling == "left-truncated" else None
-        last = passed[cohort.time_index[rows] + 1]
+        last = passed[index + 1]
         times = cohort.unique_times[has_event]
         return cls(rows, times, first, last, cohort.weight[rows], event, own)
 
     def at_risk(self, values: Array) -> Array:
         """Sum values, one a row, over the risk set of each event time."""
-        change = sums_by(self.last, values, len(self.times) + 1)
+        change = np.bincount(self.last, values, len(self.times) + 1)
         if self.first is not None:
-            change -= sums_by(self.first, values, len(self.times) + 1)
+            change -= np.bincount(self.first, values, len(self.times) + 1)
         return tail_sums(change[1:])
 
     def while_at_risk(self, values: Array) -> Array:
@@ -72,10 +74,14 @@ class CoxRows:
 
 
 class PartialLikelihood:
-    """The log partial likelihood for each unit of event weight, for covariates of ``rows``."""
+    """The log partial likelihood for each unit of event weight; ``offset`` is that of ``rows``."""
 
     def __init__(self, rows: CoxRows, matrix: Array, offset: Array | float = 0.0) -> None:
-        self.rows, self.matrix, self._offset = rows, np.asfortranarray(matrix), offset
+        self.rows, self._offset = rows, offset
+        self.matrix = np.empty((len(rows.rows), matrix.shape[1]), order="F")
+        for start in range(0, len(self.matrix), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            self.matrix[block] = matrix.take(rows.rows[block], axis=0)
         self.total = float(rows.weight @ rows.event)
         self._events = rows.weight * rows.event / self.total
         self._event_counts = rows.at_exit(self._events)
@@ -85,9 +91,7 @@ class PartialLikelihood:
         log_risk, risk, at_risk, mean = self._risk_sets(point)
         expected = risk * self.rows.while_at_risk(self._event_counts / at_risk)
         value = self._events @ log_risk - self._event_counts @ np.log(at_risk)
-        information = (self.matrix.T * expected) @ self.matrix - (
-            mean.T * self._event_counts
-        ) @ mean
+        information = _gram(self.matrix, expected) - _gram(mean, self._event_counts)
         return value, (self._events - expected) @ self.matrix, information
 
     def _log_risk(self, point: Array) -> tuple[Array, float]:
@@ -99,8 +103,10 @@ class PartialLikelihood:
         log_risk, _ = self._log_risk(point)
         risk = self._base * np.exp(log_risk)
         at_risk = self.rows.at_risk(risk)
-        mean = self.rows.at_risk(self.matrix * risk[:, None]) / at_risk[:, None]
-        return log_risk, risk, at_risk, mean
+        mean = np.empty((self.matrix.shape[1], len(at_risk)))
+        for result, column in zip(mean, self.matrix.T, strict=True):
+            np.divide(self.rows.at_risk(column * risk), at_risk, out=result)
+        return log_risk, risk, at_risk, mean.T
 
     def baseline(self, point: Array) -> tuple[Array, float]:
         """Breslow's cumulative hazard in the population, and the log risk at which it holds."""
@@ -137,3 +143,12 @@ class PartialLikelihood:
         pooled[rows.rows] = as_event / (rows.event * rows.exposure)[:, None]
         influence += exposure_influence(cohort, own)
         return influence + exposure_influence(replace(cohort, groups=None), pooled)
+
+
+def _gram(matrix: Array, weight: Array) -> Array:
+    """``matrix.T @ diag(weight) @ matrix``, in blocks of rows that stay in the cache."""
+    total = np.zeros((matrix.shape[1], matrix.shape[1]))
+    for start in range(0, len(matrix), _BLOCK):
+        block = matrix[start : start + _BLOCK]
+        total += (block.T * weight[start : start + _BLOCK]) @ block
+    return total

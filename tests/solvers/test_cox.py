@@ -35,7 +35,7 @@ def test_solves_the_equation_and_knows_its_slope(sampling, groups):
     cohort = as_cohort(y, sampling, WEIGHT, groups)
     assert_allclose(slow_equation(coef, X, cohort), 0, atol=1e-7)
     rows = CoxRows.of(cohort)
-    likelihood = PartialLikelihood(rows, X[rows.rows])
+    likelihood = PartialLikelihood(rows, X)
     slope = by_point(lambda at: slow_equation(at, X, cohort), coef)
     assert_allclose(likelihood.total * likelihood(coef)[2], -slope, rtol=1e-6)
 
@@ -45,7 +45,7 @@ def test_influence_is_the_derivative_in_the_weights(groups):
     X, y = tied_cohort()
     cohort, coef = as_cohort(y, "length-biased", WEIGHT, groups), np.array([-0.5, 0.8])
     rows = CoxRows.of(cohort)
-    likelihood = PartialLikelihood(rows, X[rows.rows])
+    likelihood = PartialLikelihood(rows, X)
     expected = by_weight(lambda c: slow_equation(coef, X, c), cohort)
     assert_allclose(likelihood.total * likelihood.influence(coef, cohort, 0), expected, atol=1e-7)
 
@@ -53,6 +53,6 @@ def test_influence_is_the_derivative_in_the_weights(groups):
 def test_leverages_sum_to_the_number_of_coefficients():
     X, y = tied_cohort()
     rows = CoxRows.of(as_cohort(y, "length-biased", 2 * WEIGHT))
-    leverage = PartialLikelihood(rows, X[rows.rows]).leverage(np.array([-0.5, 0.8]))
+    leverage = PartialLikelihood(rows, X).leverage(np.array([-0.5, 0.8]))
     assert leverage.min() >= 0
     assert_allclose(rows.weight @ leverage, 2)

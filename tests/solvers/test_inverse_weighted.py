@@ -33,6 +33,7 @@ def test_weights_from_onset_are_the_kaplan_meier_jumps_even_with_ties():
     assert_allclose(found[:-1], jumps[:-1])
 
 
+@pytest.mark.filterwarnings("ignore:.*outlive the last event")
 @pytest.mark.parametrize("groups", [None, np.arange(40) % 2])
 @pytest.mark.parametrize("sampling", ["length-biased", "unbiased"])
 def test_influence_is_the_derivative_in_the_weights(sampling, groups, monkeypatch):

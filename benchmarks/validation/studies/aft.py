@@ -71,6 +71,9 @@ of an SD about {small_sd:.1f}% or {large_sd:.1f}% of itself.
 
 {verdict}
 
+The printed equation behind the paper's weighted-rank figures shrinks the coefficients, and their
+spread with them, so compare that column on bias and SD together.
+
 ### Where we depart from the printed equations
 
 - **Both rank equations, (3.3) and (3.6).** The paper evaluates the censoring distribution at the
