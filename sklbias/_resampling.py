@@ -96,6 +96,8 @@ def _multinomial(rng: np.random.Generator, weight: Array) -> Array:
     total = weight.sum()
     if total == 0:
         return np.zeros(len(weight))
+    if total > 2**62:
+        raise ValueError(f"The weights count {total:.3g} subjects, too many to resample.")
     return rng.multinomial(max(round(total), 1), weight / total).astype(float)
 
 

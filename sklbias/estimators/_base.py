@@ -4,7 +4,6 @@ from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
@@ -12,13 +11,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklbias._checks import check_number, check_size
 from sklbias._typing import Array
-from sklbias._warnings import is_refitting, warn
 from sklbias.distributions._base import Distributions
+from sklbias.estimators import _fingerprint
 from sklbias.estimators._predictions import PredictionMixin
-from sklbias.estimators._stationarity import warn_unless_stationary
+from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.metrics._smoothing import choose_bins
-from sklbias.solvers._product_limit import first_empty_risk_set
 from sklbias.target._cohort import Cohort
+from sklbias.target._covariates import refuse_words
 from sklbias.target._validate import as_cohort, check_aligned, informative_rows
 
 PICKLE_FORMAT = 1
@@ -95,7 +94,9 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         bins = choose_bins(used)
         self._bin_edges, self._tail_scale, self._floor = bins.edges, bins.tail_scale, bins.floor
         self._fitted_sampling, self._censoring_groups = cohort.sampling, cohort.groups
-        self._fingerprint = fingerprint(cohort)
+        self._target_sums = _fingerprint.of_target(cohort)
+        self._covariate_sums = _fingerprint.of_covariates(X, cohort)
+        self._fitted_parameters = _fingerprint.of_parameters(self.get_params(deep=False))
 
     def _refit(self, X: Array, cohort: Cohort) -> Self:
         """Fit a new copy to clean rows with the same columns, starting from this fit."""
@@ -115,7 +116,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
     def _check_X(self, X: Any, *, reset: bool) -> Array:
         if X is None:
             raise ValueError(f"{type(self).__name__} needs X. Without any, use LengthBiasedNPMLE.")
-        _refuse_words(X)
+        refuse_words(X)
         X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
         if sparse.issparse(X):
             check_size(X.shape[0], X.shape[1], "A dense copy of X", "Use fewer rows or columns.")
@@ -157,40 +158,3 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
                 f"formats up to {PICKLE_FORMAT}. Upgrade sklbias to load it."
             )
         super().__setstate__(state)
-
-
-def _refuse_words(X: Any) -> None:
-    """Name a column of a data frame that is not numeric, which scikit-learn's error would not."""
-    if not isinstance(X, pd.DataFrame):
-        return
-    for position, dtype in enumerate(X.dtypes):
-        if dtype.kind in "OMm":
-            column = X.iloc[:, position].dropna().astype(object)
-            unread = column[pd.to_numeric(column, errors="coerce").isna() | (dtype.kind != "O")]
-            if len(unread):
-                raise ValueError(
-                    f"Column {column.name!r} of X is not numeric: it holds {unread.iloc[0]!r}. "
-                    "Code categories with OneHotEncoder in a pipeline, and convert dates, "
-                    "durations and numbers with a decimal comma to plain numbers."
-                )
-
-
-def fingerprint(cohort: Cohort) -> Array:
-    """A few sums by which inference tells whether it was handed the training rows."""
-    size = cohort.weight * np.abs(cohort.time)
-    by_group = 0.0 if cohort.groups is None else size @ cohort.groups
-    return np.array([cohort.weight.sum(), size.sum(), size @ cohort.event, by_group])
-
-
-def warn_about_sampling(cohort: Cohort) -> None:
-    """Warn of informative rows that contradict their sampling, or leave the curve undetermined."""
-    if is_refitting():
-        return
-    warn_unless_stationary(cohort)
-    time = first_empty_risk_set(cohort)
-    if time is not None:
-        warn(
-            f"The risk set is empty after time {time:g}, before later rows enter, so the data do "
-            "not determine survival past that time. Count from a later origin, conditioning on "
-            "survival to it."
-        )

@@ -229,7 +229,8 @@ def _diagnose(fit: DensityRatioFit, problem: Problem) -> str:
         else f"The fit did not converge in {fit.n_iter} iterations. Raise max_iter; if that does "
         "not help, the covariates may separate the times."
     )
-    return f"{cause} Set alpha > 0 for a finite estimate."
+    mend = "Raise alpha, or scale X," if problem.alpha else "Set alpha > 0"
+    return f"{cause} {mend} for a finite estimate."
 
 
 def _warn_of_unseen_tail(problem: Problem) -> None:

@@ -79,7 +79,8 @@ class PredictionMixin(ABC):
         X : array-like or sparse matrix of shape (n_samples, n_features)
         times : array-like, optional
             Where to evaluate the curves. By default an array is evaluated at ``unique_times_``,
-            and functions have all their steps.
+            and functions have all their steps. Given ``times``, functions step only at those, so
+            they are exact there and not in between.
         return_array : bool, default=False
             Return the values rather than functions.
 

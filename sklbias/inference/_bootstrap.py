@@ -64,7 +64,9 @@ def bootstrap(
         The training data.
     statistic : callable, optional
         Takes a fitted model and returns a number or an array. By default ``coef_``, or ``mean_``
-        for :class:`~sklbias.LengthBiasedNPMLE`.
+        for :class:`~sklbias.LengthBiasedNPMLE`. A refitted scaler or PCA changes what ``coef_``
+        means from draw to draw; for the coefficients of the features as fitted, use
+        :func:`summary`.
     stratify : array-like of shape (n_samples,), optional
         Labels of groups whose sizes the design fixed, such as the arms of a trial.
     confidence_level : float, default=0.95
@@ -96,21 +98,33 @@ def bootstrap(
     (True, 0)
     """
     check_fraction("confidence_level", confidence_level)
-    training = training_data(model, X, y, sample_weight)
+    training = training_data(model, X, y, sample_weight, refits_preprocessing=True)
     if statistic is None and not hasattr(training.estimator, "coef_"):
         statistic = _mean
     if statistic is not None and not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted model; got {statistic!r}.")
     check_aligned(X=X, y=y, stratify=stratify)
     strata = None if stratify is None else as_labels(stratify, "stratify", len(training.rows))[0]
-    refits = Refits.of(model, X, training, statistic, strata)
-    estimate = training.estimator.coef_ if statistic is None else statistic(refits.model)
+    return draw(
+        Refits.of_last_step(training).of_whole(model, X, y, statistic, strata),
+        confidence_level,
+        n_resamples=n_resamples,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+
+
+def draw(
+    refits: Refits, confidence_level: float, n_resamples: int, **options: Any
+) -> BootstrapResult:
+    """Run the refits, with the ``options`` of ``run_resamples``, and summarise their draws."""
+    statistic = refits.statistic
+    estimate = refits.training.estimator.coef_ if statistic is None else statistic(refits.model)
     estimate = np.array(estimate, dtype=float)
     if isinstance(n_resamples, int):
         check_size(n_resamples, estimate.size, "The draws", "Use a smaller statistic.")
-    draws = run_resamples(
-        refits, n_resamples=n_resamples, random_state=random_state, n_jobs=n_jobs, verbose=verbose
-    )
+    draws = run_resamples(refits, n_resamples=n_resamples, **options)
     tail = (1 - confidence_level) / 2
     low, high = np.quantile(draws.values, [tail, 1 - tail], axis=0, method="weibull")
     spread = draws.values.std(axis=0, ddof=1)

@@ -8,8 +8,8 @@ from scipy.special import chdtrc
 
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array, Seed
-from sklbias.inference._bootstrap import bootstrap
 from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
 
 
@@ -87,17 +87,14 @@ def wald_test(
     covariance = training.estimator._covariance(training.X, training.cohort)
     method, n_failed = "analytic", 0
     if covariance is None:
-        draws = bootstrap(
-            model,
-            X,
-            y,
-            sample_weight=sample_weight,
+        draws = run_resamples(
+            Refits.of_last_step(training),
             n_resamples=n_resamples,
             random_state=random_state,
             n_jobs=n_jobs,
             verbose=verbose,
         )
-        flat = draws.distribution.reshape(len(draws.distribution), -1)
+        flat = draws.values.reshape(len(draws.values), -1)
         covariance, method, n_failed = np.atleast_2d(np.cov(flat.T)), "bootstrap", draws.n_failed
     statistic = _quadratic_form(
         contrasts @ coefficients.values, contrasts @ covariance @ contrasts.T

@@ -9,7 +9,8 @@ from scipy.special import expit, logit, ndtri
 
 from sklbias._checks import check_choice, check_fraction
 from sklbias._typing import Array, Seed
-from sklbias.inference._bootstrap import bootstrap
+from sklbias.inference._bootstrap import draw
+from sklbias.inference._refits import Refits
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
 from sklbias.target._validate import as_times
@@ -92,7 +93,8 @@ def survival_prediction_interval(
     """
     check_choice("method", method, ("auto", "wald", "bootstrap"))
     check_fraction("confidence_level", confidence_level)
-    training, times = training_data(model, X, y, sample_weight), as_times(times)
+    training = training_data(model, X, y, sample_weight, refits_preprocessing=method == "bootstrap")
+    times = as_times(times)
     estimator, estimate = training.estimator, _survival(X_new, times, model)
 
     error = None
@@ -109,13 +111,9 @@ def survival_prediction_interval(
         return PredictionResult(times, estimate, error, low, high, "wald")
     if method == "wald":
         raise ValueError('method="wald" is not available for this fit. Use method="bootstrap".')
-    draws = bootstrap(
-        model,
-        X,
-        y,
-        partial(_survival, X_new, times),
-        confidence_level=confidence_level,
-        sample_weight=sample_weight,
+    draws = draw(
+        Refits.of_last_step(training).of_whole(model, X, y, partial(_survival, X_new, times), None),
+        confidence_level,
         n_resamples=n_resamples,
         random_state=random_state,
         n_jobs=n_jobs,

@@ -22,73 +22,76 @@ from sklbias.solvers._design import whiten
 class Refits:
     """A task for ``run_resamples``: draw rows, refit, and return the statistic of the refit.
 
-    With no ``statistic`` it returns the coefficients, and fails where they have lost their meaning.
-    ``X`` is the user's, and is kept only if there is preprocessing to refit.
+    With no ``statistic`` it returns the coefficients. The user's ``X`` and ``y`` are kept only if
+    there is preprocessing to refit.
     """
 
     model: Any
-    X: Any
     training: Training
     statistic: Callable[[Any], Any] | None
     strata: Array | None
     rank: int
-    names: list[str]
+    X: Any = None
+    y: Any = None
 
     @classmethod
-    def of(
-        cls,
+    def of_last_step(cls, training: Training) -> "Refits":
+        """Draws of the coefficients, with the features held as they are."""
+        rank = whiten(training.X, training.cohort.weight).rank
+        return cls(training.estimator, training, None, None, rank)
+
+    def of_whole(
+        self,
         model: Any,
         X: Any,
-        training: Training,
-        statistic: Callable[[Any], Any] | None = None,
-        strata: Array | None = None,
+        y: Any,
+        statistic: Callable[[Any], Any] | None,
+        strata: Array | None,
     ) -> "Refits":
-        rank, names = 0, []
-        if statistic is None:
-            rank, names = whiten(training.X, training.cohort.weight).rank, feature_names(model)
-        if unwrap(model)[0] is None:
-            X = None
-        else:
-            n_subjects, remedy = training.cohort.weight.sum(), "Resample the last step alone."
-            check_size(n_subjects, training.X.shape[1], "A resample of the pipeline's rows", remedy)
-            X = _safe_indexing(
-                X.tocsr() if sparse.issparse(X) else X, np.flatnonzero(training.rows)
-            )
+        """Draws of any statistic, with every step of ``model`` refitted."""
+        training = self.training
         strata = None if strata is None else strata[training.rows]
-        return cls(_without_searches(model), X, training, statistic, strata, rank, names)
+        refits = replace(self, model=_without_searches(model), statistic=statistic, strata=strata)
+        if refits.model is training.estimator:
+            return refits
+        n_subjects, remedy = training.cohort.weight.sum(), "Resample the last step alone."
+        check_size(n_subjects, training.X.shape[1] + 1, "A resample of a pipeline's rows", remedy)
+        X, y = (_rows(data, np.flatnonzero(training.rows)) for data in (X, y))
+        return replace(refits, X=X, y=y)
 
     def __call__(self, rng: np.random.Generator) -> Any:
         training = self.training
         counts = resample_counts(rng, training.cohort.weight, self.strata)
-        if self.X is None:
+        penalised = getattr(training.estimator, "alpha", 0)
+        if self.rank and not penalised and whiten(training.X, counts).rank < self.rank:
+            raise ValueError("A coefficient was not identified, as when a rare level is not drawn.")
+        if self.y is None:
             fitted = training.estimator._refit(training.X, training.cohort.with_weight(counts))
         else:
             fitted = self._refit_pipeline(np.repeat(np.arange(len(counts)), counts.astype(np.intp)))
         if self.statistic is not None:
             return self.statistic(fitted)
-        if self.X is not None and feature_names(fitted) != self.names:
-            raise ValueError("The preprocessing gave other features, as when a level is not drawn.")
-        if (
-            not getattr(training.estimator, "alpha", 0)
-            and whiten(training.X, counts).rank < self.rank
-        ):
-            raise ValueError("A coefficient was not identified, as when a rare level is not drawn.")
+        if self.y is not None and feature_names(fitted) != feature_names(self.model):
+            raise ValueError("The preprocessing gave other features than it did in the full fit.")
         return unwrap(fitted)[1].coef_
 
     def _refit_pipeline(self, rows: Array) -> Any:
         # Preprocessing cannot be relied on to take weights, so here rows really are repeated.
         fitted = clone(self.model)
         preprocessing, estimator = unwrap(fitted)
-        cohort = replace(self.training.cohort.take(rows), weight=np.ones(len(rows)))
-        X, y = _safe_indexing(self.X, rows), cohort.to_target()
+        X, y, cohort = _rows(self.X, rows), _rows(self.y, rows), self.training.cohort.take(rows)
         for _, step in preprocessing.steps if preprocessing else ():
-            X = (
-                step.fit_transform(X, y)
-                if hasattr(step, "fit_transform")
-                else step.fit(X, y).transform(X)
-            )
-        estimator._validate_and_fit(X, y, None, cohort.groups, start=self.training.estimator)
+            has_both = hasattr(step, "fit_transform")
+            X = step.fit_transform(X, y) if has_both else step.fit(X, y).transform(X)
+        start = self.training.estimator
+        estimator._validate_and_fit(X, cohort.to_target(), None, cohort.groups, start=start)
         return fitted
+
+
+def _rows(data: Any, rows: Array) -> Any:
+    if data is None:
+        return None
+    return _safe_indexing(data.tocsr() if sparse.issparse(data) else data, rows)
 
 
 def _without_searches(model: Any) -> Any:

@@ -10,8 +10,9 @@ from scipy.special import chdtrc, ndtr, ndtri
 from sklbias._checks import check_choice, check_fraction
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
-from sklbias.inference._bootstrap import bootstrap
+from sklbias.inference._bootstrap import draw
 from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
 from sklbias.solvers._bracket import solve_increasing
 
@@ -42,7 +43,8 @@ def summary(
         ``"wald"`` uses analytic standard errors. ``"profile"`` inverts the likelihood ratio test,
         which is better in small samples. ``"bootstrap"`` gives percentile intervals and the
         p-values that agree with them. ``"auto"`` is Wald where the fit has analytic standard
-        errors and no penalty, and the bootstrap otherwise.
+        errors and no penalty, and the bootstrap otherwise. All three take the output of any
+        preprocessing as given.
     confidence_level : float, default=0.95
     sample_weight, n_resamples, random_state, n_jobs, verbose
         As in :func:`bootstrap`.
@@ -85,12 +87,9 @@ def summary(
 
     n_failed, quantile = 0, ndtri((1 + confidence_level) / 2)
     if covariance is None:
-        draws = bootstrap(
-            model,
-            X,
-            y,
-            confidence_level=confidence_level,
-            sample_weight=sample_weight,
+        draws = draw(
+            Refits.of_last_step(training),
+            confidence_level,
             n_resamples=n_resamples,
             random_state=random_state,
             n_jobs=n_jobs,

@@ -30,6 +30,9 @@ def choose_bins(cohort: Cohort) -> Bins:
     """Put 10 to 20 bins at quantiles of the event times, and fewer if there are few events."""
     times = cohort.unique_times
     counts = cohort.event_counts if cohort.event.any() else cohort.censored_counts
+    # Weights below 1 are relative: they do not make the cohort too small for its bins.
+    boost = max(1, len(cohort) / cohort.weight.sum())
+    counts = counts * boost
     cumulative = np.cumsum(counts)
     total = cumulative[-1]
     n_bins = int(max(2, min(total / 3, np.clip(np.sqrt(total), 10, 20))))
@@ -41,11 +44,13 @@ def choose_bins(cohort: Cohort) -> Bins:
     start = inner[-1]
     if cohort.sampling == "left-truncated":
         start = np.maximum(cohort.require_entry("Left truncation"), start)
-    lived = cohort.weight @ np.maximum(cohort.time - start, 0)
+    lived = boost * cohort.weight @ np.maximum(cohort.time - start, 0)
     ended = counts[times > inner[-1]].sum()
     # One made-up event keeps the scale finite and positive, whatever the tail holds.
     tail_scale = (lived + typical) / (ended + 1)
-    return Bins(np.r_[origin, inner], float(tail_scale), float(1 / (cohort.weight.sum() + 1)))
+    return Bins(
+        np.r_[origin, inner], float(tail_scale), float(1 / (boost * cohort.weight.sum() + 1))
+    )
 
 
 def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:

@@ -57,6 +57,8 @@ def whiten(X: Array, weight: Array) -> Design:
 
     spread, axes = _principal_axes(root)
     keep = spread > _RANK_TOLERANCE
+    if spread.min(initial=1) < 1e-3:
+        keep &= spread > _single_rounding(X) * ~constant / scale @ np.abs(axes)
     basis = axes[:, keep] / spread[keep] / scale[:, None]
     if keep.all():
         basis = basis @ axes.T  # the symmetric root does not depend on the order or sign of axes
@@ -65,6 +67,13 @@ def whiten(X: Array, weight: Array) -> Design:
         basis -= flat @ (flat.T @ basis)
         basis[constant] = 0
     return Design(centered @ basis, center, basis, axes[:, ~keep])
+
+
+def _single_rounding(X: Array) -> Array:
+    """The rounding error of each column that has been through float32, and 0 for the others."""
+    with np.errstate(over="ignore"):
+        rounded = (X.astype(np.float32) == X).all(axis=0) & (np.round(X) != X).any(axis=0)
+    return rounded * np.abs(X).max(axis=0) * 2.0**-24
 
 
 def _principal_axes(root: Array) -> tuple[Array, Array]:

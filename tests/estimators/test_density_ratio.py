@@ -218,3 +218,12 @@ def test_warns_if_much_of_the_population_outlives_the_study():
     y = make_target(time=np.minimum(y["time"], end), event=y["time"] <= end)
     with pytest.warns(UserWarning, match="30% of the population outlives the last time"):
         DensityRatioRegressor(sampling="unbiased").fit(X, y)
+
+
+@pytest.mark.parametrize("sampling", SAMPLINGS[1:])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_level_with_no_events_has_no_finite_coefficient(sampling, seed):
+    X, y = make_prevalent_cohort(300, random_state=seed)
+    level = np.isin(np.arange(300), np.flatnonzero(~y["event"])[:4])
+    with pytest.warns(ConvergenceWarning, match="alpha > 0"):
+        DensityRatioRegressor(sampling=sampling).fit(np.c_[X, level], y)

@@ -177,11 +177,29 @@ def test_degenerate_cohorts_give_a_finite_fit_or_name_the_cause(estimator, sampl
 def test_missing_covariates_are_refused(estimator):
     with pytest.raises(ValueError, match="X contains NaN"):
         estimator().fit(np.where(X > 0.9, np.nan, X), Y)
-    with pytest.raises(ValueError, match=r"'sex'.*OneHotEncoder"):
-        estimator().fit(pd.DataFrame({"age": X[:, 1], "sex": np.where(X[:, 0], "M", "F")}), Y)
+    for frame in (pd.DataFrame, pl.DataFrame):
+        with pytest.raises(ValueError, match=r"'sex'.*OneHotEncoder"):
+            estimator().fit(frame({"age": X[:, 1], "sex": np.where(X[:, 0], "M", "F")}), Y)
 
 
 @every_estimator
 def test_a_test_fold_with_no_events_is_scored(estimator):
     folds = [(np.flatnonzero(np.arange(60) != 0), np.flatnonzero(~Y["event"])[:5])]
     assert np.isfinite(cross_val_score(estimator(), X, Y, cv=folds, error_score="raise")).all()
+
+
+@every_regressor
+def test_columns_that_are_collinear_up_to_float32_rounding_are_collinear(estimator):
+    year, age = np.random.default_rng(0).uniform([1990, 50], [2020, 80], (60, 2)).T
+    rows = np.c_[year, age, year - age]
+    expected = estimator().fit(rows, Y).predict(rows)
+    assert_allclose(estimator().fit(rows.astype(np.float32), Y).predict(rows), expected, rtol=1e-3)
+
+
+@every_estimator
+def test_weights_that_sum_to_one_give_the_same_fit_and_a_warning(estimator):
+    with pytest.warns(UserWarning, match="stand for only 1 subjects"):
+        model = estimator().fit(X, Y, np.full(60, 1 / 60))
+    plain = estimator().fit(X, Y)
+    assert_allclose(predictions(model, X), predictions(plain, X), atol=2e-6)
+    assert model.score(X, Y) == pytest.approx(plain.score(X, Y), abs=1e-5)

@@ -65,7 +65,8 @@ def test_the_draws_do_not_depend_on_n_jobs_even_with_a_lambda_link():
 
 
 @pytest.mark.parametrize("in_pipeline", [False, True])
-def test_a_rare_level_that_is_not_drawn_is_counted_as_a_failure(in_pipeline):
+@pytest.mark.parametrize("statistic", [None, lambda fit: 1.0])
+def test_a_rare_level_that_is_not_drawn_is_counted_as_a_failure(in_pipeline, statistic):
     rare = np.argsort(np.abs(Y["time"] - np.median(Y["time"])) + 9 * ~Y["event"])[0]
     levels = pd.DataFrame(
         {"site": np.where(np.arange(80) == rare, "c", np.where(X[:, 0], "a", "b"))}
@@ -73,7 +74,7 @@ def test_a_rare_level_that_is_not_drawn_is_counted_as_a_failure(in_pipeline):
     model = make_pipeline(OneHotEncoder(drop="first"), DensityRatioRegressor()).fit(levels, Y)
     arguments = (model, levels) if in_pipeline else (model[-1], model[0].transform(levels))
     with pytest.warns(UserWarning, match=r"of 30 resamples failed.*level is not drawn"):
-        result = bootstrap(*arguments, Y, n_resamples=30, random_state=0)
+        result = bootstrap(*arguments, Y, statistic, n_resamples=30, random_state=0)
     assert 4 <= result.n_failed <= 18  # a row is missed with a chance of 0.37
     assert len(result.distribution) == 30 - result.n_failed
 
@@ -99,3 +100,10 @@ def test_censoring_groups_are_carried_into_the_refits():
         bootstrap(model, X[::-1], Y[::-1])
     pooled = bootstrap(model.fit(X, Y), X, Y, n_resamples=4, random_state=0).distribution
     assert np.abs(grouped - pooled).min() > 1e-6
+
+
+def test_the_statistic_gets_a_pipeline_even_if_it_has_nothing_to_refit():
+    model = make_pipeline("passthrough", LengthBiasedNPMLE()).fit(None, Y)
+    options = {"n_resamples": 4, "random_state": 0}
+    drawn = bootstrap(model, None, Y, lambda fit: fit[-1].mean_, **options).distribution
+    assert_allclose(drawn, bootstrap(model[-1], None, Y, **options).distribution)

@@ -6,9 +6,10 @@ from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import softmax
 from sklearn.compose import make_column_transformer
+from sklearn.decomposition import PCA
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler, TargetEncoder
 
 from sklbias import DensityRatioRegressor, LBProportionalHazards, LengthBiasedNPMLE
 from sklbias.datasets import load_channing_house, load_leukemia, make_prevalent_cohort
@@ -163,3 +164,30 @@ def test_prediction_intervals_by_both_methods_agree():
     assert (wald.method, drawn.method) == ("wald", "bootstrap")
     assert_allclose(wald.std_error, drawn.std_error, rtol=0.25)
     assert_allclose(wald.low[:, [0, 2]], [[1, 0]] * 2)
+
+
+def test_other_covariates_or_parameters_are_refused():
+    X, y = tied_cohort(80)
+    model = DensityRatioRegressor().fit(X, y)
+    for other in (X[::-1], X[:, ::-1], 2 * X, X + 1):
+        with pytest.raises(ValueError, match="X must be what the model was fitted to"):
+            summary(model, other, y)
+    with pytest.raises(ValueError, match="fitted with link='identity', since changed"):
+        summary(model.set_params(link="log"), X, y)
+
+
+def test_a_cross_fitted_step_leaves_only_the_bootstrap():
+    _, y = tied_cohort(80, censoring=0)
+    levels, times = np.arange(80)[:, None] % 4, y["time"]
+    model = make_pipeline(TargetEncoder(target_type="continuous"), DensityRatioRegressor())
+    with pytest.raises(ValueError, match="TargetEncoder"):
+        summary(model.fit(levels, times), levels, times)
+    with pytest.warns(UserWarning, match="TargetEncoder"):
+        assert bootstrap(model, levels, times, n_resamples=4, random_state=0).n_failed == 0
+
+
+def test_the_bootstrap_keeps_the_meaning_of_the_features():
+    X, y = make_prevalent_cohort(300, random_state=0)
+    model = make_pipeline(StandardScaler(), PCA(), DensityRatioRegressor()).fit(X, y)
+    drawn = summary(model, X, y, method="bootstrap", n_resamples=60, random_state=0)
+    assert_allclose(drawn["std_error"], summary(model, X, y)["std_error"], rtol=0.3)

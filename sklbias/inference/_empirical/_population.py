@@ -10,7 +10,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.distributions._scaled import ScaledDistributions
-from sklbias.estimators._base import warn_about_sampling
+from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.solvers._constrained_product_limit import ProductLimitLikelihood
 from sklbias.solvers._constrained_vardi import VardiLikelihood
 from sklbias.solvers._npmle import fit_npmle

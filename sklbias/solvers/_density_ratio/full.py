@@ -82,6 +82,8 @@ def fit_full(
             settled, loosest = short_steps > dragging, 1e-3 if dragging else 0.1
             move, flat = _newton_move(point, Information(point, free), tol, settled, loosest)
             converged, unbounded = move is None, flat
+            if converged and free is None and problem.n_slopes and not problem.alpha:
+                unbounded = point.is_on_plateau()
             if move is None or unbounded:
                 break
             is_short = np.linalg.norm(move.slope_step) <= max(1e-2, 100 * tol)

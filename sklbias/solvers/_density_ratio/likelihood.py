@@ -128,9 +128,11 @@ class _Term:
         by_mass = rows.factor * self._sums.over_rows(np.vstack([-log_total, effects]) * self._pull)
         return by_mass, ((mean * rows.weight) @ rows.covariates.T).ravel()
 
-    def slope_information(self) -> Array:
-        """The curvature in the slopes, with the masses held fixed."""
+    def slope_information(self, *, with_constant: bool = False) -> Array:
+        """The curvature in the slopes, and in a tilt of all rows, with the masses held fixed."""
         covariates, weighted = self._rows.covariates, self._variance * self._rows.weight
+        if with_constant:
+            covariates = np.vstack([covariates, np.ones(len(self._total))])
         blocks = np.empty((self._n_links, len(covariates)) * 2)
         for first, second in np.ndindex(self._n_links, self._n_links):
             blocks[first, :, second] = (covariates * weighted[first, second]) @ covariates.T
@@ -191,6 +193,17 @@ class Point:
         # The larger of the curvatures in the mass and in its log; they agree at the maximum.
         pull = self._event_pull + np.maximum(self.cost - self.gain, 0)
         return np.divide(pull, self.masses, out=np.zeros_like(pull), where=self._event_pull > 0)
+
+    def is_on_plateau(self) -> bool:
+        """Whether some change of slopes, with a tilt of the baseline, leaves the likelihood as is.
+
+        One long step can land there, as when a level with no events gets all its mass at the end.
+        """
+        information = self.normalisers.slope_information(with_constant=True)
+        for tail in self._tails:
+            information -= tail.slope_information(with_constant=True)
+        curvature = np.abs(np.linalg.eigvalsh(information))
+        return bool(curvature.min(initial=np.inf) < 1e-7 * curvature.max(initial=0))
 
     def information_times(self, direction: Array) -> Array:
         """Minus the Hessian times a direction."""

@@ -1,0 +1,43 @@
+"""A few summaries of a fit, by which inference tells whether it was handed the same problem.
+
+They do not depend on the order of the rows, and no row can be read back from them.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.target._cohort import Cohort
+
+
+def of_target(cohort: Cohort) -> Array:
+    """Weighted sums of the times."""
+    size = cohort.weight * np.abs(cohort.time)
+    by_entry = 0.0 if cohort.entry is None else size @ cohort.entry
+    by_group = 0.0 if cohort.groups is None else size @ cohort.groups
+    return np.array([cohort.weight.sum(), size.sum(), size[cohort.event].sum(), by_entry, by_group])
+
+
+def of_covariates(X: Array, cohort: Cohort) -> Array:
+    """Each column's mean, standard deviation and covariance with the standardised time."""
+    if X.shape[1] == 0:
+        return np.zeros((3, 0))
+    share = cohort.weight / cohort.weight.sum()
+    time, mean = cohort.time - share @ cohort.time, share @ X
+    centered = X - mean
+    covariance = (share * time) @ centered / (np.sqrt(share @ time**2) or 1)
+    return np.array([mean, np.sqrt(share @ np.square(centered, out=centered)), covariance])
+
+
+def same_covariates(fitted: Array, given: Array, n_rows: int) -> bool:
+    """Allow a small part of a standard error, since ``transform`` may round unlike ``fit``."""
+    allowed = 0.01 * fitted[1] / np.sqrt(n_rows) + 1e-12 * np.abs(fitted[0])
+    return bool(np.all(np.abs(given - fitted) <= allowed))
+
+
+def of_parameters(parameters: dict[str, Any]) -> Array:
+    """Each parameter as text, without the address of any function."""
+    described = [f"{name}={value!r}" for name, value in parameters.items()]
+    return np.array([re.sub(r" at 0x\w+", "", text) for text in described])

@@ -1,0 +1,26 @@
+"""What every analysis warns of before it starts."""
+
+from sklbias._warnings import is_refitting, warn
+from sklbias.estimators._stationarity import warn_unless_stationary
+from sklbias.solvers._product_limit import first_empty_risk_set
+from sklbias.target._cohort import Cohort
+
+
+def warn_about_sampling(cohort: Cohort) -> None:
+    """Warn of informative rows that contradict their sampling, or leave the curve undetermined."""
+    if is_refitting():
+        return
+    warn_unless_stationary(cohort)
+    time = first_empty_risk_set(cohort)
+    if time is not None:
+        warn(
+            f"The risk set is empty after time {time:g}, before later rows enter, so the data do "
+            "not determine survival past that time. Count from a later origin, conditioning on "
+            "survival to it."
+        )
+    if cohort.weight.sum() < len(cohort) / 4:
+        warn(
+            f"Weights count as repeated rows, so these {len(cohort):,} rows stand for only "
+            f"{cohort.weight.sum():.3g} subjects in every interval, test and penalty. If the "
+            "weights are relative, scale them to a mean of 1."
+        )
