@@ -78,6 +78,9 @@ The threshold is on the deviance; a pointwise interval's is 3.84.
 
 {table(header, rows)}
 
+The unbiased band for the mean residual life falls short. Such a cohort has the thinnest tail: only
+about 15% of its population reaches time 3, and fewer are still under observation there.
+
 With `method="bootstrap"` and {RESAMPLES} resamples, in {runner.count(200)} left-truncated cohorts,
 the band for the mean residual life covers {percent(by_band)}, and the pointwise interval at time 2
 covers {percent(at_middle)}.
