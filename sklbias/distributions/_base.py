@@ -67,3 +67,7 @@ class Distributions(ABC):
         """``E(T - t | T > t)``, and 0 where nobody outlives ``t``."""
         survival, area = self.survival(times), self.tail_area(times)
         return np.divide(area, survival, out=np.zeros_like(area), where=survival > 0)
+
+    def length_biased_survival(self, times: Array) -> Array:
+        """``P(T > t)`` with the masses multiplied by their times: the curve that is sampled."""
+        return (times * self.survival(times) + self.tail_area(times)) / self.mean()[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
 from sklbias.solvers._sums import tail_sums
-from sklbias.target._ties import count_up_to
+from sklbias.target._ties import TIE_TOLERANCE, count_up_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +32,28 @@ class ScaledDistributions(Distributions):
         tails = tail_sums(np.r_[self.masses, self.beyond])
         return tails / tails[0]
 
-    def _on_common_times(self, values: Array) -> Array:
+    def _passed(self, times: Array) -> Array:
+        """How many steps each row has passed at each time; one row if they are all alike."""
+        if len(self) and np.ptp(self.scale) == 0:
+            return count_up_to(self.times, times[None, :] / self.scale[0])
+        order = np.argsort(-self.scale)
+        shrink, counts = 1 / self.scale[order], np.arange(1.0, len(self.times) + 1)
+        by_time = np.empty((len(times), len(self)), dtype=np.int32)
+        for passed, time in zip(by_time, times * (1 + TIE_TOLERANCE), strict=True):
+            # Unlike searchsorted, interp walks from one sorted value to the next.
+            passed[order] = np.interp(time * shrink, self.times, counts, left=0)
+        return np.ascontiguousarray(by_time.T)
+
+    def _look_up(self, table: Array, times: Array) -> Array:
+        values = table.take(self._passed(times))
         return np.repeat(values, len(self), axis=0) if len(values) < len(self) else values
 
-    def _rescaled(self, times: Array) -> tuple[Array, Array]:
-        """Each row's times on the baseline's clock, and how many steps they have passed."""
-        if len(self) and np.ptp(self.scale) == 0:
-            rescaled = times[None, :] / self.scale[0]
-            return rescaled, count_up_to(self.times, rescaled)
-        # Searching for values in order is several times faster than searching at random.
-        order = np.argsort(-self.scale)
-        passed = np.empty((len(self), len(times)), dtype=np.intp)
-        passed[order] = count_up_to(self.times, times[:, None] / self.scale[order]).T
-        return times / self.scale[:, None], passed
-
     def survival(self, times: Array) -> Array:
-        return self._on_common_times(self._outliving[self._rescaled(times)[1]])
+        return self._look_up(self._outliving, times)
+
+    def length_biased_survival(self, times: Array) -> Array:
+        tails = tail_sums(np.r_[self.masses * self.times, self.beyond * self.times[-1]])
+        return self._look_up(tails / tails[0], times)
 
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
         return self._outliving[count_up_to(self.times, times / self.scale, strictly=inclusive)]
@@ -57,7 +63,7 @@ class ScaledDistributions(Distributions):
         return tail_sums(np.r_[np.diff(self.times) * self._outliving[1:-1], 0.0])
 
     def tail_area(self, times: Array) -> Array:
-        rescaled, passed = self._rescaled(times)
+        rescaled, passed = times / self.scale[:, None], self._passed(times)
         following = np.minimum(passed, len(self.times) - 1)
         to_next = np.maximum(self.times[following] - rescaled, 0) * self._outliving[passed]
         return (self._area_from_step[following] + to_next) * self.scale[:, None]

@@ -53,11 +53,10 @@ class TiltedDistributions(Distributions):
         return count_up_to(reachable, times, strictly=strictly)
 
     def _tails(self, values: Array, times: Array) -> Array:
-        """``E(values[T]; T > t)`` for each row of ``values``, of shape (len(values), n, k)."""
+        """``E(v(T); T > t) / E(values[0](T))`` for each ``v`` in ``values``, stacked."""
         cuts, index = np.unique(np.r_[0, self._passed(times)], return_inverse=True)
         result = np.empty((len(values), len(self), len(times)))
         for rows, sums in self._blocks():
-            # values[0] is all ones, so its first sum is the normaliser.
             tails = [
                 np.minimum.accumulate(np.maximum(sums.tails(each, cuts), 0)) for each in values
             ]
@@ -67,6 +66,9 @@ class TiltedDistributions(Distributions):
 
     def survival(self, times: Array) -> Array:
         return self._tails(np.ones((1, len(self.times))), times)[0]
+
+    def length_biased_survival(self, times: Array) -> Array:
+        return self._tails(self.times[None], times)[0]
 
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
         cuts, result = self._passed(times, strictly=inclusive), np.empty(len(self))

@@ -1,6 +1,7 @@
 """The density ratio regression estimator."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklbias._checks import check_choice, check_number
 from sklbias._typing import Array
-from sklbias._warnings import warn
+from sklbias._warnings import refitting, warn
 from sklbias.distributions._tilted import TiltedDistributions
 from sklbias.estimators._regressor import SurvivalRegressor
 from sklbias.solvers._density_ratio.composite import composite_covariance, fit_composite
@@ -24,6 +25,7 @@ from sklbias.target._cohort import Cohort
 from sklbias.target._ties import count_up_to
 
 _COMPOSITE = ("pairwise", "triplewise")
+_LARGE_COHORT = 50_000
 
 
 class DensityRatioRegressor(SurvivalRegressor):
@@ -145,6 +147,8 @@ class DensityRatioRegressor(SurvivalRegressor):
                 f"link={self.link!r}", 'Use link="identity".', or_zero=True
             )
         problem = self._problem(X, cohort)
+        if start is None and self.method == "full":
+            start = self._fit_to_a_few(X, cohort)
         fit = self._solve(problem, None if start is None else start._slopes(problem))
         coef = (problem.to_coef @ fit.slopes).reshape(-1, X.shape[1])
         self.coef_ = coef if isinstance(self.link, tuple | list) else coef[0]
@@ -162,6 +166,16 @@ class DensityRatioRegressor(SurvivalRegressor):
         self.probabilities_ = np.bincount(
             np.minimum(problem.support, n_times - 1), at_zero, n_times
         )
+
+    def _fit_to_a_few(self, X: Array, cohort: Cohort) -> Any:
+        """A start that saves half of the steps on a large cohort; None if there is none."""
+        if len(cohort) >= _LARGE_COHORT and X.shape[1] <= 20:
+            rows = np.arange(0, len(cohort), 23)
+            with suppress(ValueError), refitting():
+                few = self._unfitted_copy()
+                few._fit_rows(X[rows], cohort.take(rows), None)
+                return few
+        return None
 
     def _distributions(self, X: Array) -> TiltedDistributions:
         kept = np.isfinite(self._log_masses)

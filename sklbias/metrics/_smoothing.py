@@ -70,29 +70,29 @@ def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins
 
 def _length_biased(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
     """``g(Y) / Y`` for an event, else the integral of ``g(t) / t`` from ``Y``; g is the density."""
-    inner, time, scale = bins.edges[1:], cohort.time, bins.tail_scale
-    outliving = inner * predicted.survival(inner) + predicted.tail_area(inner)
-    masses = _bin_masses(outliving / predicted.mean()[:, None], bins)
-    rows, where = np.arange(len(time)), _locate(time, bins)
+    masses = _bin_masses(predicted.length_biased_survival(bins.edges[1:]), bins)
+    result = _log_density(masses, cohort.time, bins) - np.log(cohort.time)
 
-    height = masses[:, :-1] / np.diff(bins.edges)
+    censored, inner, scale = ~cohort.event, bins.edges[1:], bins.tail_scale
+    masses, time = masses[censored], cohort.time[censored]
+    log_spans = np.log(inner) - np.log(np.clip(time[:, None], bins.edges[:-1], inner))
+    body = (masses[:, :-1] * log_spans) @ (1 / np.diff(bins.edges))
     past = np.maximum(time, inner[-1])
     log_tail = (
         np.log(masses[:, -1] * _scaled_exp1(past / scale) / scale) - (past - inner[-1]) / scale
     )
-    whole = np.zeros_like(masses)
-    whole[:, : len(inner) - 1] = height[:, 1:] * np.log(inner[1:] / inner[:-1])
-    own = np.minimum(where, len(inner) - 1)
-    body = height[rows, own] * np.log(np.maximum(inner[own] / time, 1))
-    body += tail_sums(whole, axis=1)[rows, where]
     with np.errstate(divide="ignore"):
-        censored = np.logaddexp(np.log(body), log_tail)
-    return np.where(cohort.event, _log_density(masses, time, bins) - np.log(time), censored)
+        result[censored] = np.logaddexp(np.log(np.maximum(body, 0)), log_tail)
+    return result
 
 
 def _bin_masses(outliving: Array, bins: Bins) -> Array:
-    masses = np.maximum(-np.diff(outliving, axis=1, prepend=1.0, append=0.0), 0)
-    return masses * (1 - bins.floor) + bins.floor / masses.shape[1]
+    masses = np.c_[np.ones(len(outliving)), outliving]
+    masses[:, :-1] -= outliving
+    np.maximum(masses, 0, out=masses)
+    masses *= 1 - bins.floor
+    masses += bins.floor / masses.shape[1]
+    return masses
 
 
 def _locate(times: Array, bins: Bins) -> Array:

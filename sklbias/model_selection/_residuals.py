@@ -5,7 +5,6 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 from sklbias.model_selection._folds import OutOfFold
-from sklbias.solvers._population import length_biased_survival
 from sklbias.solvers._residual_scores import IMPOSSIBLE
 
 _BLOCK = 256
@@ -25,7 +24,7 @@ def cumulative_hazards(folds: OutOfFold, edges: Array) -> tuple[Array, Array, Ar
             cohort.require_entry(who, "metrics.log_likelihood_score needs none.")
         at_entry = np.ones(len(cohort))
         at_exit = folds.gather(lambda predicted, rows: _sampled_at(predicted, cohort.time[rows]))
-        at_edges = folds.gather(lambda predicted, _: length_biased_survival(predicted, edges))
+        at_edges = folds.gather(lambda predicted, _: predicted.length_biased_survival(edges))
     else:
         at_exit = _survival_at(folds, cohort.time, cohort.event | biased)
         at_entry = np.ones(len(cohort))
@@ -51,7 +50,7 @@ def _sampled_at(predicted: Distributions, times: Array) -> Array:
     """The length-biased curve of each row at its own time, half-way down any step."""
     blocks = np.array_split(np.arange(len(times)), -(-len(times) // _BLOCK))
     after = [
-        np.diagonal(length_biased_survival(predicted.take(rows), times[rows])).copy()
+        np.diagonal(predicted.take(rows).length_biased_survival(times[rows])).copy()
         for rows in blocks
     ]
     step = predicted.survival_at(times, inclusive=True) - predicted.survival_at(times)

@@ -50,12 +50,12 @@ def whiten(X: Array, weight: Array) -> Design:
     center = share @ X
     centered = X - center
     root = centered * np.sqrt(share)[:, None]
-    scale = np.sqrt(np.einsum("ij,ij->j", root, root))
+    covariance = root.T @ root
+    scale = np.sqrt(np.diag(covariance))
     constant = scale <= 1e-12 * np.abs(center)
     scale[constant] = 1
-    root *= ~constant / scale
 
-    spread, axes = _principal_axes(root)
+    spread, axes = _principal_axes(root, covariance, ~constant / scale)
     keep = spread > _RANK_TOLERANCE
     if spread.min(initial=1) < 1e-3:
         keep &= spread > _single_rounding(X) * ~constant / scale @ np.abs(axes)
@@ -76,12 +76,13 @@ def _single_rounding(X: Array) -> Array:
     return rounded * np.abs(X).max(axis=0) * 2.0**-24
 
 
-def _principal_axes(root: Array) -> tuple[Array, Array]:
-    variance, axes = np.linalg.eigh(root.T @ root)
+def _principal_axes(root: Array, covariance: Array, factor: Array) -> tuple[Array, Array]:
+    """Of ``root * factor``, given the Gram matrix of ``root``."""
+    variance, axes = np.linalg.eigh(covariance * factor * factor[:, None])
     if variance.min(initial=1) > 1e-6:
         return np.sqrt(variance), axes
     # Squaring has lost the small directions, and with them the rank.
-    _, spread, transposed = linalg.svd(np.linalg.qr(root, mode="r"), lapack_driver="gesvd")
+    _, spread, transposed = linalg.svd(np.linalg.qr(root * factor, mode="r"), lapack_driver="gesvd")
     return np.pad(spread, (0, root.shape[1] - len(spread))), transposed.T
 
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.distributions._base import Distributions
 from sklbias.solvers._npmle import fit_npmle
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
@@ -32,12 +31,6 @@ def observed_survival(
     masses = fit.masses * cohort.unique_times if length_biased else fit.masses
     outliving = tail_sums(np.r_[masses, fit.beyond])
     return outliving[count_up_to(cohort.unique_times, times)] / outliving[0]
-
-
-def length_biased_survival(predicted: Distributions, times: Array) -> Array:
-    """Each row's ``P(T > t)`` with masses times ``t``: the curve of the times that are sampled."""
-    outliving = times * predicted.survival(times) + predicted.tail_area(times)
-    return outliving / predicted.mean()[:, None]
 
 
 def average_survival(cohort: Cohort, times: Array, survival: Array, mean: Array) -> Array:

@@ -5,6 +5,8 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.target._ties import TIE_TOLERANCE
 
+_WINDOW = 5000
+
 
 def resolution(values: Array, magnitude: float) -> float:
     """The median gap between neighbouring distinct values, or 0 if there is only one.
@@ -12,6 +14,12 @@ def resolution(values: Array, magnitude: float) -> float:
     That is the step of rounded values, and next to nothing for exact ones. ``magnitude`` is the
     size of the numbers from which the values were computed, which sets their rounding error.
     """
+    if len(values) > 10 * _WINDOW:
+        # A narrow window that holds many distinct values settles the matter without a full sort.
+        start = values.mean()
+        window = values[(values >= start) & (values <= start * (1 + _WINDOW / len(values)))]
+        if len(np.unique(window.astype(np.float32))) > _WINDOW / 50:
+            values = window
     gaps = np.diff(np.sort(values))
     gaps = gaps[gaps > TIE_TOLERANCE * magnitude]
     if len(gaps) == 0:

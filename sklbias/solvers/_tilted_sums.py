@@ -6,6 +6,8 @@ by ``exp(shift[i])``, which keeps them in range.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +16,9 @@ from sklbias.solvers._panels import Panel
 from sklbias.solvers._sums import tail_sums
 
 # Past this many numbers, the exponentials are recomputed at each use rather than kept.
-_MOST_KEPT = 2**27
+_MOST_KEPT = 3 * 2**26
+# Running sums go through this many times at once, so that their terms stay in the cache.
+_CHUNK = 2048
 
 
 @dataclass(frozen=True)
@@ -36,29 +40,59 @@ class _Block:
     def n_rows(self) -> int:
         return self.n_whole + len(self.cuts)
 
+    @cached_property
+    def chunks(self) -> list[tuple[slice, slice, Array]]:
+        """Runs of the panel's times, each with the rows that are cut within it, and where."""
+        starts = np.arange(0, self.panel.stop - self.panel.start, _CHUNK)
+        bounds = np.searchsorted(self.cuts, np.r_[starts, starts[-1] + _CHUNK]).tolist()
+        return [
+            (
+                slice(start, start + _CHUNK),
+                slice(self.n_whole + low, self.n_whole + high),
+                self.cuts[low:high] - start,
+            )
+            for start, (low, high) in zip(starts.tolist(), pairwise(bounds), strict=True)
+        ]
+
 
 class TiltedSums:
-    """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted."""
+    """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted.
+
+    ``storage`` may be that of an earlier instance, which is then spoilt. Fresh memory is slow to
+    touch, so this saves a fifth of a large fit.
+    """
 
     def __init__(
-        self, panels: list[Panel], effects: Array, log_scale: Array, cuts: Array | None = None
+        self,
+        panels: list[Panel],
+        effects: Array,
+        log_scale: Array,
+        cuts: Array | None = None,
+        storage: Array | None = None,
     ) -> None:
         self._effects = np.vstack([effects.T, np.ones(len(effects))])
         self._n_times = len(log_scale)
         self._blocks = [_view(panel, log_scale, cuts, len(effects)) for panel in panels]
         self._blocks = [block for block in self._blocks if block.n_rows]
-        keep = sum(len(block.log_size) * block.n_rows for block in self._blocks) <= _MOST_KEPT
+        sizes = [len(block.log_size) * block.n_rows for block in self._blocks]
+        self._keeps = sum(sizes) <= _MOST_KEPT
+        starts = np.cumsum([0, *sizes[:-1]]) * self._keeps
+        needed = int(np.max(starts + sizes))
+        self.storage = np.empty(needed) if storage is None or len(storage) < needed else storage
+        self._factor_of = [
+            self.storage[start : start + size].reshape(-1, block.n_rows)
+            for start, size, block in zip(starts, sizes, self._blocks, strict=True)
+        ]
         self.shift = np.full(len(effects), -np.inf)
-        exponents = []
-        for block in self._blocks:
-            exponent = self._exponent(block)
+        for block, factor in zip(self._blocks, self._factor_of, strict=True):
             rows = self.shift[: block.n_rows]
-            np.maximum(rows, exponent.max(axis=0), out=rows)
-            exponents.append(exponent if keep else None)
-        self._kept = [None if each is None else self._exponentiate(each) for each in exponents]
+            np.maximum(rows, self._exponent(block, factor).max(axis=0), out=rows)
+        for factor in self._factor_of if self._keeps else ():
+            self._exponentiate(factor)
 
-    def _exponent(self, block: _Block) -> Array:
-        exponent = np.c_[block.panel.nodes, block.log_size] @ self._effects[:, : block.n_rows]
+    def _exponent(self, block: _Block, exponent: Array) -> Array:
+        nodes = np.c_[block.panel.nodes, block.log_size]
+        np.matmul(nodes, self._effects[:, : block.n_rows], out=exponent)
         if block.panel.weights is None:
             before = np.arange(len(exponent))[:, None] < block.cuts
             np.copyto(exponent[:, block.n_whole :], -np.inf, where=before)
@@ -68,9 +102,12 @@ class TiltedSums:
         exponent -= self.shift[: exponent.shape[1]]
         return np.exp(exponent, out=exponent)
 
-    def _factors(self) -> Iterator[tuple[_Block, Array]]:
-        for block, kept in zip(self._blocks, self._kept, strict=True):
-            yield block, self._exponentiate(self._exponent(block)) if kept is None else kept
+    def _factors(self, step: int = 1) -> Iterator[tuple[_Block, Array]]:
+        for block, factor in zip(self._blocks[::step], self._factor_of[::step], strict=True):
+            yield (
+                block,
+                factor if self._keeps else self._exponentiate(self._exponent(block, factor)),
+            )
 
     def over_times(self, values: Array, n_moments: int) -> Array:
         """Sum ``values`` times the first ``n_moments`` of: 1, each link, each product of two.
@@ -85,12 +122,15 @@ class TiltedSums:
                 sums[:, : block.n_rows] += (moments * own) @ factor
                 continue
             own = own * block.column_scale
-            if len(block.cuts):
-                tails = _tails_at(weights * own, block.cuts)
-                tails *= factor[:, whole:]
-                sums[:, whole : block.n_rows] += moments @ tails
-            if whole:
-                sums[:, :whole] += (moments * (weights @ own)) @ factor[:, :whole]
+            total = np.zeros(len(weights)) if len(block.cuts) else weights @ own
+            for times, rows, cuts in reversed(block.chunks) if len(block.cuts) else ():
+                terms = weights[:, times][:, ::-1] * own[times][::-1]
+                terms[:, 0] += total
+                total = np.cumsum(terms, axis=1, out=terms)[:, -1]
+                tails = terms.take(terms.shape[1] - 1 - cuts, axis=1)
+                tails *= factor[:, rows]
+                sums[:, rows] += moments @ tails
+            sums[:, :whole] += (moments * total) @ factor[:, :whole]
         return sums
 
     def over_rows(self, values: Array) -> Array:
@@ -102,17 +142,18 @@ class TiltedSums:
             at_nodes = ((values[:, :whole] @ factor[:, :whole].T) * moments).sum(axis=0)
             if weights is None:
                 sums[block.times] = at_nodes
-            elif len(block.cuts):
-                reached = np.empty((len(at_nodes), len(block.cuts) + 1))
-                reached[:, 0] = at_nodes
-                own = np.dot(moments.T, values[:, whole : block.n_rows])
-                np.multiply(own, factor[:, whole:], out=reached[:, 1:])
-                np.cumsum(reached, axis=1, out=reached)
-                n_begun = np.cumsum(np.bincount(block.cuts, minlength=weights.shape[1]))
-                by_time = np.einsum("kj,kj->j", weights, reached.take(n_begun, axis=1))
-                sums[block.times] = by_time * block.column_scale
-            else:
-                sums[block.times] = (at_nodes @ weights) * block.column_scale
+                continue
+            own = sums[block.times]
+            if len(block.cuts) == 0:
+                own[:] = at_nodes @ weights
+            for times, rows, cuts in block.chunks if len(block.cuts) else ():
+                begun = np.empty((len(at_nodes), len(cuts) + 1))
+                begun[:, 0] = at_nodes
+                np.multiply(np.dot(moments.T, values[:, rows]), factor[:, rows], out=begun[:, 1:])
+                at_nodes = np.cumsum(begun, axis=1, out=begun)[:, -1]
+                n_begun = np.cumsum(np.bincount(cuts, minlength=len(own[times])))
+                own[times] = np.einsum("kj,kj->j", weights[:, times], begun.take(n_begun, axis=1))
+            own *= block.column_scale
         return sums
 
     def tails(self, values: Array, cuts: Array) -> Array:
@@ -120,22 +161,22 @@ class TiltedSums:
         sums = np.zeros((len(cuts), len(self.shift)))
         for block, factor in self._factors():
             inside = np.maximum(cuts[cuts < block.panel.stop] - block.panel.start, 0)
-            tails = _tails_at(_weighted(block, factor, values), inside, block.panel.weights is None)
-            sums[: len(inside)] += tails if block.panel.weights is None else tails.T @ factor
+            tails = tail_sums(_terms(block, factor, values))[inside]
+            sums[: len(inside)] += tails if block.panel.weights is None else tails @ factor
         return sums
 
     def tail_function(self, values: Array) -> Callable[[Array], Array]:
         """Return a function from one cut a row, in any order, to each row's sum from there on."""
         parts: list[tuple[Panel, Array, Array, Array | None]] = []
         later = np.zeros(len(self.shift))
-        for block, factor in reversed(list(self._factors())):
-            exact = block.panel.weights is None
-            tails = tail_sums(_weighted(block, factor, values), axis=0 if exact else 1)
-            if exact:
+        for block, factor in self._factors(-1):
+            tails = tail_sums(_terms(block, factor, values))
+            if block.panel.weights is None:
                 parts.append((block.panel, later, tails, None))
-            else:  # one row a time and one row a subject, so that a look-up reads one cache line
-                parts.append((block.panel, later, tails.T.copy(), factor.T.copy()))
-            later = later + (tails[0] if exact else tails[:, 0] @ factor)
+                later = later + tails[0]
+            else:  # contiguous rows, so that a look-up reads few cache lines
+                parts.append((block.panel, later, tails.copy(order="C"), factor.T.copy()))
+                later = later + tails[0] @ factor
 
         def tail(cuts: Array) -> Array:
             sums = np.zeros(len(cuts))
@@ -165,14 +206,8 @@ def _view(panel: Panel, log_scale: Array, cuts: Array | None, n_rows: int) -> _B
     return _Block(panel, np.full(nodes.shape[1], top), np.exp(own - top), moments, n_whole, inside)
 
 
-def _weighted(block: _Block, factor: Array, values: Array) -> Array:
-    """Terms by time and row in an exact panel; otherwise by node and time."""
+def _terms(block: _Block, factor: Array, values: Array) -> Array:
+    """Terms by time and row in an exact panel; otherwise by time and node."""
     if block.panel.weights is None:
         return factor * values[block.times, None]
-    return block.panel.weights * (values[block.times] * block.column_scale)
-
-
-def _tails_at(terms: Array, cuts: Array, times_first: bool = False) -> Array:
-    if times_first:
-        return tail_sums(terms)[cuts]
-    return np.cumsum(terms[:, ::-1], axis=1).take(terms.shape[1] - 1 - cuts, axis=1)
+    return (block.panel.weights * (values[block.times] * block.column_scale)).T

@@ -85,10 +85,10 @@ def run(runner):
 ## Two arms and k: Shen, Ning and Qin
 
 Their Table 1, with {PER_ARM} subjects an arm and {runner.count(1000):,} cohorts a row; their
-figures are in brackets. Times are exponential with means 1 and 1 or 1.5, which is what their parameters
-describe, and the time to censoring is uniform. The conditional likelihood estimates the censoring
-of each arm, so its test is calibrated by the bootstrap; here the critical value comes from three
-resamples of every cohort, pooled.
+figures are in brackets. Times are exponential with means 1 and 1 or 1.5, which is what their
+parameters describe, and the time to censoring is uniform. The conditional likelihood estimates the
+censoring of each arm, so its test is calibrated by the bootstrap; here the critical value comes
+from three resamples of every cohort, pooled.
 
 {table(["β", "Censored", "Likelihood", "SD of the intercept", "SD of β", "Rejected at 5%"], rows)}
 

@@ -14,7 +14,6 @@ from sklbias.inference._checking._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
 from sklbias.solvers._population import (
     average_survival,
-    length_biased_survival,
     observed_survival,
     risk_groups,
     time_quantiles,
@@ -180,7 +179,7 @@ def _squared_gap(
 ) -> float:
     # In the population's curve one short time can outweigh a whole length-biased group.
     biased, mean = cohort.sampling == "length-biased", predicted.mean()
-    survival = length_biased_survival(predicted, times) if biased else predicted.survival(times)
+    survival = predicted.length_biased_survival(times) if biased else predicted.survival(times)
     total = 0.0
     for rows in (groups == group for groups in partitions for group in np.unique(groups)):
         members = cohort.take(rows)

@@ -89,7 +89,6 @@ def fit_full(
             is_short = np.linalg.norm(move.slope_step) <= max(1e-2, 100 * tol)
             short_steps = short_steps + 1 if is_short else 0
             floor = point.value - _NOISE * (1 + abs(point.value))
-            point.tilt.sums.clear()  # the largest arrays of the fit
             point = _line_search(likelihood, move, floor)
     total = best.log_likelihood * problem.cohort.weight.sum()
     return DensityRatioFit(
@@ -122,7 +121,7 @@ def _balance(point: Point) -> Point:
     """Take EM steps in the masses while they are too far off for Newton's method."""
     for _ in range(20):
         ratio = point.gain / point.cost
-        if not np.abs(np.log(ratio[point.likelihood.events > 0])).max(initial=0) > 0.5:
+        if not np.abs(np.log(ratio[point.likelihood.events > 0])).max(initial=0) > 0.1:
             break
         balanced = Point(point.tilt, point.masses * ratio)
         if not np.isfinite(balanced.value):
@@ -168,7 +167,6 @@ def _line_search(likelihood: Likelihood, move: _Move, floor: float) -> Point:
         point = move.at(likelihood, length)
         if floor <= point.value < np.inf:
             return point
-        del point
         length *= 0.4
     point = move.at(likelihood, 0)
     return Point(point.tilt, point.masses * point.gain / point.cost)

@@ -52,6 +52,7 @@ class Likelihood:
         if not cohort.event.all():
             self.rows.append(self._sorted(np.flatnonzero(~cohort.event), problem.reached, ones))
         self.hazards = None if biased else _pooled_hazards(problem)
+        self._storage: list[Array | None] = [None] * len(self.rows)
         self._panels: list[Panel] = []
         self._reach = np.full(problem.links.rank, -1.0)
 
@@ -61,7 +62,7 @@ class Likelihood:
         return _Rows(covariates, self.problem.share[rows], cuts[rows], factor)
 
     def tilt(self, slopes: Array, log_scale: Array) -> "Tilt":
-        """Do the costly part of an evaluation, which then serves any masses."""
+        """Do the costly part of an evaluation, which serves any masses until the next call."""
         problem = self.problem
         effects = [problem.as_matrix(slopes).T @ rows.covariates for rows in self.rows]
         low, high = effects[0].min(axis=1), effects[0].max(axis=1)
@@ -72,9 +73,10 @@ class Likelihood:
             self._panels = make_panels(problem.link, self._reach, len(problem.cohort), emptied)
         centred = log_scale + problem.link @ middle
         sums = [
-            TiltedSums(self._panels, effect.T - middle, centred, rows.cuts)
-            for effect, rows in zip(effects, self.rows, strict=True)
+            TiltedSums(self._panels, effect.T - middle, centred, rows.cuts, storage)
+            for effect, rows, storage in zip(effects, self.rows, self._storage, strict=True)
         ]
+        self._storage = [each.storage for each in sums]
         return Tilt(self, slopes, log_scale, sums)
 
 
