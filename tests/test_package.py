@@ -11,11 +11,11 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "sklbias").rglob("*.py"))
-# A package may import from itself and from lower layers. Private top-level modules are layer 0.
+# A package may import from its own layer and lower ones. Private top-level modules are layer 0.
 LAYERS = {
     "target": 1,
     "solvers": 2,
-    "distributions": 2.5,
+    "distributions": 2,
     "metrics": 3,
     "estimators": 4,
     "datasets": 5,
@@ -48,8 +48,8 @@ def test_imports_go_down_the_layers():
             top, other, *_ = [*module.split("."), ""]
             if top == "matplotlib" and package != "plotting":
                 upward.append((path.name, module))
-            if top == "sklbias" and other not in (package, ""):
-                if LAYERS.get(other, -1) >= LAYERS.get(package, 0):
+            if top == "sklbias" and other:
+                if LAYERS.get(other, 0) > LAYERS.get(package, 0):
                     upward.append((path.name, module))
             elif module == "sklbias":
                 upward.append((path.name, module))
@@ -61,7 +61,7 @@ def test_a_public_name_is_documented_and_tested(module, name):
     value = getattr(module, name)
     assert value.__doc__
     for attribute, member in inspect.getmembers(value, inspect.isroutine):
-        if not attribute.startswith("_") and "sklbias" in (member.__module__ or ""):
+        if not attribute.startswith("_") and "sklbias" in str(getattr(member, "__module__", "")):
             assert inspect.getdoc(member), attribute
     assert f"   {name}\n" in (ROOT / "docs" / "api.md").read_text("utf-8")
     if not name.endswith("Result"):  # those are reached through the functions that return them

@@ -110,9 +110,7 @@ def parallel():
 
 def accuracy():
     error = rank_error()
-    print(
-        f"\nAFT rank, 2,000 rows: at most {error:.3f} standard errors from the root (limit 0.1)."
-    )
+    print(f"\nAFT rank, 2,000 rows: at most {error:.3f} standard errors from the root (limit 0.1).")
 
 
 SECTIONS = [npmle, fits, small, predictions, scaling, hard, inference, parallel, accuracy]

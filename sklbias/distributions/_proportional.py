@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
-from sklbias.distributions._panels import panels
+from sklbias.distributions._risk_interpolation import panels
 from sklbias.target._ties import count_up_to
 
 

@@ -11,21 +11,21 @@ from sklbias.distributions._base import Distributions
 from sklbias.distributions._parametric import ParametricDistributions
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._log_linear import SEPARATED, UNSPANNED, LogLinearRegressor, sandwich
-from sklbias.solvers._buckley_james import solve_buckley_james
-from sklbias.solvers._design import hold_fixed, whiten
-from sklbias.solvers._entries import Entries, expected_entries, observed_entries
-from sklbias.solvers._error_laws import ERROR_LAWS
-from sklbias.solvers._error_npmle import fit_error_npmle
-from sklbias.solvers._guideline import choose_method
-from sklbias.solvers._inverse_weighted import (
+from sklbias.solvers._aft.buckley_james import solve_buckley_james
+from sklbias.solvers._aft.entries import Entries, expected_entries, observed_entries
+from sklbias.solvers._aft.error_npmle import fit_error_npmle
+from sklbias.solvers._aft.guideline import choose_method
+from sklbias.solvers._aft.inverse_weighted import (
     inverse_chances,
     inverse_weighted_influence,
     solve_inverse_weighted,
 )
-from sklbias.solvers._parametric import fit_parametric
-from sklbias.solvers._pilot import Pilot, fit_pilot
-from sklbias.solvers._rank import rank_influence, solve_rank
-from sklbias.solvers._root import Root
+from sklbias.solvers._aft.parametric import fit_parametric
+from sklbias.solvers._aft.pilot import Pilot, fit_pilot
+from sklbias.solvers._aft.rank import rank_influence, solve_rank
+from sklbias.solvers._aft.root import Root
+from sklbias.solvers._design import hold_fixed, whiten
+from sklbias.solvers._error_laws import ERROR_LAWS
 from sklbias.target._cohort import SAMPLINGS, Cohort
 
 _SAMPLINGS_OF = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import StationarityWarning, warn
-from sklbias.solvers._symmetry import sign_bound
+from sklbias.solvers._checking.symmetry import sign_bound
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import TIE_TOLERANCE
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.solvers._brier import brier
-from sklbias.solvers._concordance import count_pairs
-from sklbias.solvers._population import as_truncated
+from sklbias.solvers._checking.brier import brier
+from sklbias.solvers._checking.concordance import count_pairs
+from sklbias.solvers._checking.population import as_truncated
 from sklbias.target._cohort import Cohort
 from sklbias.target._messages import refuse_missing
 from sklbias.target._validate import as_cohort, as_times, check_aligned, informative_rows

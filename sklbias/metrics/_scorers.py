@@ -11,7 +11,7 @@ from sklbias._checks import check_size
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._arrays import cohort_brier, cohort_concordance
 from sklbias.metrics._models import final_step
-from sklbias.solvers._population import time_quantiles
+from sklbias.solvers._checking.population import time_quantiles
 from sklbias.target._cohort import Cohort
 from sklbias.target._validate import as_cohort, as_times, check_aligned
 

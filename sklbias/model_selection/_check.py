@@ -13,14 +13,14 @@ from sklbias.metrics._models import final_step
 from sklbias.model_selection._calibration import calibration_table
 from sklbias.model_selection._folds import OutOfFold, fit_folds
 from sklbias.model_selection._residuals import cumulative_hazards
-from sklbias.solvers._population import time_quantiles
-from sklbias.solvers._residual_scores import (
+from sklbias.solvers._checking.population import time_quantiles
+from sklbias.solvers._checking.residual_scores import (
     IMPOSSIBLE,
     combine,
     residual_pvalues,
     split_follow_up,
 )
-from sklbias.solvers._rounding import lattice_step, unrounded
+from sklbias.solvers._checking.rounding import lattice_step, unrounded
 from sklbias.target._ties import count_up_to
 from sklbias.target._validate import as_cohort, as_times
 

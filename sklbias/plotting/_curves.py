@@ -9,7 +9,7 @@ from sklearn.utils import _safe_indexing, indexable
 from sklbias._typing import Array
 from sklbias.inference._training import Training
 from sklbias.plotting._canvas import axes_or_new, next_style
-from sklbias.solvers._population import time_quantiles
+from sklbias.solvers._checking.population import time_quantiles
 from sklbias.target._cohort import Cohort
 from sklbias.target._validate import as_times
 

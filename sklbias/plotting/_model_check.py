@@ -7,7 +7,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.model_selection import CrossValCheckResult, cross_val_check
 from sklbias.plotting._canvas import MARKERS, format_pvalue, pyplot
-from sklbias.solvers._population import observed_survival
+from sklbias.solvers._checking.population import observed_survival
 from sklbias.solvers._sums import sums_by
 from sklbias.target._cohort import Cohort
 

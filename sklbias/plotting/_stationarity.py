@@ -6,7 +6,7 @@ import numpy as np
 
 from sklbias.inference import stationarity_test
 from sklbias.plotting._canvas import axes_or_new, format_pvalue, next_style, pyplot
-from sklbias.solvers._population import observed_survival
+from sklbias.solvers._checking.population import observed_survival
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import tie_groups
 from sklbias.target._validate import as_cohort, informative_rows

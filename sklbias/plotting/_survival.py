@@ -11,7 +11,7 @@ from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
 from sklbias.plotting._canvas import pyplot
 from sklbias.plotting._curves import CurveDisplay, curve_times, name_interval, rows_to_draw
-from sklbias.solvers._population import observed_survival
+from sklbias.solvers._checking.population import observed_survival
 from sklbias.target._validate import as_cohort, informative_rows
 
 _N_TIMES = 150

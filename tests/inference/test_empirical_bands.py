@@ -11,7 +11,7 @@ from sklbias import make_target
 from sklbias.inference import mean_residual_life_interval, survival_interval
 from sklbias.inference._empirical._evidence import _Likelihood
 from sklbias.inference._empirical._population import Population, checked_cohort
-from sklbias.solvers._bands import Simultaneous
+from sklbias.solvers._empirical.bands import Simultaneous
 from tests.cohorts import SAMPLINGS, tied_cohort
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklbias.StationarityWarning")

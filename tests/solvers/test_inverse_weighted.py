@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklbias import LBAcceleratedFailureTime, LengthBiasedNPMLE
-from sklbias.solvers import _inverse_weighted
+from sklbias.solvers._aft import inverse_weighted
+from sklbias.solvers._aft.inverse_weighted import inverse_chances, inverse_weighted_influence
+from sklbias.solvers._aft.pilot import fit_pilot, leverage
 from sklbias.solvers._censoring import exposure
 from sklbias.solvers._design import whiten
-from sklbias.solvers._inverse_weighted import inverse_chances, inverse_weighted_influence
-from sklbias.solvers._pilot import fit_pilot, leverage
 from sklbias.target._validate import as_cohort
 from tests.cohorts import tied_cohort
 from tests.solvers.differences import by_weight
@@ -37,7 +37,7 @@ def test_weights_from_onset_are_the_kaplan_meier_jumps_even_with_ties():
 @pytest.mark.parametrize("groups", [None, np.arange(40) % 2])
 @pytest.mark.parametrize("sampling", ["length-biased", "unbiased"])
 def test_influence_is_the_derivative_in_the_weights(sampling, groups, monkeypatch):
-    monkeypatch.setattr(_inverse_weighted, "leverage", lambda *_: np.zeros(40))
+    monkeypatch.setattr(inverse_weighted, "leverage", lambda *_: np.zeros(40))
     X, y = tied_cohort()
     cohort = as_cohort(y, sampling, np.linspace(0.5, 2, 40), groups)
     pilot, inverse = fit_pilot(whiten(X, cohort.weight), cohort), inverse_chances(cohort, "")

@@ -9,11 +9,11 @@ from benchmarks.validation.aft_design import COEF, draw
 from sklbias import LBAcceleratedFailureTime, make_target
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import summary
-from sklbias.solvers import _residual_grid
+from sklbias.solvers._aft import residual_grid
+from sklbias.solvers._aft.entries import expected_entries, observed_entries
+from sklbias.solvers._aft.pilot import fit_pilot
+from sklbias.solvers._aft.rank import RiskSets, Spells
 from sklbias.solvers._design import whiten
-from sklbias.solvers._entries import expected_entries, observed_entries
-from sklbias.solvers._pilot import fit_pilot
-from sklbias.solvers._rank import RiskSets, Spells
 from sklbias.target._validate import as_cohort
 from tests.cohorts import SAMPLINGS, tied_cohort
 from tests.solvers.differences import by_point, by_weight
@@ -39,8 +39,8 @@ def small_problem(method, sampling):
 
 @pytest.fixture
 def many_quantiles(monkeypatch):
-    monkeypatch.setattr("sklbias.solvers._entries._LEVELS", (np.arange(512) + 0.5) / 512)
-    monkeypatch.setattr("sklbias.solvers._entries._MASSES", np.full(512, 1 / 512))
+    monkeypatch.setattr("sklbias.solvers._aft.entries._LEVELS", (np.arange(512) + 0.5) / 512)
+    monkeypatch.setattr("sklbias.solvers._aft.entries._MASSES", np.full(512, 1 / 512))
 
 
 @pytest.mark.usefixtures("many_quantiles")
@@ -72,7 +72,7 @@ def test_blocks_of_rows_change_nothing(monkeypatch):
     spells = small_problem("rank", "length-biased")[2]
     whole = RiskSets(spells, POINT, 2.0)
     expected = whole.value(), whole.slope(), whole.influence()
-    monkeypatch.setattr(_residual_grid, "_BLOCK", 1)
+    monkeypatch.setattr(residual_grid, "_BLOCK", 1)
     split = RiskSets(spells, POINT, 2.0)
     assert len(list(split.ends._blocks())) > 1
     for found, wanted in zip(

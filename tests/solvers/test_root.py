@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from sklbias.solvers._root import find_root
+from sklbias.solvers._aft.root import find_root
 from tests.solvers.differences import by_point
 
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklbias import LBAcceleratedFailureTime, LengthBiasedNPMLE, make_target
 from sklbias.datasets import make_prevalent_cohort
-from sklbias.solvers._population import average_survival
-from sklbias.solvers._simulation import Simulator
+from sklbias.solvers._checking.population import average_survival
+from sklbias.solvers._checking.simulation import Simulator
 from sklbias.target._validate import as_cohort
 from tests.cohorts import SAMPLINGS, tied_cohort
 

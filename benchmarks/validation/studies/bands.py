@@ -11,7 +11,7 @@ from sklbias.inference._empirical._population import (
     Population,
     checked_cohort,
 )
-from sklbias.solvers._bands import Pointwise, Simultaneous
+from sklbias.solvers._empirical.bands import Pointwise, Simultaneous
 
 N, NAME, REPLICATIONS, RESAMPLES = 200, "Gamma(4, 1/2)", 1000, 499
 TIMES = tuple(np.linspace(1, 3, 41))
@@ -36,8 +36,8 @@ def is_covered(y, curve, sampling, truth, seed):
     return worst <= band, worst <= Pointwise().threshold(0.95), band
 
 
-def one_cohort(rng, curve, sampling):
-    y = draw(rng, NAME, N, 0.3, sampling, "exponential")
+def one_cohort(rng, curve, sampling, n=N):
+    y = draw(rng, NAME, n, 0.3, sampling, "exponential")
     return is_covered(y, curve, sampling, true_curve(curve), rng)
 
 
@@ -67,6 +67,9 @@ def run(runner):
             rows.append(
                 (curve, sampling, percent(band), percent(pointwise), f"{threshold.mean():.2f}")
             )
+    larger = runner.replicate(
+        "bands", REPLICATIONS, one_cohort, "Mean residual life", "unbiased", 3 * N
+    )
     header = ["Curve", "Sampling", "Band", "Pointwise intervals", "Mean threshold"]
     return f"""\
 ## Simultaneous bands
@@ -79,7 +82,8 @@ The threshold is on the deviance; a pointwise interval's is 3.84.
 {table(header, rows)}
 
 The unbiased band for the mean residual life falls short. Such a cohort has the thinnest tail: only
-about 15% of its population reaches time 3, and fewer are still under observation there.
+about 15% of its population reaches time 3, and fewer are still under observation there. With
+{3 * N} rows it covers {percent(larger[:, 0])}.
 
 With `method="bootstrap"` and {RESAMPLES} resamples, in {runner.count(200)} left-truncated cohorts,
 the band for the mean residual life covers {percent(by_band)}, and the pointwise interval at time 2

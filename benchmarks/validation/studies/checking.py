@@ -37,57 +37,46 @@ WRONG = {
 }
 
 
-def check(rng, name, rounding, n_resamples):
+def check(rng, name, rounding):
     estimator, parameters, truth = (RIGHT | WRONG)[name]
     X, y = make_prevalent_cohort(300, random_state=rng, **truth)
     y = rounded(y, rounding)
     if name.startswith("Square"):
         X[:, 1] = np.sqrt((X[:, 1] + 1) / 2) * rng.choice([-1, 1], len(X))
     model = estimator(**parameters).fit(X, y)
-    fit = goodness_of_fit_test(model, X, y, n_resamples=n_resamples, random_state=rng)
-    pvalue = cross_val_check(model, X, y).pvalue
-    return [pvalue, fit.pvalue, fit.statistic, *fit.null_distribution[[0, -1]]]
-
-
-def warp_speed(statistics, draws):
-    """The size if all cohorts share their resamples, with a bootstrap standard error."""
-    rng = np.random.default_rng(0)
-    rows = [np.arange(len(draws)), *rng.integers(len(draws), size=(500, len(draws)))]
-    sizes = [100 * np.mean(statistics[r] > np.quantile(draws[r], 0.95)) for r in rows]
-    return f"{sizes[0]:.1f} ± {np.std(sizes[1:]):.1f}"
+    fit = goodness_of_fit_test(model, X, y, n_resamples=N_RESAMPLES, random_state=rng)
+    return cross_val_check(model, X, y).pvalue <= 0.05, fit.pvalue <= 0.05
 
 
 def run(runner):
     sizes = []
     for name, rounding, count in [
-        ("Density ratio", "exact", 600),
-        ("Density ratio", "nearest month", 600),
-        ("Rank AFT", "nearest month", 800),
+        ("Density ratio", "exact", 800),
+        ("Density ratio", "nearest month", 800),
+        ("Rank AFT", "nearest month", 1000),
         ("Cox", "exact", 1000),
         ("Cox, left-truncated", "nearest month", 1000),
     ]:
-        found = runner.replicate("checking", count, check, name, rounding, 2)
-        size = warp_speed(found[:, 2], found[:, 3:])
-        sizes.append([name, rounding, len(found), percent(found[:, 0] <= 0.05), size])
+        found = runner.replicate("checking", count, check, name, rounding)
+        sizes.append([name, rounding, len(found), *map(percent, found.T)])
     powers = []
     for name in WRONG:
-        found = runner.replicate("checking", 70, check, name, "exact", N_RESAMPLES)
-        powers.append([name, len(found), *map(percent, found[:, :2].T <= 0.05)])
+        found = runner.replicate("checking", 100, check, name, "exact")
+        powers.append([name, len(found), *map(percent, found.T)])
     tests = ["Cohorts", "`cross_val_check`", "`goodness_of_fit_test`"]
     return f"""\
 ## Checks of a model
 
 Cohorts of 300 from `make_prevalent_cohort`, 30% censored, with one binary and one continuous
 covariate and, unless stated, β = (0.5, -0.5). Times are in years. Both checks have their default
-folds and groups.
+folds and groups. `goodness_of_fit_test` has {N_RESAMPLES} resamples a cohort, which keeps its size
+but gives it less power than by default.
 
-Size, with the right model. That of `goodness_of_fit_test` is by the warp-speed method: each cohort
-gives two resamples, and the critical value comes from all of them together.
+Size, with the right model:
 
 {table(["Model", "Times", *tests], sizes)}
 
-Power, with a wrong one. `goodness_of_fit_test` has {N_RESAMPLES} resamples a cohort, and so less
-power than by default. Where the square is omitted, the effect of x is `-x**2` on (-1, 1).
+Power, with a wrong one. Where the square is omitted, the effect of x is `-x**2` on (-1, 1).
 
 {table(["Error", *tests], powers)}
 """

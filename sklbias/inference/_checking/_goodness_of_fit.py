@@ -12,13 +12,13 @@ from sklbias._typing import Array, Seed
 from sklbias.distributions._base import Distributions
 from sklbias.inference._checking._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
-from sklbias.solvers._population import (
+from sklbias.solvers._checking.population import (
     average_survival,
     observed_survival,
     risk_groups,
     time_quantiles,
 )
-from sklbias.solvers._simulation import Simulator
+from sklbias.solvers._checking.simulation import Simulator
 from sklbias.target._cohort import Cohort
 from sklbias.target._validate import as_labels, check_aligned
 

@@ -11,9 +11,9 @@ from sklbias._checks import check_choice
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.inference._checking._pvalue import resampled_pvalue
-from sklbias.solvers._rounding import resolution
-from sklbias.solvers._symmetry import paired_ranks
-from sklbias.solvers._uniformity import uniformity_components
+from sklbias.solvers._checking.rounding import resolution
+from sklbias.solvers._checking.symmetry import paired_ranks
+from sklbias.solvers._checking.uniformity import uniformity_components
 from sklbias.target._cohort import Cohort
 from sklbias.target._validate import as_cohort, informative_rows
 

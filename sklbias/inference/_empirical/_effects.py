@@ -9,8 +9,8 @@ from scipy.special import ndtr
 
 from sklbias._checks import check_choice, check_fraction, check_number
 from sklbias._typing import Array
-from sklbias.solvers._control_arm import Law
-from sklbias.solvers._treated_arm import TreatedArm
+from sklbias.solvers._empirical.control_arm import Law
+from sklbias.solvers._empirical.treated_arm import TreatedArm
 from sklbias.target._ties import count_up_to
 
 

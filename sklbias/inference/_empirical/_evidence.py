@@ -15,8 +15,8 @@ from sklbias._warnings import warn
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.inference._empirical._population import QUANTILE, Population, Quantity
 from sklbias.inference._empirical._results import IntervalResult
-from sklbias.solvers._bands import Pointwise, Simultaneous
-from sklbias.solvers._ratio_limits import Functional
+from sklbias.solvers._empirical.bands import Pointwise, Simultaneous
+from sklbias.solvers._empirical.ratio_limits import Functional
 from sklbias.target._cohort import Cohort
 from sklbias.target._validate import as_times
 

@@ -11,11 +11,11 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._sampling_warnings import warn_about_sampling
-from sklbias.solvers._constrained_product_limit import ProductLimitLikelihood
-from sklbias.solvers._constrained_vardi import VardiLikelihood
+from sklbias.solvers._empirical.constrained_product_limit import ProductLimitLikelihood
+from sklbias.solvers._empirical.constrained_vardi import VardiLikelihood
+from sklbias.solvers._empirical.quantile_limits import Quantile
+from sklbias.solvers._empirical.ratio_limits import Flat, Functional
 from sklbias.solvers._npmle import fit_npmle
-from sklbias.solvers._quantile_limits import Quantile
-from sklbias.solvers._ratio_limits import Flat, Functional
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import count_up_to

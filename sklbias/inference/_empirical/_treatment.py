@@ -11,9 +11,9 @@ from sklbias._checks import check_choice, check_fraction
 from sklbias.inference._empirical._effects import check_effect, make_effect
 from sklbias.inference._empirical._population import checked_cohort
 from sklbias.inference._empirical._results import TreatmentEffectResult
-from sklbias.solvers._control_arm import FAMILIES, ControlArm
-from sklbias.solvers._treated_arm import weigh_events
-from sklbias.solvers._two_arms import EmpiricalEffect, NormalEffect
+from sklbias.solvers._empirical.control_arm import FAMILIES, ControlArm
+from sklbias.solvers._empirical.treated_arm import weigh_events
+from sklbias.solvers._empirical.two_arms import EmpiricalEffect, NormalEffect
 from sklbias.target._cohort import SAMPLINGS, Cohort
 from sklbias.target._validate import as_cohort, informative_rows
 

@@ -18,12 +18,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.solvers._bands import Pointwise, Studentized
 from sklbias.solvers._bracket import solve_increasing
-from sklbias.solvers._control_arm import ControlArm, Law, differentiate
+from sklbias.solvers._empirical.bands import Pointwise, Studentized
+from sklbias.solvers._empirical.control_arm import ControlArm, Law, differentiate
+from sklbias.solvers._empirical.ratio_limits import Profile
+from sklbias.solvers._empirical.treated_arm import TreatedArm
 from sklbias.solvers._newton import maximize
-from sklbias.solvers._ratio_limits import Profile
-from sklbias.solvers._treated_arm import TreatedArm
 
 _MAX_ITER = 60
 # Past this deviance the p-value is below 1e-20, and its exact value changes no conclusion.

@@ -12,13 +12,13 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.solvers._aft.pilot import Pilot, leverage, weighted_least_squares
 from sklbias.solvers._censoring import (
     censoring_by_group,
     curve_influence,
     exposure,
     exposure_influence,
 )
-from sklbias.solvers._pilot import Pilot, leverage, weighted_least_squares
 from sklbias.solvers._sums import sums_by
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import count_up_to

@@ -19,10 +19,16 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._entries import Entries
-from sklbias.solvers._pilot import Pilot, leverage
-from sklbias.solvers._residual_grid import Placement, ResidualGrid, smooth, sums_above, sums_below
-from sklbias.solvers._root import Root, find_root
+from sklbias.solvers._aft.entries import Entries
+from sklbias.solvers._aft.pilot import Pilot, leverage
+from sklbias.solvers._aft.residual_grid import (
+    Placement,
+    ResidualGrid,
+    smooth,
+    sums_above,
+    sums_below,
+)
+from sklbias.solvers._aft.root import Root, find_root
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc
 
 from sklbias._typing import Array
-from sklbias.solvers._rounding import resolution
+from sklbias.solvers._checking.rounding import resolution
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import TIE_TOLERANCE, tie_groups

@@ -14,7 +14,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 from sklbias.solvers._censoring import CensoringCurve, censoring_by_group
-from sklbias.solvers._rounding import lattice_step
+from sklbias.solvers._checking.rounding import lattice_step
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import TIE_TOLERANCE
 

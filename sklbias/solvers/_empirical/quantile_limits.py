@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._ratio_limits import Functional
+from sklbias.solvers._empirical.ratio_limits import Functional
 from sklbias.target._ties import TIE_TOLERANCE, count_up_to
 
 _PROBES = 20

@@ -11,7 +11,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._censoring import exposure
-from sklbias.solvers._population import outliving_rows
+from sklbias.solvers._checking.population import outliving_rows
 from sklbias.solvers._product_limit import product_limit, survivors
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort

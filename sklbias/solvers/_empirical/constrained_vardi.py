@@ -17,9 +17,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._active_set import Curvature
-from sklbias.solvers._constrained_newton import WarmStarts
+from sklbias.solvers._empirical.constrained_newton import WarmStarts
+from sklbias.solvers._empirical.ratio_limits import Flat, Functional
 from sklbias.solvers._npmle import NPMLEFit
-from sklbias.solvers._ratio_limits import Flat, Functional
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import count_up_to

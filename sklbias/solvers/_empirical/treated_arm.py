@@ -12,7 +12,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._censoring import area_influence, fit_censoring
-from sklbias.solvers._constrained_product_limit import drop_variances
+from sklbias.solvers._empirical.constrained_product_limit import drop_variances
 from sklbias.solvers._product_limit import product_limit, survivors
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort

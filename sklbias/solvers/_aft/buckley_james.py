@@ -15,11 +15,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._entries import observed_entries
-from sklbias.solvers._pilot import Pilot
-from sklbias.solvers._rank import RiskSets, Spells
-from sklbias.solvers._residual_grid import ResidualGrid, sums_above, sums_below
-from sklbias.solvers._root import Root, find_root
+from sklbias.solvers._aft.entries import observed_entries
+from sklbias.solvers._aft.pilot import Pilot
+from sklbias.solvers._aft.rank import RiskSets, Spells
+from sklbias.solvers._aft.residual_grid import ResidualGrid, sums_above, sums_below
+from sklbias.solvers._aft.root import Root, find_root
 from sklbias.solvers._vardi import solve_vardi
 
 _NUDGE = 1e-4

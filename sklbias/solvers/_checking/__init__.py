@@ -1,0 +1,1 @@
+"""The statistics that score a model, check its form, and test stationarity."""

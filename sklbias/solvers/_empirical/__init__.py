@@ -1,0 +1,1 @@
+"""Constrained likelihoods, and the intervals and bands that they give."""

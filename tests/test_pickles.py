@@ -1,0 +1,74 @@
+"""Models saved by any release load whole. Run this module to save those of a new format."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+from sklbias import (
+    DensityRatioRegressor,
+    LBAcceleratedFailureTime,
+    LBProportionalHazards,
+    LengthBiasedNPMLE,
+)
+from sklbias.estimators._base import PICKLE_FORMAT
+from sklbias.inference import summary
+from tests.cohorts import tied_cohort
+from tests.estimators.models import predictions
+
+FOLDER = Path(__file__).parent / "pickles"
+MODELS = [
+    LengthBiasedNPMLE(),
+    LengthBiasedNPMLE("left-truncated"),
+    DensityRatioRegressor(),
+    DensityRatioRegressor(("identity", "log"), sampling="left-truncated"),
+    LBAcceleratedFailureTime(),
+    LBAcceleratedFailureTime("buckley-james"),
+    LBAcceleratedFailureTime("weibull"),
+    LBProportionalHazards(),
+]
+
+
+def behaviour(model, X, y):
+    values = [predictions(model, X).ravel(), [model.score(X, y)]]
+    if hasattr(model, "coef_") and getattr(model, "method", "") != "buckley-james":
+        values.append(summary(model, X, y).to_numpy().ravel())
+    return np.concatenate(values)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("version", range(1, PICKLE_FORMAT + 1))
+def test_models_saved_in_each_format_behave_as_they_did(version):
+    X, y, saved = pickle.loads((FOLDER / f"format-{version}.pickle").read_bytes())
+    assert len(saved) >= 8
+    for model, expected in saved:
+        assert_allclose(behaviour(model, X, y), expected, rtol=1e-5)
+        assert vars(model).keys() == vars(clone(model).fit(X, y)).keys()
+
+
+@pytest.mark.parametrize("model", MODELS, ids=repr)
+def test_the_state_is_plain_and_survives_a_round_trip(model):
+    X, y = tied_cohort()
+    fitted = clone(model).fit(X, y)
+    state = fitted.__getstate__()
+    assert state["_sklbias_format"] == PICKLE_FORMAT
+    for name in state.keys() - model.get_params().keys():
+        assert isinstance(state[name], np.ndarray | np.generic | int | float | str | None), name
+    assert_array_equal(predictions(pickle.loads(pickle.dumps(fitted)), X), predictions(fitted, X))
+
+
+def test_a_newer_format_is_refused():
+    state = LengthBiasedNPMLE().__getstate__() | {"_sklbias_format": PICKLE_FORMAT + 1}
+    with pytest.raises(ValueError, match="Upgrade sklbias"):
+        LengthBiasedNPMLE().__setstate__(state)
+
+
+if __name__ == "__main__":
+    X, y = tied_cohort()
+    saved = [(model.fit(X, y), behaviour(model, X, y)) for model in MODELS]
+    FOLDER.mkdir(exist_ok=True)
+    with (FOLDER / f"format-{PICKLE_FORMAT}.pickle").open("xb") as file:
+        pickle.dump((X, y, saved), file, protocol=4)
