@@ -32,8 +32,11 @@ def split_target(y: Any) -> dict[str, Array]:
     if array.dtype.names:
         records = y if isinstance(y, np.ndarray) else array  # Keeps any mask.
         names = array.dtype.names
-        if len(names) == 2 and array.dtype[0].kind == "b":  # scikit-survival goes by position.
-            return gather_columns(time=records[names[1]], event=records[names[0]])
+        # scikit-survival goes by position. One of its arrays may have had entry appended.
+        has_entry = len(names) == 3 and _normalise(names[2]) == "entry"
+        if (len(names) == 2 or has_entry) and array.dtype[0].kind == "b":
+            entry = records[names[2]] if has_entry else None
+            return gather_columns(time=records[names[1]], event=records[names[0]], entry=entry)
         return _by_name(records, list(names))
     if array.shape[1:] == (1,):
         warn(
