@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from sklbias._typing import Array
 from sklbias.inference._training import Training, feature_names
@@ -66,7 +65,7 @@ class Coefficients:
         k - 1.
         """
         columns = self._columns(features)
-        left, singular, _ = linalg.svd(self.design.null_space[columns])
+        left, singular, _ = np.linalg.svd(self.design.null_space[columns])
         testable = left[:, np.sum(singular > 1e-5) :]
         if testable.shape[1] == 0:
             raise ValueError(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 
-def constrained_deviance(y, sampling, support, contrast):
+def constrained_deviance(y, sampling, support, contrast, least_loss=None):
     """The deviance of ``contrast @ masses = 0`` for masses on ``support``, by SLSQP."""
     time, event = y["time"][:, None], y["event"][:, None]
     outlives = support >= time if sampling == "length-biased" else support > time
@@ -31,7 +31,7 @@ def constrained_deviance(y, sampling, support, contrast):
         ).fun
 
     ones = np.ones(len(support))
-    return 2 * (minimum([ones, contrast], [1, 0]) - minimum([ones], [1]))
+    return 2 * (minimum([ones, contrast], [1, 0]) - (least_loss or minimum([ones], [1])))
 
 
 def owen_multiplier(z, counts=1):

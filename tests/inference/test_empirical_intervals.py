@@ -102,7 +102,9 @@ def test_a_risk_set_that_empties_still_lets_the_mean_rise():
         result = mean_interval(y, sampling="left-truncated")
     assert result.estimate == 1.5
     # The hazards after the gap are fitted separately from the curve's height there.
-    twin = constrained_deviance(y, "left-truncated", time, time - result.high)
+    # The supremum, which no masses attain, gives each side of the gap equal masses.
+    least_loss = 2 * np.log(2) + 5 * np.log(5)
+    twin = constrained_deviance(y, "left-truncated", time, time - result.high, least_loss)
     assert twin == pytest.approx(THRESHOLD, abs=1e-3)
 
 
