@@ -11,7 +11,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
-from sklbias._checks import check_number
+from sklbias._checks import check_number, check_size
 from sklbias._typing import Array, Seed
 from sklbias._warnings import refitting, warn
 
@@ -48,13 +48,16 @@ def run_resamples(
     random_state: Seed,
     n_jobs: int | None,
     verbose: bool | int,
+    n_values: int = 1,
 ) -> Resamples:
-    """Call ``task(rng)`` once a resample.
+    """Call ``task(rng)``, which returns about ``n_values`` numbers, once a resample.
 
     A resample fails if the task raises a ``ValueError``, does not converge, or returns a value
     that is not finite. Failures are counted, and reported in one warning that gives their cause.
     """
     check_number("n_resamples", n_resamples, at_least=2, integer=True)
+    # Each result is an array of its own until they are stacked, which costs about 20 numbers more.
+    check_size(n_resamples, n_values + 20, "The draws", "Use fewer resamples, or ask for less.")
     job = _Job(task, int(make_rng(random_state).integers(2**63)), get_config())
     n_batches = min(n_resamples, _BATCHES_PER_WORKER * effective_n_jobs(n_jobs))
     n_batches = max(n_batches, -(-n_resamples // _LONGEST_BATCH))

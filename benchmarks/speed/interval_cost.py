@@ -1,11 +1,8 @@
-"""The cost of one interval on a large censored cohort, counted in NPMLE fits.
+"""The cost of one interval on a large censored cohort, beside that of an NPMLE fit."""
 
-python -m benchmarks.speed.interval_cost
-"""
-
-import time
 from functools import partial
 
+from benchmarks.speed.timing import seconds
 from sklbias import LengthBiasedNPMLE
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import (
@@ -19,18 +16,8 @@ from sklbias.inference import (
 SAMPLINGS = ("length-biased", "left-truncated", "unbiased")
 
 
-def seconds(call, repeats):
-    """The least processor time of several calls."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        call()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
 def interval_cost(n_samples=100_000, repeats=2):
-    """Map each kind of interval to its time over that of a fit with the same sampling."""
+    """Map each kind of interval to its time, and that of a fit with the same sampling."""
     costs = {}
     _, control = make_prevalent_cohort(n_samples, sampling="unbiased", random_state=1)
     for sampling in SAMPLINGS:
@@ -45,10 +32,5 @@ def interval_cost(n_samples=100_000, repeats=2):
             calls["treatment_effect"] = partial(treatment_effect, y, control)
         fit = seconds(partial(LengthBiasedNPMLE(sampling).fit, None, y), repeats)
         for name, call in calls.items():
-            costs[f"{name}, {sampling}"] = seconds(partial(call, sampling=sampling), repeats) / fit
+            costs[f"{name}, {sampling}"] = seconds(partial(call, sampling=sampling), repeats), fit
     return costs
-
-
-if __name__ == "__main__":
-    for label, cost in interval_cost().items():
-        print(f"{label:45}{cost:6.1f} fits")

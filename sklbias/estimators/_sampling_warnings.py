@@ -2,7 +2,7 @@
 
 from sklbias._warnings import is_refitting, warn
 from sklbias.estimators._stationarity import warn_unless_stationary
-from sklbias.solvers._product_limit import first_empty_risk_set
+from sklbias.solvers._product_limit import warn_of_empty_risk_set
 from sklbias.target._cohort import Cohort
 
 
@@ -11,12 +11,11 @@ def warn_about_sampling(cohort: Cohort) -> None:
     if is_refitting():
         return
     warn_unless_stationary(cohort)
-    time = first_empty_risk_set(cohort)
-    if time is not None:
+    warn_of_empty_risk_set(cohort)
+    if not cohort.event.any():
         warn(
-            f"The risk set is empty after time {time:g}, before later rows enter, so the data do "
-            "not determine survival past that time. Count from a later origin, conditioning on "
-            "survival to it."
+            "y has no events, so it sets no upper limit on survival, whatever the estimate. "
+            "Check their coding: True or 1 must mean that the event was observed."
         )
     if cohort.weight.sum() < len(cohort) / 4:
         warn(

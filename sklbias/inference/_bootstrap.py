@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklbias._checks import check_fraction, check_size
+from sklbias._checks import check_fraction
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.inference._refits import Refits
@@ -122,9 +122,7 @@ def draw(
     statistic = refits.statistic
     estimate = refits.training.estimator.coef_ if statistic is None else statistic(refits.model)
     estimate = np.array(estimate, dtype=float)
-    if isinstance(n_resamples, int):
-        check_size(n_resamples, estimate.size, "The draws", "Use a smaller statistic.")
-    draws = run_resamples(refits, n_resamples=n_resamples, **options)
+    draws = run_resamples(refits, n_resamples=n_resamples, n_values=estimate.size, **options)
     tail = (1 - confidence_level) / 2
     low, high = np.quantile(draws.values, [tail, 1 - tail], axis=0, method="weibull")
     spread = draws.values.std(axis=0, ddof=1)

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.solvers._checking.brier import brier
 from sklbias.solvers._checking.concordance import count_pairs
 from sklbias.solvers._checking.population import as_truncated
+from sklbias.solvers._product_limit import warn_of_empty_risk_set
 from sklbias.target._cohort import Cohort
 from sklbias.target._messages import refuse_missing
 from sklbias.target._validate import as_cohort, as_times, check_aligned, informative_rows
@@ -49,6 +51,7 @@ def brier_score(
     """
     cohort, times = as_cohort(y, sampling, sample_weight), as_times(times)
     check_aligned(y=y, survival=survival)
+    check_size(len(cohort), len(times), "The curves", "Pass a shorter list of times.")
     curves = _as_numbers(survival, "survival")
     if curves.ndim < 2:
         curves = curves.reshape((-1, 1) if len(times) == 1 else (1, -1))
@@ -119,6 +122,7 @@ def cohort_brier(cohort: Cohort, survival: Array, times: Array) -> Array:
     used = informative_rows(cohort)
     if not used.event.any():
         warn("The rows being scored hold no event, so the Brier score assumes that none happens.")
+    warn_of_empty_risk_set(used, times.max())
     return brier(used, survival if used is cohort else survival[cohort.informative], times)
 
 

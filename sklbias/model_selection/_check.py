@@ -161,6 +161,8 @@ def cross_val_check(
         in_model=in_model,
         step_hazard=step_hazard,
     )
+    if not pvalues:
+        raise ValueError("Nobody is followed for long enough after entry to check the model.")
     mean = folds.gather(lambda predicted, _: predicted.mean())
     ended = (stop >= IMPOSSIBLE) & (start < IMPOSSIBLE)
     return CrossValCheckResult(

@@ -54,6 +54,7 @@ def fit_folds(
     check_aligned(X=X, y=y, sample_weight=sample_weight)
     rows = as_cohort(y, "unbiased", sample_weight)
     X, y = indexable(np.zeros((len(rows), 1)) if X is None else X, y)
+    cv = 5 if cv is None else cv
     splitter = EventStratifiedKFold(int(cv)) if isinstance(cv, Integral) else check_cv(cv)
     splits = list(splitter.split(X, y, groups))
     tests = [np.arange(len(rows))[test] for _, test in splits]

@@ -9,6 +9,7 @@ from sklearn.model_selection import BaseCrossValidator
 from sklbias._checks import check_number
 from sklbias._resampling import make_rng
 from sklbias._typing import Array, Seed
+from sklbias._warnings import warn
 from sklbias.target._validate import as_cohort
 
 
@@ -64,6 +65,8 @@ class EventStratifiedKFold(BaseCrossValidator):
         """
         if y is None:
             raise ValueError("EventStratifiedKFold needs y to find the events: call split(X, y).")
+        if groups is not None:
+            warn("EventStratifiedKFold ignores groups. To keep them together, use GroupKFold.")
         event = as_cohort(y, "unbiased").event
         n_rows = len(event)
         if X is not None and (given := X.shape[0] if hasattr(X, "shape") else len(X)) != n_rows:

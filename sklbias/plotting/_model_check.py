@@ -91,7 +91,9 @@ def _three_axes(ax: Any) -> Array:
     axes = np.ravel(np.array(ax, dtype=object))
     if len(axes) == 1:
         axes[0].set_axis_off()
-        return axes[0].get_subplotspec().subgridspec(1, 3, wspace=0.3).subplots()
+        if (cell := axes[0].get_subplotspec()) is None:
+            return np.array([axes[0].inset_axes([0.36 * k, 0, 0.28, 1]) for k in range(3)])
+        return cell.subgridspec(1, 3, wspace=0.3).subplots()
     if len(axes) != 3:
         raise ValueError(f"ax must be one matplotlib Axes or three; got {len(axes)}.")
     return axes

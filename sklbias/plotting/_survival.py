@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sklbias._typing import Seed
+from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.inference import survival_interval, survival_prediction_interval
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
@@ -134,6 +135,8 @@ class SurvivalCurveDisplay(CurveDisplay):
             )
             label = name_interval(confidence_level, simultaneous)
             extras = {"low": interval.low, "high": interval.high, "interval_name": label}
+        else:
+            warn_about_sampling(cohort)
         if uncorrected and sampling != "unbiased":
             naive = informative_rows(as_cohort(y, "unbiased", sample_weight))
             extras["uncorrected"] = observed_survival(naive, times)
@@ -186,8 +189,8 @@ class SurvivalCurveDisplay(CurveDisplay):
         training = training_data(model, X, y, sample_weight)
         times = curve_times(times, training.cohort, _N_TIMES)
         X_new, names = rows_to_draw(training, X, X_new, names)
-        estimator, transformed = final_step(model, X_new)
-        rows = estimator._check_X(transformed, reset=False)
+        estimator, rows = final_step(model, X_new)
+        curves = estimator.predict_survival_function(rows, times, return_array=True)
         extras: dict[str, Any] = {}
         if confidence_level is not None:
             interval = survival_prediction_interval(
@@ -207,7 +210,10 @@ class SurvivalCurveDisplay(CurveDisplay):
             extras = {"low": interval.low, "high": interval.high, "interval_name": label}
         if uncorrected and training.cohort.sampling != "unbiased":
             naive = estimator._unfitted_copy().set_params(sampling="unbiased")
+            # Without the bias, each of these methods becomes the one named.
+            plain = {"weighted-rank": "rank", "conditional": "full"}
+            if getattr(naive, "method", None) in plain:
+                naive.set_params(method=plain[naive.method])
             naive.fit(final_step(model, X)[1], y, sample_weight)
-            extras["uncorrected"] = naive._distributions(rows).survival(times)
-        curves = estimator._distributions(rows).survival(times)
+            extras["uncorrected"] = naive.predict_survival_function(rows, times, return_array=True)
         return cls(times, curves, names=names, **extras).plot(ax)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias._warnings import is_refitting, warn
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
 
@@ -35,7 +36,24 @@ def product_limit(event_counts: Array, surviving: Array) -> tuple[Array, float, 
     return hazard * survival[:-1], float(survival[-1]), float(log_likelihood)
 
 
-def first_empty_risk_set(cohort: Cohort) -> float | None:
+def warn_of_empty_risk_set(cohort: Cohort, until: float = np.inf) -> None:
+    """Warn if the curve of these informative rows is not determined all the way to ``until``."""
+    time = None if is_refitting() else _first_empty_risk_set(cohort)
+    if time is None or time > until:
+        return
+    later = int(np.sum(cohort.time > time))
+    advice = (
+        "Count from a later origin, conditioning on survival to it."
+        if later > 0.05 * len(cohort)
+        else "Earlier times are not affected."
+    )
+    warn(
+        f"The risk set is empty after time {time:g}, before the last {later:,} of a set of "
+        f"{len(cohort):,} rows enter, so they do not determine survival past that time. {advice}"
+    )
+
+
+def _first_empty_risk_set(cohort: Cohort) -> float | None:
     """The first time at which everyone has left and a later row has yet to enter, if any."""
     if cohort.sampling != "left-truncated":
         return None

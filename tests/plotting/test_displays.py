@@ -6,8 +6,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sklbias import DensityRatioRegressor, LBProportionalHazards, LengthBiasedNPMLE, make_target
-from sklbias.datasets import load_channing_house, make_prevalent_cohort
+from sklbias import (
+    DensityRatioRegressor,
+    LBAcceleratedFailureTime,
+    LBProportionalHazards,
+    LengthBiasedNPMLE,
+    StationarityWarning,
+    make_target,
+)
+from sklbias.datasets import load_channing_house, load_myeloma, make_prevalent_cohort
 from sklbias.inference import mean_residual_life_interval, survival_prediction_interval
 from sklbias.model_selection import CrossValCheckResult, cross_val_check
 from sklbias.plotting import (
@@ -138,3 +145,17 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"sklbias\[plot\]"):
         StationarityDisplay.from_target(y)
+
+
+def test_an_uncorrected_curve_exists_for_a_method_that_needs_length_bias():
+    X, y = make_prevalent_cohort(100, model="aft", random_state=0)
+    model = LBAcceleratedFailureTime("weighted-rank").fit(X, y)
+    options = {"times": [1, 2], "confidence_level": None, "uncorrected": True}
+    display = SurvivalCurveDisplay.from_estimator(model, X, y, X[:1], **options)
+    plain = LBAcceleratedFailureTime(sampling="unbiased").fit(X, y)
+    assert_allclose(display.uncorrected, plain.predict_survival_function(X[:1], [1, 2], True))
+
+
+def test_a_curve_without_an_interval_still_warns_of_its_sampling():
+    with pytest.warns(StationarityWarning):
+        SurvivalCurveDisplay.from_target(load_myeloma()[1], confidence_level=None)

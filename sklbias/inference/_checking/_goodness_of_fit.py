@@ -151,6 +151,12 @@ def _check_testable(training: Training, labels: Array | None) -> None:
             "A model with no covariates is its own nonparametric curve. Pass two or more groups= "
             "to test whether they share it."
         )
+    n_groups = 0 if labels is None else len(np.unique(labels))
+    if n_groups > n_events / 3:
+        raise ValueError(
+            f"groups has {n_groups:,} labels for {n_events:g} events, too few in each to draw its "
+            "curve. Cut a continuous column into a few bands, as pandas.qcut does."
+        )
     check_size(
         np.ceil(cohort.weight.sum()),
         max(_N_TIMES, training.X.shape[1]),

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, roots_sh_legendre
 
 from sklbias._checks import check_choice, check_fraction, check_number
 from sklbias._typing import Array
+from sklbias._warnings import warn
 from sklbias.solvers._empirical.control_arm import Law
 from sklbias.solvers._empirical.treated_arm import TreatedArm
 from sklbias.target._ties import count_up_to
@@ -44,7 +45,27 @@ def make_effect(effect: str, treated: TreatedArm, fitted: Law, at: Any) -> Effec
 
 
 def _mean(treated: TreatedArm, fitted: Law, at: None) -> Effect:
-    return Effect(lambda law: treated.times - law.mean(), (-np.inf, np.inf), 0.0)
+    if not treated.beyond:
+        return Effect(lambda law: treated.times - law.mean(), (-np.inf, np.inf), 0.0)
+    # The area under the control curve up to the same time, with nodes crowded towards 0.
+    last = _restrict(treated, "Both means are restricted to that time.")
+    nodes, weights = roots_sh_legendre(128)
+    log_times, widths = np.log(last * nodes**3), 3 * last * nodes**2 * weights
+
+    def score(law: Law) -> Array:
+        return treated.times - widths @ np.exp(law.log_survival(log_times))
+
+    return Effect(score, (-np.inf, np.inf), 0.0)
+
+
+def _restrict(treated: TreatedArm, consequence: str) -> float:
+    """The last time, with a warning if the treated who outlive it are enough to matter."""
+    if treated.beyond > 0.02:
+        warn(
+            f"About {treated.beyond:.0%} of the treated population outlives its last time, "
+            f"{treated.times[-1]:g}. {consequence}"
+        )
+    return float(treated.times[-1])
 
 
 def _probability(treated: TreatedArm, fitted: Law, at: float) -> Effect:
@@ -54,11 +75,14 @@ def _probability(treated: TreatedArm, fitted: Law, at: float) -> Effect:
 
 
 def _superiority(treated: TreatedArm, fitted: Law, at: None) -> Effect:
-    log_times = np.log(treated.times)
+    log_times, tied = np.log(treated.times), np.zeros(len(treated.times))
+    _restrict(treated, "A pair who both outlive it counts as a tie.")
+    tied[-1] = treated.beyond / treated.masses[-1]
 
     def score(law: Law) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
-            return -np.expm1(law.log_survival(log_times))
+            shorter = -np.expm1(law.log_survival(log_times))
+        return shorter + tied * (1 - shorter) / 2
 
     return Effect(score, (0.0, 1.0), 0.5)
 

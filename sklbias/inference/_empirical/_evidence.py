@@ -20,7 +20,7 @@ from sklbias.solvers._empirical.ratio_limits import Functional
 from sklbias.target._cohort import Cohort
 from sklbias.target._validate import as_times
 
-_MAX_BAND_TIMES = 2000
+_MAX_BAND_TIMES, _MAX_TIMES = 2000, 100_000
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,11 @@ def intervals(
     if options.simultaneous and len(points) > _MAX_BAND_TIMES:
         raise ValueError(
             f"A band takes at most {_MAX_BAND_TIMES:,} times; got {len(points):,}. "
+            "Use a coarser grid."
+        )
+    if len(points) > _MAX_TIMES:
+        raise ValueError(
+            f"One call gives at most {_MAX_TIMES:,} intervals; got {len(points):,} points. "
             "Use a coarser grid."
         )
     method = "bootstrap" if options.method == "bootstrap" else "empirical-likelihood"
@@ -132,19 +137,22 @@ class _Bootstrap:
         self._fallback, quantity, points = likelihood, likelihood.quantity, likelihood.points
         self._draws = run_resamples(
             partial(_redraw, likelihood.population.cohort, quantity.values, points),
+            n_values=len(points),
             n_resamples=options.n_resamples,
             random_state=options.random_state,
             n_jobs=options.n_jobs,
             verbose=options.verbose,
         ).values
-        # A quantile of tied times can be certain; anything else that never varies lacks data.
         self._stuck = np.ptp(self._draws, axis=0) <= 1e-12 * np.abs(self._draws[0])
-        self._stuck &= quantity is not QUANTILE
+        if quantity is QUANTILE:
+            # A quantile of tied times can be certain. But no resample reaches past the last time.
+            threshold = Pointwise().threshold(options.confidence_level)
+            self._stuck = np.isinf([profile.limits(threshold)[1] for profile in likelihood])
         if self._stuck.any():
             warn(
                 f"{self._stuck.sum()} of the {len(points)} estimates are the same in every "
-                "resample, as happens outside the observed times. Their limits are by empirical "
-                "likelihood."
+                "resample, or unbounded, as happens outside the observed times. Their limits are "
+                "by empirical likelihood."
             )
 
     def __iter__(self) -> Iterator[_Evidence]:

@@ -53,7 +53,8 @@ def treatment_effect(
     method : {"empirical-likelihood", "normal"}, default="empirical-likelihood"
         Both give the same estimate. The normal approximation's interval is symmetric about it.
     sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-        How the treated arm was sampled.
+        How the treated arm was sampled. Without length bias its curve may end above 0. Both means
+        are then restricted to its last time, and a pair who both outlive that counts as a tie.
     confidence_level : float, default=0.95
     sample_weight : pair of array-like or None, optional
         How many subjects each row stands for, as ``(treated, control)``.

@@ -12,6 +12,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._npmle import fit_npmle
+from sklbias.solvers._product_limit import warn_of_empty_risk_set
 from sklbias.solvers._sums import tail_sums
 from sklbias.target._cohort import Cohort
 from sklbias.target._ties import count_up_to, tie_groups
@@ -27,6 +28,7 @@ def observed_survival(
 
     All rows must be informative.
     """
+    warn_of_empty_risk_set(cohort, times.max())
     fit = fit_npmle(cohort, tol=tol)
     masses = fit.masses * cohort.unique_times if length_biased else fit.masses
     outliving = tail_sums(np.r_[masses, fit.beyond])

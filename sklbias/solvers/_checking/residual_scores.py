@@ -91,7 +91,7 @@ def combine(pvalues: dict[str, float]) -> float:
     total = sum(_SHARES[name] for name in pvalues)
     with np.errstate(divide="ignore"):
         corrected = [-np.expm1(np.log1p(-p) * total / _SHARES[name]) for name, p in pvalues.items()]
-    return float(min(corrected, default=1.0))
+    return float(min(corrected))
 
 
 def _risk(intervals: Intervals) -> Array:

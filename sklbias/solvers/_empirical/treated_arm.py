@@ -23,12 +23,14 @@ class TreatedArm:
     """Positive ``masses`` that sum to 1 on increasing ``times``, each seen ``counts`` times.
 
     ``variance(values)`` is that of ``masses @ values``, for values centred on that average.
+    ``beyond`` is the part of the last mass that outlives the last time.
     """
 
     times: Array
     counts: Array
     masses: Array
     variance: Callable[[Array], float]
+    beyond: float = 0.0
 
 
 def weigh_events(cohort: Cohort) -> TreatedArm:
@@ -55,6 +57,7 @@ def _by_exposure(cohort: Cohort) -> TreatedArm:
 
 def _by_product_limit(cohort: Cohort) -> TreatedArm:
     counts, surviving = cohort.event_counts.copy(), survivors(cohort)
+    beyond = product_limit(counts, surviving)[1]
     # Mass beyond the last time is placed on it, as if those censored there were events.
     counts[-1], surviving[-1] = counts[-1] + surviving[-1], 0
     masses = product_limit(counts, surviving)[0]
@@ -65,4 +68,4 @@ def _by_product_limit(cohort: Cohort) -> TreatedArm:
         slopes = tail_sums(masses * values) - values * tail_sums(masses)
         return float(variances @ slopes**2)
 
-    return TreatedArm(cohort.unique_times[seen], counts[seen], masses, variance)
+    return TreatedArm(cohort.unique_times[seen], counts[seen], masses, variance, beyond)
