@@ -22,6 +22,7 @@ STUDIES = (
     "open_cases",
     "link_choice",
     "aft",
+    "aft_spread",
     "aft_inference",
     "shariati",
     "bands",

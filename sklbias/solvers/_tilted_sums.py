@@ -44,7 +44,7 @@ class _Block:
     def chunks(self) -> list[tuple[slice, slice, Array]]:
         """Runs of the panel's times, each with the rows that are cut within it, and where."""
         starts = np.arange(0, self.panel.stop - self.panel.start, _CHUNK)
-        bounds = np.searchsorted(self.cuts, np.r_[starts, starts[-1] + _CHUNK]).tolist()
+        bounds = np.searchsorted(self.cuts, np.append(starts, starts[-1] + _CHUNK)).tolist()
         return [
             (
                 slice(start, start + _CHUNK),
