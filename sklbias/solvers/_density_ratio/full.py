@@ -55,16 +55,15 @@ def fit_full(
     tol: float,
     max_iter: int,
     slopes: Array | None = None,
-    log_masses: Array | None = None,
     free: Array | None = None,
 ) -> DensityRatioFit:
-    """Climb from ``slopes`` and ``log_masses``, moving the slopes along the columns of ``free``.
+    """Climb from ``slopes`` and the pooled baseline, moving slopes along the columns of ``free``.
 
     It stops when the gradient, measured by the preconditioner, is at most ``tol``.
     """
     likelihood = Likelihood(problem)
     slopes = np.zeros(problem.n_slopes) if slopes is None else slopes
-    log_masses = _pooled_fit(likelihood) if log_masses is None else log_masses
+    log_masses = _pooled_fit(likelihood)
     converged, unbounded, short_steps = False, False, 1
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then refused
         point = point_at(likelihood, slopes, log_masses)
