@@ -15,7 +15,7 @@ from sklbias._checks import check_number, check_size
 from sklbias._typing import Array, Seed
 from sklbias._warnings import refitting, warn
 
-_BATCHES_PER_WORKER = 16
+_BATCHES_PER_WORKER = 64
 # Dask finishes the batches that it has been handed even after an interrupt, so they stay short.
 _LONGEST_BATCH = 32
 

@@ -102,8 +102,9 @@ def inference():
 
 def parallel():
     # Run here, since a worker of the isolating pool would not shut its own workers down.
-    one, two = workloads.bootstrap_on_one_and_two_cores()
-    row("Bootstrap, `n_jobs=2`", two, None, "`n_jobs=1`", one, 0.625)
+    one, cold, warm = workloads.bootstrap_on_one_and_two_cores()
+    row("Bootstrap, `n_jobs=2`, starting the workers", cold, None, "`n_jobs=1`", one, 0.625)
+    row("The same, with the workers running", warm, None, "`n_jobs=1`", one, 0.625)
     dependencies, ours = workloads.imports()
     row("`import sklbias`, added", ours, None, "Dependencies", dependencies)
 

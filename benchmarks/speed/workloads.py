@@ -132,11 +132,11 @@ def triplewise_and_likelihood():
 
 
 def bootstrap_on_one_and_two_cores():
-    """A bootstrap sized to take 20 s on one core; the second figure includes starting workers."""
+    """A bootstrap sized to take 20 s on one core, then on two with new and with running workers."""
     X, y = cohort(5000)
     draw = partial(bootstrap, DensityRatioRegressor().fit(X, y), X, y, random_state=0)
     count = int(20 * 30 / seconds(partial(draw, n_resamples=30), 2))
-    return [seconds(partial(draw, n_resamples=count, n_jobs=n_jobs), 1) for n_jobs in (1, 2)]
+    return [seconds(partial(draw, n_resamples=count, n_jobs=n_jobs), 1) for n_jobs in (1, 2, 2)]
 
 
 def imports():
