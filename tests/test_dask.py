@@ -24,6 +24,7 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"d
 @pytest.fixture(scope="module")
 def client():
     with LocalCluster(2, threads_per_worker=1, **LOCAL) as cluster, Client(cluster) as client:
+        client.amm.stop()  # as the manual advises: it would drop a worker's copy between batches
         yield client
 
 
