@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
 
@@ -171,7 +172,7 @@ def likelihood_ratio_test(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    pvalue = float(np.sum(draws.values >= statistic) + 1) / (len(draws.values) + 1)
+    pvalue = resampled_pvalue(statistic, draws.values)
     return HypothesisResult(statistic, df, pvalue, "bootstrap", draws.n_failed, draws.values)
 
 

@@ -10,7 +10,7 @@ from sklbias._checks import check_size
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.distributions._base import Distributions
-from sklbias.inference._checking._pvalue import resampled_pvalue
+from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
 from sklbias.solvers._checking.population import (
     average_survival,

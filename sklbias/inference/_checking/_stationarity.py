@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from sklbias._checks import check_choice
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array, Seed
-from sklbias.inference._checking._pvalue import resampled_pvalue
+from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.solvers._checking.rounding import resolution
 from sklbias.solvers._checking.symmetry import paired_ranks
 from sklbias.solvers._checking.uniformity import uniformity_components
