@@ -1,13 +1,13 @@
 """scikit-learn estimators for survival data from prevalent cohorts."""
 
 from sklbias._warnings import StationarityWarning
+from sklbias.cohort import make_target, make_target_from_dates
 from sklbias.estimators import (
     DensityRatioRegressor,
     LBAcceleratedFailureTime,
     LBProportionalHazards,
     LengthBiasedNPMLE,
 )
-from sklbias.target import make_target, make_target_from_dates
 
 __version__ = "0.1.0"
 

@@ -13,15 +13,18 @@ ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "sklbias").rglob("*.py"))
 # A package may import from its own layer and lower ones. Private top-level modules are layer 0.
 LAYERS = {
-    "target": 1,
-    "solvers": 2,
+    "numerics": 1,
     "distributions": 2,
-    "metrics": 3,
-    "estimators": 4,
-    "datasets": 5,
-    "inference": 5,
-    "model_selection": 5,
-    "plotting": 6,
+    "sampling": 3,
+    "cohort": 4,
+    "target.py": 5,
+    "solvers": 5,
+    "metrics": 6,
+    "estimators": 7,
+    "datasets": 8,
+    "inference": 8,
+    "model_selection": 8,
+    "plotting": 9,
 }
 PUBLIC = ["", ".datasets", ".inference", ".metrics", ".model_selection", ".plotting"]
 NAMES = [

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from sklbias import LBAcceleratedFailureTime
+from sklbias.cohort._validate import as_cohort
 from sklbias.datasets import make_prevalent_cohort
-from sklbias.target._validate import as_cohort
-from tests.solvers.rank_twin import rank_equation, step_root
+from tests.solvers.aft.rank_twin import rank_equation, step_root
 
 COEF = np.array([0.5, -0.5, 0.25, -0.25, 0.0])
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sklbias._checks import check_number
 from sklbias._typing import Array
-from sklbias.target import make_target
+from sklbias.cohort import make_target
 
 
 def load_channing_house(origin: float = 65) -> tuple[pd.DataFrame, Array]:

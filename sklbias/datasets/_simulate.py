@@ -9,8 +9,8 @@ from scipy import optimize, stats
 from sklbias._checks import check_choice, check_number, check_size
 from sklbias._resampling import make_rng
 from sklbias._typing import Array, Seed
-from sklbias.target._cohort import SAMPLINGS, pack_target
-from sklbias.target._validate import as_times
+from sklbias.cohort._cohort import SAMPLINGS, pack_target
+from sklbias.cohort._validate import as_times
 
 _SPREAD = 0.5
 _WEIBULL_SHAPE = 2.0

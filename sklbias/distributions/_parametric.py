@@ -6,7 +6,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
-from sklbias.solvers._error_laws import ErrorLaw
+from sklbias.distributions._error_laws import ErrorLaw
 
 # As step functions the curves are exact at these quantiles, and within 0.001 between them.
 _STEP_LEVELS = np.r_[np.arange(1, 1000) / 1000, 1 - np.logspace(-3.1, -10, 70)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
-from sklbias.distributions._risk_interpolation import panels
-from sklbias.target._ties import count_up_to
+from sklbias.numerics._risk_interpolation import panels
+from sklbias.numerics._ties import count_up_to
 
 
 @dataclass(frozen=True, eq=False)

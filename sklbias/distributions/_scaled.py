@@ -7,8 +7,8 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
-from sklbias.solvers._sums import tail_sums
-from sklbias.target._ties import TIE_TOLERANCE, count_up_to
+from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 
 
 @dataclass(frozen=True, eq=False)

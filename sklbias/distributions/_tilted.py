@@ -7,9 +7,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
-from sklbias.solvers._panels import count_nodes, make_panels
-from sklbias.solvers._tilted_sums import TiltedSums
-from sklbias.target._ties import count_up_to
+from sklbias.numerics._panels import count_nodes, make_panels
+from sklbias.numerics._ties import count_up_to
+from sklbias.numerics._tilted_sums import TiltedSums
 
 _BLOCK_SIZE = 2**24
 

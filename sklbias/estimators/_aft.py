@@ -7,10 +7,13 @@ import numpy as np
 
 from sklbias._checks import check_choice
 from sklbias._typing import Array
+from sklbias.cohort._cohort import SAMPLINGS, Cohort
 from sklbias.distributions._base import Distributions
+from sklbias.distributions._error_laws import ERROR_LAWS
 from sklbias.distributions._parametric import ParametricDistributions
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._log_linear import SEPARATED, UNSPANNED, LogLinearRegressor, sandwich
+from sklbias.numerics._design import hold_fixed, whiten
 from sklbias.solvers._aft.buckley_james import solve_buckley_james
 from sklbias.solvers._aft.entries import Entries, expected_entries, observed_entries
 from sklbias.solvers._aft.error_npmle import fit_error_npmle
@@ -24,9 +27,6 @@ from sklbias.solvers._aft.parametric import fit_parametric
 from sklbias.solvers._aft.pilot import Pilot, fit_pilot
 from sklbias.solvers._aft.rank import rank_influence, solve_rank
 from sklbias.solvers._aft.root import Root
-from sklbias.solvers._design import hold_fixed, whiten
-from sklbias.solvers._error_laws import ERROR_LAWS
-from sklbias.target._cohort import SAMPLINGS, Cohort
 
 _SAMPLINGS_OF = {
     "rank": SAMPLINGS,

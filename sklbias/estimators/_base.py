@@ -11,14 +11,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklbias._checks import check_number, check_size
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._covariates import refuse_words
+from sklbias.cohort._validate import as_cohort, check_aligned, informative_rows
 from sklbias.distributions._base import Distributions
 from sklbias.estimators import _fingerprint
 from sklbias.estimators._predictions import PredictionMixin
 from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.metrics._smoothing import choose_bins
-from sklbias.target._cohort import Cohort
-from sklbias.target._covariates import refuse_words
-from sklbias.target._validate import as_cohort, check_aligned, informative_rows
 
 PICKLE_FORMAT = 1
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._proportional import ProportionalDistributions
 from sklbias.estimators._log_linear import SEPARATED, LogLinearRegressor, sandwich
-from sklbias.solvers._cox import CoxRows, PartialLikelihood
-from sklbias.solvers._design import hold_fixed, whiten
-from sklbias.solvers._newton import maximize
-from sklbias.target._cohort import Cohort
+from sklbias.numerics._design import hold_fixed, whiten
+from sklbias.numerics._newton import maximize
+from sklbias.solvers._cox.partial import CoxRows, PartialLikelihood
 
 
 class LBProportionalHazards(LogLinearRegressor):

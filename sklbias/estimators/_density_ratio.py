@@ -12,17 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 from sklbias._checks import check_choice, check_number
 from sklbias._typing import Array
 from sklbias._warnings import refitting, warn
+from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._tilted import TiltedDistributions
 from sklbias.estimators._regressor import SurvivalRegressor
+from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._density_ratio.composite import composite_covariance, fit_composite
 from sklbias.solvers._density_ratio.conditional import Conditional
 from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
 from sklbias.solvers._density_ratio.links import link_parts
 from sklbias.solvers._density_ratio.problem import Problem, make_problem
 from sklbias.solvers._density_ratio.variance import FullVariance
-from sklbias.solvers._npmle import fit_npmle
-from sklbias.target._cohort import Cohort
-from sklbias.target._ties import count_up_to
+from sklbias.solvers._npmle.fit import fit_npmle
 
 _COMPOSITE = ("pairwise", "triplewise")
 _LARGE_COHORT = 50_000

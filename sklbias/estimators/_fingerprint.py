@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.target._cohort import Cohort
+from sklbias.cohort._cohort import Cohort
 
 
 def of_target(cohort: Cohort) -> Array:

@@ -7,8 +7,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._regressor import SurvivalRegressor
-from sklbias.target._cohort import Cohort
 
 UNSPANNED = (
     "Some combination of the covariates does not vary among the events, as when a level has no "

@@ -7,10 +7,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._base import SurvivalEstimator
-from sklbias.solvers._npmle import fit_npmle
-from sklbias.target._cohort import Cohort
+from sklbias.solvers._npmle.fit import fit_npmle
 
 
 class LengthBiasedNPMLE(SurvivalEstimator):

@@ -9,11 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklbias._checks import check_size
 from sklbias._typing import Array, Sampling
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._curves import step_functions
 from sklbias.metrics._smoothing import Bins, smoothed_log_likelihood
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort, as_times, check_aligned
 
 _FEWER = "Pass fewer rows at a time, or a short list of times as times=."
 

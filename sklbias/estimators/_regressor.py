@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._base import SurvivalEstimator
-from sklbias.target._cohort import Cohort
 
 
 class SurvivalRegressor(SurvivalEstimator):

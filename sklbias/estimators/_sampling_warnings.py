@@ -1,9 +1,9 @@
 """What every analysis warns of before it starts."""
 
 from sklbias._warnings import is_refitting, warn
+from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._stationarity import warn_unless_stationary
-from sklbias.solvers._product_limit import warn_of_empty_risk_set
-from sklbias.target._cohort import Cohort
+from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
 
 def warn_about_sampling(cohort: Cohort) -> None:

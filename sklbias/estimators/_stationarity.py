@@ -4,9 +4,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import StationarityWarning, warn
-from sklbias.solvers._checking.symmetry import sign_bound
-from sklbias.target._cohort import Cohort
-from sklbias.target._ties import TIE_TOLERANCE
+from sklbias.cohort._cohort import Cohort
+from sklbias.estimators._sign_test import sign_bound
+from sklbias.numerics._ties import TIE_TOLERANCE
 
 _FALSE_ALARM_RATE = 1e-3
 # A coin this close to fair is no cause for alarm, however many rows show it.

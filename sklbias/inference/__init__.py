@@ -14,11 +14,11 @@ from sklbias.inference._empirical import (
     mean_residual_life_interval,
     quantile_interval,
     survival_interval,
-    treatment_effect,
 )
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
 from sklbias.inference._prediction import PredictionResult, survival_prediction_interval
 from sklbias.inference._summary import summary
+from sklbias.inference._treatment import treatment_effect
 
 __all__ = [
     "BootstrapResult",

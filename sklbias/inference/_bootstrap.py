@@ -9,10 +9,10 @@ import numpy as np
 from sklbias._checks import check_fraction
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
+from sklbias.cohort._validate import as_labels, check_aligned
 from sklbias.inference._refits import Refits
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import unwrap
-from sklbias.target._validate import as_labels, check_aligned
 
 
 @dataclass(frozen=True)

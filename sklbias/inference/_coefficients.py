@@ -9,8 +9,8 @@ import pandas as pd
 
 from sklbias._typing import Array
 from sklbias.inference._training import Training, feature_names
+from sklbias.numerics._design import Design, whiten
 from sklbias.solvers._density_ratio.links import link_parts
-from sklbias.solvers._design import Design, whiten
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from scipy.special import expit, logit, ndtri
 
 from sklbias._checks import check_choice, check_fraction
 from sklbias._typing import Array, Seed
+from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import draw
 from sklbias.inference._refits import Refits
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
-from sklbias.target._validate import as_times
 
 # An analytic standard error costs about a fifth of a refit, for each row and time.
 _ERRORS_PER_REFIT = 5

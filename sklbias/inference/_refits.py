@@ -15,7 +15,7 @@ from sklbias._resampling import resample_counts
 from sklbias._typing import Array
 from sklbias.inference._training import Training, feature_names
 from sklbias.metrics._models import unwrap
-from sklbias.solvers._design import whiten
+from sklbias.numerics._design import whiten
 
 
 @dataclass(frozen=True)

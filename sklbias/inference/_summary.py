@@ -14,7 +14,7 @@ from sklbias.inference._bootstrap import draw
 from sklbias.inference._coefficients import Coefficients
 from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
-from sklbias.solvers._bracket import solve_increasing
+from sklbias.numerics._bracket import solve_increasing
 
 _COLUMNS = ["std_error", "ci_low", "ci_high", "p_value"]
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, check_aligned
 from sklbias.estimators import _fingerprint
 from sklbias.metrics._models import final_step, unwrap
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort, check_aligned
 
 
 @dataclass(frozen=True)

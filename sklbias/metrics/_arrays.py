@@ -7,13 +7,13 @@ import numpy as np
 from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.solvers._checking.brier import brier
-from sklbias.solvers._checking.concordance import count_pairs
-from sklbias.solvers._checking.population import as_truncated
-from sklbias.solvers._product_limit import warn_of_empty_risk_set
-from sklbias.target._cohort import Cohort
-from sklbias.target._messages import refuse_missing
-from sklbias.target._validate import as_cohort, as_times, check_aligned, informative_rows
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._messages import refuse_missing
+from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
+from sklbias.metrics._brier import brier
+from sklbias.metrics._concordance import count_pairs
+from sklbias.solvers._npmle.population import as_truncated
+from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
 _PROBABILITY_SLACK = 1e-6
 

@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from sklbias._checks import check_size
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._arrays import cohort_brier, cohort_concordance
 from sklbias.metrics._models import final_step
-from sklbias.solvers._checking.population import time_quantiles
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort, as_times, check_aligned
+from sklbias.solvers._npmle.population import time_quantiles
 
 _Scorer = TypeVar("_Scorer", bound=Callable[..., float])
 _N_DEFAULT_TIMES = 30

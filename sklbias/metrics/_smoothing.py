@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import exp1
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.solvers._sums import tail_sums
-from sklbias.target._cohort import Cohort
-from sklbias.target._ties import count_up_to
+from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._ties import count_up_to
 
 
 @dataclass(frozen=True)

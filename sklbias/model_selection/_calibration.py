@@ -5,13 +5,13 @@ import pandas as pd
 
 from sklbias._typing import Array
 from sklbias.model_selection._folds import OutOfFold
-from sklbias.solvers._checking.population import (
+from sklbias.numerics._rounding import unrounded
+from sklbias.solvers._npmle.population import (
     average_survival,
     observed_survival,
     risk_groups,
     time_quantiles,
 )
-from sklbias.solvers._checking.rounding import unrounded
 
 _N_LINKS = 20
 

@@ -9,20 +9,20 @@ from scipy import sparse
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias.cohort._validate import as_cohort, as_times
 from sklbias.metrics._models import final_step
 from sklbias.model_selection._calibration import calibration_table
 from sklbias.model_selection._folds import OutOfFold, fit_folds
-from sklbias.model_selection._residuals import cumulative_hazards
-from sklbias.solvers._checking.population import time_quantiles
-from sklbias.solvers._checking.residual_scores import (
+from sklbias.model_selection._residual_scores import (
     IMPOSSIBLE,
     combine,
     residual_pvalues,
     split_follow_up,
 )
-from sklbias.solvers._checking.rounding import lattice_step, unrounded
-from sklbias.target._ties import count_up_to
-from sklbias.target._validate import as_cohort, as_times
+from sklbias.model_selection._residuals import cumulative_hazards
+from sklbias.numerics._rounding import lattice_step, unrounded
+from sklbias.numerics._ties import count_up_to
+from sklbias.solvers._npmle.population import time_quantiles
 
 _FEWEST_EVENTS = 10
 _EVENTS_PER_INTERVAL = 10

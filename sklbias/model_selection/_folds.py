@@ -13,11 +13,11 @@ from sklearn.utils import _safe_indexing, indexable
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._models import final_step, unwrap
 from sklbias.model_selection._split import EventStratifiedKFold
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort, as_times, check_aligned
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 from sklbias.model_selection._folds import OutOfFold
-from sklbias.solvers._checking.residual_scores import IMPOSSIBLE
+from sklbias.model_selection._residual_scores import IMPOSSIBLE
 
 _BLOCK = 256
 

@@ -10,7 +10,7 @@ from sklbias._checks import check_number
 from sklbias._resampling import make_rng
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
-from sklbias.target._validate import as_cohort
+from sklbias.cohort._validate import as_cohort
 
 
 class EventStratifiedKFold(BaseCrossValidator):

@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.utils import _safe_indexing, indexable
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_times
 from sklbias.inference._training import Training
 from sklbias.plotting._canvas import axes_or_new, next_style
-from sklbias.solvers._checking.population import time_quantiles
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_times
+from sklbias.solvers._npmle.population import time_quantiles
 
 
 class CurveDisplay:

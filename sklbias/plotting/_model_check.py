@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.model_selection import CrossValCheckResult, cross_val_check
+from sklbias.numerics._sums import sums_by
 from sklbias.plotting._canvas import MARKERS, format_pvalue, pyplot
-from sklbias.solvers._checking.population import observed_survival
-from sklbias.solvers._sums import sums_by
-from sklbias.target._cohort import Cohort
+from sklbias.solvers._npmle.population import observed_survival
 
 _MOST_POINTS = 2000
 _N_BINS = 8

@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any, Self
 
 from sklbias._typing import Array, Seed
+from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.estimators import LengthBiasedNPMLE
 from sklbias.inference import bootstrap, mean_residual_life_interval
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
 from sklbias.plotting._canvas import pyplot
 from sklbias.plotting._curves import CurveDisplay, curve_times, name_interval, rows_to_draw
-from sklbias.target._validate import as_cohort, informative_rows
 
 _N_TIMES = 40
 _LAST_SHARE = 0.8

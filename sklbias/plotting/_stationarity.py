@@ -4,12 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.inference import stationarity_test
+from sklbias.numerics._ties import tie_groups
 from sklbias.plotting._canvas import axes_or_new, format_pvalue, next_style, pyplot
-from sklbias.solvers._checking.population import observed_survival
-from sklbias.target._cohort import Cohort
-from sklbias.target._ties import tie_groups
-from sklbias.target._validate import as_cohort, informative_rows
+from sklbias.solvers._npmle.population import observed_survival
 
 _MOST_TIMES = 2000
 

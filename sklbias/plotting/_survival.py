@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from sklbias._typing import Seed
+from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.inference import survival_interval, survival_prediction_interval
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
 from sklbias.plotting._canvas import pyplot
 from sklbias.plotting._curves import CurveDisplay, curve_times, name_interval, rows_to_draw
-from sklbias.solvers._checking.population import observed_survival
-from sklbias.target._validate import as_cohort, informative_rows
+from sklbias.solvers._npmle.population import observed_survival
 
 _N_TIMES = 150
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from sklbias.distributions._error_laws import ERROR_LAWS
 from sklbias.distributions._parametric import ParametricDistributions
-from sklbias.solvers._error_laws import ERROR_LAWS
 
 LAWS = {
     "lognormal": stats.lognorm(0.7, scale=np.e),

@@ -10,7 +10,7 @@ from sklearn.preprocessing import OneHotEncoder
 from sklbias import DensityRatioRegressor, LengthBiasedNPMLE, make_target
 from sklbias.datasets import load_channing_house, load_leukemia, make_prevalent_cohort
 from sklbias.inference import summary
-from sklbias.solvers import _panels
+from sklbias.numerics import _panels
 from tests import twins
 from tests.cohorts import SAMPLINGS, tied_cohort
 

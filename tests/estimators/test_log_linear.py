@@ -11,9 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.validation.aft_design import COEF, WEIBULL_SHAPE, draw
 from sklbias import LBAcceleratedFailureTime, LBProportionalHazards, make_target
+from sklbias.cohort._validate import as_cohort
 from sklbias.estimators._aft import _SAMPLINGS_OF
 from sklbias.inference import summary
-from sklbias.target._validate import as_cohort
 from tests.cohorts import SAMPLINGS, tied_cohort
 
 pytestmark = pytest.mark.filterwarnings(

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import cumulative_trapezoid
 
 from sklbias import make_target
+from sklbias.cohort._validate import as_cohort
 from sklbias.metrics._smoothing import choose_bins, smoothed_log_likelihood
-from sklbias.target._validate import as_cohort
 from tests.cohorts import SAMPLINGS, tied_cohort
 from tests.estimators.models import CLASSES
 

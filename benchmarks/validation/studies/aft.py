@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.validation.aft_design import COEF, WEIBULL_SHAPE, draw
 from benchmarks.validation.harness import mean, table
 from sklbias import LBAcceleratedFailureTime, LBProportionalHazards
-from sklbias.target._validate import as_cohort
-from tests.solvers.rank_twin import rank_equation, step_root
+from sklbias.cohort._validate import as_cohort
+from tests.solvers.aft.rank_twin import rank_equation, step_root
 
 COLUMNS = {
     "rank": ("rank", "length-biased"),

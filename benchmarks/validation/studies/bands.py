@@ -4,6 +4,7 @@ import numpy as np
 
 from benchmarks.validation.harness import percent, table
 from benchmarks.validation.studies._populations import draw, law, residual_life
+from sklbias.inference._empirical._bands import Pointwise, Simultaneous
 from sklbias.inference._empirical._evidence import Options, _Bootstrap, _Likelihood
 from sklbias.inference._empirical._population import (
     RESIDUAL_LIFE,
@@ -11,7 +12,6 @@ from sklbias.inference._empirical._population import (
     Population,
     checked_cohort,
 )
-from sklbias.solvers._empirical.bands import Pointwise, Simultaneous
 
 N, NAME, REPLICATIONS, RESAMPLES = 200, "Gamma(4, 1/2)", 1000, 499
 TIMES = tuple(np.linspace(1, 3, 41))

@@ -9,18 +9,18 @@ import numpy as np
 from sklbias._checks import check_size
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_labels, check_aligned
 from sklbias.distributions._base import Distributions
+from sklbias.inference._checking._simulation import Simulator
 from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
-from sklbias.solvers._checking.population import (
+from sklbias.solvers._npmle.population import (
     average_survival,
     observed_survival,
     risk_groups,
     time_quantiles,
 )
-from sklbias.solvers._checking.simulation import Simulator
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_labels, check_aligned
 
 _N_TIMES = 40
 _FEWEST_EVENTS = 10

@@ -10,12 +10,12 @@ from scipy.special import ndtr
 from sklbias._checks import check_choice
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array, Seed
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, informative_rows
+from sklbias.inference._checking._paired_ranks import paired_ranks
+from sklbias.inference._checking._uniformity import uniformity_components
 from sklbias.inference._pvalue import resampled_pvalue
-from sklbias.solvers._checking.rounding import resolution
-from sklbias.solvers._checking.symmetry import paired_ranks
-from sklbias.solvers._checking.uniformity import uniformity_components
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_cohort, informative_rows
+from sklbias.numerics._rounding import resolution
 
 _WHO = "stationarity_test"
 _FEWEST_EVENTS = 10

@@ -1,4 +1,4 @@
-"""Intervals, bands and treatment effects by empirical likelihood."""
+"""Intervals and bands for one population, by empirical likelihood."""
 
 from sklbias.inference._empirical._intervals import (
     mean_interval,
@@ -7,7 +7,6 @@ from sklbias.inference._empirical._intervals import (
     survival_interval,
 )
 from sklbias.inference._empirical._results import IntervalResult, TreatmentEffectResult
-from sklbias.inference._empirical._treatment import treatment_effect
 
 __all__ = [
     "IntervalResult",
@@ -16,5 +15,4 @@ __all__ = [
     "mean_residual_life_interval",
     "quantile_interval",
     "survival_interval",
-    "treatment_effect",
 ]

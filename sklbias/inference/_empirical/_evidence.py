@@ -12,13 +12,13 @@ from sklbias._checks import check_choice, check_fraction, check_size
 from sklbias._resampling import make_rng, resample_counts, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_times
 from sklbias.distributions._scaled import ScaledDistributions
+from sklbias.inference._empirical._bands import Pointwise, Simultaneous
 from sklbias.inference._empirical._population import QUANTILE, Population, Quantity
+from sklbias.inference._empirical._ratio_limits import Functional
 from sklbias.inference._empirical._results import IntervalResult
-from sklbias.solvers._empirical.bands import Pointwise, Simultaneous
-from sklbias.solvers._empirical.ratio_limits import Functional
-from sklbias.target._cohort import Cohort
-from sklbias.target._validate import as_times
 
 _MAX_BAND_TIMES, _MAX_TIMES = 2000, 100_000
 

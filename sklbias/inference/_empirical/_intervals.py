@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklbias._typing import Seed
+from sklbias.cohort._validate import as_times
 from sklbias.inference._empirical._evidence import Options, intervals
 from sklbias.inference._empirical._population import (
     MEAN,
@@ -15,7 +16,6 @@ from sklbias.inference._empirical._population import (
     checked_cohort,
 )
 from sklbias.inference._empirical._results import IntervalResult
-from sklbias.target._validate import as_times
 
 
 def mean_interval(

@@ -9,17 +9,17 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._sampling_warnings import warn_about_sampling
-from sklbias.solvers._empirical.constrained_product_limit import ProductLimitLikelihood
-from sklbias.solvers._empirical.constrained_vardi import VardiLikelihood
-from sklbias.solvers._empirical.quantile_limits import Quantile
-from sklbias.solvers._empirical.ratio_limits import Flat, Functional
-from sklbias.solvers._npmle import fit_npmle
-from sklbias.solvers._sums import tail_sums
-from sklbias.target._cohort import Cohort
-from sklbias.target._ties import count_up_to
-from sklbias.target._validate import as_cohort, informative_rows
+from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
+from sklbias.inference._empirical._constrained_vardi import VardiLikelihood
+from sklbias.inference._empirical._quantile_limits import Quantile
+from sklbias.inference._empirical._ratio_limits import Flat, Functional
+from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._ties import count_up_to
+from sklbias.solvers._npmle.fit import fit_npmle
 
 _FEW_SUBJECTS = 5
 

@@ -20,7 +20,7 @@ from sklbias.solvers._aft.pilot import Pilot
 from sklbias.solvers._aft.rank import RiskSets, Spells
 from sklbias.solvers._aft.residual_grid import ResidualGrid, sums_above, sums_below
 from sklbias.solvers._aft.root import Root, find_root
-from sklbias.solvers._vardi import solve_vardi
+from sklbias.solvers._npmle.vardi import solve_vardi
 
 _NUDGE = 1e-4
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._censoring import CensoringCurve, censoring_by_group, curve_influence
-from sklbias.solvers._sums import sums_by
-from sklbias.target._cohort import Cohort
+from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._sums import sums_by
+from sklbias.solvers._censoring.curve import CensoringCurve, censoring_by_group, curve_influence
 
 # Gauss-Legendre levels, which crowd where the cumulative hazard is steep. Their number is even, so
 # that none is rational and can fall on a step of the censoring curve.

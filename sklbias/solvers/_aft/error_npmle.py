@@ -6,8 +6,8 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.solvers._npmle import fit_npmle
-from sklbias.target._cohort import Cohort
+from sklbias.cohort._cohort import Cohort
+from sklbias.solvers._npmle.fit import fit_npmle
 
 # Only a degenerate fit leaves residuals this far out, where Vardi's masses would overflow.
 _REACH = 100

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.distributions._error_laws import Normal
 from sklbias.solvers._aft.parametric import fit_parametric
 from sklbias.solvers._aft.pilot import Pilot
-from sklbias.solvers._error_laws import Normal
 
 # Between the 30% that the paper calls moderate and the 50% that it calls heavy.
 _HEAVY_CENSORING = 0.4 + 1e-9

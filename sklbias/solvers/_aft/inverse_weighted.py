@@ -12,16 +12,16 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._sums import sums_by
+from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._aft.pilot import Pilot, leverage, weighted_least_squares
-from sklbias.solvers._censoring import (
+from sklbias.solvers._censoring.curve import (
     censoring_by_group,
     curve_influence,
     exposure,
     exposure_influence,
 )
-from sklbias.solvers._sums import sums_by
-from sklbias.target._cohort import Cohort
-from sklbias.target._ties import count_up_to
 
 
 def inverse_chances(cohort: Cohort, who: str, instead: str = "") -> Array:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.distributions._error_laws import ErrorLaw
+from sklbias.numerics._newton import Maximum, maximize
 from sklbias.solvers._aft.pilot import Pilot
-from sklbias.solvers._error_laws import ErrorLaw
-from sklbias.solvers._newton import Maximum, maximize
 
 # The scale reported for an exact fit, whose likelihood grows without end as the scale shrinks.
 _LEAST_SCALE = 1e-6

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._design import Design
-from sklbias.target._cohort import Cohort
+from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._design import Design
 
 # Log times closer than this are the same: far above their rounding error, in any unit.
 _RESOLUTION = 1e-9

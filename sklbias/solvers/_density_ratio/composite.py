@@ -12,9 +12,9 @@ import numpy as np
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias.numerics._newton import Maximum, maximize
 from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._newton import Maximum, maximize
 
 MOST_ROWS = {"pairwise": 20_000, "triplewise": 1_000}
 _BLOCK_SIZE = 2**16

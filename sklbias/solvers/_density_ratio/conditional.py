@@ -10,10 +10,10 @@ from scipy.special import logsumexp
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
-from sklbias.solvers._censoring import area_influence, fit_censoring
+from sklbias.numerics._newton import maximize
+from sklbias.solvers._censoring.curve import area_influence, fit_censoring
 from sklbias.solvers._density_ratio.full import DensityRatioFit
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._newton import maximize
 
 MOST_ARMS = 100
 _WHO, _INSTEAD = 'method="conditional"', 'Use method="full".'

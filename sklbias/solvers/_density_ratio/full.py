@@ -8,7 +8,7 @@ from sklbias._typing import Array
 from sklbias.solvers._density_ratio.information import Information
 from sklbias.solvers._density_ratio.likelihood import Likelihood, Point
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._vardi import solve_vardi
+from sklbias.solvers._npmle.vardi import solve_vardi
 
 # The interpolation moves the objective by less than this.
 _NOISE = 1e-11

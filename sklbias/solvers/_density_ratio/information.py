@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._active_set import Curvature, worst_violators
+from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._density_ratio.likelihood import Point
-from sklbias.solvers._sums import tail_sums
+from sklbias.solvers._npmle.active_set import Curvature, worst_violators
 
 _MOST_STEPS = 500
 

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._panels import Panel, make_panels
+from sklbias.numerics._tilted_sums import TiltedSums
 from sklbias.solvers._density_ratio.problem import Problem, count_before
-from sklbias.solvers._panels import Panel, make_panels
-from sklbias.solvers._product_limit import survivors
-from sklbias.solvers._tilted_sums import TiltedSums
+from sklbias.solvers._npmle.product_limit import survivors
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._design import Design, whiten
 from sklbias.solvers._density_ratio.links import evaluate_link
-from sklbias.solvers._design import Design, whiten
-from sklbias.target._cohort import Cohort
 
 
 @dataclass(frozen=True, eq=False)

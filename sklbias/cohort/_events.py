@@ -1,0 +1,87 @@
+"""Reading a column of event indicators, codes or words."""
+
+from difflib import SequenceMatcher
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.cohort._columns import distinct_values, is_scalar, trim
+from sklbias.cohort._messages import refuse_missing, refuse_rows, show, show_all
+from sklbias.cohort._numbers import parse_number
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+_MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "missing", ".", "?")
+
+
+def read_events(column: Array, event_value: Any = None) -> Array:
+    """Return a new boolean array from the result of ``as_column``, True for each event."""
+    if column.dtype.kind in "mM":
+        raise ValueError(
+            "event holds dates or durations, but must say whether each row ended in the event. "
+            "From a date of death, that is event=date_of_death.notna()."
+        )
+    if event_value is None and column.dtype.kind in "biuf":
+        event = column.astype(bool)
+        if column.dtype == bool or (event == column).all():
+            return event
+    rows, values = distinct_values(column, "event")
+    codes = np.fromiter(map(_normalise, values), dtype=object, count=len(values))
+    refuse_missing(np.array([code in _MISSING for code in codes])[rows], "event", column)
+    if event_value is not None:
+        return _match(codes, rows, column, event_value)
+    refuse_rows(
+        np.array([code not in (0, 1) for code in codes])[rows],
+        "event is not 0, 1, True or False",
+        f"It holds {show_all(values)}. If those are codes, say which is the event, as in "
+        "make_target(..., event_value=...); otherwise correct or drop those rows.",
+        column,
+    )
+    return (codes == 1)[rows]
+
+
+def _normalise(value: Any) -> float | str:
+    """Make the spellings of one code equal: 2 and "2.0", or "Dead" and " dead"."""
+    number = parse_number(value)
+    if number is not None and not np.isnan(number):
+        return number
+    word = " ".join(str(value).split()).casefold()
+    return _TRUTH.get(word, word)
+
+
+def _match(codes: Array, rows: Array, column: Array, event_value: Any) -> Array:
+    """Find the rows with ``event_value``, provided that all the others share one clear code."""
+    if not is_scalar(event_value):
+        raise ValueError(
+            f"event_value must be one code; got {show(event_value)}. If several codes mean the "
+            "event, pass event=column.isin([...]) instead, with every spelling of each."
+        )
+    wanted = _normalise(trim(event_value))
+    is_event = np.array([code == wanted for code in codes])
+    if not is_event.any():
+        raise ValueError(
+            f"event_value={show(event_value)} matches no row of event, which holds "
+            f"{show_all(dict.fromkeys(column))}. Give one of those; if nobody had the event, "
+            "pass event=False and no event_value."
+        )
+    counts: dict[float | str, int] = {}
+    for code, count in zip(codes, np.bincount(rows), strict=True):
+        if code != wanted and not _is_misspelling(code, wanted):
+            counts[code] = counts.get(code, 0) + count
+    censored = max(counts, key=counts.__getitem__, default=wanted)
+    known = f"is neither {show(event_value)} nor {show(censored)}"
+    refuse_rows(
+        np.array([code not in (wanted, censored) for code in codes])[rows],
+        f"event {known if counts else f'looks like a misspelt {show(event_value)}'}",
+        "Correct any misspelling. If the codes are all meant, pass event=column.isin([...]) and "
+        "no event_value, listing every code of the event just as column.unique() spells it.",
+        column,
+    )
+    return is_event[rows]
+
+
+def _is_misspelling(code: float | str, wanted: float | str) -> bool:
+    if not (isinstance(code, str) and isinstance(wanted, str) and wanted.isalpha()):
+        return False
+    similar = SequenceMatcher(None, code, wanted).ratio() >= 0.75
+    return similar and abs(len(code) - len(wanted)) <= 1

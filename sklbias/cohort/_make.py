@@ -1,0 +1,91 @@
+"""Building a target from columns."""
+
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import pack_target
+from sklbias.cohort._columns import gather_columns
+from sklbias.cohort._durations import read_durations
+from sklbias.cohort._events import read_events
+
+
+def make_target(
+    *,
+    time: Any = None,
+    event: Any = None,
+    entry: Any = None,
+    follow_up: Any = None,
+    event_value: Any = None,
+) -> Array:
+    """Build the target ``y`` from columns of durations.
+
+    Give ``time``, or ``entry`` and ``follow_up``. Durations are numbers in any one unit, numbers
+    as text, or timedeltas, which become days. A single value stands for every row.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,), optional
+        Time from onset to the event or to censoring.
+    event : array-like of shape (n_samples,), optional
+        True or 1 where the event was seen, False or 0 where the row is censored; or two other
+        codes, with ``event_value``. By default every row is an event.
+    entry : array-like of shape (n_samples,), optional
+        Time from onset to enrolment.
+    follow_up : array-like of shape (n_samples,), optional
+        Time from enrolment to the event or to censoring.
+    event_value : str or number, optional
+        The code in ``event`` that means the event, whatever its letter case or the spaces around
+        it. The other rows must share one code, which means censoring.
+
+    Returns
+    -------
+    structured array of shape (n_samples,)
+        Fields ``event``, ``time`` and, if it was given, ``entry``. Without ``entry`` it is an
+        ordinary scikit-survival target.
+
+    Raises
+    ------
+    ValueError
+        If a value is missing, infinite or unreadable, if ``0 <= entry <= time`` fails, or if the
+        indexes of pandas columns disagree. Whether a time may be zero, or negative in a target
+        without entries, depends on ``sampling``, so ``fit`` checks that.
+
+    See Also
+    --------
+    make_target_from_dates : The same from calendar dates.
+
+    Examples
+    --------
+    >>> from sklbias import make_target
+    >>> y = make_target(
+    ...     entry=[1.0, 0.5], follow_up=[2.0, 4.0], event=["Dead", "alive"], event_value="dead"
+    ... )
+    >>> y["time"], y["event"]
+    (array([3. , 4.5]), array([ True, False]))
+    """
+    if time is not None and follow_up is not None:
+        raise ValueError(
+            "Give time (from onset) or follow_up (from entry), not both. If entry is what you "
+            "lack, pass time=time and entry=time - follow_up."
+        )
+    if time is None and (follow_up is None or entry is None):
+        raise ValueError(
+            "Give time (from onset to exit), or both entry (from onset to enrolment) and "
+            "follow_up (from enrolment to exit). If follow-up began at onset, pass it as time."
+        )
+    columns = gather_columns(time=time, follow_up=follow_up, entry=entry, event=event)
+    return pack_target(*read_columns(columns, event_value))
+
+
+def read_columns(
+    columns: dict[str, Array], event_value: Any = None
+) -> tuple[Array, Array, Array | None]:
+    """Return new, valid arrays of time, event and entry from the result of ``gather_columns``."""
+    time, entry = read_durations({name: columns[name] for name in columns if name != "event"})
+    if "event" in columns:
+        return time, read_events(columns["event"], event_value), entry
+    if event_value is not None:
+        raise ValueError("event_value was given without event. Pass the column of codes as event.")
+    return time, np.ones(len(time), dtype=bool), entry

@@ -1,0 +1,1 @@
+"""The distribution of the time from entry to censoring."""

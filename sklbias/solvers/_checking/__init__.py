@@ -1,1 +1,0 @@
-"""The statistics that score a model, check its form, and test stationarity."""

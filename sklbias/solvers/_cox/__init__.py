@@ -1,0 +1,1 @@
+"""Cox's model with its baseline left free."""

@@ -1,1 +1,0 @@
-"""Constrained likelihoods, and the intervals and bands that they give."""

@@ -1,0 +1,1 @@
+"""The nonparametric estimate of one population."""

@@ -1,0 +1,86 @@
+"""The Hessian of Vardi's likelihood, and the choice of the times that may carry mass."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpttrf, dpttrs
+
+from sklbias._typing import Array
+from sklbias.numerics._sums import tail_sums
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Minus the Hessian at given masses, which is tridiagonal in their tail sums."""
+
+    of_masses: Array
+    of_tails: Array
+
+    @classmethod
+    def at(cls, masses: Array, events: Array, censored: Array) -> "Curvature":
+        return cls(_divide(events, masses**2), censored / tail_sums(masses) ** 2)
+
+    def solver(self, free: Array) -> Callable[[Array], Array]:
+        """Factor the matrix on the ``free`` positions, which must include the last."""
+        edge = self.of_masses if len(free) == len(self.of_masses) else self.of_masses[free]
+        diagonal = pool(self.of_tails, free) + edge
+        diagonal[1:] += edge[:-1]
+        if len(free) == 1:
+            return lambda gradient: gradient / diagonal
+        pivots, multipliers, _ = dpttrf(diagonal, -edge[:-1], overwrite_d=True, overwrite_e=True)
+
+        def solve(gradient: Array) -> Array:
+            tails = gradient.copy()
+            tails[1:] -= gradient[:-1]
+            tails = dpttrs(pivots, multipliers, tails, overwrite_b=True)[0]
+            tails[:-1] -= tails[1:]
+            return tails
+
+        return solve
+
+    def feasible_step(self, masses: Array, gradient: Array, free: Array) -> tuple[Array, Array]:
+        """Take Newton's step, sending to zero the masses with no event that it would make negative.
+
+        Returns the step, and the positions that are still free.
+        """
+        may_vanish = self.of_masses == 0
+        may_vanish[-1] = False
+        step, residual = np.zeros_like(masses), gradient
+        while True:
+            at = slice(None) if len(free) == len(masses) else free
+            step[at] = self.solver(free)(residual[at])
+            negative = may_vanish[at] & (step[at] < -masses[at])
+            if not negative.any():
+                return step, free
+            step[at] = np.where(negative, -masses[at], 0)
+            free = free[~negative]
+            residual = gradient - np.cumsum(self.of_tails * tail_sums(step))
+
+
+def worst_violators(excess: Array, support: Array) -> Array:
+    """Find the largest positive ``excess`` between each two neighbours in ``support``."""
+    outside = excess > 0
+    outside[support] = False
+    candidates = np.flatnonzero(outside)
+    return best_of_each_stretch(candidates, excess[candidates], support)
+
+
+def best_of_each_stretch(candidates: Array, values: Array, support: Array) -> Array:
+    """Of the sorted candidates between each two neighbours in ``support``, keep the largest."""
+    if len(candidates) == 0:
+        return candidates
+    is_first = np.r_[True, np.diff(np.searchsorted(support, candidates)) > 0]
+    largest = np.maximum.reduceat(values, np.flatnonzero(is_first))
+    return candidates[values == largest[np.cumsum(is_first) - 1]]
+
+
+def _divide(numerator: Array, denominator: Array) -> Array:
+    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=numerator > 0)
+
+
+def pool(values: Array, positions: Array) -> Array:
+    """Move each value on to the next of ``positions``."""
+    if len(positions) == len(values):
+        return values
+    return np.add.reduceat(values, np.r_[0, positions[:-1] + 1])

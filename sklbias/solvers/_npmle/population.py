@@ -1,0 +1,92 @@
+"""Curves of the population from which a cohort was drawn: as observed, and as predicted.
+
+Sampling favours some covariates as well as some times, so the plain average of the predicted
+curves describes the cohort and not the population. Under length bias each row is weighted by
+``1 / mean``. Under truncation, those at risk at ``s`` are a fair sample of the population still
+alive, so the curve falls from ``s`` to ``t`` by their average of ``S(t | x) / S(s | x)``.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._ties import count_up_to, tie_groups
+from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
+
+_MOST_GROUPS = 4
+_EVENTS_PER_GROUP = 40
+
+
+def observed_survival(
+    cohort: Cohort, times: Array, *, length_biased: bool = False, tol: float = 1e-9
+) -> Array:
+    """The nonparametric ``P(T > t)``, with masses times ``t`` if ``length_biased``.
+
+    All rows must be informative.
+    """
+    warn_of_empty_risk_set(cohort, times.max())
+    fit = fit_npmle(cohort, tol=tol)
+    masses = fit.masses * cohort.unique_times if length_biased else fit.masses
+    outliving = tail_sums(np.r_[masses, fit.beyond])
+    return outliving[count_up_to(cohort.unique_times, times)] / outliving[0]
+
+
+def average_survival(cohort: Cohort, times: Array, survival: Array, mean: Array) -> Array:
+    """Average the rows' predictions, ``survival`` at increasing ``times``, over the population.
+
+    ``mean`` holds their predicted mean times. All rows must be informative.
+    """
+    if cohort.sampling != "left-truncated":
+        weight = cohort.weight / (mean if cohort.sampling == "length-biased" else 1)
+        return weight @ survival / weight.sum()
+    factors = np.empty(len(times))
+    before = np.ones(len(cohort))
+    for k, start in enumerate(np.r_[0.0, times[:-1]]):
+        weight = cohort.weight * outliving_rows(cohort, start) * (before > 0)
+        ratio = np.divide(survival[:, k], before, out=np.zeros(len(cohort)), where=before > 0)
+        if not weight.any():
+            weight = cohort.weight
+        factors[k], before = weight @ ratio / weight.sum(), survival[:, k]
+    return np.cumprod(factors)
+
+
+def outliving_rows(cohort: Cohort, time: float) -> Array:
+    """Mark the rows that stand for all who outlive ``time``: those at risk at the next time.
+
+    From the last time on, they are the rows that were censored at it.
+    """
+    following = count_up_to(cohort.unique_times, np.array([time]))[0]
+    if following == len(cohort.unique_times):
+        return (cohort.time_index == following - 1) & ~cohort.event
+    return (cohort.first_at_risk <= following) & (cohort.time_index >= following)
+
+
+def time_quantiles(cohort: Cohort, levels: Array) -> Array:
+    """The distinct quantiles of the event times as sampled, or of all times if there are none."""
+    counts = cohort.event_counts if cohort.event_counts.any() else cohort.censored_counts
+    cumulative = np.cumsum(counts)
+    reached = np.searchsorted(cumulative, levels * cumulative[-1] * (1 - 1e-10))
+    return cohort.unique_times[np.unique(reached)]
+
+
+def risk_groups(cohort: Cohort, predicted_time: Array) -> Array:
+    """Number the rows from 0 by their prediction, in 3 or 4 groups of about equal size.
+
+    Tied predictions stay together, and are groups of their own if they take at most 4 values.
+    """
+    distinct, index = tie_groups(predicted_time)
+    if len(distinct) <= _MOST_GROUPS:
+        return index
+    n_groups = np.clip(cohort.weight @ cohort.event // _EVENTS_PER_GROUP, 3, _MOST_GROUPS)
+    share = np.bincount(index, cohort.weight) / cohort.weight.sum()
+    group = np.floor(n_groups * (np.cumsum(share) - share / 2) * (1 - 1e-10))
+    return np.unique(group, return_inverse=True)[1][index]
+
+
+def as_truncated(cohort: Cohort) -> Cohort:
+    """The same rows, conditioned on their entry times if they have any."""
+    return cohort if cohort.entry is None else replace(cohort, sampling="left-truncated")

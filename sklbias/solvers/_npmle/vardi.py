@@ -1,0 +1,180 @@
+"""Vardi's (1989) likelihood for length-biased, censored times, by an active-set Newton method.
+
+With ``S`` the tail sums of masses ``q >= 0`` on the distinct times, the problem is
+
+    maximise  sum(events * log(q)) + sum(censored * log(S)) - sum(cost * q).
+
+``cost = n * time`` gives the NPMLE, with ``q`` the population masses over their mean. A linear
+constraint on the masses only changes ``cost``. The problem is concave, and ``q`` is optimal if and
+only if ``events / q + cumsum(censored / S) <= cost`` at every time, once ``cost @ q = n``.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.numerics._sums import tail_sums
+from sklbias.solvers._npmle.active_set import Curvature, best_of_each_stretch, pool
+
+_EM_SWEEPS = 3
+
+
+@dataclass(frozen=True)
+class VardiFit:
+    """A solution, scaled to ``cost @ masses = n``.
+
+    ``log_likelihood`` leaves out the cost term; it is within ``n * gap`` of its maximum.
+    """
+
+    masses: Array
+    log_likelihood: float
+    gap: float
+    n_iter: int
+
+
+def solve_vardi(
+    events: Array,
+    censored: Array,
+    cost: Array,
+    *,
+    tol: float,
+    max_iter: int,
+    start: Array | None = None,
+) -> VardiFit:
+    """Maximise the likelihood until the optimality condition holds to a relative ``tol``.
+
+    Every time must have an event or a censored row, and ``cost`` must be positive.
+    """
+    n, unit = events.sum() + censored.sum(), cost.max()
+    times = _Times(events / n, censored / n, cost / unit)
+    required = events > 0
+    required[-1] = True
+    problem = times.on(np.flatnonzero(required if start is None else required | (start > 0)))
+    masses = problem.first_guess(None if start is None else start[problem.support])
+
+    n_iter = 0
+    while True:
+        n_iter += 1
+        state = problem.at(masses / (problem.cost @ masses))
+        outside, gain = times.possible_violators(state)
+        excess = gain / times.cost[outside] - 1
+        gap = float(max((state.gradient / problem.cost).max(), excess.max(initial=0)))
+        if gap <= tol or n_iter == max_iter:
+            break
+        wanted = excess > max(tol, 1e-4 * gap) / 2
+        added = best_of_each_stretch(
+            outside[wanted], (gain - times.cost[outside])[wanted], problem.support
+        )
+        if len(added):
+            kept = state.masses > 0
+            position = np.searchsorted(problem.support[kept], added)
+            problem = times.on(np.insert(problem.support[kept], position, added))
+            state = problem.at(np.insert(state.masses[kept], position, 0))
+        masses = state.improved()
+
+    solution = np.zeros(len(cost))
+    solution[problem.support] = state.masses * (n / unit)
+    log_likelihood = n * (problem.objective(state.masses, state.tails) + 1 + np.log(n / unit))
+    return VardiFit(solution, log_likelihood, gap, n_iter)
+
+
+@dataclass(frozen=True)
+class _Times:
+    """All the times, with counts that sum to 1."""
+
+    events: Array
+    censored: Array
+    cost: Array
+
+    @cached_property
+    def _least_cost_on(self) -> Array:
+        return np.minimum.accumulate(self.cost[::-1])[::-1]
+
+    def on(self, support: Array) -> "_Problem":
+        events, first = self.events[support], np.r_[0, support[:-1] + 1]
+        floor = np.where(first < support, self._least_cost_on[first], np.inf)
+        censored = pool(self.censored, support)
+        return _Problem(support, events, events == 0, censored, self.cost[support], floor)
+
+    def possible_violators(self, state: "_State") -> tuple[Array, Array]:
+        """The times outside the support that a cheap bound does not clear, with their gains."""
+        support = state.problem.support
+        stretches = np.flatnonzero(state.pull > state.problem.floor)
+        first = np.where(stretches > 0, support[stretches - 1] + 1, 0)
+        lengths = support[stretches] - first
+        offsets = np.cumsum(lengths) - lengths
+        outside = np.arange(lengths.sum()) + np.repeat(first - offsets, lengths)
+        running = np.r_[
+            0, np.cumsum(self.censored[outside] / np.repeat(state.tails[stretches], lengths))
+        ]
+        before = np.where(stretches > 0, state.pull[stretches - 1], 0) - running[offsets]
+        return outside, running[1:] + np.repeat(before, lengths)
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """The problem on ``support``. ``floor`` bounds the cost of the times skipped before each."""
+
+    support: Array
+    events: Array
+    no_event: Array
+    censored: Array
+    cost: Array
+    floor: Array
+
+    def at(self, masses: Array) -> "_State":
+        tails = tail_sums(masses)
+        pull = np.cumsum(self.censored / tails)
+        return _State(self, masses, tails, pull)
+
+    def objective(self, masses: Array, tails: Array) -> float:
+        # Adding no_event keeps a zero mass out of a log, or a quotient, that is multiplied by 0.
+        logs = self.events @ np.log(masses + self.no_event) + self.censored @ np.log(tails)
+        return float(logs - self.cost @ masses)
+
+    def first_guess(self, start: Array | None) -> Array:
+        if start is not None and start.min() > 0:
+            return start
+        masses = (self.events + self.censored) / self.cost
+        if start is not None and start.any():
+            masses = np.where(start > 0, start / (self.cost @ start), masses)
+        for _ in range(_EM_SWEEPS):
+            masses = self.at(masses).swept()
+        return masses
+
+
+@dataclass(frozen=True)
+class _State:
+    """Masses with their tail sums, and ``pull = cumsum(censored / tails)``."""
+
+    problem: _Problem
+    masses: Array
+    tails: Array
+    pull: Array
+
+    @cached_property
+    def gradient(self) -> Array:
+        problem = self.problem
+        return problem.events / (self.masses + problem.no_event) + self.pull - problem.cost
+
+    def swept(self) -> Array:
+        """One step of Vardi's EM algorithm."""
+        return (self.problem.events + self.masses * self.pull) / self.problem.cost
+
+    def improved(self) -> Array:
+        """One Newton step with a line search, or an EM step where that fails."""
+        problem, masses = self.problem, self.masses
+        inverse = ~problem.no_event / (masses + problem.no_event)
+        curvature = Curvature(problem.events * inverse**2, problem.censored / self.tails**2)
+        step, _ = curvature.feasible_step(masses, self.gradient, np.arange(len(masses)))
+        # A mass that must stay positive shrinks to q / (1 - step / q), which cannot cross zero.
+        inverse[-1] = 1 / masses[-1]
+        bend = np.minimum(step, 0) * inverse
+        before = problem.objective(masses, self.tails)
+        for length in 0.5 ** np.arange(20):
+            trial = np.maximum(masses + step / (1 / length - bend), 0)
+            if problem.objective(trial, tail_sums(trial)) >= before - 1e-14 * (1 + abs(before)):
+                return trial
+        return self.swept()

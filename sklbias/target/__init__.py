@@ -1,6 +1,0 @@
-"""What users hand over, turned into the validated cohort."""
-
-from sklbias.target._dates import make_target_from_dates
-from sklbias.target._make import make_target
-
-__all__ = ["make_target", "make_target_from_dates"]
