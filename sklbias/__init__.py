@@ -5,8 +5,12 @@ from sklbias.cohort import make_target, make_target_from_dates
 from sklbias.estimators import (
     DensityRatioRegressor,
     LBAcceleratedFailureTime,
+    LBGradientBoosting,
     LBProportionalHazards,
     LengthBiasedNPMLE,
+    LengthBiasedSpline,
+    PredictedDistribution,
+    predict_distribution,
 )
 
 __version__ = "0.1.0"
@@ -14,9 +18,13 @@ __version__ = "0.1.0"
 __all__ = [
     "DensityRatioRegressor",
     "LBAcceleratedFailureTime",
+    "LBGradientBoosting",
     "LBProportionalHazards",
     "LengthBiasedNPMLE",
+    "LengthBiasedSpline",
+    "PredictedDistribution",
     "StationarityWarning",
     "make_target",
     "make_target_from_dates",
+    "predict_distribution",
 ]

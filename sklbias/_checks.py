@@ -33,6 +33,13 @@ def check_fraction(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a number strictly between 0 and 1; got {value!r}.")
 
 
+def check_df(df: Any) -> None:
+    """Refuse a flexibility of the baseline that is neither ``"auto"`` nor a count."""
+    is_count = isinstance(df, Integral) and not isinstance(df, bool) and int(df) >= 1
+    if not is_count and not (isinstance(df, str) and df == "auto"):
+        raise ValueError(f'df must be "auto" or an integer of at least 1; got {df!r}.')
+
+
 def check_size(n_rows: int, n_columns: int, what: str, remedy: str) -> None:
     """Refuse, before it is allocated, an array of floats that is over the cap."""
     n_bytes = 8 * int(n_rows) * int(n_columns)

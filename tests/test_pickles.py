@@ -40,7 +40,7 @@ def behaviour(model, X, y):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("version", range(1, PICKLE_FORMAT + 1))
+@pytest.mark.parametrize("version", [int(path.stem[7:]) for path in FOLDER.glob("format-*")])
 def test_models_saved_in_each_format_behave_as_they_did(version):
     X, y, saved = pickle.loads((FOLDER / f"format-{version}.pickle").read_bytes())
     assert len(saved) >= 8

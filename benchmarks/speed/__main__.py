@@ -10,6 +10,7 @@ from functools import cache
 from benchmarks.speed import workloads
 from benchmarks.speed.interval_cost import interval_cost
 from benchmarks.speed.rank_accuracy import rank_error
+from benchmarks.speed.report import row
 from benchmarks.speed.timing import isolated
 
 MAIN = ("NPMLE", "Density ratio", "AFT rank", "Cox")
@@ -17,18 +18,6 @@ HEADER = """\
 | Work | Seconds | Peak GB | Baseline | Ratio | Limit | Aim |
 |---|---|---|---|---|---|---|"""
 measure = cache(isolated)
-
-
-def row(work, time, memory, baseline, baseline_time, limit=None, aim=None):
-    ratio = time / baseline_time
-
-    def verdict(bound):
-        return "" if bound is None else f"{bound:g}" + ("" if ratio <= bound else ", missed")
-
-    against = f"{baseline}, {baseline_time:.3g} s"
-    peak = "" if memory is None else f"{memory:.2f}"
-    cells = work, f"{time:.3g}", peak, against, f"{ratio:.2f}", verdict(limit), verdict(aim)
-    print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def weibull(name, n):

@@ -1,51 +1,23 @@
-"""Rerun the simulation studies and write docs/validation.md.
+"""Rerun the simulation studies, and write their tables to `results/`.
 
     python -m benchmarks.validation                  every study
-    python -m benchmarks.validation shen diao        these only; the other sections are kept
+    python -m benchmarks.validation shen diao        these only
     python -m benchmarks.validation --scale 0.05     a quick look, printed and not saved
 
-A study is a module under `studies/` whose `run(runner)` returns its section as Markdown.
+A study is a module under `studies/` whose `run(runner)` returns its tables as Markdown, and calls
+`runner.headline` for the line or two that docs/validation.md shows of it.
 """
 
 import argparse
 import importlib
-import re
 import sys
 import time
 from pathlib import Path
 
-from benchmarks.validation.harness import Runner
+from benchmarks.validation.harness import Runner, table
 
-STUDIES = (
-    "shen",
-    "diao",
-    "open_cases",
-    "link_choice",
-    "aft",
-    "aft_spread",
-    "aft_inference",
-    "shariati",
-    "bands",
-    "treatment_effects",
-    "checking",
-    "stationarity",
-)
-PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
-INTRODUCTION = """\
-# Validation
-
-The papers' simulation studies, rerun with sklbias, and studies of the cases that the papers leave
-open. `python -m benchmarks.validation` writes this page from fixed seeds; name a study after the
-command to rerun it alone. A figure after ± is a Monte Carlo standard error. Coverage, size and
-power are in percent, at the 95% or 5% level.
-"""
-
-
-def save(name, text):
-    parts = re.split(r"<!-- study: (\w+) -->\n", PAGE.read_text("utf-8") if PAGE.exists() else "")
-    sections = dict(zip(parts[1::2], parts[2::2], strict=True)) | {name: text}
-    body = [f"<!-- study: {n} -->\n\n{sections[n].strip()}\n" for n in STUDIES if n in sections]
-    PAGE.write_text("\n".join([INTRODUCTION, *body]), "utf-8")
+FOLDER = Path(__file__).parent
+STUDIES = sorted(path.stem for path in (FOLDER / "studies").glob("[!_]*.py"))
 
 
 def main():
@@ -57,13 +29,14 @@ def main():
     if unknown := set(arguments.studies) - set(STUDIES):
         parser.error(f"no such study: {', '.join(sorted(unknown))}")
     for name in arguments.studies or STUDIES:
-        started = time.perf_counter()
-        study = importlib.import_module(f"benchmarks.validation.studies.{name}")
-        text = study.run(Runner(arguments.scale, arguments.n_jobs))
+        started, runner = time.perf_counter(), Runner(arguments.scale, arguments.n_jobs)
+        text = importlib.import_module(f"benchmarks.validation.studies.{name}").run(runner).strip()
+        if runner.headlines:
+            text += "\n\n### In brief\n\n" + table(["What", "Measured"], runner.headlines)
         print(text, flush=True)
         print(f"{name}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
         if arguments.scale == 1:
-            save(name, text)
+            (FOLDER / "results" / f"{name}.md").write_text(text + "\n", "utf-8")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import warnings
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -15,6 +15,11 @@ class Runner:
 
     scale: float = 1.0
     n_jobs: int = -1
+    headlines: list = field(default_factory=list)
+
+    def headline(self, what, measured):
+        """Note a result for the manual, with its figures computed from this run."""
+        self.headlines.append((what, measured))
 
     def count(self, replications):
         return max(4, round(replications * self.scale))
@@ -39,6 +44,16 @@ def percent(hits):
     """A share, in percent, with its standard error."""
     share = np.mean(hits)
     return f"{100 * share:.1f} ± {100 * np.sqrt(share * (1 - share) / len(hits)):.1f}"
+
+
+def judged(hits, low, high=100):
+    """As `percent`, and marked if it lies outside the range that it should be in."""
+    return percent(hits) + ("" if low <= round(100 * np.mean(hits), 1) <= high else ", missed")
+
+
+def span(values, digits=1):
+    """The least and the greatest of some figures."""
+    return f"{np.min(values):.{digits}f} to {np.max(values):.{digits}f}"
 
 
 def mean(values, digits=3):

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sklbias._typing import Array, Sampling
+from sklbias._typing import Array
 from sklbias.cohort._messages import refuse_rows
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to, tally, tie_groups
-
-SAMPLINGS = ("length-biased", "left-truncated", "unbiased")
+from sklbias.sampling._base import Sampling, require_entry
+from sklbias.sampling._choice import LEFT_TRUNCATED
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,8 @@ class Cohort:
         How many subjects each row stands for.
     groups
         Integer codes of the groups within which censoring is estimated, or None for one group.
+    incident
+        Which rows were followed from onset; None unless the sampling models entry and some were.
     """
 
     time: Array
@@ -35,6 +37,7 @@ class Cohort:
     weight: Array
     sampling: Sampling
     groups: Array | None = None
+    incident: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -70,9 +73,10 @@ class Cohort:
 
         That is the first time after entry under left truncation, and 0 otherwise.
         """
-        if self.sampling != "left-truncated":
+        starts = self.sampling.risk_starts(self)
+        if starts is None:
             return np.zeros(len(self), dtype=np.intp)
-        return count_up_to(self.unique_times, self.require_entry("Left truncation"))
+        return count_up_to(self.unique_times, starts)
 
     @property
     def event_counts(self) -> Array:
@@ -88,18 +92,13 @@ class Cohort:
     def informative(self) -> Array:
         """Which rows take part in a fit: those with weight that are ever at risk."""
         keep = self.weight > 0
-        if self.sampling == "left-truncated":
-            keep &= self.require_entry("Left truncation") * (1 + TIE_TOLERANCE) < self.time
+        if (starts := self.sampling.risk_starts(self)) is not None:
+            keep &= starts * (1 + TIE_TOLERANCE) < self.time
         return keep
 
     def require_entry(self, who: str, instead: str = "") -> Array:
         """Return the entry times, or say that ``who`` needs them and what to use ``instead``."""
-        if self.entry is None:
-            raise ValueError(
-                f"{who} needs entry times, and y has none. Give them with "
-                f"make_target(time=..., event=..., entry=...). {instead}".rstrip()
-            )
-        return self.entry
+        return require_entry(self, who, instead)
 
     def require_positive_times(
         self, who: str, instead: str = "", *, or_zero: bool = False
@@ -123,21 +122,36 @@ class Cohort:
             self.weight[rows],
             self.sampling,
             None if self.groups is None else self.groups[rows],
+            None if self.incident is None else self.incident[rows],
         )
 
     def with_weight(self, weight: Array) -> "Cohort":
         """Return the same rows with other weights."""
         return replace(self, weight=weight)
 
+    def under(self, sampling: Sampling) -> "Cohort":
+        """Return the same rows as recruited in another way, which is prepared for them."""
+        sampling = sampling.prepare(self)
+        entry = self.entry if sampling.has_entry else None
+        incident = self.incident if sampling.favours_long else None
+        return replace(self, sampling=sampling, entry=entry, incident=incident)
+
+    def given_entry(self) -> "Cohort":
+        """Return the same rows, conditioned on their entry times if they have any."""
+        return self if self.entry is None else self.under(LEFT_TRUNCATED)
+
     def to_target(self) -> Array:
         """Return the rows as the structured array that ``fit`` takes."""
-        return pack_target(self.time, self.event, self.entry)
+        return pack_target(self.time, self.event, self.entry, self.incident)
 
 
-def pack_target(time: Array, event: Array, entry: Array | None) -> Array:
+def pack_target(
+    time: Array, event: Array, entry: Array | None, incident: Array | None = None
+) -> Array:
     """Lay clean columns out as a structured array."""
-    columns = {"event": event, "time": time} | ({} if entry is None else {"entry": entry})
-    dtype = [(name, bool if name == "event" else np.float64) for name in columns]
+    given = {"event": event, "time": time, "entry": entry, "incident": incident}
+    columns = {name: column for name, column in given.items() if column is not None}
+    dtype = [(name, bool if name in ("event", "incident") else np.float64) for name in columns]
     target = np.empty(len(time), dtype=dtype)
     for name, column in columns.items():
         target[name] = column

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklbias._checks import check_choice
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.cohort._cohort import SAMPLINGS, Cohort
+from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._columns import (
     as_column,
     check_aligned,
@@ -21,6 +20,7 @@ from sklbias.cohort._forms import split_target
 from sklbias.cohort._make import read_columns
 from sklbias.cohort._messages import describe_rows, refuse_rows, show, show_all
 from sklbias.cohort._numbers import is_timedelta, read_numbers
+from sklbias.sampling._choice import as_sampling
 
 __all__ = ["as_cohort", "as_labels", "as_times", "check_aligned", "informative_rows"]
 
@@ -35,22 +35,19 @@ def as_cohort(y: Any, sampling: Any, sample_weight: Any = None, groups: Any = No
 
     It shares no memory with the arguments. Its times are positive unless the sampling is unbiased.
     """
-    check_choice("sampling", sampling, SAMPLINGS)
+    sampling = as_sampling(sampling)
     time, event, entry = read_columns(split_target(y))
     check_aligned(y=y, sample_weight=sample_weight, censoring_groups=groups)
     weight = _as_weights(sample_weight, len(time))
     codes = None if groups is None else as_labels(groups, "censoring_groups", len(time))[0]
-    if sampling == "unbiased":
-        return Cohort(time, event, None, weight, sampling, codes)
     cohort = Cohort(time, event, entry, weight, sampling, codes)
-    cohort.require_positive_times(
-        f'sampling="{sampling}"',
-        "Correct or drop those rows; if a time was rounded down to 0, give it part of a unit. "
-        'If subjects were followed from onset, use sampling="unbiased", which allows 0.',
-    )
-    if sampling == "left-truncated":
-        cohort.require_entry('sampling="left-truncated"', 'sampling="length-biased" needs none.')
-    return cohort
+    if sampling.has_entry:
+        cohort.require_positive_times(
+            repr(sampling),
+            "Correct or drop those rows; if a time was rounded down to 0, give it part of a unit. "
+            'If subjects were followed from onset, use sampling="unbiased", which allows 0.',
+        )
+    return cohort.under(sampling)
 
 
 def _as_weights(sample_weight: Any, n_rows: int) -> Array:

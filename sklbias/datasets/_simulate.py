@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from sklbias._checks import check_choice, check_number, check_size
 from sklbias._resampling import make_rng
 from sklbias._typing import Array, Seed
-from sklbias.cohort._cohort import SAMPLINGS, pack_target
+from sklbias.cohort._cohort import pack_target
 from sklbias.cohort._validate import as_times
 
 _SPREAD = 0.5
@@ -123,7 +123,7 @@ def make_prevalent_cohort(
     check_choice("model", model, ("density-ratio", "aft", "cox"))
     check_choice("link", link, ("identity", "log"))
     check_choice("errors", errors, ("normal", "uniform", "extreme-value"))
-    check_choice("sampling", sampling, SAMPLINGS)
+    check_choice("sampling", sampling, ("length-biased", "left-truncated", "unbiased"))
     check_number("censoring", censoring, at_least=0)
     if censoring >= 1:
         raise ValueError(f"censoring is a share, and must be below 1; got {censoring!r}.")

@@ -1,49 +1,18 @@
 """Accelerated failure time regression."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
-
-from sklbias._checks import check_choice
-from sklbias._typing import Array
-from sklbias.cohort._cohort import SAMPLINGS, Cohort
-from sklbias.distributions._base import Distributions
-from sklbias.distributions._error_laws import ERROR_LAWS
-from sklbias.distributions._parametric import ParametricDistributions
-from sklbias.distributions._scaled import ScaledDistributions
-from sklbias.estimators._log_linear import SEPARATED, UNSPANNED, LogLinearRegressor, sandwich
-from sklbias.numerics._design import hold_fixed, whiten
-from sklbias.solvers._aft.buckley_james import solve_buckley_james
-from sklbias.solvers._aft.entries import Entries, expected_entries, observed_entries
-from sklbias.solvers._aft.error_npmle import fit_error_npmle
-from sklbias.solvers._aft.guideline import choose_method
-from sklbias.solvers._aft.inverse_weighted import (
-    inverse_chances,
-    inverse_weighted_influence,
-    solve_inverse_weighted,
+from sklbias.cohort._cohort import Cohort
+from sklbias.estimators._methods._aft import FreeErrors, LeastSquares, WeightedRank
+from sklbias.estimators._methods._base import Method
+from sklbias.estimators._methods._parametric import Parametric
+from sklbias.estimators._methods._penalised import (
+    PenalisedParametric,
+    PenalisedSplineTimes,
 )
-from sklbias.solvers._aft.parametric import fit_parametric
-from sklbias.solvers._aft.pilot import Pilot, fit_pilot
-from sklbias.solvers._aft.rank import rank_influence, solve_rank
-from sklbias.solvers._aft.root import Root
-
-_SAMPLINGS_OF = {
-    "rank": SAMPLINGS,
-    "weighted-rank": ("length-biased",),
-    "least-squares": ("length-biased", "unbiased"),
-    "buckley-james": SAMPLINGS,
-    "lognormal": SAMPLINGS,
-    "weibull": SAMPLINGS,
-    "auto": SAMPLINGS,
-}
-_WHO = 'method="{}", on censored data with sampling="length-biased",'
-_INSTEAD = 'The methods "buckley-james", "lognormal" and "weibull" need none.'
-_EXACT = (
-    "The covariates reproduce every time exactly, as they do when there are no more rows than "
-    "columns or all the times are tied, so nothing is left from which to estimate the errors. "
-    "Add rows or drop columns."
-)
+from sklbias.estimators._methods._spline import SplineTimes
+from sklbias.estimators._regressor import LogLinearRegressor
+from sklbias.sampling._choice import RISK_SETS
 
 
 class LBAcceleratedFailureTime(LogLinearRegressor):
@@ -101,130 +70,45 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
     array([ 0.5, -0.5])
     """
 
-    _largest_effect = 300
+    _methods: ClassVar[dict[str, type[Method]]] = {
+        "rank": FreeErrors,
+        "weighted-rank": WeightedRank,
+        "least-squares": LeastSquares,
+        "buckley-james": FreeErrors,
+        "spline": SplineTimes,
+        "lognormal": Parametric,
+        "weibull": Parametric,
+        "by guideline": FreeErrors,
+        "penalised spline": PenalisedSplineTimes,
+        "penalised lognormal": PenalisedParametric,
+        "penalised weibull": PenalisedParametric,
+    }
+    _can_lack_X = True
+    # scikit-learn's checks set alpha, which the default method refuses, unless they find this.
+    alphas = None
 
     def __init__(
         self,
         method: str = "rank",
-        sampling: str = "length-biased",
+        sampling: Any = "length-biased",
         *,
         tol: float = 1e-9,
         max_iter: int = 200,
+        df: Any = "auto",
+        alpha: float = 0.0,
+        l1_ratio: float = 0.0,
     ) -> None:
         self.method = method
         self.sampling = sampling
         self.tol = tol
         self.max_iter = max_iter
+        self.df = df
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_choice("method", self.method, _SAMPLINGS_OF)
-        check_choice("sampling", self.sampling, SAMPLINGS)
-        if self.sampling not in _SAMPLINGS_OF[self.method]:
-            others = [name for name, valid in _SAMPLINGS_OF.items() if self.sampling in valid]
-            raise ValueError(
-                f"method={self.method!r} is not valid with sampling={self.sampling!r}. "
-                f"Use one of {', '.join(map(repr, others))}."
-            )
+    def _automatic_method(self, cohort: Cohort) -> str:
+        has_equations = RISK_SETS.is_met(cohort.sampling, cohort) and not self.alpha
+        return "by guideline" if has_equations else "spline"
 
-    def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
-        cohort.require_positive_times("LBAcceleratedFailureTime")
-        self._require_events(cohort)
-        pilot = fit_pilot(whiten(X, cohort.weight), cohort)
-        self._center = pilot.design.center
-        self._was_chosen = self.method == "auto"
-        self.method_ = choose_method(pilot) if self._was_chosen else self.method
-        if self.method_ in ERROR_LAWS:
-            self._fit_parametric(pilot, start)
-        else:
-            self._fit_semiparametric(X, pilot, start)
-        self.intercept_ = float(self._location - self._center @ self.coef_)
-
-    def _fit_parametric(self, pilot: Pilot, start: Any) -> None:
-        first = None if start is None else (start._location, start.coef_, start.scale_)
-        law = ERROR_LAWS[self.method_]
-        fit = fit_parametric(pilot, law, first, tol=self.tol, max_iter=self.max_iter)
-        cause = _EXACT if pilot.exact else SEPARATED
-        self._report(cause if fit.search.unbounded else "", fit.search.converged)
-        self._location, self.coef_, self.scale_ = fit.location, fit.coef, fit.scale
-        self.log_likelihood_, self.n_iter_ = fit.log_likelihood, fit.search.n_iter
-        self._parameter_covariance = fit.covariance
-
-    def _fit_semiparametric(self, X: Array, pilot: Pilot, start: Any) -> None:
-        root = self._solve(pilot, pilot.point(None if start is None else start.coef_))
-        if not pilot.spanned:
-            cause = UNSPANNED
-        elif pilot.exact and len(pilot.cohort.unique_times) > 1:
-            cause = _EXACT
-        else:
-            cause = SEPARATED if root.flat else ""
-        self._report(cause, root.converged)
-        self.coef_, self.n_iter_ = pilot.coef(root.point), root.n_iter
-        self._times, self._masses, self._beyond = fit_error_npmle(pilot.cohort, self._effect(X))
-        logs = np.log(self._times)
-        self._location = float(self._masses @ logs + self._beyond * logs[-1])
-
-    def _solve(self, pilot: Pilot, start: Array) -> Root:
-        if pilot.exact or pilot.design.rank == 0:
-            return Root(pilot.point(None), 1, True)
-        if self.method_ == "least-squares":
-            return Root(solve_inverse_weighted(pilot, self._inverse_chances(pilot.cohort)), 1, True)
-        if self.method_ == "buckley-james":
-            return solve_buckley_james(pilot, start, tol=self.tol, max_iter=self.max_iter)
-        entries = self._entries(pilot.cohort)
-        return solve_rank(pilot, entries, start, tol=self.tol, max_iter=self.max_iter)
-
-    def _entries(self, cohort: Cohort) -> Entries:
-        if cohort.sampling != "length-biased":
-            return observed_entries(cohort)
-        events_only = self.method_ == "weighted-rank"
-        return expected_entries(
-            cohort, _WHO.format(self.method_), _INSTEAD, events_only=events_only
-        )
-
-    def _inverse_chances(self, cohort: Cohort) -> Array:
-        return inverse_chances(cohort, _WHO.format(self.method_), _INSTEAD)
-
-    def _distributions(self, X: Array) -> Distributions:
-        if self.method_ in ERROR_LAWS:
-            location = self._location + self._effect(X)
-            return ParametricDistributions(ERROR_LAWS[self.method_], location, self.scale_)
-        return ScaledDistributions(self._times, self._masses, self._beyond, np.exp(self._effect(X)))
-
-    def _covariance(self, X: Array, cohort: Cohort) -> Array | None:
-        self._require_estimate()
-        # Only resampling allows for the choice of a method, or for Buckley and James's imputation.
-        if self._was_chosen or self.method_ == "buckley-james":
-            return None
-        if self.method_ in ERROR_LAWS:
-            return self._parameter_covariance[1:-1, 1:-1]
-        pilot = fit_pilot(whiten(X, cohort.weight), cohort)
-        if pilot.exact:
-            raise ValueError(f"This fit has no standard errors. {_EXACT}")
-        point = pilot.point(self.coef_)
-        if self.method_ == "least-squares":
-            influence = inverse_weighted_influence(pilot, self._inverse_chances(cohort), point)
-        else:
-            influence = rank_influence(pilot, self._entries(cohort), point)
-        return sandwich(influence, cohort)
-
-    def _profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
-        if self.method_ not in ERROR_LAWS:
-            return None
-
-        def profile(columns: Array, values: Array) -> float:
-            design, offset = hold_fixed(X, cohort.weight, columns, values)
-            pilot, law = fit_pilot(design, cohort, offset), ERROR_LAWS[self.method_]
-            return fit_parametric(pilot, law, tol=self.tol, max_iter=self.max_iter).log_likelihood
-
-        return profile
-
-    def _survival_std_error(
-        self, X: Array, cohort: Cohort, X_new: Array, times: Array
-    ) -> Array | None:
-        predicted = self._distributions(X_new)
-        if not isinstance(predicted, ParametricDistributions):
-            return None
-        self._require_estimate()
-        rows = np.column_stack([np.ones(len(X_new)), X_new - self._center])
-        return predicted.survival_std_error(times, rows, self._parameter_covariance)
+    def _method_of_format_1(self) -> str:
+        return "by guideline" if vars(self)["_was_chosen"] else self.method_

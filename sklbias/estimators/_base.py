@@ -1,32 +1,53 @@
 """What all the estimators share: the steps of ``fit``, and pickling."""
 
 from abc import abstractmethod
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags, _safe_indexing
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from sklbias._checks import check_number, check_size
 from sklbias._typing import Array
+from sklbias._warnings import is_refitting
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._covariates import refuse_words
-from sklbias.cohort._validate import as_cohort, check_aligned, informative_rows
+from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.distributions._base import Distributions
 from sklbias.estimators import _fingerprint
+from sklbias.estimators._fitted import Fitted
+from sklbias.estimators._methods._base import Method
 from sklbias.estimators._predictions import PredictionMixin
-from sklbias.estimators._sampling_warnings import warn_about_sampling
+from sklbias.estimators._sampling_warnings import warn_about_sampling, warn_of_idle_groups
+from sklbias.estimators._strata import codes_among, row_labels, strata_columns
+from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._smoothing import choose_bins
+from sklbias.sampling._base import Sampling
+from sklbias.sampling._choice import as_sampling
 
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2
 
 
 class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
-    """A subclass gives ``_fit`` and ``_distributions``, and keeps its state in plain arrays."""
+    """A subclass lists its ``_methods`` and chooses among them. All state is plain arrays."""
 
-    sampling: str
+    sampling: Any
+    _methods: ClassVar[dict[str, type[Method]]]
+    _method_name: str
+    _fitted_sampling: Any
+    _sampling_state: Array
+    _strata_columns: Array | None = None
+    # Whether X may be None, for a model of one population.
+    _can_lack_X = False
+    # What validating X sets, and a refit to clean rows inherits.
+    _of_columns: tuple[str, ...] = (
+        "n_features_in_",
+        "feature_names_in_",
+        "strata_",
+        "_strata_columns",
+    )
     tol: float
     max_iter: int
 
@@ -52,18 +73,52 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         """
         return self._validate_and_fit(X, y, sample_weight)
 
-    @abstractmethod
-    def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
-        """Set the fitted attributes from clean, informative rows.
+    def onset_rate(self, times: Any) -> Array:
+        """Return the rate of onsets at times before enrolment, as fitted or as assumed.
 
-        ``start`` is None, or a fit of the same model to similar rows, from which to iterate.
+        Parameters
+        ----------
+        times : array-like of shape (n_times,)
+
+        Returns
+        -------
+        ndarray of shape (n_times,)
+            Relative to the rate of the latest onsets that could be recruited. Under
+            ``sampling="prevalent"`` it is 0 outside the range of the entry times. A callable
+            ``sampling`` is returned as it is.
         """
+        check_is_fitted(self)
+        sampling, points = self._sampling, as_times(times)
+        if not sampling.favours_long:
+            raise ValueError(
+                f"A fit with {sampling!r} has no rate of onsets. Fit one with "
+                'sampling="prevalent" or "trend".'
+            )
+        if points.min() < 0:
+            raise ValueError("times count back from enrolment, and must be at least 0.")
+        return sampling.onsets.relative_rate(points)
 
     @abstractmethod
+    def _choose_method(self, cohort: Cohort) -> str:
+        """The key in ``_methods`` of the one that fits this cohort; an error if none can."""
+
+    @property
+    def _method(self) -> Method:
+        return self._methods[self._method_name](self)
+
+    @property
+    def _sampling(self) -> Sampling:
+        return as_sampling(self._fitted_sampling).restore(self._sampling_state)
+
+    def __sklbias_fit__(self) -> FittedModel:
+        check_is_fitted(self)
+        return Fitted(self)
+
     def _distributions(self, X: Array) -> Distributions:
-        """The fitted distribution of each clean row."""
+        return self._method.distributions(X)
 
     def _check_parameters(self) -> None:
+        as_sampling(self.sampling)
         check_number("tol", self.tol, at_least=0)
         check_number("max_iter", self.max_iter, at_least=1, integer=True)
 
@@ -75,10 +130,16 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         fitted._check_parameters()
         check_aligned(X=X, y=y, sample_weight=sample_weight, censoring_groups=groups)
         cohort = as_cohort(y, self.sampling, sample_weight, groups)
+        fitted._method_name = fitted._choose_method(cohort)
         X = fitted._check_rows(X, cohort, reset=True)
-        same_columns = getattr(start, "n_features_in_", None) == X.shape[1]
+        same_columns = all(
+            np.array_equal(getattr(start, name, ()), getattr(fitted, name, ()))
+            for name in ("n_features_in_", "strata_", "_method_name")
+        )
         fitted._fit_rows(X, cohort, start if same_columns else None)
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+        for name in [
+            name for name in vars(self) if name in self._of_columns or name[-1] == "_" != name[0]
+        ]:
             delattr(self, name)
         self.__dict__.update(vars(fitted))
         return self
@@ -87,49 +148,91 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         return type(self)(**self.get_params(deep=False))
 
     def _fit_rows(self, X: Array, cohort: Cohort, start: Any) -> None:
-        used = informative_rows(cohort)
+        used, method = informative_rows(cohort), self._method
         warn_about_sampling(used)
-        self.unique_times_ = used.unique_times
-        self._fit(X if used is cohort else X[cohort.informative], used, start)
+        if cohort.groups is not None and not method.estimates_censoring(used):
+            warn_of_idle_groups(hasattr(self, "strata"))
+        self.unique_times_, self._trouble = used.unique_times, ""
+        rows = X if used is cohort else X[cohort.informative]
+        sampling = method.fit(rows, used, start) or used.sampling
+        self._fitted_sampling, self._sampling_state = sampling.argument, sampling.state()
+        self.__dict__.update(sampling.fitted_attributes())
         bins = choose_bins(used)
         self._bin_edges, self._tail_scale, self._floor = bins.edges, bins.tail_scale, bins.floor
-        self._fitted_sampling, self._censoring_groups = cohort.sampling, cohort.groups
-        self._target_sums = _fingerprint.of_target(cohort)
-        self._covariate_sums = _fingerprint.of_covariates(X, cohort)
-        self._fitted_parameters = _fingerprint.of_parameters(self.get_params(deep=False))
+        self._censoring_groups = cohort.groups
+        self._target_sums = self._covariate_sums = self._fitted_parameters = None
+        if not is_refitting():
+            self._target_sums = _fingerprint.of_target(cohort)
+            self._covariate_sums = _fingerprint.of_covariates(X, cohort)
+            self._fitted_parameters = _fingerprint.of_parameters(self.get_params(deep=False))
 
     def _refit(self, X: Array, cohort: Cohort) -> Self:
         """Fit a new copy to clean rows with the same columns, starting from this fit."""
         copy = self._unfitted_copy()
-        for name in ("n_features_in_", "feature_names_in_"):
-            if hasattr(self, name):
-                setattr(copy, name, getattr(self, name))
-        copy._fit_rows(X, cohort, self)
+        copy.__dict__.update(
+            {name: vars(self)[name] for name in self._of_columns if name in vars(self)}
+        )
+        copy._method_name = copy._choose_method(cohort)
+        alike = copy._method_name == self._method_name and cohort.sampling == self._fitted_sampling
+        if sparse.issparse(X) and not copy._method.keeps_sparse:
+            X = _dense(X)
+        copy._fit_rows(X, cohort, self if alike else None)
         return copy
 
-    def _survival_std_error(
-        self, X: Array, cohort: Cohort, X_new: Array, times: Array
-    ) -> Array | None:
-        """Analytic standard errors of the survival of ``X_new`` at ``times``, if there are any."""
-        return None
-
     def _check_X(self, X: Any, *, reset: bool) -> Array:
+        """Return clean rows: floats, with any strata as a last column of codes."""
         if X is None:
+            if self._can_lack_X and (reset or not hasattr(self, "n_features_in_")):
+                return np.empty((1, 0))
             raise ValueError(f"{type(self).__name__} needs X. Without any, use LengthBiasedNPMLE.")
-        refuse_words(X)
-        X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
-        if sparse.issparse(X):
-            check_size(X.shape[0], X.shape[1], "A dense copy of X", "Use fewer rows or columns.")
-            X = X.toarray()
-        return X
+        if getattr(self, "strata", None) is not None if reset else hasattr(self, "strata_"):
+            X = self._check_stratified(X, reset=reset)
+        else:
+            refuse_words(X)
+            X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
+        return _dense(X) if sparse.issparse(X) and not self._method.keeps_sparse else X
+
+    def _check_stratified(self, X: Any, *, reset: bool) -> Array:
+        if sparse.issparse(X) or not hasattr(X, "shape"):
+            X = X.tocsr() if sparse.issparse(X) else np.asarray(X, dtype=object)
+        if len(X.shape) != 2:
+            raise ValueError(f"X must have rows and columns; its shape is {X.shape}.")
+        validate_data(self, X, reset=reset, skip_check_array=True)
+        if reset:
+            if not self._method.takes_strata:
+                takers = [name for name, kind in self._methods.items() if kind.takes_strata]
+                raise ValueError(f"This method takes no strata. Use method={takers[0]!r}.")
+            names = getattr(self, "feature_names_in_", None)
+            self._strata_columns = strata_columns(vars(self)["strata"], X.shape[1], names)
+        columns = np.asarray(self._strata_columns)
+        codes, labels = row_labels(X, columns)
+        if reset:
+            self.strata_ = labels
+        codes = codes_among(labels, self.strata_)[codes, None].astype(float)
+        others = np.delete(np.arange(X.shape[1]), columns).tolist()
+        if not others:
+            return codes
+        features = _safe_indexing(X, others, axis=1)
+        refuse_words(features)
+        features = check_array(features, "csr", dtype=np.float64, estimator=self, input_name="X")
+        if sparse.issparse(features):
+            return sparse.hstack([features, codes], format="csr")
+        return np.hstack([features, codes])
+
+    def _split(self, X: Array) -> tuple[Array, Array | None]:
+        """The features of clean rows, and their strata as positions in ``strata_``."""
+        if self._strata_columns is None:
+            return X, None
+        codes = _dense(X[:, -1:]) if sparse.issparse(X) else X[:, -1:]
+        return X[:, :-1], codes[:, 0].astype(np.intp)
 
     def _check_rows(self, X: Any, cohort: Cohort, *, reset: bool) -> Array:
         """Validate ``X`` as the covariates of the rows of ``cohort``."""
         rows = self._check_X(X, reset=reset)
         if X is None:
             return np.empty((len(cohort), 0))
-        if len(rows) != len(cohort):
-            raise ValueError(f"X has {len(rows)} rows and y has {len(cohort)}.")
+        if rows.shape[0] != len(cohort):
+            raise ValueError(f"X has {rows.shape[0]} rows and y has {len(cohort)}.")
         return rows
 
     def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions:
@@ -158,3 +261,24 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
                 f"formats up to {PICKLE_FORMAT}. Upgrade sklbias to load it."
             )
         super().__setstate__(state)
+        if version == 1:
+            self._upgrade()
+
+    def _upgrade(self) -> None:
+        """Complete a model that was pickled in format 1, so that it behaves as it did."""
+        for name, value in type(self)().get_params(deep=False).items():
+            self.__dict__.setdefault(name, value)
+        if "unique_times_" in vars(self):
+            self._method_name = self._method_of_format_1()
+            self._sampling_state = np.zeros(0)
+            self.__dict__.setdefault("_trouble", "")
+            self._method.upgrade()
+
+    def _method_of_format_1(self) -> str:
+        return next(iter(self._methods))
+
+
+def _dense(X: Any) -> Array:
+    remedy = "Set alpha > 0, with which a sparse X stays sparse, or use fewer rows or columns."
+    check_size(X.shape[0], X.shape[1], "A dense copy of X", remedy)
+    return X.toarray()

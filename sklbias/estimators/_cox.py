@@ -1,17 +1,15 @@
 """Cox regression."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
-
-from sklbias._typing import Array
+from sklbias._checks import check_choice
 from sklbias.cohort._cohort import Cohort
-from sklbias.distributions._proportional import ProportionalDistributions
-from sklbias.estimators._log_linear import SEPARATED, LogLinearRegressor, sandwich
-from sklbias.numerics._design import hold_fixed, whiten
-from sklbias.numerics._newton import maximize
-from sklbias.solvers._cox.partial import CoxRows, PartialLikelihood
+from sklbias.estimators._methods._base import Method
+from sklbias.estimators._methods._partial import Partial
+from sklbias.estimators._methods._penalised import PenalisedPartial, PenalisedSplineHazards
+from sklbias.estimators._methods._spline import SplineHazards
+from sklbias.estimators._regressor import LogLinearRegressor
+from sklbias.sampling._choice import RISK_SETS
 
 
 class LBProportionalHazards(LogLinearRegressor):
@@ -49,56 +47,43 @@ class LBProportionalHazards(LogLinearRegressor):
     array([0.1225])
     """
 
-    _largest_effect = 700
+    _methods: ClassVar[dict[str, type[Method]]] = {
+        "partial": Partial,
+        "spline": SplineHazards,
+        "penalised partial": PenalisedPartial,
+        "penalised spline": PenalisedSplineHazards,
+    }
 
     def __init__(
-        self, sampling: str = "length-biased", *, tol: float = 1e-9, max_iter: int = 100
+        self,
+        sampling: Any = "length-biased",
+        *,
+        tol: float = 1e-9,
+        max_iter: int = 100,
+        method: str = "auto",
+        df: Any = "auto",
+        ties: str = "efron",
+        strata: Any = None,
+        alpha: float = 0.0,
+        l1_ratio: float = 0.0,
     ) -> None:
         self.sampling = sampling
         self.tol = tol
         self.max_iter = max_iter
+        self.method = method
+        self.df = df
+        self.ties = ties
+        self.strata = strata
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
 
-    def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
-        cohort.require_positive_times("LBProportionalHazards", or_zero=True)
-        self._require_events(cohort)
-        design, rows = whiten(X, cohort.weight), CoxRows.of(cohort)
-        likelihood = PartialLikelihood(rows, design.matrix)
-        first = np.zeros(design.rank) if start is None else design.reduce(start.coef_)
-        search = maximize(likelihood, first, tol=self.tol, max_iter=self.max_iter)
-        self._report(SEPARATED if search.unbounded else "", search.converged)
-        self.coef_, self.n_iter_ = design.basis @ search.point, search.n_iter
-        self._center = design.center
-        hazard, self._baseline_effect = likelihood.baseline(search.point)
-        # The curve runs on to the last time, where means place the mass that is left.
-        self._times = np.union1d(rows.times, cohort.unique_times[-1:])
-        self._hazard = np.pad(hazard, (0, len(self._times) - len(hazard)), mode="edge")
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("ties", self.ties, ("efron", "breslow"))
 
-    def _distributions(self, X: Array) -> ProportionalDistributions:
-        log_risk = self._effect(X, self._baseline_effect)
-        return ProportionalDistributions(self._times, self._hazard, log_risk)
+    def _automatic_method(self, cohort: Cohort) -> str:
+        return "partial" if RISK_SETS.is_met(cohort.sampling, cohort) else "spline"
 
-    def _covariance(self, X: Array, cohort: Cohort) -> Array:
-        self._require_estimate()
-        design, rows = whiten(X, cohort.weight), CoxRows.of(cohort)
-        likelihood = PartialLikelihood(rows, design.matrix)
-        point = design.reduce(self.coef_)
-        bread = design.basis @ np.linalg.inv(likelihood(point)[2])
-        if cohort.sampling != "length-biased":
-            return bread @ design.basis.T / likelihood.total
-        influence = likelihood.influence(point, cohort, likelihood.leverage(point))
-        return sandwich(influence @ bread.T, cohort)
-
-    def _profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
-        if cohort.sampling == "length-biased":
-            return None
-        rows = CoxRows.of(cohort)
-
-        def profile(columns: Array, values: Array) -> float:
-            design, offset = hold_fixed(X, cohort.weight, columns, values)
-            likelihood = PartialLikelihood(rows, design.matrix, offset[rows.rows])
-            search = maximize(
-                likelihood, np.zeros(design.rank), tol=self.tol, max_iter=self.max_iter
-            )
-            return likelihood.total * (search.value - np.log(likelihood.total))
-
-        return profile
+    def _upgrade(self) -> None:
+        self.ties = "breslow"
+        super()._upgrade()

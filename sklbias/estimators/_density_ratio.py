@@ -1,31 +1,19 @@
 """The density ratio regression estimator."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
-from scipy.special import softmax
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from sklbias._checks import check_choice, check_number
 from sklbias._typing import Array
-from sklbias._warnings import refitting, warn
-from sklbias.cohort._cohort import Cohort
-from sklbias.distributions._tilted import TiltedDistributions
+from sklbias.estimators._methods._base import Method
+from sklbias.estimators._methods._penalised import (
+    PenalisedSplineRatio,
+    PenalisedTilted,
+)
+from sklbias.estimators._methods._spline import SplineRatio
+from sklbias.estimators._methods._tilted import Papers, Tilted
 from sklbias.estimators._regressor import SurvivalRegressor
-from sklbias.numerics._ties import count_up_to
-from sklbias.solvers._density_ratio.composite import composite_covariance, fit_composite
-from sklbias.solvers._density_ratio.conditional import Conditional
-from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
 from sklbias.solvers._density_ratio.links import link_parts
-from sklbias.solvers._density_ratio.problem import Problem, make_problem
-from sklbias.solvers._density_ratio.variance import FullVariance
-from sklbias.solvers._npmle.fit import fit_npmle
-
-_COMPOSITE = ("pairwise", "triplewise")
-_LARGE_COHORT = 50_000
 
 
 class DensityRatioRegressor(SurvivalRegressor):
@@ -82,15 +70,29 @@ class DensityRatioRegressor(SurvivalRegressor):
     array([-0.261])
     """
 
+    _methods: ClassVar[dict[str, type[Method]]] = {
+        "full": Tilted,
+        "spline": SplineRatio,
+        "conditional": Papers,
+        "pairwise": Papers,
+        "triplewise": Papers,
+        "penalised full": PenalisedTilted,
+        "penalised spline": PenalisedSplineRatio,
+    }
+    _has_automatic_method = False
+
     def __init__(
         self,
         link: Any = "identity",
         method: str = "full",
-        sampling: str = "length-biased",
+        sampling: Any = "length-biased",
         alpha: float = 0.0,
         *,
         tol: float = 1e-8,
         max_iter: int = 200,
+        df: Any = "auto",
+        l1_ratio: float = 0.0,
+        strata: Any = None,
     ) -> None:
         self.link = link
         self.method = method
@@ -98,6 +100,9 @@ class DensityRatioRegressor(SurvivalRegressor):
         self.alpha = alpha
         self.tol = tol
         self.max_iter = max_iter
+        self.df = df
+        self.l1_ratio = l1_ratio
+        self.strata = strata
 
     def tilt_intercept(self, X: Any) -> Array:
         """Return ``alpha(x)``, the constant that makes each row's tilted masses sum to 1.
@@ -112,149 +117,17 @@ class DensityRatioRegressor(SurvivalRegressor):
             The papers' ``alpha_u``, which is 0 at ``X = 0``.
         """
         check_is_fitted(self)
-        X = self._check_X(X, reset=False)
-        at_zero = self._distributions(np.zeros_like(X[:1])).log_normaliser()
-        at_rows = self._distributions(X).log_normaliser()
-        return at_zero - at_rows + X @ self._to_effects @ self._link_origin
+        method: Any = self._method
+        return method.tilt_intercept(self._check_X(X, reset=False))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         link_parts(self.link)
-        check_choice("method", self.method, ("full", "conditional", *_COMPOSITE))
-        check_number("alpha", self.alpha, at_least=0)
 
-    def _problem(self, X: Array, cohort: Cohort) -> Problem:
-        return make_problem(X, cohort, self.link, self.alpha)
+    def _penalised_method(self, name: str) -> str:
+        # The discrete likelihoods hold the ridge in their own Newton steps.
+        return name if name != "spline" and not self.l1_ratio else super()._penalised_method(name)
 
-    def _slopes(self, problem: Problem) -> Array:
-        return problem.from_coef @ self.coef_.ravel()
-
-    def _solve(self, problem: Problem, slopes: Array | None, **more: Any) -> DensityRatioFit:
-        options = {"tol": self.tol, "max_iter": self.max_iter, "slopes": slopes, **more}
-        if self.method == "full":
-            fit = fit_full(problem, **options)
-        elif self.method == "conditional":
-            fit = Conditional(problem).fit(**options)
-        else:
-            fit = fit_composite(problem, self.method, **options)
-        if trouble := _diagnose(fit, problem):
-            warn(trouble, ConvergenceWarning)
-        return fit
-
-    def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
-        if any(part != "identity" for part in link_parts(self.link)):
-            cohort.require_positive_times(
-                f"link={self.link!r}", 'Use link="identity".', or_zero=True
-            )
-        problem = self._problem(X, cohort)
-        if start is None and self.method == "full":
-            start = self._fit_to_a_few(X, cohort)
-        fit = self._solve(problem, None if start is None else start._slopes(problem))
-        coef = (problem.to_coef @ fit.slopes).reshape(-1, X.shape[1])
-        self.coef_ = coef if isinstance(self.link, tuple | list) else coef[0]
-        self.log_likelihood_, self.n_iter_ = fit.log_likelihood, fit.n_iter
-        self._trouble = _diagnose(fit, problem)
-        _warn_of_unseen_tail(problem)
-
-        # The baseline is kept at the centre of the covariates: at X = 0 it may have underflowed.
-        self._center, self._log_masses = problem.design.center, fit.log_masses
-        self._to_effects = problem.design.basis @ problem.as_matrix(fit.slopes)
-        self._times, self._open_ended = problem.times, problem.open_ended
-        self._link_values, self._link_origin = problem.link, problem.link_origin
-        at_zero = softmax(fit.log_masses - problem.link @ (self._center @ self._to_effects))
-        n_times = len(self.unique_times_)
-        self.probabilities_ = np.bincount(
-            np.minimum(problem.support, n_times - 1), at_zero, n_times
-        )
-
-    def _fit_to_a_few(self, X: Array, cohort: Cohort) -> Any:
-        """A start that saves half of the steps on a large cohort; None if there is none."""
-        if len(cohort) >= _LARGE_COHORT and X.shape[1] <= 20:
-            rows = np.arange(0, len(cohort), 23)
-            with suppress(ValueError), refitting():
-                few = self._unfitted_copy()
-                few._fit_rows(X[rows], cohort.take(rows), None)
-                return few
-        return None
-
-    def _distributions(self, X: Array) -> TiltedDistributions:
-        kept = np.isfinite(self._log_masses)
-        effects = (X - self._center) @ self._to_effects
-        baseline = self._times[kept], self._link_values[kept], self._log_masses[kept]
-        return TiltedDistributions(*baseline, self._open_ended, effects)
-
-    def _covariance(self, X: Array, cohort: Cohort) -> Array:
-        self._require_estimate()
-        problem = self._problem(X, cohort)
-        slopes = self._slopes(problem)
-        if self.method == "full":
-            covariance = FullVariance(problem, slopes, self._log_masses).of_slopes()
-        elif self.method == "conditional":
-            covariance = Conditional(problem).covariance(slopes)
-        else:
-            covariance = composite_covariance(problem, self.method, slopes)
-        return problem.to_coef @ covariance @ problem.to_coef.T
-
-    def _profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
-        if self.method in _COMPOSITE:
-            return None
-        self._require_estimate()
-        problem = self._problem(X, cohort)
-        estimate = self._slopes(problem)
-
-        def profile(positions: Array, values: Array) -> float:
-            if len(positions) == 0:
-                return self.log_likelihood_
-            slopes, free = problem.restrict(estimate, positions, values)
-            return self._solve(problem, slopes, free=free).log_likelihood
-
-        return profile
-
-    def _ratio_is_chi_squared(self, cohort: Cohort) -> bool:
-        return self.method == "full" or bool(cohort.event.all())
-
-    def _survival_std_error(
-        self, X: Array, cohort: Cohort, X_new: Array, times: Array
-    ) -> Array | None:
-        if self.method != "full":
-            return None
-        self._require_estimate()
-        problem = self._problem(X, cohort)
-        variance = FullVariance(problem, self._slopes(problem), self._log_masses)
-        cuts = count_up_to(self._times[:-1] if self._open_ended else self._times, times)
-        rows, index = np.unique(X_new, axis=0, return_inverse=True)
-        whitened = (rows - problem.design.center) @ problem.design.basis
-        return np.sqrt([variance.of_survival(row, cuts) for row in whitened])[index.ravel()]
-
-
-def _diagnose(fit: DensityRatioFit, problem: Problem) -> str:
-    """Say why the fit is not an estimate; an empty string if it is one."""
-    if not np.isfinite(fit.log_likelihood):
-        raise ValueError(
-            "The likelihood overflowed: the effects are too strong for this link. Set alpha > 0, "
-            'or use a link with a shorter tail, such as "log".'
-        )
-    if fit.converged:
-        return ""
-    cause = (
-        "The likelihood has no finite maximum: the covariates separate the times, or there are too "
-        f"many of them ({problem.design.rank}) for {problem.cohort.event.sum():,} events."
-        if fit.unbounded
-        else f"The fit did not converge in {fit.n_iter} iterations. Raise max_iter; if that does "
-        "not help, the covariates may separate the times."
-    )
-    mend = "Raise alpha, or scale X," if problem.alpha else "Set alpha > 0"
-    return f"{cause} {mend} for a finite estimate."
-
-
-def _warn_of_unseen_tail(problem: Problem) -> None:
-    # With few events, a censored last row leaves much mass beyond it by chance.
-    if problem.open_ended and problem.n_slopes and problem.cohort.event_counts.sum() >= 30:
-        beyond = fit_npmle(problem.cohort).beyond
-        if beyond >= 0.1:
-            warn(
-                f"About {beyond:.0%} of the population outlives the last time, "
-                f"{problem.times[-1]:g}. The density ratio model depends on when those events "
-                "happen, and takes them to follow at once, which inflates its coefficients. "
-                "LBProportionalHazards and the rank AFT model need no such assumption."
-            )
+    def _method_of_format_1(self) -> str:
+        fitted = next(text for text in vars(self)["_fitted_parameters"] if "method=" in text)
+        return str(fitted.split("'")[1])

@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -16,6 +17,7 @@ def of_target(cohort: Cohort) -> Array:
     """Weighted sums of the times."""
     size = cohort.weight * np.abs(cohort.time)
     by_entry = 0.0 if cohort.entry is None else size @ cohort.entry
+    by_entry += 0.0 if cohort.incident is None else size**2 @ cohort.incident
     by_group = 0.0 if cohort.groups is None else size @ cohort.groups
     return np.array([cohort.weight.sum(), size.sum(), size[cohort.event].sum(), by_entry, by_group])
 
@@ -25,9 +27,17 @@ def of_covariates(X: Array, cohort: Cohort) -> Array:
     if X.shape[1] == 0:
         return np.zeros((3, 0))
     share = cohort.weight / cohort.weight.sum()
-    time, mean = cohort.time - share @ cohort.time, share @ X
+    time = cohort.time - share @ cohort.time
+    by_time = share * time / (np.sqrt(share @ time**2) or 1)
+    if sparse.issparse(X):
+        mean = share @ X
+        squares = share @ sparse.csr_array(X).power(2)
+        return np.array([mean, np.sqrt(np.maximum(squares - mean**2, 0)), by_time @ X])
+    if np.isnan(mean := share @ X).any():
+        X = np.nan_to_num(X)
+        mean = share @ X
     centered = X - mean
-    covariance = (share * time) @ centered / (np.sqrt(share @ time**2) or 1)
+    covariance = by_time @ centered
     return np.array([mean, np.sqrt(share @ np.square(centered, out=centered)), covariance])
 
 

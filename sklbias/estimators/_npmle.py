@@ -1,6 +1,6 @@
 """The nonparametric estimator of one population."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
@@ -8,9 +8,9 @@ from sklearn.utils.validation import validate_data
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._base import SurvivalEstimator
-from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.estimators._methods._base import Method
+from sklbias.estimators._methods._npmle import Nonparametric
 
 
 class LengthBiasedNPMLE(SurvivalEstimator):
@@ -56,25 +56,17 @@ class LengthBiasedNPMLE(SurvivalEstimator):
     array([[0.891, 0.466]])
     """
 
+    _methods: ClassVar[dict[str, type[Method]]] = {"npmle": Nonparametric}
+
     def __init__(
-        self, sampling: str = "length-biased", *, tol: float = 1e-9, max_iter: int = 200
+        self, sampling: Any = "length-biased", *, tol: float = 1e-9, max_iter: int = 200
     ) -> None:
         self.sampling = sampling
         self.tol = tol
         self.max_iter = max_iter
 
-    def _fit(self, X: Array, cohort: Cohort, start: Any) -> None:
-        cohort.require_positive_times("LengthBiasedNPMLE", or_zero=True)
-        fit = fit_npmle(cohort, tol=self.tol, max_iter=self.max_iter)
-        self._masses, self._beyond = fit.masses, fit.beyond
-        self.probabilities_ = np.r_[fit.masses[:-1], fit.masses[-1] + fit.beyond]
-        self.mean_ = float(self.unique_times_ @ self.probabilities_)
-        self.log_likelihood_ = fit.log_likelihood
-        self.optimality_gap_ = fit.gap
-        self.n_iter_ = fit.n_iter
-
-    def _distributions(self, X: Array) -> ScaledDistributions:
-        return ScaledDistributions(self.unique_times_, self._masses, self._beyond, np.ones(len(X)))
+    def _choose_method(self, cohort: Cohort) -> str:
+        return "npmle"
 
     def _check_X(self, X: Any, *, reset: bool) -> Array:
         if X is None:

@@ -8,12 +8,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sklbias._checks import check_size
-from sklbias._typing import Array, Sampling
+from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._curves import step_functions
 from sklbias.metrics._smoothing import Bins, smoothed_log_likelihood
+from sklbias.sampling._base import Sampling
 
 _FEWER = "Pass fewer rows at a time, or a short list of times as times=."
 
@@ -25,7 +26,10 @@ class PredictionMixin(ABC):
     _bin_edges: Array
     _tail_scale: float
     _floor: float
-    _fitted_sampling: Sampling
+
+    @property
+    @abstractmethod
+    def _sampling(self) -> Sampling: ...
 
     @abstractmethod
     def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions: ...
@@ -148,7 +152,7 @@ class PredictionMixin(ABC):
         """
         check_is_fitted(self)
         check_aligned(X=X, y=y, sample_weight=sample_weight)
-        cohort = as_cohort(y, self._fitted_sampling, sample_weight)
+        cohort = as_cohort(y, self._sampling, sample_weight)
         bins = Bins(self._bin_edges, self._tail_scale, self._floor)
         by_row = smoothed_log_likelihood(self._predict_distributions(X, cohort), cohort, bins)
         return float(np.average(by_row, weights=cohort.weight))

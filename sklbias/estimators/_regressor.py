@@ -1,41 +1,88 @@
-"""What the regression estimators offer to ``sklbias.inference``."""
+"""What the estimators with coefficients share: the choice of a method, and of a penalty."""
 
-from collections.abc import Callable
+from typing import Any, Self
 
+from sklbias._checks import check_choice, check_df, check_number
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._base import SurvivalEstimator
+from sklbias.sampling._choice import Need, check_method
 
 
 class SurvivalRegressor(SurvivalEstimator):
-    """An estimator with coefficients.
+    """Keys of ``_methods`` with no space are values of ``method``; the others are variants."""
 
-    The hooks below get the clean, informative training rows. Each returns None where the fitted
-    method has no such thing, and inference then uses the bootstrap or says what to call instead.
-    """
-
+    method: str
+    df: Any
+    alpha: float
+    l1_ratio: float
     coef_: Array
-    _trouble: str
+    method_: str
+    _has_automatic_method = True
 
-    def _require_estimate(self) -> None:
-        """Refuse inference from a fit that warned, in ``_trouble``, that it found no estimate."""
-        if self._trouble:
+    @classmethod
+    def _needs(cls) -> dict[str, Need]:
+        return {name: kind.need for name, kind in cls._methods.items() if " " not in name}
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice(
+            "method", self.method, [*self._needs(), *["auto"] * self._has_automatic_method]
+        )
+        check_df(self.df)
+        check_number("alpha", self.alpha, at_least=0)
+        check_number("l1_ratio", self.l1_ratio, at_least=0)
+        if self.l1_ratio > 1:
+            raise ValueError(f"l1_ratio must lie between 0 and 1; got {self.l1_ratio!r}.")
+
+    def _choose_method(self, cohort: Cohort) -> str:
+        name = self._automatic_method(cohort) if self.method == "auto" else self.method
+        if name in self._needs():
+            check_method(name, self._needs(), cohort.sampling, cohort)
+        self.method_ = name
+        return self._penalised_method(name) if self.alpha else name
+
+    def _automatic_method(self, cohort: Cohort) -> str:
+        """What ``method="auto"`` stands for."""
+        return next(iter(self._methods))
+
+    def _penalised_method(self, name: str) -> str:
+        if f"penalised {name}" not in self._methods:
+            others = [other for other in self._needs() if f"penalised {other}" in self._methods]
             raise ValueError(
-                f"This fit has no standard errors or likelihood ratios. {self._trouble}"
+                f"method={name!r} takes no elastic net. Use one of {', '.join(map(repr, others))}."
             )
+        return f"penalised {name}"
 
-    def _covariance(self, X: Array, cohort: Cohort) -> Array | None:
-        """The analytic covariance of ``coef_.ravel()``."""
-        return None
+    def _upgrade(self) -> None:
+        super()._upgrade()
+        if "coef_" in vars(self):
+            self.__dict__.setdefault("method_", self._method_name)
 
-    def _profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
-        """The profile log-likelihood.
 
-        The function takes positions in ``coef_.ravel()`` and values at which to hold them, and
-        returns the maximum over everything else.
+class LogLinearRegressor(SurvivalRegressor):
+    """A model in which ``exp(x @ coef)`` multiplies the time or the hazard."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, censoring_groups: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
+        y : array-like of shape (n_samples,)
+            The result of :func:`~sklbias.make_target`, a scikit-survival target, a data frame
+            with columns ``time``, ``event`` and ``entry``, or uncensored times.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many subjects each row stands for.
+        censoring_groups : array-like of shape (n_samples,), optional
+            Labels of groups, such as sites or arms, within which to estimate the distribution of
+            the time from entry to censoring. By default it is the same for everyone. Methods that
+            do not estimate it allow for such differences already, and warn that they
+            ignore the labels. These are not strata.
+
+        Returns
+        -------
+        self
         """
-        return None
-
-    def _ratio_is_chi_squared(self, cohort: Cohort) -> bool:
-        """Whether twice the drop in :meth:`_profile` needs no calibration by the bootstrap."""
-        return True
+        return self._validate_and_fit(X, y, sample_weight, censoring_groups)

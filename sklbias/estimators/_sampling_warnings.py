@@ -23,3 +23,16 @@ def warn_about_sampling(cohort: Cohort) -> None:
             f"{cohort.weight.sum():.3g} subjects in every interval, test and penalty. If the "
             "weights are relative, scale them to a mean of 1."
         )
+
+
+def warn_of_idle_groups(has_strata: bool) -> None:
+    """Warn that ``censoring_groups`` changes nothing, as it is easily taken for strata."""
+    warn(
+        "censoring_groups has no effect on this fit, which never estimates the distribution of "
+        "censoring and is valid however that differs between groups. It does not stratify: "
+        + (
+            "to give groups their own baselines, name their column of X in strata=."
+            if has_strata
+            else "to let survival differ between groups, make them a column of X."
+        )
+    )

@@ -15,7 +15,7 @@ _NEARLY_FAIR = 0.52
 
 def warn_unless_stationary(cohort: Cohort) -> None:
     """Warn if the entry times contradict length bias. All rows must be informative."""
-    if cohort.sampling != "length-biased" or cohort.entry is None:
+    if not cohort.sampling.uniform_entry or cohort.entry is None:
         return
     finding = _contradiction(cohort, cohort.entry)
     if finding:

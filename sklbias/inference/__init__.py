@@ -16,7 +16,12 @@ from sklbias.inference._empirical import (
     survival_interval,
 )
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
+from sklbias.inference._logrank import logrank_test
 from sklbias.inference._prediction import PredictionResult, survival_prediction_interval
+from sklbias.inference._proportional_hazards import proportional_hazards_test
+from sklbias.inference._risk_table import risk_table
+from sklbias.inference._samplings import compare_samplings
+from sklbias.inference._standardized import StandardizedResult, standardized_survival
 from sklbias.inference._summary import summary
 from sklbias.inference._treatment import treatment_effect
 
@@ -26,14 +31,20 @@ __all__ = [
     "HypothesisResult",
     "IntervalResult",
     "PredictionResult",
+    "StandardizedResult",
     "StationarityResult",
     "TreatmentEffectResult",
     "bootstrap",
+    "compare_samplings",
     "goodness_of_fit_test",
     "likelihood_ratio_test",
+    "logrank_test",
     "mean_interval",
     "mean_residual_life_interval",
+    "proportional_hazards_test",
     "quantile_interval",
+    "risk_table",
+    "standardized_survival",
     "stationarity_test",
     "summary",
     "survival_interval",

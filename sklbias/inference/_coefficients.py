@@ -39,7 +39,7 @@ class Coefficients:
             index = pd.MultiIndex.from_product([links, names], names=["link", "feature"])
         design = whiten(training.X, training.cohort.weight)
         spread = np.sqrt(np.average((training.X - design.center) ** 2, 0, training.cohort.weight))
-        penalised = bool(getattr(estimator, "alpha", 0))
+        penalised = training.fit.penalised
         return cls(estimator.coef_.ravel(), names, index, design, spread, penalised)
 
     @property

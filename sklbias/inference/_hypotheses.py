@@ -85,7 +85,7 @@ def wald_test(
     coefficients = Coefficients.of(model, training)
     coefficients.refuse_penalty("The Wald test")
     contrasts = coefficients.hypothesis(features)[1]
-    covariance = training.estimator._covariance(training.X, training.cohort)
+    covariance = training.fit.uncertainty.covariance(training.X, training.cohort)
     method, n_failed = "analytic", 0
     if covariance is None:
         draws = run_resamples(
@@ -163,7 +163,7 @@ def likelihood_ratio_test(
     coefficients.refuse_penalty("The likelihood ratio test")
     positions, contrasts = coefficients.hypothesis(features)
     statistic, df = _ratio(training, positions, np.zeros(len(positions))), len(contrasts)
-    if training.estimator._ratio_is_chi_squared(training.cohort):
+    if training.fit.uncertainty.ratio_is_chi_squared(training.cohort):
         return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), "analytic")
     draws = run_resamples(
         _ResampledRatio(training, positions, coefficients.values[positions]),
@@ -177,7 +177,7 @@ def likelihood_ratio_test(
 
 
 def _ratio(training: Training, positions: Array, values: Array) -> float:
-    profile = training.estimator._profile(training.X, training.cohort)
+    profile = training.fit.uncertainty.profile(training.X, training.cohort)
     if profile is None:
         raise ValueError(
             f"{training.estimator!r} maximises no true likelihood under this sampling, so it has "
@@ -199,5 +199,5 @@ class _ResampledRatio:
         drawn = cohort.with_weight(resample_counts(rng, cohort.weight))
         rows = drawn.informative
         X, drawn = X[rows], drawn.take(rows)
-        refit = Training(self.training.estimator._refit(X, drawn), X, drawn, rows)
+        refit = Training(self.training.fit.refit(X, drawn), X, drawn, rows)
         return _ratio(refit, self.positions, self.estimate)

@@ -95,13 +95,13 @@ def survival_prediction_interval(
     check_fraction("confidence_level", confidence_level)
     training = training_data(model, X, y, sample_weight, refits_preprocessing=method == "bootstrap")
     times = as_times(times)
-    estimator, estimate = training.estimator, _survival(X_new, times, model)
+    fit, estimate = training.fit, _survival(X_new, times, model)
 
     error = None
     is_quick = method == "auto" and estimate.size <= _ERRORS_PER_REFIT * n_resamples
-    if (method == "wald" or is_quick) and not getattr(estimator, "alpha", 0):
-        rows = estimator._check_X(final_step(model, X_new)[1], reset=False)
-        error = estimator._survival_std_error(training.X, training.cohort, rows, times)
+    if (method == "wald" or is_quick) and not fit.penalised:
+        rows = fit.clean(final_step(model, X_new)[1])
+        error = fit.uncertainty.survival_std_error(training.X, training.cohort, rows, times)
     if error is not None:
         variance = estimate * (1 - estimate)
         reach = np.divide(error, variance, out=np.zeros_like(error), where=variance > 0)
@@ -125,5 +125,5 @@ def survival_prediction_interval(
 
 
 def _survival(X: Any, times: Array, model: Any) -> Array:
-    estimator, transformed = final_step(model, X)
-    return estimator.predict_survival_function(transformed, times=times, return_array=True)
+    fit, transformed = final_step(model, X)
+    return fit.estimator.predict_survival_function(transformed, times=times, return_array=True)

@@ -62,11 +62,11 @@ class Refits:
     def __call__(self, rng: np.random.Generator) -> Any:
         training = self.training
         counts = resample_counts(rng, training.cohort.weight, self.strata)
-        penalised = getattr(training.estimator, "alpha", 0)
+        penalised = training.fit.penalised
         if self.rank and not penalised and whiten(training.X, counts).rank < self.rank:
             raise ValueError("A coefficient was not identified, as when a rare level is not drawn.")
         if self.y is None:
-            fitted = training.estimator._refit(training.X, training.cohort.with_weight(counts))
+            fitted = training.fit.refit(training.X, training.cohort.with_weight(counts)).estimator
         else:
             fitted = self._refit_pipeline(np.repeat(np.arange(len(counts)), counts.astype(np.intp)))
         if self.statistic is not None:
@@ -83,8 +83,7 @@ class Refits:
         for _, step in preprocessing.steps if preprocessing else ():
             has_both = hasattr(step, "fit_transform")
             X = step.fit_transform(X, y) if has_both else step.fit(X, y).transform(X)
-        start = self.training.estimator
-        estimator._validate_and_fit(X, cohort.to_target(), None, cohort.groups, start=start)
+        self.training.fit.refit_as(estimator, X, cohort)
         return fitted
 
 

@@ -79,7 +79,7 @@ def summary(
     if method in ("wald", "profile"):
         coefficients.refuse_penalty(f'method="{method}"')
     if method != "bootstrap" and not coefficients.penalised:
-        covariance = training.estimator._covariance(training.X, training.cohort)
+        covariance = training.fit.uncertainty.covariance(training.X, training.cohort)
     if covariance is None and method in ("wald", "profile"):
         raise ValueError(
             f'method="{method}" is not available for this fit. Use method="bootstrap".'
@@ -125,8 +125,8 @@ def _percentile_pvalues(draws: Array) -> Array:
 def _profile_columns(
     training: Training, coefficients: Coefficients, error: Array, quantile: float
 ) -> list[Array]:
-    profile = training.estimator._profile(training.X, training.cohort)
-    if profile is None or not training.estimator._ratio_is_chi_squared(training.cohort):
+    profile = training.fit.uncertainty.profile(training.X, training.cohort)
+    if profile is None or not training.fit.uncertainty.ratio_is_chi_squared(training.cohort):
         raise ValueError(
             'method="profile" needs a likelihood whose ratio is chi-squared, and this fit has '
             'none. Use method="wald" or method="bootstrap".'

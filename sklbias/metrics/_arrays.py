@@ -12,7 +12,6 @@ from sklbias.cohort._messages import refuse_missing
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.metrics._brier import brier
 from sklbias.metrics._concordance import count_pairs
-from sklbias.solvers._npmle.population import as_truncated
 from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
 _PROBABILITY_SLACK = 1e-6
@@ -129,13 +128,14 @@ def cohort_brier(cohort: Cohort, survival: Array, times: Array) -> Array:
 def cohort_concordance(cohort: Cohort, predicted: Array) -> float:
     """:func:`concordance_index`, on clean arguments."""
     stretch = np.ones(len(cohort))
-    if cohort.sampling == "length-biased" and cohort.entry is None:
+    if cohort.sampling.favours_long and cohort.entry is None:
         if not cohort.event.all():
             who = "The concordance of a censored, length-biased cohort"
             cohort.require_entry(who, "log_likelihood_score needs none.")
-        # The longer of two had entered by the end of the shorter with the ratio of their times.
-        stretch = cohort.time / cohort.time.max()
-    cohort = as_truncated(cohort)
+        # The longer of two had entered by the end of the shorter with the ratio of their lengths.
+        length = cohort.sampling.length(cohort.time)
+        stretch = length / length.max()
+    cohort = cohort.given_entry()
     rows, weight = cohort.informative, cohort.weight
     concordant = total = 0.0
     if cohort.event[rows].any():

@@ -20,7 +20,7 @@ from sklbias.solvers._npmle.product_limit import product_limit, survivors
 
 def brier(cohort: Cohort, survival: Array, times: Array) -> Array:
     """Score each column of ``survival`` at its time. All rows must be informative."""
-    weigh = _by_exposure if cohort.sampling == "length-biased" and cohort.event.any() else _by_risk
+    weigh = _by_exposure if cohort.sampling.uniform_entry and cohort.event.any() else _by_risk
     as_event, as_alive = weigh(cohort)
     scores = np.empty(len(times))
     for k, passed in enumerate(count_up_to(cohort.unique_times, times)):
@@ -43,7 +43,7 @@ def _by_risk(cohort: Cohort) -> tuple[Array, Callable[[float, int], Array]]:
     masses, beyond, _ = product_limit(events, surviving)
     outliving = tail_sums(np.r_[masses, beyond])
     each = np.divide(masses, events, out=np.zeros_like(masses), where=events > 0)
-    if cohort.sampling == "unbiased":
+    if not cohort.sampling.has_entry:
         # As scikit-survival does, weigh an event by the censoring curve after any tied censoring.
         each[:-1] *= surviving[:-1] / tail_sums(events + cohort.censored_counts)[1:]
 

@@ -3,7 +3,8 @@
 from typing import Any
 
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
+
+from sklbias.metrics._fitted import FittedModel
 
 
 def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
@@ -12,7 +13,7 @@ def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
     A fitted search stands for its best estimator.
     """
     steps: list[tuple[str, Any]] = []
-    while not hasattr(model, "_predict_distributions"):
+    while not hasattr(model, "__sklbias_fit__"):
         if isinstance(model, Pipeline):
             steps += [(f"{len(steps)}-{name}", step) for name, step in model.steps[:-1]]
             model = model.steps[-1][1]
@@ -27,10 +28,10 @@ def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
     return (Pipeline(steps) if steps else None), model
 
 
-def final_step(model: Any, X: Any) -> tuple[Any, Any]:
-    """Return the fitted estimator at the end of ``model``, and ``X`` as it arrives there."""
+def final_step(model: Any, X: Any) -> tuple[FittedModel, Any]:
+    """Return the fit of the estimator at the end of ``model``, and ``X`` as it arrives there."""
     preprocessing, estimator = unwrap(model)
-    check_is_fitted(estimator)
+    fit = estimator.__sklbias_fit__()
     for _, step in preprocessing.steps if preprocessing else ():
         X = step.transform(X)
-    return estimator, X
+    return fit, X

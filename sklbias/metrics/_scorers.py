@@ -63,8 +63,8 @@ def log_likelihood_score(model: Any, X: Any, y: Any, sample_weight: Any = None) 
     >>> cross_val_score(LengthBiasedNPMLE(), X, y, scoring=log_likelihood_score).shape
     (5,)
     """
-    estimator, transformed = final_step(model, X)
-    return float(estimator.score(transformed, y, sample_weight))
+    fit, transformed = final_step(model, X)
+    return float(fit.estimator.score(transformed, y, sample_weight))
 
 
 @_takes_weights
@@ -140,7 +140,7 @@ def neg_integrated_brier_score(
 
 
 def _predict(model: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Distributions, Cohort]:
-    estimator, transformed = final_step(model, X)
+    fit, transformed = final_step(model, X)
     check_aligned(X=X, y=y)
-    cohort = as_cohort(y, estimator._fitted_sampling, sample_weight)
-    return estimator._predict_distributions(transformed, cohort), cohort
+    cohort = as_cohort(y, fit.sampling, sample_weight)
+    return fit.distributions(fit.clean(transformed, cohort)), cohort

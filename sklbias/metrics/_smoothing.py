@@ -42,7 +42,7 @@ def choose_bins(cohort: Cohort) -> Bins:
     origin = 0.0 if times[0] > 0 else times[0] - typical
 
     start = inner[-1]
-    if cohort.sampling == "left-truncated":
+    if cohort.sampling.delays_risk:
         start = np.maximum(cohort.require_entry("Left truncation"), start)
     lived = boost * cohort.weight @ np.maximum(cohort.time - start, 0)
     ended = counts[times > inner[-1]].sum()
@@ -55,7 +55,7 @@ def choose_bins(cohort: Cohort) -> Bins:
 
 def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
     """The log-likelihood of each row, which is always finite."""
-    if cohort.sampling == "length-biased":
+    if cohort.sampling.favours_long:
         return _length_biased(predicted, cohort, bins)
     masses = _bin_masses(predicted.survival(bins.edges[1:]), bins)
     result = np.where(

@@ -28,11 +28,14 @@ def calibration_table(folds: OutOfFold, X: Array, mean: Array, times: Array | No
     survival = folds.gather(lambda predicted, _: predicted.survival(exact))[used]
     group = risk_groups(cohort, _shared_by_equal_rows(mean, X[used], cohort.weight))
 
+    chance = folds.gather(
+        lambda predicted, rows: cohort.sampling.chance(predicted, folds.cohort.take(rows))
+    )[used]
     tables = []
     for number in range(group.max() + 1):
         rows = group == number
         members = cohort.take(rows)
-        predicted = average_survival(members, grid, survival[rows], mean[rows])
+        predicted = average_survival(members, grid, survival[rows], chance[rows])
         columns = {
             "group": number + 1,
             "time": times,

@@ -179,7 +179,7 @@ def cross_val_check(
 def _covariates(folds: OutOfFold) -> tuple[Array, Array]:
     """All rows as the first fold's estimator sees them, and the numeric columns that it ignores."""
     final, transformed = final_step(folds.models[0], folds.X)
-    seen = final._check_rows(transformed, folds.cohort, reset=False)
+    seen = final.clean(transformed, folds.cohort)
     if seen.shape[1] > 0 or sparse.issparse(transformed):
         return seen, seen[:, :0]
     table = pd.DataFrame(np.asarray(transformed)).infer_objects()

@@ -18,6 +18,7 @@ from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._models import final_step, unwrap
 from sklbias.model_selection._split import EventStratifiedKFold
+from sklbias.sampling._choice import as_sampling
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,13 @@ def fit_folds(
         error_score="raise",
     )["estimator"]
 
-    samplings = {unwrap(model)[1]._fitted_sampling for model in models}
+    samplings = {as_sampling(unwrap(model)[1].sampling) for model in models}
     if len(samplings) > 1:
         raise ValueError("The folds chose different values of sampling. Fix it before searching.")
     predictions = []
     for model, test in zip(models, tests, strict=True):
         final, transformed = final_step(model, _safe_indexing(X, test))
-        predictions.append(final._predict_distributions(transformed))
+        predictions.append(final.distributions(final.clean(transformed)))
     return OutOfFold(X, as_cohort(y, samplings.pop(), rows.weight), models, tests, predictions)
 
 

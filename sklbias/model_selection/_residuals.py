@@ -17,7 +17,7 @@ def cumulative_hazards(folds: OutOfFold, edges: Array) -> tuple[Array, Array, Ar
     likelihood itself counts the whole step: on leaving or entering a Kaplan-Meier risk set.
     """
     cohort = folds.cohort
-    biased = cohort.sampling == "length-biased"
+    biased = cohort.sampling.favours_long
     if biased and cohort.entry is None:
         if not cohort.event.all():
             who = "cross_val_check on a censored, length-biased cohort"

@@ -103,7 +103,7 @@ def rows_to_draw(
     """The user's rows, or training rows with a short, a middling and a long predicted time."""
     if X_new is not None:
         return X_new, as_names(names, X_new.shape[0] if hasattr(X_new, "shape") else len(X_new))
-    mean = training.estimator._distributions(training.X).mean()
+    mean = training.fit.distributions(training.X).mean()
     levels = [0.1, 0.5, 0.9]
     typical = np.quantile(mean, levels, weights=training.cohort.weight, method="inverted_cdf")
     chosen = [int(np.argmax(mean == value)) for value in np.unique(typical)]

@@ -9,6 +9,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.model_selection import CrossValCheckResult, cross_val_check
 from sklbias.numerics._sums import sums_by
 from sklbias.plotting._canvas import MARKERS, format_pvalue, pyplot
+from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import observed_survival
 
 _MOST_POINTS = 2000
@@ -50,7 +51,7 @@ class ModelCheckDisplay:
         self.figure_ = self.ax_[0].figure
         used = self.result.sample_weight > 0
         residuals = Cohort(
-            self.result.residuals, self.result.event, None, self.result.sample_weight, "unbiased"
+            self.result.residuals, self.result.event, None, self.result.sample_weight, UNBIASED
         ).take(used)
         _draw_residuals(self.ax_[0], residuals, self.result.predicted_time[used])
         _draw_calibration(self.ax_[1], self.result.calibration)

@@ -9,6 +9,7 @@ from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.inference import stationarity_test
 from sklbias.numerics._ties import tie_groups
 from sklbias.plotting._canvas import axes_or_new, format_pvalue, next_style, pyplot
+from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import observed_survival
 
 _MOST_TIMES = 2000
@@ -92,7 +93,7 @@ class StationarityDisplay:
         if len(times) > _MOST_TIMES:
             times = np.linspace(0, times[-1], _MOST_TIMES)
         entries, residuals = (
-            observed_survival(Cohort(duration, event, None, cohort.weight, "unbiased"), times)
+            observed_survival(Cohort(duration, event, None, cohort.weight, UNBIASED), times)
             for duration, event in ((before, np.ones_like(cohort.event)), (after, cohort.event))
         )
         residuals[(times > after.max()) & (residuals > 0)] = np.nan

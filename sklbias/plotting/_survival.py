@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import clone
 
 from sklbias._typing import Seed
 from sklbias.cohort._validate import as_cohort, informative_rows
@@ -137,11 +138,11 @@ class SurvivalCurveDisplay(CurveDisplay):
             extras = {"low": interval.low, "high": interval.high, "interval_name": label}
         else:
             warn_about_sampling(cohort)
-        if uncorrected and sampling != "unbiased":
+        if uncorrected and cohort.sampling.has_entry:
             naive = informative_rows(as_cohort(y, "unbiased", sample_weight))
             extras["uncorrected"] = observed_survival(naive, times)
         if name is None:
-            name = "Kaplan-Meier" if sampling == "unbiased" else "Corrected"
+            name = "Corrected" if cohort.sampling.has_entry else "Kaplan-Meier"
         return cls(times, observed_survival(cohort, times), names=[name], **extras).plot(ax)
 
     @classmethod
@@ -189,7 +190,7 @@ class SurvivalCurveDisplay(CurveDisplay):
         training = training_data(model, X, y, sample_weight)
         times = curve_times(times, training.cohort, _N_TIMES)
         X_new, names = rows_to_draw(training, X, X_new, names)
-        estimator, rows = final_step(model, X_new)
+        estimator, rows = training.estimator, final_step(model, X_new)[1]
         curves = estimator.predict_survival_function(rows, times, return_array=True)
         extras: dict[str, Any] = {}
         if confidence_level is not None:
@@ -208,8 +209,8 @@ class SurvivalCurveDisplay(CurveDisplay):
             )
             label = name_interval(confidence_level)
             extras = {"low": interval.low, "high": interval.high, "interval_name": label}
-        if uncorrected and training.cohort.sampling != "unbiased":
-            naive = estimator._unfitted_copy().set_params(sampling="unbiased")
+        if uncorrected and training.cohort.sampling.has_entry:
+            naive = clone(estimator).set_params(sampling="unbiased")
             # Without the bias, each of these methods becomes the one named.
             plain = {"weighted-rank": "rank", "conditional": "full"}
             if getattr(naive, "method", None) in plain:

@@ -12,9 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks.validation.aft_design import COEF, WEIBULL_SHAPE, draw
 from sklbias import LBAcceleratedFailureTime, LBProportionalHazards, make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.estimators._aft import _SAMPLINGS_OF
 from sklbias.inference import summary
 from tests.cohorts import SAMPLINGS, tied_cohort
+from tests.estimators.models import AFT_SAMPLINGS as _SAMPLINGS_OF
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklbias.StationarityWarning", "ignore:.*(risk set|outlive the last event)"
@@ -31,7 +31,7 @@ TIMES = np.array([0.6, 1.1, 2.3])
 
 
 def method_of(model):
-    return getattr(model, "method", "cox")
+    return "cox" if isinstance(model, LBProportionalHazards) else model.method
 
 
 def each(models):

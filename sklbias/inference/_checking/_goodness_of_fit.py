@@ -122,7 +122,7 @@ def goodness_of_fit_test(
     ends = time_quantiles(cohort, np.array([0, 0.95]))
     # The offset keeps the times off the steps of curves of rounded data.
     times = ends[0] + np.ptp(ends) * (np.arange(_N_TIMES) + 0.5 + 1e-6) / _N_TIMES
-    predicted = training.estimator._distributions(training.X)
+    predicted = training.fit.distributions(training.X)
     partitions = _partitions(training.X, cohort, predicted, labels)
     statistic = _squared_gap(predicted, cohort, partitions, times)
 
@@ -184,16 +184,16 @@ def _squared_gap(
     predicted: Distributions, cohort: Cohort, partitions: list[Array], times: Array
 ) -> float:
     # In the population's curve one short time can outweigh a whole length-biased group.
-    biased, mean = cohort.sampling == "length-biased", predicted.mean()
-    survival = predicted.length_biased_survival(times) if biased else predicted.survival(times)
+    biased = cohort.sampling.favours_long
+    survival = cohort.sampling.sampled_survival(predicted, times)
     total = 0.0
     for rows in (groups == group for groups in partitions for group in np.unique(groups)):
         members = cohort.take(rows)
         if biased:
             fitted = np.average(survival[rows], axis=0, weights=members.weight)
         else:
-            fitted = average_survival(members, times, survival[rows], mean[rows])
-        observed = observed_survival(members, times, length_biased=biased, tol=1e-4)
+            fitted = average_survival(members, times, survival[rows], np.ones(len(members)))
+        observed = observed_survival(members, times, as_sampled=biased, tol=1e-4)
         total += members.weight.sum() * np.mean((fitted - observed) ** 2)
     return float(total)
 
@@ -206,9 +206,9 @@ def _resampled_gap(
     rng: np.random.Generator,
 ) -> float:
     rows, cohort = simulator.draw(rng)
-    refitted = training.estimator._refit(training.X[rows], cohort)
+    refitted = training.fit.refit(training.X[rows], cohort)
     rows, cohort = rows[cohort.informative], cohort.take(cohort.informative)
-    predicted = refitted._distributions(training.X[rows])
+    predicted = refitted.distributions(training.X[rows])
     partitions = _partitions(
         training.X[rows], cohort, predicted, None if labels is None else labels[rows]
     )

@@ -33,7 +33,7 @@ class Simulator:
     def of(cls, cohort: Cohort, predicted: Distributions, strata: Array, who: str) -> "Simulator":
         """Estimate censoring within ``strata``; ``who`` words the error for missing entry."""
         followed = replace(cohort, groups=strata)
-        if cohort.sampling == "unbiased":
+        if not cohort.sampling.has_entry:
             time = cohort.time - _origin(cohort)
             followed = replace(followed, time=time, entry=np.zeros(len(cohort)))
         censoring = list(censoring_by_group(followed, who))
@@ -47,22 +47,20 @@ class Simulator:
         rows = np.repeat(np.arange(len(counts)), counts)
         old, predicted = self.cohort.take(rows), self.predicted.take(rows)
         limit = self._draw_limits(rows, rng)
-        if old.sampling == "length-biased":
-            time = predicted.quantile_at(rng.random(len(rows)), length_biased=True)
-            entry = time * rng.random(len(rows))
-            # A rounded limit stands for any in its step.
+        drawn = old.sampling.draw(predicted, old, rng)
+        entry = np.full(len(rows), _origin(self.cohort)) if drawn.entry is None else drawn.entry
+        if old.sampling.favours_long:
+            # The entry is new, and is rounded last. A rounded limit stands for any in its step.
             end = entry + np.abs(limit + self.step * rng.uniform(-0.5, 0.5, len(rows)))
-            event = time <= end
-        else:
-            entry = np.full(len(rows), _origin(self.cohort)) if old.entry is None else old.entry
-            time, beyond = _draw_after(predicted, old, rng)
-            time, end = self._round(time), entry + limit
-            event = (time <= end + TIE_TOLERANCE * np.abs(end)) & ~beyond
-        time = self._round(np.minimum(time, end))
-        if old.sampling == "length-biased":
+            event = (drawn.time <= end) & ~drawn.beyond
+            time = self._round(np.minimum(drawn.time, end))
             entry = np.clip(self._round(entry, positive=False), 0, time)
+        else:
+            time, end = self._round(drawn.time), entry + limit
+            event = (time <= end + TIE_TOLERANCE * np.abs(end)) & ~drawn.beyond
+            time = self._round(np.minimum(time, end))
         kept = None if old.entry is None else np.minimum(entry, time)
-        return rows, Cohort(time, event, kept, np.ones(len(rows)), old.sampling, old.groups)
+        return rows, replace(old, time=time, event=event, entry=kept, weight=np.ones(len(rows)))
 
     def _draw_limits(self, rows: Array, rng: np.random.Generator) -> Array:
         """Draw the time from entry to censoring, which is infinite if censoring never comes."""
@@ -88,13 +86,3 @@ class Simulator:
 def _origin(cohort: Cohort) -> float:
     """When follow-up starts in the absence of entry times; the identity link allows any time."""
     return min(0.0, float(cohort.unique_times[0]))
-
-
-def _draw_after(
-    predicted: Distributions, cohort: Cohort, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw times after entry, and mark those that fall in the mass beyond the curve's end."""
-    reached = np.ones(len(cohort)) if cohort.entry is None else predicted.survival_at(cohort.entry)
-    level = reached * rng.random(len(cohort))
-    time = predicted.quantile_at(1 - level)
-    return time, predicted.survival_at(time) > level + 1e-9

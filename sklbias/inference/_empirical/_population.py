@@ -44,7 +44,7 @@ class Population:
 
     @cached_property
     def likelihood(self) -> VardiLikelihood | ProductLimitLikelihood:
-        if self.cohort.sampling == "length-biased":
+        if self.cohort.sampling.favours_long:
             return VardiLikelihood(self.cohort, self._fit)
         return ProductLimitLikelihood(self.cohort)
 
@@ -52,7 +52,7 @@ class Population:
         times = self.cohort.unique_times
         curve = self.distribution.steps()[1][0]
         estimate = float(self.distribution.quantile(np.array([q]))[0, 0])
-        truncated = self.cohort.sampling == "left-truncated"
+        truncated = self.cohort.sampling.delays_risk
         return Quantile(self.likelihood.survival, times, curve, 1 - q, estimate, truncated)
 
     def residual_life(self, time: float) -> Functional:

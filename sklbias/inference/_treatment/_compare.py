@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sklbias._checks import check_choice, check_fraction
-from sklbias.cohort._cohort import SAMPLINGS, Cohort
+from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.inference._empirical._population import checked_cohort
 from sklbias.inference._empirical._results import TreatmentEffectResult
@@ -16,6 +15,7 @@ from sklbias.inference._treatment._control_arm import FAMILIES, ControlArm
 from sklbias.inference._treatment._effects import check_effect, make_effect
 from sklbias.inference._treatment._treated_arm import weigh_events
 from sklbias.inference._treatment._two_arms import EmpiricalEffect, NormalEffect
+from sklbias.sampling._choice import LEFT_TRUNCATED, UNBIASED, as_sampling
 
 _METHODS = {"empirical-likelihood": EmpiricalEffect, "normal": NormalEffect}
 
@@ -78,7 +78,7 @@ def treatment_effect(
     check_effect(effect, at)
     check_choice("family", family, FAMILIES)
     check_choice("method", method, _METHODS)
-    check_choice("sampling", sampling, SAMPLINGS)
+    as_sampling(sampling)
     check_fraction("confidence_level", confidence_level)
     weights = (None, None) if sample_weight is None else sample_weight
     if not isinstance(weights, tuple | list) or len(weights) != 2 or any(map(np.isscalar, weights)):
@@ -127,8 +127,7 @@ def _control_cohort(y: Any, weight: Any) -> Cohort:
     as_cohort(y, "unbiased", weight).require_positive_times("A parametric family")
     # Read as length-biased, a target keeps its entry times if it has any, and needs none.
     cohort = as_cohort(y, "length-biased", weight)
-    sampling: Any = "unbiased" if cohort.entry is None else "left-truncated"
-    return informative_rows(replace(cohort, sampling=sampling))
+    return informative_rows(cohort.under(UNBIASED if cohort.entry is None else LEFT_TRUNCATED))
 
 
 @contextmanager

@@ -35,7 +35,7 @@ class TreatedArm:
 
 def weigh_events(cohort: Cohort) -> TreatedArm:
     """Undo the sampling and the censoring of a cohort that has events."""
-    return _by_exposure(cohort) if cohort.sampling == "length-biased" else _by_product_limit(cohort)
+    return _by_exposure(cohort) if cohort.sampling.uniform_entry else _by_product_limit(cohort)
 
 
 def _by_exposure(cohort: Cohort) -> TreatedArm:

@@ -29,7 +29,7 @@ def solve_buckley_james(pilot: Pilot, start: Array, *, tol: float, max_iter: int
     """Find the root, as a point of ``pilot``."""
     cohort, matrix = pilot.cohort, pilot.design.matrix
     weight = cohort.weight / (cohort.weight @ cohort.event)
-    biased = cohort.sampling == "length-biased"
+    biased = cohort.sampling.uniform_entry
     errors = _VardiErrors(pilot) if biased else _ProductLimitErrors(pilot)
     entry = None if biased or cohort.entry is None else pilot.standardize(cohort.entry)
 

@@ -26,7 +26,7 @@ def fit_error_npmle(cohort: Cohort, effect: Array) -> tuple[Array, Array, float]
     fit = fit_npmle(rescaled)
     keep = fit.masses > 0
     lost = rescaled.event_counts[~keep].sum()
-    if cohort.sampling == "left-truncated" and lost > 0.05 * rescaled.event_counts.sum():
+    if cohort.sampling.delays_risk and lost > 0.05 * rescaled.event_counts.sum():
         warn(
             "On the time scale of the residuals, a risk set empties before later rows enter, so "
             "the predicted curves fall to 0 too early; the coefficients are not affected. Count "

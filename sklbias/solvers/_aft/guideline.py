@@ -15,9 +15,9 @@ _CRITICAL_VALUE = -2 * np.log(0.05)  # of chi-squared on 2 degrees of freedom
 def choose_method(pilot: Pilot) -> str:
     """Least squares if the errors look normal, else ranks; inverse weights if many are censored."""
     cohort = pilot.cohort
-    if cohort.sampling == "left-truncated":
+    if cohort.sampling.delays_risk:
         return "rank"
-    if cohort.sampling == "unbiased":
+    if not cohort.sampling.has_entry:
         return "buckley-james" if _looks_normal(pilot) else "rank"
     if cohort.entry is None and not cohort.event.all():
         return "buckley-james"  # the others need entry times
@@ -38,7 +38,7 @@ def _looks_normal(pilot: Pilot) -> bool:
     point = fit.search.point
     z = point[-1] * pilot.residual - point[0] - pilot.design.matrix @ point[1:-1]
     hazard = -Normal().log_survival(z)[1]
-    tilt = fit.scale if cohort.sampling == "length-biased" else 0.0
+    tilt = fit.scale if cohort.sampling.uniform_entry else 0.0
 
     def score(degree: int) -> float:
         # For Hermite polynomials, E(H_k(Z) | Z > z) = H_{k-1}(z) * hazard(z).

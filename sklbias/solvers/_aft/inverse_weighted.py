@@ -26,7 +26,7 @@ from sklbias.solvers._censoring.curve import (
 
 def inverse_chances(cohort: Cohort, who: str, instead: str = "") -> Array:
     """The weight of each event, and 0 for the censored rows."""
-    if cohort.sampling == "length-biased":
+    if cohort.sampling.uniform_entry:
         chance = exposure(cohort, who, instead)
     else:
         chance = np.empty(len(cohort))
@@ -35,7 +35,7 @@ def inverse_chances(cohort: Cohort, who: str, instead: str = "") -> Array:
     inverse = np.divide(1, chance, out=np.zeros_like(chance), where=cohort.event)
     # From onset, the weighted events add up to the share that Kaplan-Meier's curve accounts for.
     unseen = 1 - np.average(inverse, weights=cohort.weight)
-    if cohort.sampling == "unbiased" and unseen > 0.1:
+    if not cohort.sampling.has_entry and unseen > 0.1:
         warn(
             f"An estimated {unseen:.0%} of subjects outlive the last event. No weights can make up "
             'for them, so least squares is biased towards zero. Use method="buckley-james".'
@@ -68,7 +68,7 @@ def inverse_weighted_influence(pilot: Pilot, inverse: Array, point: Array) -> Ar
 
 def _through_chances(cohort: Cohort, inverse: Array, slopes: Array) -> Array:
     """The effect of each subject on the sum over the events of ``slopes * log(chance)``."""
-    if cohort.sampling == "length-biased":
+    if cohort.sampling.uniform_entry:
         return exposure_influence(cohort, slopes * inverse[:, None])
     followed, influence = _from_onset(cohort), np.empty_like(slopes)
     for rows, curve in censoring_by_group(followed, "The weights"):

@@ -45,7 +45,7 @@ class Likelihood:
             (law.log_survival, rows.compress(~event, axis=1), share[~event]),
         ]
         self._law, self._spread, self._events = law, pilot.spread, share @ event
-        self._length_biased = cohort.sampling == "length-biased"
+        self._length_biased = cohort.sampling.favours_long
         self.constant = -(share * event) @ np.log(cohort.time * pilot.spread)
         if self._length_biased:
             self.constant -= share @ pilot.fitted

@@ -42,7 +42,7 @@ class CoxRows:
     def of(cls, cohort: Cohort) -> "CoxRows":
         has_event = cohort.event_counts > 0
         passed = np.r_[0, np.cumsum(has_event)]
-        biased = cohort.sampling == "length-biased"
+        biased = cohort.sampling.uniform_entry
         rows = np.flatnonzero(cohort.event) if biased else np.arange(len(cohort))
         # Sorting one packed key is several times faster than an argsort and a gather.
         index, rows = np.divmod(np.sort(cohort.time_index[rows] * len(cohort) + rows), len(cohort))
@@ -51,7 +51,7 @@ class CoxRows:
             own = exposure(cohort, _WHO, _INSTEAD)[rows]
             if cohort.groups is not None:
                 event = exposure(replace(cohort, groups=None), _WHO)[rows] / own
-        first = passed[cohort.first_at_risk[rows]] if cohort.sampling == "left-truncated" else None
+        first = passed[cohort.first_at_risk[rows]] if cohort.sampling.delays_risk else None
         last = passed[index + 1]
         times = cohort.unique_times[has_event]
         return cls(rows, times, first, last, cohort.weight[rows], event, own)

@@ -105,7 +105,7 @@ def _pairs(problem: Problem, slopes: Array) -> _Sums:
         rows = slice(start, start + height)
         apart = link[:, rows, None] - link[:, None]
         margin = (apart * (effects[:, rows, None] - effects[:, None])).sum(axis=0)
-        if cohort.sampling == "left-truncated":
+        if cohort.sampling.delays_risk:
             gives = cohort.first_at_risk <= cohort.time_index[rows, None]
             margin[~(_can_take(problem, rows) & gives)] = np.inf
         loss = np.maximum(-margin, 0) + np.log1p(np.exp(-np.abs(margin)))

@@ -36,7 +36,7 @@ class Conditional:
         self._cohorts = [cohort.take(self._arm == arm) for arm in range(n_arms)]
         self._curves = [fit_censoring(arm, _WHO, _INSTEAD) for arm in self._cohorts]
         self._exposure = np.ones_like(self._counts)
-        if cohort.sampling == "length-biased":
+        if cohort.sampling.uniform_entry:
             self._exposure = np.column_stack([each.integral(self._times) for each in self._curves])
         covariates = problem.design.matrix[np.unique(self._arm, return_index=True)[1]]
         # From the parameters to each arm's coefficient on each term.
@@ -129,8 +129,8 @@ class Conditional:
 def _arms(problem: Problem) -> Array:
     """Number the distinct rows of X, refusing data that the likelihood does not cover."""
     cohort = problem.cohort
-    censored_without_bias = cohort.sampling == "unbiased" and not cohort.event.all()
-    if cohort.sampling == "left-truncated" or censored_without_bias:
+    censored_without_bias = not cohort.sampling.has_entry and not cohort.event.all()
+    if cohort.sampling.delays_risk or censored_without_bias:
         raise ValueError(
             f"{_WHO} is defined for length-biased data, and for unbiased data with no "
             f"censoring. {_INSTEAD}"

@@ -41,11 +41,12 @@ class Likelihood:
             @ problem.design.matrix
         ).ravel()
 
-        biased, ones = cohort.sampling == "length-biased", np.ones(size)
-        self.unit = float(problem.times[size // 2]) if biased else 1.0
-        self.length = problem.times / self.unit if biased else ones
+        biased, ones = cohort.sampling.favours_long, np.ones(size)
+        length = cohort.sampling.length(problem.times)
+        self.unit = float(length[size // 2])
+        self.length = length / self.unit
         everyone = _Rows(np.ascontiguousarray(problem.design.matrix.T), share, None, self.length)
-        if cohort.sampling == "left-truncated":
+        if cohort.sampling.delays_risk:
             entry = count_before(problem.support, cohort.first_at_risk)
             everyone = self._sorted(np.arange(len(cohort)), entry, ones)
         self.rows = [everyone]

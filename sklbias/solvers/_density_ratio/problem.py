@@ -114,7 +114,7 @@ def make_problem(X: Array, cohort: Cohort, link: Any, alpha: float) -> Problem:
     """Lay out informative rows, refusing those from which no coefficient can be learnt."""
     n_times, design = len(cohort.unique_times), whiten(X, cohort.weight)
     position, support = cohort.time_index, np.arange(n_times)
-    if cohort.sampling != "length-biased":
+    if not cohort.sampling.favours_long:
         position = position + ~cohort.event
         support = np.flatnonzero(np.r_[cohort.event_counts, cohort.censored_counts[-1]])
     times = cohort.unique_times[np.minimum(support, n_times - 1)]

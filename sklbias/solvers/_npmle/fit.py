@@ -26,9 +26,9 @@ def fit_npmle(
     cohort: Cohort, *, tol: float = 1e-9, max_iter: int = 200, start: Array | None = None
 ) -> NPMLEFit:
     """Vardi's estimate under length bias, otherwise Kaplan-Meier's, from informative rows."""
-    if cohort.sampling != "length-biased":
+    if not cohort.sampling.favours_long:
         return NPMLEFit(*product_limit(cohort.event_counts, survivors(cohort)))
-    cost = cohort.weight.sum() * cohort.unique_times
+    cost = cohort.weight.sum() * cohort.sampling.length(cohort.unique_times)
     fit = solve_vardi(
         cohort.event_counts, cohort.censored_counts, cost, tol=tol, max_iter=max_iter, start=start
     )

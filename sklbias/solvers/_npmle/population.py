@@ -2,11 +2,9 @@
 
 Sampling favours some covariates as well as some times, so the plain average of the predicted
 curves describes the cohort and not the population. Under length bias each row is weighted by
-``1 / mean``. Under truncation, those at risk at ``s`` are a fair sample of the population still
+``1 / chance``. Under truncation, those at risk at ``s`` are a fair sample of the population still
 alive, so the curve falls from ``s`` to ``t`` by their average of ``S(t | x) / S(s | x)``.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,26 +20,26 @@ _EVENTS_PER_GROUP = 40
 
 
 def observed_survival(
-    cohort: Cohort, times: Array, *, length_biased: bool = False, tol: float = 1e-9
+    cohort: Cohort, times: Array, *, as_sampled: bool = False, tol: float = 1e-9
 ) -> Array:
-    """The nonparametric ``P(T > t)``, with masses times ``t`` if ``length_biased``.
+    """The nonparametric ``P(T > t)``, with masses times their lengths if ``as_sampled``.
 
     All rows must be informative.
     """
     warn_of_empty_risk_set(cohort, times.max())
     fit = fit_npmle(cohort, tol=tol)
-    masses = fit.masses * cohort.unique_times if length_biased else fit.masses
+    masses = fit.masses * cohort.sampling.length(cohort.unique_times) if as_sampled else fit.masses
     outliving = tail_sums(np.r_[masses, fit.beyond])
     return outliving[count_up_to(cohort.unique_times, times)] / outliving[0]
 
 
-def average_survival(cohort: Cohort, times: Array, survival: Array, mean: Array) -> Array:
+def average_survival(cohort: Cohort, times: Array, survival: Array, chance: Array) -> Array:
     """Average the rows' predictions, ``survival`` at increasing ``times``, over the population.
 
-    ``mean`` holds their predicted mean times. All rows must be informative.
+    ``chance`` is what the sampling gives them. All rows must be informative.
     """
-    if cohort.sampling != "left-truncated":
-        weight = cohort.weight / (mean if cohort.sampling == "length-biased" else 1)
+    if not cohort.sampling.delays_risk:
+        weight = cohort.weight / (chance if cohort.sampling.favours_long else 1)
         return weight @ survival / weight.sum()
     factors = np.empty(len(times))
     before = np.ones(len(cohort))
@@ -85,8 +83,3 @@ def risk_groups(cohort: Cohort, predicted_time: Array) -> Array:
     share = np.bincount(index, cohort.weight) / cohort.weight.sum()
     group = np.floor(n_groups * (np.cumsum(share) - share / 2) * (1 - 1e-10))
     return np.unique(group, return_inverse=True)[1][index]
-
-
-def as_truncated(cohort: Cohort) -> Cohort:
-    """The same rows, conditioned on their entry times if they have any."""
-    return cohort if cohort.entry is None else replace(cohort, sampling="left-truncated")

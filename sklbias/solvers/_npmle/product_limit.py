@@ -11,7 +11,7 @@ from sklbias.numerics._sums import tail_sums
 def survivors(cohort: Cohort) -> Array:
     """The weight that is at risk at each distinct time and does not have the event there."""
     size = len(cohort.unique_times)
-    if cohort.sampling != "left-truncated":
+    if not cohort.sampling.delays_risk:
         return _outliving(cohort, cohort.weight, size)
     # Counting rows as well keeps an empty risk set at exactly 0 under fractional weights.
     occupied = _outliving(cohort, np.ones(len(cohort)), size) > 0
@@ -55,7 +55,7 @@ def warn_of_empty_risk_set(cohort: Cohort, until: float = np.inf) -> None:
 
 def _first_empty_risk_set(cohort: Cohort) -> float | None:
     """The first time at which everyone has left and a later row has yet to enter, if any."""
-    if cohort.sampling != "left-truncated":
+    if not cohort.sampling.delays_risk:
         return None
     size = len(cohort.unique_times)
     entered_before = np.cumsum(np.bincount(cohort.first_at_risk, minlength=size))[:size]

@@ -1,0 +1,5 @@
+"""Pending."""
+
+predict_distribution = None
+
+PredictedDistribution = None

@@ -1,0 +1,3 @@
+"""Pending."""
+
+LengthBiasedSpline = None

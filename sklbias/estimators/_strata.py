@@ -1,0 +1,81 @@
+"""Taking the columns that name strata out of ``X``."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import _safe_indexing
+
+from sklbias._typing import Array
+
+
+def strata_columns(strata: Any, n_columns: int, names: Array | None) -> Array:
+    """The positions of the columns that the ``strata`` argument names or numbers."""
+    known = [] if names is None else names.tolist()
+    chosen = list(strata) if np.iterable(strata) and not isinstance(strata, str) else [strata]
+    if len(chosen) > n_columns or not chosen:
+        raise ValueError(
+            f"strata names or numbers columns of X, and holds {len(chosen):,} values for its "
+            f"{n_columns:,} columns. Put the labels in a column of X, and pass its name."
+        )
+    positions = []
+    for column in chosen:
+        is_number = isinstance(column, Integral) and not isinstance(column, bool)
+        if is_number and -n_columns <= column < n_columns:
+            positions.append(int(column) % n_columns)
+        elif isinstance(column, str) and column in known:
+            positions.append(known.index(column))
+        else:
+            hint = (
+                f"Its columns are {', '.join(map(repr, known[:20]))}."
+                if known
+                else 'X has no names: give a position, or call set_output(transform="pandas") on '
+                "the steps of a pipeline."
+            )
+            raise ValueError(
+                f"strata holds {column!r}, which is neither the name nor the position of one of "
+                f"the {n_columns} columns of X. {hint}"
+            )
+    return np.unique(positions)
+
+
+def row_labels(X: Any, columns: Array) -> tuple[Array, Array]:
+    """Return each row's position among the distinct labels, and those labels as sorted text."""
+    codes, labels = np.zeros(X.shape[0], dtype=np.intp), [""]
+    for column in columns.tolist():
+        values = (
+            X[:, [column]].toarray() if sparse.issparse(X) else _safe_indexing(X, column, axis=1)
+        )
+        own, levels = pd.factorize(np.asarray(values).ravel())
+        if (own < 0).any():
+            raise ValueError(
+                f"Column {column} of X names strata, and is missing in {np.sum(own < 0):,} rows, "
+                f"the first at positions {np.flatnonzero(own < 0)[:5].tolist()}. Fill or drop them."
+            )
+        codes, pairs = pd.factorize(codes * len(levels) + own)
+        labels = [
+            f"{labels[pair // len(levels)]}, {_as_text(levels[pair % len(levels)])}"
+            for pair in pairs
+        ]
+    distinct, position = np.unique([label[2:] for label in labels], return_inverse=True)
+    return position[codes], distinct
+
+
+def _as_text(level: Any) -> str:
+    """The same text for 1, 1.0 and True, which a change of container turns into one another."""
+    if isinstance(level, Real | np.bool_):
+        return np.format_float_positional(float(level), trim="-")
+    return str(level).strip()
+
+
+def codes_among(labels: Array, fitted: Array) -> Array:
+    """The position of each label among those seen in training."""
+    if len(unseen := np.setdiff1d(labels, fitted)):
+        raise ValueError(
+            f"X has strata that were not seen in training, and so have no baseline: "
+            f"{unseen[:5].tolist()}. The model knows {fitted[:20].tolist()}. In cross-validation, "
+            "merge rare strata or stratify the folds by them."
+        )
+    return np.searchsorted(fitted, labels)

@@ -1,0 +1,3 @@
+"""Pending."""
+
+logrank_test = None

@@ -1,0 +1,3 @@
+"""Pending."""
+
+proportional_hazards_test = None

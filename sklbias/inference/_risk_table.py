@@ -1,0 +1,3 @@
+"""Pending."""
+
+risk_table = None

@@ -1,0 +1,3 @@
+"""Pending."""
+
+compare_samplings = None

@@ -1,0 +1,5 @@
+"""Pending."""
+
+standardized_survival = None
+
+StandardizedResult = None

@@ -1,0 +1,145 @@
+"""What every way of recruiting must answer."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.distributions._base import Distributions
+
+if TYPE_CHECKING:
+    from sklbias.sampling._onsets import OnsetRate
+
+
+class Rows(Protocol):
+    """The columns of a cohort that a sampling reads. ``incident`` is None if no row is."""
+
+    @property
+    def time(self) -> Array: ...
+    @property
+    def event(self) -> Array: ...
+    @property
+    def entry(self) -> Array | None: ...
+    @property
+    def weight(self) -> Array: ...
+    @property
+    def incident(self) -> Array | None: ...
+
+
+class Draw(NamedTuple):
+    """New subjects. Those marked ``beyond`` outlive their time, the end of a fitted curve."""
+
+    entry: Array | None
+    time: Array
+    beyond: Array
+
+
+class Sampling(ABC):
+    """A subject is recruited in proportion to ``length(T)``, if it outlives its ``risk_starts``.
+
+    A row's likelihood is divided by ``chance``, the mean of that over ``T``.
+    """
+
+    name = "custom"
+    # What the sampling offers. Code elsewhere asks these, and never which sampling it has.
+    #: Subjects enter after onset, so that times are positive and entry times mean something.
+    has_entry = True
+    #: A row is at risk only after its entry, on which the likelihood conditions.
+    delays_risk = False
+    #: ``length`` varies. A censored row may then end at its own time, as in Vardi's likelihood.
+    favours_long = False
+    #: Every entry is uniform over its subject's time, which the papers' equations rest on.
+    uniform_entry = False
+    #: What the rate of onsets has to be fitted in. They are of order 1, and 0 is a steady rate.
+    parameters: Array = np.zeros(0)
+
+    @property
+    def argument(self) -> Any:
+        """The value of ``sampling=`` that asks for this one."""
+        return self
+
+    def __repr__(self) -> str:
+        return f'sampling="{self.name}"'
+
+    def __eq__(self, other: object) -> bool:
+        """A sampling equals the argument that asks for it, whatever has been fitted."""
+        mine = self.argument
+        theirs = other.argument if isinstance(other, Sampling) else other
+        if isinstance(mine, Sampling):
+            return type(mine) is type(theirs) and repr(mine) == repr(theirs)
+        return bool(mine == theirs)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def prepare(self, rows: Rows) -> "Sampling":
+        """The sampling of these rows, or a ``ValueError`` if it cannot have produced them."""
+        return self
+
+    def state(self) -> Array:
+        """All that was prepared and fitted, as one plain array."""
+        return np.zeros(0)
+
+    def restore(self, state: Array) -> "Sampling":
+        """The inverse of :meth:`state`."""
+        return self
+
+    def fitted_attributes(self) -> dict[str, float]:
+        """What an estimator shows of the fitted rate of onsets."""
+        return {}
+
+    @property
+    def onsets(self) -> "OnsetRate":
+        """The model of the entry times, which only a sampling that ``favours_long`` has."""
+        raise TypeError(f"{self!r} does not model the entry times.")
+
+    def length(self, times: Array) -> Array:
+        """The relative chance that a subject with each of these times is recruited."""
+        return np.ones(np.shape(times))
+
+    def risk_starts(self, rows: Rows) -> Array | None:
+        """The time that each row is conditioned on outliving; None if there is none."""
+        return None
+
+    @abstractmethod
+    def chance(self, predicted: Distributions, rows: Rows) -> Array:
+        """``N(x)``, the relative chance of each row's covariates being recruited."""
+
+    def population_weights(self, predicted: Distributions, rows: Rows) -> Array:
+        """The share of the population that each row stands for."""
+        weight = rows.weight / np.maximum(self.chance(predicted, rows), 1e-300)
+        return weight / weight.sum()
+
+    def sampled_survival(self, predicted: Distributions, times: Array) -> Array:
+        """``P(T > t)`` with the masses multiplied by ``length``."""
+        return predicted.survival(times)
+
+    @abstractmethod
+    def draw(self, predicted: Distributions, rows: Rows, rng: np.random.Generator) -> Draw:
+        """Recruit one new subject like each row."""
+
+
+def draw_after(predicted: Distributions, entry: Array | None, rng: np.random.Generator) -> Draw:
+    """Draw each row's time, given that it outlives its entry."""
+    reached = np.ones(len(predicted)) if entry is None else predicted.survival_at(entry)
+    level = reached * rng.random(len(predicted))
+    time = predicted.quantile_at(1 - level)
+    return Draw(entry, time, predicted.survival_at(time) > level + 1e-9)
+
+
+def require_entry(rows: Rows, who: str, instead: str = "") -> Array:
+    """Return the entry times, or say that ``who`` needs them and what to use ``instead``."""
+    if rows.entry is None:
+        raise ValueError(
+            f"{who} needs entry times, and y has none. Give them with "
+            f"make_target(time=..., event=..., entry=...). {instead}".rstrip()
+        )
+    return rows.entry
+
+
+def has_follow_up(rows: Rows) -> bool:
+    """Whether anyone is seen after entry. A survey of durations so far has nobody who is."""
+    if rows.entry is None:
+        return True
+    return bool(np.any((rows.time > rows.entry * (1 + 1e-12)) & (rows.weight > 0)))

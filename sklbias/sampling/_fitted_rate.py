@@ -1,0 +1,37 @@
+"""What the samplings that estimate the rate of onsets share."""
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.sampling._base import Rows, has_follow_up, require_entry
+from sklbias.sampling._onsets import OnsetRate
+
+
+class FittedRate(OnsetRate):
+    """``log h`` is linear in the parameters, of which the first is a trend."""
+
+    def rate(self, times: Array) -> Array:
+        points, (low, high) = np.ravel(times), self.window
+        rate = np.exp(np.clip(self.basis(points) @ self.parameters, -300, 300))
+        return (rate * ((points >= low) & (points <= high))).reshape(np.shape(times))
+
+    def relative_rate(self, times: Array) -> Array:
+        return self.rate(times) / self.rate(np.array(self.window[:1]))
+
+    def _entries(self, rows: Rows) -> tuple[Array, Array]:
+        """The entries and weights of the prevalent rows, which must be able to show a rate."""
+        entry = require_entry(rows, repr(self), 'sampling="length-biased" needs none.')
+        if not has_follow_up(rows):
+            raise ValueError(
+                f"{self!r} needs follow-up, and entry equals time in every row. Without it, a "
+                "change in the rate of onsets cannot be told from survival, so the rate must be "
+                'known: use sampling="length-biased", or pass the rate as a callable.'
+            )
+        used = rows.weight > 0 if rows.incident is None else (rows.weight > 0) & ~rows.incident
+        entry = entry[used]
+        if np.ptp(entry) <= 1e-12 * entry.max():
+            raise ValueError(
+                f"{self!r} estimates the rate of onsets from the entry times, and every one is "
+                f'{entry[0]:g}. Use sampling="left-truncated".'
+            )
+        return entry, rows.weight[used]
