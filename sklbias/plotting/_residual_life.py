@@ -175,5 +175,5 @@ class MeanResidualLifeDisplay(CurveDisplay):
 
 
 def _residual_life(X: Any, times: Array, model: Any) -> Array:
-    estimator, transformed = training.estimator, final_step(model, X)[1]
-    return estimator.predict_mean_residual_life(transformed, times)
+    fit, transformed = final_step(model, X)
+    return fit.estimator.predict_mean_residual_life(transformed, times)
