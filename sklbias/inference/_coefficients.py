@@ -1,13 +1,17 @@
 """The coefficients of a fitted regression: their names, and which the data determine."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sklbias._typing import Array
+from sklbias._warnings import warn
+from sklbias.inference._terms import Terms
 from sklbias.inference._training import Training, feature_names
 from sklbias.numerics._design import Design, whiten
 from sklbias.solvers._density_ratio.links import link_parts
@@ -15,32 +19,54 @@ from sklbias.solvers._density_ratio.links import link_parts
 
 @dataclass(frozen=True)
 class Coefficients:
-    """``values`` is ``coef_.ravel()``: all the features on the first link, then on the next."""
+    """``values`` is ``coef_.ravel()``: all the features on the first link, then on the next.
+
+    Strata are not features.
+    """
 
     values: Array
     names: list[str]
     index: pd.Index
-    design: Design
-    spread: Array
-    penalised: bool
+    model: Any
+    training: Training
 
     @classmethod
     def of(cls, model: Any, training: Training) -> "Coefficients":
         estimator = training.estimator
-        if not hasattr(estimator, "coef_"):
+        if not np.size(getattr(estimator, "coef_", ())):
             raise ValueError(
-                f"{type(estimator).__name__} has no coefficients. For one population, use "
-                "mean_interval, quantile_interval or survival_interval."
+                f"This {type(estimator).__name__} has no coefficients. For the effect of a column, "
+                "use standardized_survival, or bootstrap with a statistic. For one population, "
+                "use mean_interval, quantile_interval or survival_interval."
             )
-        names = feature_names(model)
+        every = feature_names(model)
+        names = [every[column] for column in training.fit.feature_columns]
         index = pd.Index(names, name="feature")
         if estimator.coef_.ndim == 2:
             links = [getattr(part, "__name__", str(part)) for part in link_parts(estimator.link)]
             index = pd.MultiIndex.from_product([links, names], names=["link", "feature"])
-        design = whiten(training.X, training.cohort.weight)
-        spread = np.sqrt(np.average((training.X - design.center) ** 2, 0, training.cohort.weight))
-        penalised = training.fit.penalised
-        return cls(estimator.coef_.ravel(), names, index, design, spread, penalised)
+        return cls(estimator.coef_.ravel(), names, index, model, training)
+
+    @property
+    def penalised(self) -> bool:
+        return self.training.fit.penalised
+
+    @cached_property
+    def terms(self) -> Terms:
+        """Which features each of the user's columns became."""
+        return Terms.of(self.model, self.names, self.training.fit.feature_columns)
+
+    @cached_property
+    def design(self) -> Design:
+        """Of the features within strata. It is p by p, so not for a penalised fit."""
+        return design_within_strata(self.training, self.training.cohort.weight)
+
+    @cached_property
+    def spread(self) -> Array:
+        """The standard deviation of each feature within strata."""
+        weight = self.training.cohort.weight
+        centered = _within_strata(self.training, weight) - self.design.center
+        return np.sqrt(np.average(centered**2, 0, weight))
 
     @property
     def n_links(self) -> int:
@@ -48,6 +74,8 @@ class Coefficients:
 
     @property
     def identified(self) -> Array:
+        if self.penalised:
+            return np.ones(len(self.values), dtype=bool)
         return np.tile(self.design.identified, self.n_links)
 
     def refuse_penalty(self, what: str) -> None:
@@ -84,17 +112,57 @@ class Coefficients:
         chosen = [features] if isinstance(features, str | Integral) else list(features)
         if not chosen:
             raise ValueError("features is empty. Name the features to test, or pass None for all.")
-        return np.unique([self._column(feature) for feature in chosen])
+        return np.unique(np.concatenate([self._named(feature) for feature in chosen]))
 
-    def _column(self, feature: Any) -> int:
-        if isinstance(feature, str) and feature in self.names:
-            return self.names.index(feature)
+    def _named(self, feature: Any) -> list[int]:
         count = len(self.names)
-        if isinstance(feature, int | np.integer) and not isinstance(feature, bool):  # noqa: SIM102
-            if -count <= feature < count:
-                return int(feature) % count
-        shown = ", ".join(map(repr, self.names[:20])) + (", ..." if count > 20 else "")
+        is_position = isinstance(feature, Integral) and not isinstance(feature, bool)
+        if is_position and -count <= feature < count:
+            return [int(feature) % count]
+        if isinstance(feature, str):
+            if feature in self.names:
+                self._warn_if_part_of_term(feature)
+                return [self.names.index(feature)]
+            if feature in self.terms.columns:
+                return self.terms.features_of(feature)
+            if feature in feature_names(self.model):
+                raise ValueError(f"{feature!r} names strata, which have no coefficient to test.")
+        columns = [name for name in self.terms.columns if name not in self.names[:20]]
         raise ValueError(
             f"features holds {feature!r}, which is neither the name nor the position of one of the "
-            f"model's {count} features: {shown}."
+            f"model's {count} features: {_listed(self.names)}."
+            + (f" Nor is it a column of X: {_listed(columns)}." if columns else "")
         )
+
+    def _warn_if_part_of_term(self, feature: str) -> None:
+        whole = [self.names[k] for k in self.terms.by_term().get(feature, ())]
+        if len(whole) > 1:
+            warn(
+                f"{feature!r} names one fitted feature, which is what is tested, and also the "
+                f"column that became {_listed(whole)}. Give positions to test one or all of those "
+                "without this warning."
+            )
+
+
+def design_within_strata(training: Training, weight: Array) -> Design:
+    """Whiten the features, less what the baselines of any strata absorb."""
+    return whiten(_within_strata(training, weight), weight)
+
+
+def _within_strata(training: Training, weight: Array) -> Array:
+    features, strata = training.fit.split(training.X)
+    features = features.toarray() if sparse.issparse(features) else features
+    if strata is None:
+        return features
+    # Measured from one row of its stratum, a column that is constant there is exactly 0.
+    used = np.flatnonzero(weight > 0)
+    first = np.zeros(strata.max() + 1, dtype=np.intp)
+    first[strata[used]] = used
+    shifted = features - features[first[strata]]
+    totals = np.maximum(np.bincount(strata, weight), np.finfo(float).tiny)
+    shares = sparse.csr_array((weight / totals[strata], (strata, np.arange(len(strata)))))
+    return shifted - (shares @ shifted)[strata]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")

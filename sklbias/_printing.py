@@ -1,0 +1,132 @@
+"""Showing results rounded and readable, in a terminal and in a notebook."""
+
+from html import escape
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+_SMALLEST_PVALUE = 1e-16
+_PVALUES = ("pvalue", "p_value")
+
+
+def show_pvalue(value: float) -> str:
+    """Four digits, and a bound in place of a figure that is mostly rounding error."""
+    if np.isnan(value):
+        return "NaN"
+    return f"<{_SMALLEST_PVALUE:g}" if value < _SMALLEST_PVALUE else f"{value:.4g}"
+
+
+class Printable:
+    """For a ``dataclass(repr=False)``: shows its fields to six digits.
+
+    Left out are those that are None or False, and those declared ``field(repr=False)``. Fields
+    whose names end in ``pvalue`` are shown as p-values.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def _shown(self) -> dict[str, Any]:
+        declared = self.__dataclass_fields__
+        values = {name: getattr(self, name) for name, field in declared.items() if field.repr}
+        return {name: x for name, x in values.items() if x is not None and x is not False}
+
+    def _frame(self) -> pd.DataFrame | None:
+        """The fields that read best as the columns of a table, if any do."""
+        arrays = {name: x for name, x in self._shown().items() if isinstance(x, np.ndarray)}
+        shapes = {x.shape for x in arrays.values()}
+        return pd.DataFrame(arrays) if len(shapes) == 1 and len(shapes.pop()) == 1 else None
+
+    def __repr__(self) -> str:
+        fields, kind = self._shown(), type(self).__name__
+        if not any(isinstance(x, np.ndarray | pd.DataFrame | Printable) for x in fields.values()):
+            pairs = [f"{name}={_show(x, name)}" for name, x in fields.items()]
+            return f"{kind}({', '.join(pairs)})".replace("pvalue=<", "pvalue<")
+        lines = [
+            f"    {name}=" + _show(x, name).replace("\n", "\n" + " " * (len(name) + 5)) + ",\n"
+            for name, x in fields.items()
+        ]
+        return f"{kind}(\n{''.join(lines)})".replace("pvalue=<", "pvalue<")
+
+    def _repr_html_(self) -> str:
+        fields, frame = self._shown(), self._frame()
+        if frame is not None:
+            fields = {
+                name: x for name, x in fields.items() if not isinstance(x, np.ndarray | Printable)
+            }
+        rows = "".join(
+            f"<tr><th>{name}</th><td style='text-align: left'>{_html(x, name)}</td></tr>"
+            for name, x in fields.items()
+        )
+        below = "" if frame is None else _as_html(frame)
+        return f"<div><b>{type(self).__name__}</b><table>{rows}</table>{below}</div>"
+
+
+class Table(pd.DataFrame):
+    """A data frame that is shown rounded, under ``attrs["caption"]``.
+
+    The values are exact, and whatever is derived from it is a plain data frame.
+    """
+
+    def __repr__(self) -> str:
+        # A table of results is read whole: wrap its columns rather than leave some out.
+        with pd.option_context("display.max_columns", 40, "display.width", 100):
+            return f"{self.attrs.get('caption', '')}\n{_rounded(self)!r}".lstrip("\n")
+
+    def _repr_html_(self) -> str:
+        return _as_html(self)
+
+
+def captioned(frame: pd.DataFrame, caption: str = "") -> pd.DataFrame:
+    """Return the same data frame, to be shown rounded and under a caption."""
+    table = Table(frame)
+    table.attrs.update(frame.attrs, caption=caption)
+    return table
+
+
+def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
+    shown = pd.DataFrame(frame).copy()
+    for position, (name, column) in enumerate(frame.items()):
+        if column.dtype.kind == "f":
+            show = show_pvalue if str(name).endswith(_PVALUES) else _column_format(column)
+            shown.isetitem(position, column.map(show))
+    return shown
+
+
+def _as_html(frame: pd.DataFrame) -> str:
+    table = _rounded(frame).to_html(max_rows=pd.get_option("display.max_rows"), border=0)
+    caption = escape(frame.attrs.get("caption", "")).replace("\n", "<br>")
+    return f"<p>{caption}</p>{table}" if caption else table
+
+
+def _column_format(column: pd.Series) -> Any:
+    """Four decimals that line up, unless that hides a small value or pads a large one."""
+    sizes = np.abs(column.to_numpy(float, na_value=np.nan))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    if not len(sizes) or (sizes.max() < 1e15 and (sizes == np.round(sizes)).all()):
+        style = ".0f"
+    elif sizes.min() < 1e-3 or sizes.max() >= 1e7:
+        style = ".4g"
+    else:
+        style = f".{int(np.clip(4 - np.floor(np.log10(sizes.min())), 1, 4))}f"
+    return lambda value: "NaN" if pd.isna(value) else format(value, style)
+
+
+def _show(value: Any, name: str = "") -> str:
+    if isinstance(value, np.ndarray):
+        formatter: Any = {"float_kind": lambda x: _show(x, name)}
+        return np.array2string(value, 95 - len(name), separator=", ", formatter=formatter)
+    if isinstance(value, pd.DataFrame):
+        return repr(captioned(value, value.attrs.get("caption", "")))
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_show(x, name)}" for key, x in value.items()) + "}"
+    if isinstance(value, float | np.floating):
+        return show_pvalue(float(value)) if name.endswith(_PVALUES) else f"{value:.6g}"
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def _html(value: Any, name: str) -> str:
+    if isinstance(value, pd.DataFrame):
+        return _as_html(value)
+    text = escape(value if isinstance(value, str) else _show(value, name))
+    return f"<pre>{text}</pre>" if "\n" in text else text

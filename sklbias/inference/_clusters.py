@@ -1,0 +1,69 @@
+"""Rows that are not independent: a subject's intervals, a family, a survey's sampling unit."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklbias._resampling import resample_counts
+from sklbias._typing import Array
+from sklbias._warnings import warn
+from sklbias.cohort._validate import as_labels
+
+_FEW_CLUSTERS = 20
+
+
+def as_clusters(clusters: Any, rows: Array) -> Array | None:
+    """Validate one label a row; return codes from 0, without gaps, for the rows in the mask."""
+    if clusters is None:
+        return None
+    codes = np.unique(as_labels(clusters, "clusters", len(rows))[0][rows], return_inverse=True)[1]
+    count = int(codes.max(initial=0)) + 1
+    if count == 1:
+        raise ValueError(
+            "clusters puts every row in one cluster, and errors come from how clusters differ. "
+            "Give the label of each row's subject, family or site."
+        )
+    if count < _FEW_CLUSTERS:
+        warn(
+            f"There are only {count} clusters. With fewer than {_FEW_CLUSTERS}, clustered "
+            "intervals are too short and p-values too small. A few sites are better made strata "
+            "or covariates."
+        )
+    return codes
+
+
+def independent_parts(influence: Array, weight: Array, clusters: Array | None) -> Array:
+    """Rows whose sum of squares is the variance, from how one subject of each row moves a value.
+
+    Without clusters a weight counts independent subjects. With them it multiplies a row that was
+    drawn once, so that the scale of the weights cancels.
+    """
+    if clusters is None:
+        return influence * np.sqrt(weight)[:, None]
+    return sparse.csr_array((weight, (clusters, np.arange(len(weight))))) @ influence
+
+
+def sandwich(influence: Array, weight: Array, clusters: Array | None) -> Array:
+    """The covariance of Lin and Wei (1989), summed by cluster as R's ``coxph`` does."""
+    parts = independent_parts(influence, weight, clusters)
+    return parts.T @ parts
+
+
+def cluster_counts(rng: np.random.Generator, clusters: Array, strata: Array | None = None) -> Array:
+    """Draw whole clusters, within any strata; return how often each row is in the resample."""
+    n_clusters, own = int(clusters.max()) + 1, None
+    if strata is not None:
+        own = np.zeros(n_clusters, dtype=np.intp)
+        own[clusters] = strata
+    return resample_counts(rng, np.ones(n_clusters), own)[clusters]
+
+
+def check_nested(clusters: Array, strata: Array) -> None:
+    """Refuse clusters that cannot be drawn within the groups of ``stratify``."""
+    n_pairs = len(np.unique(clusters * (int(strata.max()) + 1) + strata))
+    if n_pairs > clusters.max() + 1:
+        raise ValueError(
+            "Some clusters have rows in more than one group of stratify, and a cluster is drawn "
+            "whole. If labels start again in each group, make them distinct; else drop stratify."
+        )
