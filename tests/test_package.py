@@ -3,11 +3,15 @@
 import ast
 import importlib
 import inspect
+import re
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
+
+from sklbias.sampling._choice import SAMPLINGS
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "sklbias").rglob("*.py"))
@@ -59,6 +63,87 @@ def test_imports_go_down_the_layers():
     assert not upward
 
 
+def package_of(path):
+    return path.relative_to(ROOT / "sklbias").parts[0]
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text("utf-8")))
+
+
+def test_solvers_are_in_folders():
+    assert [path.name for path in (ROOT / "sklbias" / "solvers").glob("*.py")] == ["__init__.py"]
+
+
+def singles_out_a_sampling(node):
+    """Whether a comparison, a pattern or a call of isinstance names a sampling or its class."""
+    is_call = isinstance(node, ast.Call) and getattr(node.func, "id", "").startswith("is")
+    if not (is_call or isinstance(node, ast.Compare | ast.pattern)):
+        return False
+    classes = {type(sampling).__name__ for sampling in SAMPLINGS.values()}
+    classes |= {"KnownRate", "OnsetRate", "FittedRate"}
+    constants = {name.upper().replace("-", "_") for name in SAMPLINGS}
+    for part in ast.walk(node) if not isinstance(node, ast.Compare) else operands(node):
+        if isinstance(part, ast.Constant) and part.value in SAMPLINGS:
+            return True
+        if isinstance(part, ast.Name) and part.id in classes | constants:
+            return True
+        if isinstance(part, ast.Attribute) and ast.unparse(part).endswith("sampling.name"):
+            return True
+    return False
+
+
+def operands(comparison):
+    for side in [comparison.left, *comparison.comparators]:
+        yield from getattr(side, "elts", [side])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'cohort.sampling == "trend"',
+        'sampling not in ("unbiased", other)',
+        "sampling is UNBIASED",
+        "cohort.sampling.name != other",
+        "isinstance(sampling, (Trend, int))",
+    ],
+)
+def test_the_check_of_comparisons_finds_them(line):
+    assert any(map(singles_out_a_sampling, ast.walk(ast.parse(line))))
+
+
+def test_only_sampling_tells_the_samplings_apart():
+    found = [
+        f"{path.name}:{node.lineno}"
+        for path in SOURCES
+        if package_of(path) != "sampling"
+        for node in nodes(path)
+        if singles_out_a_sampling(node)
+    ]
+    assert not found
+
+
+def test_no_package_reads_the_private_attributes_of_another():
+    reads, defined = [], defaultdict(set)
+    for path in SOURCES:
+        for node in nodes(path):
+            if isinstance(node, ast.FunctionDef):
+                defined[package_of(path)].add(node.name)
+            elif isinstance(getattr(node, "ctx", None), ast.Store):
+                defined[package_of(path)].add(getattr(node, "attr", getattr(node, "id", "")))
+            elif isinstance(node, ast.Attribute):
+                reads.append((path, node.attr))
+            elif isinstance(node, ast.Call) and getattr(node.func, "id", "").endswith("attr"):
+                reads.append((path, str(getattr(node.args[1], "value", ""))))
+    foreign = {
+        (path.name, name)
+        for path, name in reads
+        if re.fullmatch(r"_[a-z]\w*", name) and name not in defined[package_of(path)]
+        if any(name in names for names in defined.values())
+    }
+    assert not foreign
+
+
 @pytest.mark.parametrize(("module", "name"), NAMES, ids=[name for _, name in NAMES])
 def test_a_public_name_is_documented_and_tested(module, name):
     value = getattr(module, name)
@@ -75,7 +160,8 @@ def test_a_public_name_is_documented_and_tested(module, name):
 def test_importing_loads_nothing_optional():
     code = (
         "import sys, sklbias, sklbias.inference, sklbias.plotting\n"
-        "print(sorted({'matplotlib', 'distributed', 'lifelines', 'tqdm'} & set(sys.modules)))"
+        "optional = {'matplotlib', 'distributed', 'lifelines', 'lightgbm', 'tqdm'}\n"
+        "print(sorted(optional & set(sys.modules)))"
     )
     assert (
         subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"

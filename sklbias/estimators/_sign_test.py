@@ -15,7 +15,20 @@ from sklbias.numerics._ties import TIE_TOLERANCE
 _N_CUTOFFS = 20
 
 
-def sign_bound(cohort: Cohort, entry: Array, fair: float) -> tuple[float, bool]:
+def rounding_step(cohort: Cohort, entry: Array) -> float:
+    """The coarsest step in which the times, the entries or the follow-ups were recorded."""
+    longest, columns = cohort.unique_times[-1], (cohort.unique_times, entry, cohort.time - entry)
+    return float(max(resolution(column, longest) for column in columns) + TIE_TOLERANCE * longest)
+
+
+def sign_score(cohort: Cohort, entry: Array, chance: float) -> float:
+    """The normal score of the number with ``A`` the smaller, if each is so with that ``chance``."""
+    entry_first, event_first = _signs(cohort, entry, cohort.time - entry)[:, -1]
+    total = entry_first + event_first
+    return float((entry_first - chance * total) / np.sqrt(max(total, 1) / 4))
+
+
+def sign_bound(cohort: Cohort, entry: Array, step: float, fair: float) -> tuple[float, bool]:
     """Bound the p-value of a sign test of each subject's own ``A`` and ``V``.
 
     Given ``min(A, V)``, which of the two is the smaller is a fair coin, however censoring varies
@@ -25,9 +38,7 @@ def sign_bound(cohort: Cohort, entry: Array, fair: float) -> tuple[float, bool]:
 
     Returns the bound, and whether the evidence is of entries that are too early.
     """
-    follow_up, longest = cohort.time - entry, cohort.unique_times[-1]
-    columns = (cohort.unique_times, entry, follow_up)
-    step = max(resolution(column, longest) for column in columns) + TIE_TOLERANCE * longest
+    follow_up = cohort.time - entry
     entry_first, event_first = _signs(cohort, entry + step, follow_up - step)
     early = _binomial_tail(entry_first, event_first, fair)
     entry_first, event_first = _signs(cohort, entry - step, follow_up + step)

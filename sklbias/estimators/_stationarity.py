@@ -1,28 +1,39 @@
-"""The warning that a cohort fitted as length-biased clearly is not."""
+"""The warnings that a cohort's entry times are clearly not as its sampling has them."""
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import StationarityWarning, warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._sign_test import sign_bound
+from sklbias.estimators._sign_test import rounding_step, sign_bound, sign_score
+from sklbias.estimators._trend_test import trend_score
 from sklbias.numerics._ties import TIE_TOLERANCE
+from sklbias.sampling._base import has_follow_up
 
 _FALSE_ALARM_RATE = 1e-3
 # A coin this close to fair is no cause for alarm, however many rows show it.
 _NEARLY_FAIR = 0.52
+# Scores that a length-biased cohort passes less than once in a thousand, by the direction of the
+# trend. Most of that goes to growth, which is what real cohorts show.
+_CLEAR_TREND = {1: 3.25, -1: 3.8}
+_MOST_ROWS_FOR_TREND = 20_000
 
 
 def warn_unless_stationary(cohort: Cohort) -> None:
-    """Warn if the entry times contradict length bias. All rows must be informative."""
-    if not cohort.sampling.uniform_entry or cohort.entry is None:
+    """Warn if the entry times contradict the sampling. All rows must be informative."""
+    sampling = cohort.sampling
+    if cohort.incident is not None:
+        cohort = cohort.take(~cohort.incident)
+    if not sampling.favours_long or cohort.entry is None or len(cohort) == 0:
         return
-    finding = _contradiction(cohort, cohort.entry)
-    if finding:
+    if len(sampling.parameters):
+        _warn_of_unmarked_incident_rows(cohort, cohort.entry)
+    elif sampling.onsets.is_steady and (finding := _contradiction(cohort, cohort.entry)):
         warn(
             f"This cohort does not look length-biased: {finding}. The estimates are then biased. "
-            'Fit with sampling="left-truncated", which does not assume a steady rate of onsets; '
-            "see also sklbias.inference.stationarity_test.",
+            'Fit with sampling="prevalent", which estimates the rate of onsets, or with '
+            'sampling="left-truncated", which assumes nothing of entry; '
+            "sklbias.inference.compare_samplings sets them side by side.",
             StationarityWarning,
         )
 
@@ -31,7 +42,48 @@ def _contradiction(cohort: Cohort, entry: Array) -> str | None:
     varied = len(cohort.unique_times) >= 5 and cohort.weight.sum() >= 8
     if varied and np.ptp(entry) <= TIE_TOLERANCE * cohort.unique_times[-1]:
         return f"every subject enters at time {entry[0]:g}"
-    bound, too_early = sign_bound(cohort, entry, _NEARLY_FAIR)
-    if bound >= _FALSE_ALARM_RATE:
+    if not has_follow_up(cohort):
         return None
+    step = rounding_step(cohort, entry)
+    bound, too_early = sign_bound(cohort, entry, step, _NEARLY_FAIR)
+    if bound >= _FALSE_ALARM_RATE:
+        direction = _clear_trend(cohort, entry, step)
+        if not direction:
+            return None
+        too_early = direction > 0
     return f"too {'many' if too_early else 'few'} subjects enter soon after onset"
+
+
+def _clear_trend(cohort: Cohort, entry: Array, step: float) -> int:
+    """1 if onsets clearly grew, -1 if they clearly fell, and otherwise 0.
+
+    The likelihood's test is the more powerful, but censoring that goes with survival can mislead
+    it. So the signs, which nothing misleads, must lean the same way. Both allow for the worst that
+    rounding can have done: more if entries may have been rounded down and times up, which leaves
+    no row with the two equal.
+    """
+    if len(cohort) > _MOST_ROWS_FOR_TREND or cohort.weight.sum() < 20:
+        return 0
+    rounded_alike = np.any(cohort.time <= entry * (1 + TIE_TOLERANCE))
+    for direction, critical in _CLEAR_TREND.items():
+        slack = direction * step * (0.25 if rounded_alike or direction < 0 else 0.75)
+        leans = direction * sign_score(cohort, entry + slack, 0.5 + direction * 0.02) > 0.8
+        if leans and direction * trend_score(cohort, entry + slack) > critical:
+            return direction
+    return 0
+
+
+def _warn_of_unmarked_incident_rows(cohort: Cohort, entry: Array) -> None:
+    """No smooth rate of onsets gives far more entries at 0 than in each step just after it."""
+    at_zero = cohort.weight @ (entry == 0)
+    if at_zero < max(10, 0.05 * cohort.weight.sum()):
+        return
+    steps, position = np.unique(entry[entry > 0], return_inverse=True)
+    if len(steps) and at_zero > 10 + 8 * np.bincount(position, cohort.weight[entry > 0])[:3].max():
+        warn(
+            f"{at_zero / cohort.weight.sum():.0%} of the subjects enter at exactly 0, which no "
+            f"smooth rate of onsets explains, so {cohort.sampling!r} is biased. If they were "
+            "followed from onset, say so with make_target(..., incident=entry == 0); otherwise "
+            'use sampling="left-truncated".',
+            StationarityWarning,
+        )

@@ -12,7 +12,7 @@ class LengthBiased(OnsetRate):
     """Subjects are recruited in proportion to their time, and enter anywhere along it."""
 
     name = argument = "length-biased"
-    uniform_entry = True
+    uniform_entry = is_steady = True
 
     def prepare(self, rows: Rows) -> Sampling:
         prepared = super().prepare(rows)

@@ -31,6 +31,8 @@ class OnsetRate(Sampling):
     favours_long = True
     #: The last time of the rows that it was prepared for, which sets the scale of all integrals.
     last = 0.0
+    #: Whether the rate is assumed to be constant.
+    is_steady = False
 
     @abstractmethod
     def rate(self, times: Array) -> Array:

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from sklbias import LBProportionalHazards, LengthBiasedNPMLE, StationarityWarning, make_target
+from sklbias.cohort._validate import as_cohort
 from sklbias.datasets import load_channing_house, load_myeloma, make_prevalent_cohort
+from sklbias.estimators._trend_test import trend_score
 from sklbias.inference import bootstrap, stationarity_test
 
 
@@ -74,3 +76,50 @@ def test_does_not_repeat_in_resamples():
     with warnings.catch_warnings():
         warnings.simplefilter("error", StationarityWarning)
         assert bootstrap(model, X, y, n_resamples=3, random_state=0).n_failed == 0
+
+
+def growing(seed, growth, n=400):
+    """Weibull times, 60% censored, whose onsets grew by a share each year."""
+    rng = np.random.default_rng(seed)
+    time = 5 * rng.gamma(1 + 1 / 1.5, size=5 * n) ** (1 / 1.5)
+    entry = time * rng.uniform(size=5 * n)
+    kept = np.flatnonzero(rng.uniform(size=5 * n) < (1 + growth) ** -entry)[:n]
+    time, end = time[kept], entry[kept] + rng.exponential(2.7, n)
+    return make_target(time=np.minimum(time, end), event=time <= end, entry=entry[kept])
+
+
+def test_fires_on_most_growing_cohorts_and_on_no_steady_one():
+    found = [messages(growing(seed, 0.15)) for seed in range(40)]
+    assert sum(map(bool, found)) >= 28
+    assert all("too many" in m and 'sampling="prevalent"' in m for each in found for m in each)
+    assert not any(messages(growing(seed, 0)) for seed in range(40))
+
+
+def test_the_trend_score_squares_to_the_profile_likelihood_ratio():
+    # On Channing House the ratio is 0.1455, at a growth of 0.003 a year.
+    cohort = as_cohort(load_channing_house()[1], "length-biased")
+    assert trend_score(cohort, cohort.entry) == pytest.approx(0.1455**0.5, abs=0.005)
+
+
+def test_incident_rows_are_left_out_and_unmarked_ones_are_noticed():
+    y, fresh = growing(0, 0), 5 * np.random.default_rng(1).weibull(1.5, 200)
+    columns = {
+        "time": np.r_[y["time"], fresh],
+        "entry": np.r_[y["entry"], 0 * fresh],
+        "event": np.r_[y["event"], fresh > 0],
+    }
+    marked = make_target(**columns, incident=columns["entry"] == 0)
+    assert not messages(marked)
+    assert not messages(marked, sampling="prevalent")
+    assert stationarity_test(marked) == stationarity_test(y)
+    assert messages(make_target(**columns))
+    assert "incident=" in messages(make_target(**columns), sampling="prevalent")[0]
+
+
+@pytest.mark.parametrize("method", ["rank", "uniformity"])
+def test_nothing_is_tested_without_follow_up(method):
+    entry = growing(0, 0.15)["entry"]
+    y = make_target(time=entry, entry=entry, event=np.zeros(len(entry)))
+    assert not messages(y)
+    with pytest.raises(ValueError, match="needs follow-up"):
+        stationarity_test(y, method=method)

@@ -4,8 +4,10 @@ import warnings
 
 import numpy as np
 
-from benchmarks.validation.harness import percent, table
-from sklbias import LengthBiasedNPMLE, StationarityWarning, make_target
+from benchmarks.validation.harness import judged, percent, table
+from sklbias import StationarityWarning, make_target
+from sklbias.cohort._validate import as_cohort
+from sklbias.estimators._stationarity import warn_unless_stationary
 from sklbias.inference import stationarity_test
 
 N_RESAMPLES = 39
@@ -14,6 +16,7 @@ ROUNDINGS = {
     "nearest day": (365.25, np.round, np.round),
     "nearest month": (12, np.round, np.round),
     "months, entry down and time up": (12, np.floor, np.ceil),
+    "nearest five months": (2.4, np.round, np.round),
 }
 
 
@@ -52,7 +55,7 @@ def draw(rng, n, design):
 def warns(y):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        LengthBiasedNPMLE(tol=1e-2).fit(None, y)
+        warn_unless_stationary(as_cohort(y, "length-biased"))
     return any(warning.category is StationarityWarning for warning in caught)
 
 
@@ -67,6 +70,37 @@ def rejections(rng, design, rounding):
 def alarms(rng, n, design):
     y = draw(rng, n, design)
     return [warns(rounded(y, rounding)) for rounding in ROUNDINGS]
+
+
+def weibull_alarms(rng, growth, mean_limit):
+    """400 Weibull times, of shape 1.5 and scale 5 years, whose onsets grow by a share a year."""
+    time = 5 * rng.gamma(1 + 1 / 1.5, size=2000) ** (1 / 1.5)
+    entry = time * rng.uniform(size=2000)
+    kept = np.flatnonzero(rng.uniform(size=2000) < (1 + growth) ** -entry)[:400]
+    time, entry = time[kept], entry[kept]
+    end = entry + rng.exponential(mean_limit, 400)
+    y = make_target(time=np.minimum(time, end), event=time <= end, entry=entry)
+    return [1 - y["event"].mean(), *(warns(rounded(y, rounding)) for rounding in ROUNDINGS)]
+
+
+def warning_rates(runner):
+    rows, by_growth = [], {}
+    for growth, count in [(0.15, 300), (0, 2500)]:
+        for mean_limit in (8, 2.7):
+            found = runner.replicate("growth", count, weibull_alarms, growth, mean_limit)
+            censored, hits = found[:, 0].mean(), found[:, 1:]
+            cells = [judged(hits[:, 0], 70)] + [percent(column) for column in hits.T[1:]]
+            if growth == 0:
+                cells = [judged(column, 0, 0.2) for column in hits.T]
+            rows.append([f"{growth:.0%}", f"{censored:.0%}", len(hits), *cells])
+            by_growth.setdefault(growth, []).append(hits)
+    power = " and ".join(f"{hits[:, 0].mean():.0%}" for hits in by_growth[0.15])
+    runner.headline(
+        "`StationarityWarning`, 400 rows, 30% and 60% censored",
+        f"Fires on {power} with onsets growing 15% a year; on {np.mean(by_growth[0]):.2%} of "
+        "length-biased cohorts",
+    )
+    return table(["Growth a year", "Censored", "Cohorts", *map(str.capitalize, ROUNDINGS)], rows)
 
 
 def run(runner):
@@ -84,10 +118,11 @@ def run(runner):
     false_alarms = []
     for n, design, count in [
         (30, "stationary", 2000),
-        (300, "stationary", 3000),
-        (3000, "two arms", 1000),
-        (100_000, "stationary", 500),
-        (100_000, "two arms", 100),
+        (300, "stationary", 2000),
+        (300, "two arms", 1000),
+        (3000, "two arms", 500),
+        (100_000, "stationary", 100),
+        (100_000, "two arms", 50),
     ]:
         hits = runner.replicate("warning", count, alarms, n, design)
         false_alarms.append([f"{n:,}", design, len(hits), *hits.sum(axis=0).astype(int)])
@@ -102,7 +137,11 @@ has {N_RESAMPLES} resamples, which costs it a little power.
 
 {table(["Design", "Times", "Cohorts", "Rank", "Uniformity", "Warning"], tests)}
 
-The number of false `StationarityWarning`s, with each cohort recorded in four ways:
+The number of false `StationarityWarning`s, with each cohort recorded in five ways:
 
 {table(["n", "Design", "Cohorts", *map(str.capitalize, ROUNDINGS)], false_alarms)}
+
+The share of cohorts of 400 that `fit` warns of, with Weibull times of shape 1.5 and scale 5 years:
+
+{warning_rates(runner)}
 """

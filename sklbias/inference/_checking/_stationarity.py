@@ -1,6 +1,6 @@
 """Tests of the assumption behind length bias: that onsets came at a steady rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from sklbias.inference._checking._paired_ranks import paired_ranks
 from sklbias.inference._checking._uniformity import uniformity_components
 from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.numerics._rounding import resolution
+from sklbias.sampling._base import has_follow_up
 
 _WHO = "stationarity_test"
 _FEWEST_EVENTS = 10
@@ -60,7 +61,8 @@ def stationarity_test(
 ) -> StationarityResult:
     """Test whether onsets came at a steady rate, which makes a cohort length-biased.
 
-    If the test rejects, use ``sampling="left-truncated"``.
+    If the test rejects, use ``sampling="prevalent"`` or ``"left-truncated"``. Incident rows take no
+    part. With a model in hand, :func:`compare_samplings` is more powerful.
 
     Parameters
     ----------
@@ -95,7 +97,8 @@ def stationarity_test(
     """
     check_choice("method", method, ("rank", "uniformity"))
     cohort = informative_rows(as_cohort(y, "length-biased", sample_weight, censoring_groups))
-    entry = cohort.require_entry(_WHO, "Without them, length bias cannot be tested.")
+    cohort = prevalent_rows(cohort, _WHO)
+    entry = cohort.require_entry(_WHO)
     if method == "rank":
         score = _rank_score(cohort, entry)
         return StationarityResult(score, float(2 * ndtr(-abs(score))), method)
@@ -119,6 +122,23 @@ def stationarity_test(
     null = np.sum((draws.values - observed) ** 2, axis=1) / n_events
     statistic = float(observed @ observed / n_events)
     return StationarityResult(statistic, resampled_pvalue(statistic, null), method)
+
+
+def prevalent_rows(cohort: Cohort, who: str) -> Cohort:
+    """The rows that were recruited after onset, refusing any whose entries cannot be tested."""
+    if not cohort.sampling.has_entry:
+        raise ValueError(f"{who} needs prevalent rows, and every row is incident.")
+    cohort.require_entry(who, "Without them, length bias cannot be tested.")
+    if cohort.incident is not None:
+        cohort = replace(cohort.take(~cohort.incident), incident=None)
+    if not has_follow_up(cohort):
+        raise ValueError(
+            f"{who} needs follow-up, and entry equals time in every row. Durations so far fit any "
+            "rate of onsets equally well, so a steady one can only be assumed."
+        )
+    if not cohort.event.any():
+        raise ValueError(f"{who} needs events, and every row is censored.")
+    return cohort
 
 
 def _rank_score(cohort: Cohort, entry: Array) -> float:

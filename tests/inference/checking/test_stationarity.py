@@ -86,7 +86,8 @@ def test_uniformity_counts_weights_as_rows():
 
 def test_degenerate_cohorts():
     assert stationarity_test(make_target(time=[2], entry=[1])).pvalue == 1
-    assert stationarity_test(make_target(time=[1, 2], entry=[1, 2], event=[0, 0])).pvalue == 1
+    with pytest.raises(ValueError, match="needs follow-up"):
+        stationarity_test(make_target(time=[1, 2], entry=[1, 2], event=[0, 0]))
     assert stationarity_test(make_target(time=np.arange(1, 99), entry=np.zeros(98))).pvalue < 1e-6
     with pytest.raises(ValueError, match="at least 10 events"):
         stationarity_test(make_target(time=[2], entry=[1]), method="uniformity")
