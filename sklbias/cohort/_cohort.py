@@ -115,6 +115,7 @@ class Cohort:
         """Return the given rows, chosen by position or by mask."""
         if rows.dtype == bool and rows.all():
             return self
+        incident = None if self.incident is None else self.incident[rows]
         return Cohort(
             self.time[rows],
             self.event[rows],
@@ -122,7 +123,7 @@ class Cohort:
             self.weight[rows],
             self.sampling,
             None if self.groups is None else self.groups[rows],
-            None if self.incident is None else self.incident[rows],
+            incident if incident is not None and incident.any() else None,
         )
 
     def with_weight(self, weight: Array) -> "Cohort":

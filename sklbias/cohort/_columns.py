@@ -39,11 +39,14 @@ def as_array(values: Any, name: str) -> Array:
     return array
 
 
-def as_column(values: Any, name: str) -> Array:
+def as_column(values: Any, name: str, *, gaps: bool = False) -> Array:
     """Convert to one dimension, with text as trimmed ``str`` objects. One value is one row.
 
     Gaps are refused, except NaN among floats, which the reader of each kind finds at less cost.
+    With ``gaps`` they are all kept, for the caller to deal with.
     """
+    if gaps and isinstance(values, np.ma.MaskedArray):
+        values = values.astype(object).filled(np.nan) if values.mask.any() else values.data
     column = as_array(values, name)
     if column.dtype.names or column.shape[1:] not in ((), (1,)):
         got = f"fields {column.dtype.names}" if column.dtype.names else f"shape {column.shape}"
@@ -54,10 +57,9 @@ def as_column(values: Any, name: str) -> Array:
     kind = column.dtype.kind
     if kind == "c":
         raise ValueError(f"Complex data not supported: {name} must be real.")
-    if kind in "mM":
-        refuse_missing(np.isnat(column), name)
-    elif kind not in "biuf":
+    if kind not in "biufmM":
         column = np.fromiter(map(trim, column.tolist()), dtype=object, count=len(column))
+    if kind not in "biuf" and not gaps:
         refuse_missing(pd.isna(column), name)
     return column
 
@@ -130,7 +132,11 @@ def gather_columns(**named_inputs: Any) -> dict[str, Array]:
     """Convert the inputs that are not None to columns of one length, repeating any single value."""
     given = {name: values for name, values in named_inputs.items() if values is not None}
     check_aligned(**given)
-    columns = {name: as_column(values, name) for name, values in given.items()}
+    # An incident row has no need of an entry.
+    optional = ("entry", "enrolment") if "incident" in given else ()
+    columns = {
+        name: as_column(values, name, gaps=name in optional) for name, values in given.items()
+    }
     whole = [name for name, values in given.items() if not is_scalar(values)]
     if not whole:
         name, value = next(iter(given.items()))

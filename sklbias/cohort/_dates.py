@@ -10,6 +10,7 @@ from sklbias._warnings import warn
 from sklbias.cohort._calendar import Dates, check_date_format, read_dates, split_time_zone
 from sklbias.cohort._cohort import pack_target
 from sklbias.cohort._columns import check_aligned, gather_columns
+from sklbias.cohort._incident import fill_incident_gaps, read_incident
 from sklbias.cohort._make import read_columns
 from sklbias.cohort._messages import refuse_rows, show
 
@@ -26,6 +27,7 @@ def make_target_from_dates(
     event_value: Any = None,
     unit: str = "years",
     date_format: str | None = None,
+    incident: Any = None,
 ) -> Array:
     """Build the target ``y`` from columns of dates.
 
@@ -48,11 +50,15 @@ def make_target_from_dates(
     date_format : str, optional
         How text dates are spelled, in the codes of :meth:`datetime.datetime.strptime`, such as
         ``"%d/%m/%Y"``. The order of day and month is never guessed.
+    incident : array-like of shape (n_samples,), optional
+        True or 1 for the subjects of a mixed cohort who were followed from onset. They enter at
+        0: their ``enrolment`` may be missing, or before onset, but not after it.
 
     Returns
     -------
     structured array of shape (n_samples,)
-        Fields ``event``, ``time`` (onset to exit) and ``entry`` (onset to enrolment).
+        Fields ``event``, ``time`` (onset to exit), ``entry`` (onset to enrolment) and, if
+        it was given, ``incident``.
 
     Raises
     ------
@@ -83,7 +89,7 @@ def make_target_from_dates(
     if date_format is not None:
         check_date_format(date_format)
     given = {"onset": onset, "enrolment": enrolment, "exit": exit}
-    check_aligned(**given, event=event)
+    check_aligned(**given, event=event, incident=incident)
     zones = {}
     for name, values in given.items():
         if values is None:
@@ -92,11 +98,19 @@ def make_target_from_dates(
                 "needed; if subjects were followed from onset, pass those dates as enrolment too."
             )
         given[name], zones[name] = split_time_zone(values)
-    columns = gather_columns(**given, event=event)
+    columns = gather_columns(**given, event=event, incident=incident)
+    if incident is not None:
+        mask = read_incident(columns["incident"])
+        columns["enrolment"], gaps = fill_incident_gaps(columns["enrolment"], "enrolment", mask)
+        if gaps.all():
+            columns["enrolment"], zones["enrolment"] = columns["onset"], zones["onset"]
     two_digit = "%y" in (date_format or "") and any(columns[n].dtype.kind != "M" for n in given)
     moments = _on_one_clock(
         {name: read_dates(columns.pop(name), name, date_format, zones[name]) for name in given}
     )
+    if incident is not None:
+        at_onset = gaps | (mask & (moments["enrolment"] < moments["onset"]))
+        moments["enrolment"] = np.where(at_onset, moments["onset"], moments["enrolment"])
     _check_order(moments, two_digit)
     for field, end in (("time", "exit"), ("entry", "enrolment")):
         # Dates subtract exactly, so equal spans stay equal in any unit.

@@ -4,6 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._float32 import FLOAT32_TOLERANCE, restore_ticks
+from sklbias.cohort._incident import fill_incident_gaps
 from sklbias.cohort._messages import refuse_rows
 from sklbias.cohort._numbers import is_timedelta, read_numbers
 from sklbias.numerics._ties import TIE_TOLERANCE
@@ -12,12 +13,27 @@ from sklbias.numerics._ties import TIE_TOLERANCE
 _MANY = 0.05
 
 
-def read_durations(columns: dict[str, Array]) -> tuple[Array, Array | None]:
+def read_durations(columns: dict[str, Array], incident: Array | None) -> tuple[Array, Array | None]:
     """Return new arrays of time and entry from columns ``time`` or ``follow_up``, and ``entry``.
 
     Where there are entries, ``0 <= entry <= time`` holds exactly.
     """
+    at_onset = None
+    if incident is not None and "entry" in columns:
+        filled, at_onset = fill_incident_gaps(columns["entry"], "entry", incident)
+        columns = columns | {"entry": filled}
     numbers = {name: _read_duration(column, name) for name, column in columns.items()}
+    if incident is not None and at_onset is not None:
+        entry = numbers["entry"]
+        entry[at_onset] = 0
+        if "time" in numbers:  # A follow-up that began before onset would not be the time.
+            entry[incident & (entry < 0)] = 0
+        refuse_rows(
+            incident & (entry > 0),
+            "entry is after onset for an incident subject",
+            "Incident subjects were followed from onset: give them entry 0, or incident=False.",
+            entry,
+        )
     _check_one_unit(columns, numbers)
     coarse = any(column.dtype == np.float32 for column in columns.values())
     if coarse:

@@ -26,7 +26,7 @@ def read_events(column: Array, event_value: Any = None) -> Array:
         if column.dtype == bool or (event == column).all():
             return event
     rows, values = distinct_values(column, "event")
-    codes = np.fromiter(map(_normalise, values), dtype=object, count=len(values))
+    codes = np.fromiter(map(normalise_code, values), dtype=object, count=len(values))
     refuse_missing(np.array([code in _MISSING for code in codes])[rows], "event", column)
     if event_value is not None:
         return _match(codes, rows, column, event_value)
@@ -40,7 +40,7 @@ def read_events(column: Array, event_value: Any = None) -> Array:
     return (codes == 1)[rows]
 
 
-def _normalise(value: Any) -> float | str:
+def normalise_code(value: Any) -> float | str:
     """Make the spellings of one code equal: 2 and "2.0", or "Dead" and " dead"."""
     number = parse_number(value)
     if number is not None and not np.isnan(number):
@@ -56,7 +56,7 @@ def _match(codes: Array, rows: Array, column: Array, event_value: Any) -> Array:
             f"event_value must be one code; got {show(event_value)}. If several codes mean the "
             "event, pass event=column.isin([...]) instead, with every spelling of each."
         )
-    wanted = _normalise(trim(event_value))
+    wanted = normalise_code(trim(event_value))
     is_event = np.array([code == wanted for code in codes])
     if not is_event.any():
         raise ValueError(

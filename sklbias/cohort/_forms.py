@@ -11,12 +11,12 @@ from sklbias._warnings import warn
 from sklbias.cohort._columns import as_array, gather_columns
 from sklbias.cohort._messages import show, show_all
 
-_FIELDS = ("time", "event", "entry")
+_FIELDS = ("time", "event", "entry", "incident")
 _MEND = "Name each column with y = make_target(time=..., event=..., entry=...)."
 
 
 def split_target(y: Any) -> dict[str, Array]:
-    """Return the column ``time``, and ``event`` and ``entry`` if ``y`` has them, still unread."""
+    """Return the column ``time``, and whichever other fields ``y`` has, still unread."""
     if y is None:
         raise ValueError(f"This requires y to be passed, but the target y is None. {_MEND}")
     if isinstance(y, Mapping):
@@ -32,11 +32,15 @@ def split_target(y: Any) -> dict[str, Array]:
     if array.dtype.names:
         records = y if isinstance(y, np.ndarray) else array  # Keeps any mask.
         names = array.dtype.names
-        # scikit-survival goes by position. One of its arrays may have had entry appended.
-        has_entry = len(names) == 3 and _normalise(names[2]) == "entry"
-        if (len(names) == 2 or has_entry) and array.dtype[0].kind == "b":
-            entry = records[names[2]] if has_entry else None
-            return gather_columns(time=records[names[1]], event=records[names[0]], entry=entry)
+        # scikit-survival goes by position. One of its arrays may have had our fields appended.
+        appended = {_normalise(name): records[name] for name in names[2:]}
+        if (
+            len(names) == 2 + len(appended)
+            and set(appended) <= {"entry", "incident"}
+            and array.dtype[0].kind == "b"
+            and _normalise(names[0]) != "incident"
+        ):
+            return gather_columns(time=records[names[1]], event=records[names[0]], **appended)
         return _by_name(records, list(names))
     if array.shape[1:] == (1,):
         warn(
@@ -83,7 +87,7 @@ def _by_name(table: Any, labels: list[Any]) -> dict[str, Array]:
             f"y has no column named time; it has {show_all(labels) or 'none'}. "
             f"{_mend_header(labels)}"
         )
-    absent = [name for name in _FIELDS if name not in found]
+    absent = [name for name in _FIELDS[:3] if name not in found]
     if absent and others:
         raise ValueError(
             f"y has no column named {' or '.join(absent)}, but has {show_all(others)}, which "

@@ -9,6 +9,7 @@ from sklbias.cohort._cohort import pack_target
 from sklbias.cohort._columns import gather_columns
 from sklbias.cohort._durations import read_durations
 from sklbias.cohort._events import read_events
+from sklbias.cohort._incident import read_incident
 
 
 def make_target(
@@ -18,6 +19,7 @@ def make_target(
     entry: Any = None,
     follow_up: Any = None,
     event_value: Any = None,
+    incident: Any = None,
 ) -> Array:
     """Build the target ``y`` from columns of durations.
 
@@ -38,12 +40,15 @@ def make_target(
     event_value : str or number, optional
         The code in ``event`` that means the event, whatever its letter case or the spaces around
         it. The other rows must share one code, which means censoring.
+    incident : array-like of shape (n_samples,), optional
+        True or 1 for the subjects of a mixed cohort who were followed from onset. They enter at
+        0, so their ``entry`` may be missing; a positive one is an error.
 
     Returns
     -------
     structured array of shape (n_samples,)
-        Fields ``event``, ``time`` and, if it was given, ``entry``. Without ``entry`` it is an
-        ordinary scikit-survival target.
+        Fields ``event``, ``time`` and, if they were given, ``entry`` and ``incident``. Without
+        those two it is an ordinary scikit-survival target.
 
     Raises
     ------
@@ -75,17 +80,21 @@ def make_target(
             "Give time (from onset to exit), or both entry (from onset to enrolment) and "
             "follow_up (from enrolment to exit). If follow-up began at onset, pass it as time."
         )
-    columns = gather_columns(time=time, follow_up=follow_up, entry=entry, event=event)
+    columns = gather_columns(
+        time=time, follow_up=follow_up, entry=entry, event=event, incident=incident
+    )
     return pack_target(*read_columns(columns, event_value))
 
 
 def read_columns(
     columns: dict[str, Array], event_value: Any = None
-) -> tuple[Array, Array, Array | None]:
-    """Return new, valid arrays of time, event and entry from the result of ``gather_columns``."""
-    time, entry = read_durations({name: columns[name] for name in columns if name != "event"})
+) -> tuple[Array, Array, Array | None, Array | None]:
+    """Return new, valid time, event, entry and incident from the result of ``gather_columns``."""
+    incident = read_incident(columns["incident"]) if "incident" in columns else None
+    durations = {name: columns[name] for name in columns if name not in ("event", "incident")}
+    time, entry = read_durations(durations, incident)
     if "event" in columns:
-        return time, read_events(columns["event"], event_value), entry
+        return time, read_events(columns["event"], event_value), entry, incident
     if event_value is not None:
         raise ValueError("event_value was given without event. Pass the column of codes as event.")
-    return time, np.ones(len(time), dtype=bool), entry
+    return time, np.ones(len(time), dtype=bool), entry, incident

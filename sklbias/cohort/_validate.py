@@ -33,19 +33,26 @@ _AFTER_ENTRY = (
 def as_cohort(y: Any, sampling: Any, sample_weight: Any = None, groups: Any = None) -> Cohort:
     """Validate a target in any accepted form. The cohort has one row for each row of ``y``.
 
-    It shares no memory with the arguments. Its times are positive unless the sampling is unbiased.
+    It shares no memory with the arguments. Unless the sampling is unbiased, the times of its
+    ``informative`` rows are positive.
     """
     sampling = as_sampling(sampling)
-    time, event, entry = read_columns(split_target(y))
+    time, event, entry, incident = read_columns(split_target(y))
     check_aligned(y=y, sample_weight=sample_weight, censoring_groups=groups)
     weight = _as_weights(sample_weight, len(time))
     codes = None if groups is None else as_labels(groups, "censoring_groups", len(time))[0]
-    cohort = Cohort(time, event, entry, weight, sampling, codes)
-    if sampling.has_entry:
-        cohort.require_positive_times(
-            repr(sampling),
+    if incident is not None and not weight[incident].any():
+        incident = None
+    cohort = Cohort(time, event, entry, weight, sampling, codes, incident)
+    if sampling.has_entry and time.min() <= 0:
+        # Where risk starts at entry, a row censored at 0 is one more that is never at risk.
+        idle = (time == 0) & ~event & sampling.delays_risk
+        refuse_rows(
+            (time <= 0) & ~idle,
+            f"{sampling!r} needs positive times, but time is zero or negative",
             "Correct or drop those rows; if a time was rounded down to 0, give it part of a unit. "
             'If subjects were followed from onset, use sampling="unbiased", which allows 0.',
+            time,
         )
     return cohort.under(sampling)
 

@@ -1,7 +1,8 @@
 """Real and simulated cohorts."""
 
+from sklbias.datasets._population import Population
 from sklbias.datasets._real import load_channing_house, load_leukemia, load_myeloma
-from sklbias.datasets._simulate import Population, make_prevalent_cohort
+from sklbias.datasets._simulate import make_prevalent_cohort
 
 __all__ = [
     "Population",

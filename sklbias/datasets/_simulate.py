@@ -1,67 +1,21 @@
 """Cohorts sampled from a known population."""
 
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 from sklbias._checks import check_choice, check_number, check_size
 from sklbias._resampling import make_rng
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import pack_target
 from sklbias.cohort._validate import as_times
-
-_SPREAD = 0.5
-_WEIBULL_SHAPE = 2.0
-
-
-@dataclass(frozen=True)
-class Population:
-    """The truth behind a cohort from :func:`make_prevalent_cohort`, whose arguments it keeps.
-
-    Examples
-    --------
-    >>> from sklbias.datasets import make_prevalent_cohort
-    >>> X, y, truth = make_prevalent_cohort(model="aft", return_truth=True, random_state=0)
-    >>> truth.survival([[0, 0]], times=[1.0])
-    array([[0.5]])
-    """
-
-    model: str
-    coef: Array
-    link: str
-    errors: str
-
-    def survival(self, X: Any, times: Any) -> Array:
-        """Return the true ``P(T > t)``, of shape (n_samples, n_times)."""
-        return self._law((np.asarray(X) @ self.coef)[:, None]).sf(as_times(times))
-
-    def mean(self, X: Any) -> Array:
-        """Return the true mean time of each row."""
-        return self._law(np.asarray(X) @ self.coef).mean()
-
-    @property
-    def _effect_range(self) -> Array:
-        continuous = np.abs(self.coef[1:]).sum()
-        return np.array([min(self.coef[0], 0) - continuous, max(self.coef[0], 0) + continuous])
-
-    def _law(self, effect: Array, biased: bool = False) -> Any:
-        """The distribution of the time given ``x @ coef``, or its length-biased counterpart."""
-        if self.model == "density-ratio":
-            lowest, highest = self._effect_range
-            if self.link == "identity":
-                return stats.gamma(2 + biased, scale=1 / (1 + highest - effect))
-            return stats.gamma(2 + biased + effect - lowest)
-        scale = np.exp(effect if self.model == "aft" else -effect / _WEIBULL_SHAPE)
-        if self.model == "cox" or self.errors == "extreme-value":
-            return stats.gengamma(1 + biased / _WEIBULL_SHAPE, _WEIBULL_SHAPE, scale=scale)
-        if self.errors == "normal":
-            return stats.lognorm(_SPREAD, scale=scale * np.exp(biased * _SPREAD**2))
-        low, high = np.exp(-_SPREAD), np.exp(_SPREAD)
-        if biased:
-            return stats.uniform(low * scale, (high - low) * scale)
-        return stats.loguniform(low, high, scale=scale)
+from sklbias.datasets._population import Population, law
+from sklbias.datasets._recruit import recruit
+from sklbias.sampling._base import Sampling
+from sklbias.sampling._choice import PREVALENT, TREND, UNBIASED, as_sampling
 
 
 def make_prevalent_cohort(
@@ -72,9 +26,12 @@ def make_prevalent_cohort(
     link: str = "identity",
     errors: str = "normal",
     censoring: float = 0.3,
-    sampling: str = "length-biased",
+    sampling: Any = "length-biased",
     random_state: Seed = None,
     return_truth: bool = False,
+    onset_growth: float | None = None,
+    incident: float = 0.0,
+    follow_up: bool = True,
 ) -> tuple[Any, ...]:
     """Simulate a cohort from a population in which a chosen model holds.
 
@@ -98,12 +55,25 @@ def make_prevalent_cohort(
         Weibull times.
     censoring : float, default=0.3
         The expected share of censored rows. The time from entry to censoring is exponential.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-        Under ``"left-truncated"`` onsets become more frequent over time, so that entry times are
-        exponential before truncation, with the mean time at ``x = 0`` as their mean. Under
-        ``"unbiased"`` the target has no entry times.
+    sampling : str or callable, default="length-biased"
+        How the cohort is recruited. With ``m`` the mean time at ``x = 0``, and ``a`` the time
+        from onset to enrolment:
+
+        - ``"length-biased"``: onsets came at a steady rate.
+        - ``"trend"``: at the rate ``exp(-onset_growth * a)``.
+        - ``"prevalent"``: with a hump, ``1 + 4 * exp(-((a / m - 0.6) / 0.25)**2 / 2)``.
+        - A callable: at the rate that it gives for an array of ``a``.
+        - ``"left-truncated"``: entry times are exponential before truncation, with mean ``m``.
+        - ``"unbiased"``: all are followed from onset, and the target has no entry times.
     random_state : int, Generator or RandomState, optional
     return_truth : bool, default=False
+    onset_growth : float, optional
+        The rate at which onsets grew under ``"trend"``; by default ``0.5 / m``.
+    incident : float, default=0
+        The share of rows that are drawn straight from the population and followed from onset.
+        If it is positive, ``y`` has the field ``incident``.
+    follow_up : bool, default=True
+        If False, every row is censored at entry, as in a survey of durations so far.
 
     Returns
     -------
@@ -118,54 +88,62 @@ def make_prevalent_cohort(
     >>> X, y = make_prevalent_cohort(1000, censoring=0.4, random_state=0)
     >>> X.shape, round(1 - float(y["event"].mean()), 1)
     ((1000, 2), 0.4)
+    >>> X, y = make_prevalent_cohort(100, sampling="trend", onset_growth=0.2, incident=0.25)
+    >>> int(y["incident"].sum())
+    25
     """
     check_number("n_samples", n_samples, at_least=1, integer=True)
     check_choice("model", model, ("density-ratio", "aft", "cox"))
     check_choice("link", link, ("identity", "log"))
     check_choice("errors", errors, ("normal", "uniform", "extreme-value"))
-    check_choice("sampling", sampling, ("length-biased", "left-truncated", "unbiased"))
+    sampling = as_sampling(sampling)
     check_number("censoring", censoring, at_least=0)
     if censoring >= 1:
         raise ValueError(f"censoring is a share, and must be below 1; got {censoring!r}.")
+    check_number("incident", incident, at_least=0)
+    if incident > 1:
+        raise ValueError(f"incident is a share, and must be at most 1; got {incident!r}.")
+    if not isinstance(follow_up, bool | np.bool_):
+        raise ValueError(f"follow_up must be True or False; got {follow_up!r}.")
+    if not follow_up and (incident or not sampling.has_entry):
+        raise ValueError("With follow_up=False, nothing is seen of subjects who enter at onset.")
     truth = Population(model, as_times(coef, "coef").copy(), link, errors)
+    truth = replace(truth, onset_rate=_onset_rate(truth, sampling, onset_growth))
     check_size(n_samples, len(truth.coef), "X", "Ask for fewer rows.")
     rng = make_rng(random_state)
 
-    X, time, entry = _recruit(truth, n_samples, sampling, rng)
-    end = entry + _censoring_times(time - entry, censoring, rng)
-    y = pack_target(np.minimum(time, end), time <= end, None if sampling == "unbiased" else entry)
+    X, time, entry = recruit(truth, n_samples, sampling, rng)
+    mask = rng.permutation(n_samples) < round(incident * n_samples) if incident else None
+    if mask is not None and mask.any():
+        X[mask], time[mask], entry[mask] = recruit(truth, int(mask.sum()), UNBIASED, rng)
+    end = entry + _censoring_times(time - entry, censoring, rng) if follow_up else entry
+    event = (time <= end) & follow_up
+    y = pack_target(np.minimum(time, end), event, entry if sampling.has_entry else None, mask)
     return (X, y, truth) if return_truth else (X, y)
 
 
-def _recruit(truth: Population, n: int, sampling: str, rng: np.random.Generator) -> list[Array]:
-    """Draw covariates, times and entries from the population until ``n`` have been enrolled."""
-    batches: list[tuple[Array, Array, Array]] = []
-    while sum(len(batch[0]) for batch in batches) < n:
-        X = _covariates(truth.coef, max(n, 100), rng, truth.model, sampling)
-        effect, entry = X @ truth.coef, np.zeros(len(X))
-        time = truth._law(effect, sampling == "length-biased").rvs(len(X), random_state=rng)
-        enrolled = np.ones(len(X), dtype=bool)
-        if sampling == "length-biased":
-            entry = rng.uniform(size=len(X)) * time
-            if truth.model == "density-ratio":
-                longest = truth._law(truth._effect_range[1]).mean()
-                enrolled = rng.uniform(size=len(X)) * longest < truth._law(effect).mean()
-        elif sampling == "left-truncated":
-            entry = rng.exponential(truth._law(np.zeros(1)).mean()[0], len(X))
-            enrolled = entry < time
-        batches.append((X[enrolled], time[enrolled], entry[enrolled]))
-    return [np.concatenate(column)[:n] for column in zip(*batches, strict=True)]
+def _trend(times: Any, growth: float) -> Array:
+    return np.exp(-growth * np.asarray(times))
 
 
-def _covariates(coef: Array, n: int, rng: np.random.Generator, model: str, sampling: str) -> Array:
-    """Draw covariates. Where the mean is log-linear, length bias tilts each column separately."""
-    power = {"aft": 1.0, "cox": -1 / _WEIBULL_SHAPE, "density-ratio": 0.0}[model]
-    tilt = power * coef * (sampling == "length-biased")
-    uniform = rng.uniform(size=(n, len(coef)))
-    safe = np.where(tilt == 0, 1.0, tilt)
-    X = np.where(tilt == 0, 2 * uniform, np.log1p(uniform * np.expm1(2 * safe)) / safe) - 1
-    X[:, 0] = uniform[:, 0] * (1 + np.exp(-tilt[0])) < 1
-    return X
+def _hump(times: Any, mean: float) -> Array:
+    return 1 + 4 * np.exp(-0.5 * ((np.asarray(times) / mean - 0.6) / 0.25) ** 2)
+
+
+def _onset_rate(truth: Population, sampling: Sampling, growth: float | None) -> Any:
+    """The rate of onsets to simulate; None where the sampling has a quicker draw of its own."""
+    if growth is not None:
+        check_number("onset_growth", growth, at_least=-np.inf)
+        if "onset_growth_" not in sampling.fitted_attributes():
+            raise ValueError(f'onset_growth goes with sampling="trend"; got {sampling!r}.')
+    if sampling.uniform_entry or not sampling.favours_long:
+        return None
+    mean = float(law(truth, np.zeros(1)).mean()[0])
+    examples = {
+        TREND: partial(_trend, growth=0.5 / mean if growth is None else growth),
+        PREVALENT: partial(_hump, mean=mean),
+    }
+    return examples.get(sampling, sampling.onsets.rate)
 
 
 def _censoring_times(residual: Array, share: float, rng: np.random.Generator) -> Array:

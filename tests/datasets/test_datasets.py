@@ -61,3 +61,61 @@ def test_the_censoring_is_as_asked_and_the_seed_fixes_the_cohort(censoring):
 def test_bad_arguments_are_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         make_prevalent_cohort(**option)
+
+
+RATES = {
+    "trend": {"sampling": "trend"},
+    "falling": {"sampling": "trend", "onset_growth": -0.2, "model": "cox"},
+    "hump": {"sampling": "prevalent", "model": "aft", "errors": "uniform"},
+    "area": {"sampling": lambda a: 2 * a, "model": "aft"},
+    "window": {"sampling": lambda a: (a > 0.3) & (a < 1.2), "model": "cox", "link": "log"},
+}
+
+
+@pytest.mark.parametrize("options", RATES.values(), ids=RATES)
+def test_any_rate_of_onsets_gives_the_cohort_that_waiting_for_survivors_does(options):
+    common = {"censoring": 0, "random_state": 0, "return_truth": True}
+    X, y, truth = make_prevalent_cohort(5000, **common, **options)
+    plain = options | {"sampling": "unbiased", "onset_growth": None}
+    everyone, lives, _ = make_prevalent_cohort(200_000, **common | {"random_state": 1}, **plain)
+    # Onsets spread evenly over a long past, each survivor weighted by the rate at its onset.
+    past = lives["time"].max()
+    since = np.random.default_rng(2).uniform(0, past, len(lives))
+    weight = truth.onset_rate(since) * (since < lives["time"])
+    ours = np.c_[X, np.log(y["time"]), y["entry"] / y["time"]]
+    theirs = np.c_[everyone, np.log(lives["time"]), since / lives["time"]]
+    assert_allclose(ours.mean(axis=0), np.average(theirs, axis=0, weights=weight), atol=0.03)
+    assert truth.onset_rate(y["entry"]).min() > 0
+
+
+def test_the_incident_rows_of_a_mixed_cohort_are_the_population():
+    X, y, truth = make_prevalent_cohort(
+        20_000, model="cox", incident=0.4, censoring=0, random_state=0, return_truth=True
+    )
+    new, old = y[y["incident"]], y[~y["incident"]]
+    assert (len(new), new["entry"].max(), old["entry"].min() > 0) == (8000, 0, True)
+    assert_allclose(X[y["incident"]].mean(axis=0), [0.5, 0], atol=0.02)
+    assert new["time"].mean() == pytest.approx(truth.mean(X[y["incident"]]).mean(), rel=0.02)
+    assert old["time"].mean() == pytest.approx(np.mean(new["time"] ** 2) / new["time"].mean(), 0.03)
+
+
+def test_a_survey_ends_at_entry():
+    _, y = make_prevalent_cohort(follow_up=False, random_state=0)
+    assert_array_equal(y["time"], make_prevalent_cohort(random_state=0)[1]["entry"])
+    assert (y["time"] == y["entry"]).all() and not y["event"].any()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"onset_growth": 0.1}, 'goes with sampling="trend"'),
+        ({"sampling": "trend", "onset_growth": -1.5}, "no end"),
+        ({"sampling": lambda a: 1 - a}, "at least 0"),
+        ({"incident": 30}, "at most 1"),
+        ({"incident": 0.5, "follow_up": False}, "nothing is seen"),
+        ({"follow_up": 5}, "True or False"),
+    ],
+)
+def test_impossible_cohorts(options, message):
+    with pytest.raises(ValueError, match=message):
+        make_prevalent_cohort(**options)
