@@ -3,6 +3,7 @@
 from sklbias._warnings import is_refitting, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._stationarity import warn_unless_stationary
+from sklbias.solvers._npmle.fit import is_survey
 from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
 
@@ -12,7 +13,7 @@ def warn_about_sampling(cohort: Cohort) -> None:
         return
     warn_unless_stationary(cohort)
     warn_of_empty_risk_set(cohort)
-    if not cohort.event.any():
+    if not cohort.event.any() and not is_survey(cohort):
         warn(
             "y has no events, so it sets no upper limit on survival, whatever the estimate. "
             "Check their coding: True or 1 must mean that the event was observed."

@@ -14,6 +14,7 @@ from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to, tie_groups
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
+from sklbias.solvers._npmle.recruitment import Recruitment
 
 _MOST_GROUPS = 4
 _EVENTS_PER_GROUP = 40
@@ -22,14 +23,17 @@ _EVENTS_PER_GROUP = 40
 def observed_survival(
     cohort: Cohort, times: Array, *, as_sampled: bool = False, tol: float = 1e-9
 ) -> Array:
-    """The nonparametric ``P(T > t)``, with masses times their lengths if ``as_sampled``.
+    """The nonparametric ``P(T > t)``, with masses times their chances if ``as_sampled``.
 
     All rows must be informative.
     """
     warn_of_empty_risk_set(cohort, times.max())
     fit = fit_npmle(cohort, tol=tol)
-    masses = fit.masses * cohort.sampling.length(cohort.unique_times) if as_sampled else fit.masses
-    outliving = tail_sums(np.r_[masses, fit.beyond])
+    masses = np.r_[fit.masses, fit.beyond]
+    if as_sampled and cohort.sampling.favours_long:
+        ends = np.r_[cohort.unique_times, cohort.unique_times[-1]]
+        masses *= Recruitment.of(cohort, fit.sampling.onsets).balanced(ends, masses).cost(ends)
+    outliving = tail_sums(masses)
     return outliving[count_up_to(cohort.unique_times, times)] / outliving[0]
 
 

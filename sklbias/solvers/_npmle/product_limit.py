@@ -24,10 +24,15 @@ def _outliving(cohort: Cohort, weight: Array, size: int) -> Array:
     return tail_sums(leaving - entering)[1:]
 
 
+def step_hazards(event_counts: Array, surviving: Array) -> Array:
+    """The share of each risk set that has the event, and 0 where it is empty."""
+    at_risk = event_counts + surviving
+    return np.divide(event_counts, at_risk, out=np.zeros_like(at_risk), where=at_risk > 0)
+
+
 def product_limit(event_counts: Array, surviving: Array) -> tuple[Array, float, float]:
     """Return the mass at each time, the mass beyond the last, and the log-likelihood."""
-    at_risk = event_counts + surviving
-    hazard = np.divide(event_counts, at_risk, out=np.zeros_like(at_risk), where=at_risk > 0)
+    at_risk, hazard = event_counts + surviving, step_hazards(event_counts, surviving)
     passing = np.divide(surviving, at_risk, out=np.ones_like(at_risk), where=at_risk > 0)
     survival = np.r_[1.0, np.cumprod(passing)]
     events, others = event_counts > 0, surviving > 0
