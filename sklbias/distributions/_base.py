@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.distributions._prognosis import LEVEL_SLACK, Prognosis
 
-# A curve that touches a level, up to rounding error, has reached it.
-LEVEL_SLACK = 1e-10
+__all__ = ["LEVEL_SLACK", "Distributions"]
 
 
 class Distributions(ABC):
@@ -18,6 +18,9 @@ class Distributions(ABC):
 
     Methods that end in ``_at`` take one value a row and return one value a row. The others take
     ``k`` values, in any order, that all rows share, and return an array of shape ``(n, k)``.
+    *Any* times are either those, or of shape ``(n, k)``, for each row its own.
+
+    A smooth family subclasses :class:`~sklbias.distributions._smooth.SmoothDistributions`.
     """
 
     @abstractmethod
@@ -59,14 +62,67 @@ class Distributions(ABC):
     def n_steps(self) -> int:
         """The ``m`` of :meth:`steps`, known before anything of that size is made."""
 
+    @abstractmethod
+    def end(self) -> Array:
+        """Each row's last time, past which the fit says nothing; infinite if there is none."""
+
+    @abstractmethod
+    def cumulative_hazard(self, times: Array) -> Array:
+        """``-log P(T > t)`` at any times, finite even where the survival underflows."""
+
+    @abstractmethod
+    def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
+        """When each row has first met so much hazard since its start; infinite if it never does."""
+
+    @abstractmethod
+    def life_after(self, times: Array) -> Array:
+        """:meth:`mean_residual_life` at times of shape ``(n, k)``, however small the survival."""
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the curves have a :meth:`hazard`."""
+        return False
+
+    def origin(self) -> Array:
+        """A time that each row is sure to outlive."""
+        return np.full(len(self), -np.finfo(float).tiny)
+
+    def hazard(self, times: Array) -> Array:
+        """The derivative of :meth:`cumulative_hazard`, at any times."""
+        raise ValueError(
+            "This model's curves are step functions, which have no hazard or density. Fit a smooth "
+            'one: method="spline", or LengthBiasedSpline in place of LengthBiasedNPMLE.'
+        )
+
+    def density(self, times: Array) -> Array:
+        """Minus the derivative of the survival, at any times."""
+        return self.given(None).density(times)
+
+    def hazard_since(self, start: Array, times: Array) -> Array:
+        """``-log P(T > t | T > start)`` at any times, with one start a row."""
+        before, result = self.cumulative_hazard(start[:, None]), self.cumulative_hazard(times)
+        if (spent := np.isinf(before[:, 0])).any():
+            result[spent], before[spent] = np.where(times > start[:, None], np.inf, 0)[spent], 0
+        result -= before
+        return np.maximum(result, 0, out=result)
+
+    def life_between(self, start: Array, stop: Array) -> Array:
+        """``E(min(T, stop) - start | T > start)``, one a row, where ``start <= stop``."""
+        lives = self.life_after(np.c_[start, stop])
+        reaching = np.exp(-self.hazard_since(start, stop[:, None])[:, 0])
+        return np.clip(lives[:, 0] - reaching * lives[:, 1], 0, stop - start)
+
+    def given(self, start: Array | None) -> Prognosis:
+        """What is predicted of rows that have outlived ``start``, one a row, or of all if None."""
+        return Prognosis(self, start)
+
     def quantile(self, levels: Array) -> Array:
         """The least ``t`` with ``P(T <= t) >= level``."""
         return np.column_stack([self.quantile_at(np.full(len(self), level)) for level in levels])
 
     def mean_residual_life(self, times: Array) -> Array:
         """``E(T - t | T > t)``, and 0 where nobody outlives ``t``."""
-        survival, area = self.survival(times), self.tail_area(times)
-        return np.divide(area, survival, out=np.zeros_like(area), where=survival > 0)
+        return self.life_after(np.broadcast_to(times, (len(self), len(times))))
 
     def length_biased_survival(self, times: Array) -> Array:
         """``P(T > t)`` with the masses multiplied by their times: the curve that is sampled."""

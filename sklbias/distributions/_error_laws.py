@@ -26,6 +26,16 @@ class ErrorLaw(ABC):
         """``log E exp(scale * Z)``, with its first and second derivatives."""
 
     @abstractmethod
+    def cumulative_hazard(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def log_hazard(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def invert(self, hazards: Array) -> Array:
+        """The inverse of :meth:`cumulative_hazard`."""
+
+    @abstractmethod
     def survival(self, z: Array, tilt: float = 0.0) -> Array: ...
 
     @abstractmethod
@@ -45,6 +55,15 @@ class Normal(ErrorLaw):
 
     def log_mean(self, scale: float) -> tuple[float, float, float]:
         return scale**2 / 2, scale, 1.0
+
+    def cumulative_hazard(self, z: Array) -> Array:
+        return 0.0 - special.log_ndtr(-z)
+
+    def log_hazard(self, z: Array) -> Array:
+        return np.log(2) - _LOG_ROOT_TWO_PI - np.log(special.erfcx(z / np.sqrt(2)))
+
+    def invert(self, hazards: Array) -> Array:
+        return -special.ndtri_exp(-hazards)
 
     def survival(self, z: Array, tilt: float = 0.0) -> Array:
         below = tilt - z
@@ -67,6 +86,17 @@ class ExtremeValue(ErrorLaw):
 
     def log_mean(self, scale: float) -> tuple[float, float, float]:
         return special.gammaln(1 + scale), special.digamma(1 + scale), special.zeta(2, 1 + scale)
+
+    def cumulative_hazard(self, z: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(z)
+
+    def log_hazard(self, z: Array) -> Array:
+        return z
+
+    def invert(self, hazards: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(hazards)
 
     def survival(self, z: Array, tilt: float = 0.0) -> Array:
         hazard = np.minimum(z, 700)

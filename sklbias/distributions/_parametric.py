@@ -5,16 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.distributions._base import Distributions
 from sklbias.distributions._error_laws import ErrorLaw
+from sklbias.distributions._smooth import SmoothDistributions
 
-# As step functions the curves are exact at these quantiles, and within 0.001 between them.
-_STEP_LEVELS = np.r_[np.arange(1, 1000) / 1000, 1 - np.logspace(-3.1, -10, 70)]
 _LARGEST_LOG = 700
 
 
 @dataclass(frozen=True, eq=False)
-class ParametricDistributions(Distributions):
+class ParametricDistributions(SmoothDistributions):
     """Row ``i`` has ``log T = location[i] + scale * Z``, with ``Z`` from ``law``."""
 
     law: ErrorLaw
@@ -57,13 +55,29 @@ class ParametricDistributions(Distributions):
         z = self.law.quantile(levels, self.scale if length_biased else 0.0)
         return np.where(levels < 1, _exp(self.location + self.scale * z), np.inf)
 
-    @property
-    def n_steps(self) -> int:
-        return len(_STEP_LEVELS)
+    def cumulative_hazard(self, times: Array) -> Array:
+        return self.law.cumulative_hazard(self._errors(times))
 
-    def steps(self) -> tuple[Array, Array]:
-        knots = _exp(self.location[:, None] + self.scale * self.law.quantile(_STEP_LEVELS))
-        return knots, np.broadcast_to(1 - _STEP_LEVELS, knots.shape)
+    def hazard(self, times: Array) -> Array:
+        logs = np.log(np.maximum(times, np.finfo(float).tiny))
+        log_hazard = self.law.log_hazard((logs - self.location[:, None]) / self.scale)
+        with np.errstate(over="ignore"):
+            return np.exp(log_hazard - logs) / self.scale * (times >= 0)
+
+    def invert(self, hazards: Array) -> Array:
+        logs = self.location[:, None] + self.scale * self.law.invert(hazards)
+        return np.where(np.isinf(hazards), np.inf, _exp(logs))
+
+    def life_after(self, times: Array) -> Array:
+        z = self._errors(times)
+        hazard = self.law.cumulative_hazard(z)
+        # The two terms cancel in a far tail, where the integral is taken numerically.
+        far = hazard > 100
+        sampled = self.law.survival(z, self.scale) * np.exp(np.minimum(hazard, 100))
+        lives = np.maximum(self.mean()[:, None] * sampled - times, 0)
+        rows = np.nonzero(far)[0]
+        lives[far] = self.take(rows).life_between(times[far], np.full(len(rows), np.inf))
+        return lives
 
 
 def _log(times: Array) -> Array:

@@ -7,20 +7,29 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
+from sklbias.distributions._steps import lives_from_steps
 from sklbias.numerics._risk_interpolation import panels
 from sklbias.numerics._ties import count_up_to
+
+_LARGEST_LOG = 700
 
 
 @dataclass(frozen=True, eq=False)
 class ProportionalDistributions(Distributions):
-    """From ``times[k]`` on, row ``i`` has survival ``exp(-hazard[k] * exp(log_risk[i]))``.
+    """From ``times[k]`` on, row ``i`` has survival ``exp(-cumulative[k] * exp(log_risk[i]))``.
 
-    ``hazard`` is cumulative. Sums over the times are smooth in the log risk, and are interpolated.
+    Sums over the times are smooth in the log risk, and are interpolated.
     """
 
     times: Array
-    hazard: Array
+    cumulative: Array
     log_risk: Array
+    #: The steps of ``cumulative``, which rounding hides after a huge one.
+    jumps: Array | None = None
+
+    @classmethod
+    def from_jumps(cls, times: Array, jumps: Array, log_risk: Array) -> "ProportionalDistributions":
+        return cls(times, np.cumsum(jumps), log_risk, jumps)
 
     def __len__(self) -> int:
         return len(self.log_risk)
@@ -31,7 +40,7 @@ class ProportionalDistributions(Distributions):
     @cached_property
     def _hazard_after(self) -> Array:
         """The cumulative hazard after 0, 1, ... of the times."""
-        return np.r_[0.0, self.hazard]
+        return np.r_[0.0, self.cumulative]
 
     def survival(self, times: Array) -> Array:
         return _survival(self.log_risk[:, None], self._hazard_after[count_up_to(self.times, times)])
@@ -40,6 +49,78 @@ class ProportionalDistributions(Distributions):
         passed = count_up_to(self.times, times, strictly=inclusive)
         return _survival(self.log_risk, self._hazard_after[passed])
 
+    def end(self) -> Array:
+        return np.full(len(self), self.times[-1])
+
+    @cached_property
+    def _risk(self) -> Array:
+        return np.exp(np.clip(self.log_risk, -_LARGEST_LOG, _LARGEST_LOG))
+
+    def _baseline(self, times: Array) -> Array:
+        return self._hazard_after[count_up_to(self.times, times)]
+
+    def cumulative_hazard(self, times: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self._risk[:, None] * self._baseline(times)
+
+    @cached_property
+    def _jumps(self) -> Array:
+        return np.diff(self._hazard_after) if self.jumps is None else self.jumps
+
+    def _restarted(self, first: Array) -> tuple[Array, "ProportionalDistributions"] | None:
+        """The rows whose past hazard would drown what follows, and theirs with less of a past."""
+        if self.jumps is None or self.cumulative[-1] < 1e4 / self._risk.max(initial=1e-300):
+            return None
+        rising = np.append(np.flatnonzero(self.jumps), len(self.jumps))
+        following = np.append(self.jumps, np.inf)[rising[np.searchsorted(rising, first)]]
+        if not len(rows := np.flatnonzero(1e-7 * self._hazard_after[first] > following)):
+            return None
+        jumps = np.where(np.arange(len(self.jumps)) < first[rows].min(), 0, self.jumps)
+        return rows, self.from_jumps(self.times, jumps, self.log_risk[rows])
+
+    def hazard_since(self, start: Array, times: Array) -> Array:
+        first = count_up_to(self.times, start)
+        result = self._baseline(times) - self._hazard_after[first, None]
+        np.maximum(result, 0, out=result)
+        with np.errstate(over="ignore"):
+            result *= self._risk[:, None]
+        if restarted := self._restarted(first):
+            rows, later = restarted
+            result[rows] = later.hazard_since(start[rows], times[rows] if times.ndim > 1 else times)
+        return result
+
+    def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
+        first = np.zeros(1, dtype=np.intp) if start is None else count_up_to(self.times, start)
+        before = self._hazard_after[first]
+        with np.errstate(over="ignore"):
+            needed = np.maximum(before + hazards / self._risk, np.nextafter(before, np.inf))
+        result = np.append(self.times, np.inf)[np.searchsorted(self.cumulative, needed)]
+        if start is not None and (restarted := self._restarted(first)):
+            rows, later = restarted
+            result[rows] = later.time_of_hazard(hazards[rows], start[rows])
+        return result
+
+    def _lives(self, log_risk: Array) -> Array:
+        """The residual life of those who reach each step, a row for each risk."""
+        widths, risks = np.diff(self.times), np.exp(np.minimum(log_risk, _LARGEST_LOG))
+        with np.errstate(over="ignore"):
+            return np.array([lives_from_steps(widths, risk * self._jumps) for risk in risks])
+
+    def _following(self, times: Array) -> tuple[Array, Array]:
+        """The next step after each time, and the wait for it."""
+        following = np.minimum(count_up_to(self.times, times), len(self.times) - 1)
+        return following, np.maximum(self.times[following] - times, 0)
+
+    def life_after(self, times: Array) -> Array:
+        following, result = self._following(times)
+        # What counts is the error relative to a life that includes the wait for the next step.
+        wait = np.diff(self.times, prepend=0.0)
+        for rows, weights, table in panels(self.log_risk, lambda risk: self._lives(risk) + wait):
+            by_time = np.ascontiguousarray((table - wait).T)
+            for column, steps in enumerate(following[rows].T):
+                result[rows, column] += np.einsum("ij,ij->i", weights, by_time.take(steps, axis=0))
+        return np.maximum(result, 0)
+
     def tail_area(self, times: Array) -> Array:
         return self.mean_residual_life(times) * self.survival(times)
 
@@ -47,21 +128,10 @@ class ProportionalDistributions(Distributions):
         return self.times[0] + self.tail_area(self.times[:1])[:, 0]
 
     def mean_residual_life(self, times: Array) -> Array:
-        starts, column = np.unique(np.minimum(times, self.times[-1]), return_inverse=True)
-        knots = np.union1d(self.times[self.times > starts[0]], starts)
-        hazard = self._hazard_after[count_up_to(self.times, knots)]
-        firsts, widths = np.searchsorted(knots, starts), np.diff(knots, append=knots[-1])
-        # Counting the hazard afresh from each start keeps a far tail from underflowing.
-        since_start = hazard - np.repeat(hazard[firsts], np.diff(firsts, append=len(knots)))
+        following, wait = self._following(times)
 
         def lives(log_risk: Array) -> Array:
-            areas = np.column_stack(
-                [np.add.reduceat(_survival(one, since_start) * widths, firsts) for one in log_risk]
-            )
-            reaching = _survival(log_risk, np.diff(hazard[firsts])[:, None])
-            for k in reversed(range(len(reaching))):
-                areas[k] += reaching[k] * areas[k + 1]
-            return areas[column].T
+            return self._lives(log_risk)[:, following] + wait
 
         result = np.empty((len(self), len(times)))
         for rows, weights, table in panels(self.log_risk, lives):
@@ -74,7 +144,7 @@ class ProportionalDistributions(Distributions):
             return self.times[self._length_biased_position(levels)]
         with np.errstate(over="ignore"):
             needed = -np.log1p(-levels) / np.exp(self.log_risk)
-        return self.times[np.searchsorted(self.hazard[:-1], needed)]
+        return self.times[np.searchsorted(self.cumulative[:-1], needed)]
 
     def _length_biased_position(self, levels: Array) -> Array:
         """Bisect on the partial means, reading the interpolant at one time a row."""
@@ -99,7 +169,7 @@ class ProportionalDistributions(Distributions):
         return len(self.times)
 
     def steps(self) -> tuple[Array, Array]:
-        survival = _survival(self.log_risk[:, None], self.hazard)
+        survival = _survival(self.log_risk[:, None], self.cumulative)
         return np.broadcast_to(self.times, survival.shape), survival
 
 

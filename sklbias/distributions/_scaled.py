@@ -7,18 +7,24 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
+from sklbias.distributions._steps import lives_from_steps
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledDistributions(Distributions):
-    """Row ``i`` has ``masses`` on ``scale[i] * times``, and ``beyond`` past the last of them."""
+    """Row ``i`` has ``masses`` on ``scale[i] * times``, and ``beyond`` past the last of them.
+
+    ``hazards``, if given, are ``P(T = t | T >= t)`` at the times. They say what becomes of those
+    who outlive a time at which the curve fell to 0, of whom the masses know nothing.
+    """
 
     times: Array
     masses: Array
     beyond: float
     scale: Array
+    hazards: Array | None = None
 
     def __len__(self) -> int:
         return len(self.scale)
@@ -67,6 +73,66 @@ class ScaledDistributions(Distributions):
         following = np.minimum(passed, len(self.times) - 1)
         to_next = np.maximum(self.times[following] - rescaled, 0) * self._outliving[passed]
         return (self._area_from_step[following] + to_next) * self.scale[:, None]
+
+    @cached_property
+    def _jumps(self) -> Array:
+        """The cumulative hazard's step at each time up to the last of which anything is known."""
+        with np.errstate(divide="ignore"):
+            if self.hazards is not None:
+                return -np.log1p(-np.minimum(self.hazards, 1))
+            return -np.diff(np.log(self._outliving[: np.count_nonzero(self._outliving) + 1]))
+
+    @cached_property
+    def _climb(self) -> tuple[Array, Array]:
+        """After 0, 1, ... of the times: the sum of the finite jumps, and the next infinite one."""
+        jumps = np.pad(self._jumps, (0, len(self.times) - len(self._jumps)))
+        falls = np.append(np.flatnonzero(np.isinf(jumps)), len(jumps))
+        finite = np.r_[0.0, np.cumsum(np.where(np.isinf(jumps), 0, jumps))]
+        return finite, falls[np.searchsorted(falls, np.arange(len(finite)))]
+
+    def _steps_by(self, times: Array) -> Array:
+        """As :meth:`_passed`, at any times."""
+        if times.ndim == 1:
+            return self._passed(times)
+        return count_up_to(self.times, times / self.scale[:, None])
+
+    def end(self) -> Array:
+        return self.times[len(self._jumps) - 1] * self.scale
+
+    def cumulative_hazard(self, times: Array) -> Array:
+        finite, fall = self._climb
+        values = np.where(np.arange(len(finite)) > fall[0], np.inf, finite)[self._steps_by(times)]
+        return np.repeat(values, len(self), axis=0) if len(values) != len(self) else values
+
+    def hazard_since(self, start: Array, times: Array) -> Array:
+        (finite, fall), passed = self._climb, self._steps_by(times)
+        first = self._steps_by(start[:, None])
+        later = np.where(passed > fall[-2], np.inf, finite[passed])
+        result = later - finite[first]
+        if fall[0] < len(self.times) - 1:
+            result = np.where(passed > fall[first], np.inf, result)
+        result[first[:, 0] == len(self.times)] = 0
+        return np.maximum(result, 0, out=result)
+
+    def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
+        finite, fall = self._climb
+        first = 0 if start is None else count_up_to(self.times, start / self.scale)
+        needed = np.maximum(finite[first] + hazards, np.nextafter(finite[first], np.inf))
+        step = np.minimum(np.searchsorted(finite[1:], needed), fall[first])
+        return np.append(self.times, np.inf)[step] * self.scale
+
+    def _lives(self, times: Array) -> Array:
+        known = self.times[: len(self._jumps)]
+        following = np.minimum(self._steps_by(times), len(known) - 1)
+        scale = self.scale[:, None]
+        later = lives_from_steps(np.diff(known), self._jumps)[following] * scale
+        return np.maximum(known[following] * scale - times, 0) + later
+
+    def life_after(self, times: Array) -> Array:
+        return self._lives(times)
+
+    def mean_residual_life(self, times: Array) -> Array:
+        return self._lives(times)
 
     def mean(self) -> Array:
         return (self.times[0] + self._area_from_step[0]) * self.scale

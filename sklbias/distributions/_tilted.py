@@ -1,6 +1,6 @@
 """One discrete distribution, tilted by ``exp(effects @ link(t))`` for each row."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from sklbias.numerics._ties import count_up_to
 from sklbias.numerics._tilted_sums import TiltedSums
 
 _BLOCK_SIZE = 2**24
+# A tail below this share of the whole is summed afresh, on a scale of its own.
+_FAINT = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,102 @@ class TiltedDistributions(Distributions):
         survival, moment = self._tails(np.array([np.ones_like(since_first), since_first]), times)
         area = np.maximum(moment - survival * (times - self.times[0]), 0)
         return np.where(times < self.times[-1], area, 0.0)
+
+    def origin(self) -> Array:
+        return np.minimum(super().origin(), 2 * self.times[0])
+
+    def end(self) -> Array:
+        return np.full(len(self), self.times[-1])
+
+    def mean_residual_life(self, times: Array) -> Array:
+        since_first = self.times - self.times[0]
+        survival, moment = self._tails(np.array([np.ones_like(since_first), since_first]), times)
+        lives = np.maximum(moment / np.maximum(survival, _FAINT) - (times - self.times[0]), 0)
+        known = times < self.times[-1]
+        if len(faint := np.flatnonzero((survival[:, known] < _FAINT).any(axis=1))):
+            lives[faint] = self.take(faint).life_after(np.tile(times, (len(faint), 1)))
+        return np.where(known, lives, 0.0)
+
+    def _log_tails_of(
+        self, rows: Array, sums: TiltedSums, values: Array
+    ) -> Callable[[Array], Array]:
+        """A function from one cut for each of a block's rows to its log sum from there on."""
+        tail = sums.tail_function(values)
+
+        def log_tail(cuts: Array) -> Array:
+            found = tail(cuts)
+            logs = np.log(np.maximum(found, _FAINT)) + sums.shift
+            logs[cuts >= len(self.times)] = -np.inf
+            if len(faint := np.flatnonzero((found <= _FAINT) & (cuts < len(self.times)))):
+                logs[faint] = self._faint_log_tails(rows[faint], values, cuts[faint])
+            return logs
+
+        return log_tail
+
+    def _faint_log_tails(self, rows: Array, values: Array, cuts: Array) -> Array:
+        order, result = np.argsort(cuts), np.empty(len(cuts))
+        effects = self.effects[rows[order]]
+        low, high = effects.min(axis=0), effects.max(axis=0)
+        middle = (high + low) / 2
+        panels = make_panels(self.link, (high - low) / 2, len(cuts))
+        sums = TiltedSums(
+            panels, effects - middle, self.log_masses + self.link @ middle, cuts[order]
+        )
+        with np.errstate(divide="ignore"):
+            result[order] = np.log(np.maximum(sums.over_times(values, 1)[0], 0)) + sums.shift
+        return result
+
+    def _hazard_from(self, first: Array, times: Array) -> Array:
+        passed, ones = self._passed(times), np.ones(len(self.times))
+        result = np.empty((len(self), times.shape[-1]))
+        cuts, index = np.unique(passed if times.ndim == 1 else passed[:0], return_inverse=True)
+        for rows, sums in self._blocks():
+            log_tail = self._log_tails_of(rows, sums, ones)
+            if times.ndim == 1:
+                tails = np.minimum.accumulate(sums.tails(ones, cuts))
+                logs = np.log(np.maximum(tails, _FAINT)) + sums.shift
+                for k in np.flatnonzero(tails.min(axis=1) <= _FAINT):
+                    logs[k] = log_tail(np.full(len(rows), cuts[k]))
+                logs = logs[index]
+            else:
+                logs = np.array([log_tail(column) for column in passed[rows].T])
+            with np.errstate(invalid="ignore"):
+                result[rows] = np.fmax(log_tail(first[rows]) - logs, 0).T
+        result[passed <= first[:, None]] = 0
+        return result
+
+    def cumulative_hazard(self, times: Array) -> Array:
+        return self._hazard_from(np.zeros(len(self), dtype=np.intp), times)
+
+    def hazard_since(self, start: Array, times: Array) -> Array:
+        return self._hazard_from(self._passed(start), times)
+
+    def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
+        result, size = np.empty(len(self)), len(self.times)
+        first = np.zeros(len(self), dtype=np.intp) if start is None else self._passed(start)
+        steps = np.append(self.times[:-1], np.inf if self.open_ended else self.times[-1])
+        for rows, sums in self._blocks():
+            log_tail = self._log_tails_of(rows, sums, np.ones(size))
+            low, high = np.minimum(first[rows], size - 1), np.full_like(rows, size - 1)
+            allowed = log_tail(low) - hazards[rows] + 10 * LEVEL_SLACK
+            for _ in range(size.bit_length()):
+                middle = (low + high) // 2
+                reached = log_tail(middle + 1) <= allowed
+                low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+            result[rows] = steps[high]
+        return result
+
+    def life_after(self, times: Array) -> Array:
+        passed = np.minimum(self._passed(times), len(self.times) - 1)
+        result, since_first = np.zeros(times.shape), self.times - self.times[0]
+        for rows, sums in self._blocks() if since_first[-1] else ():
+            log_tail = self._log_tails_of(rows, sums, np.ones(len(self.times)))
+            log_moment = self._log_tails_of(rows, sums, since_first / since_first[-1])
+            for column, cuts in enumerate(passed[rows].T):
+                with np.errstate(invalid="ignore"):
+                    result[rows, column] = np.exp(log_moment(cuts) - log_tail(cuts))
+        lives = np.fmax(result * since_first[-1] + self.times[0] - times, 0)
+        return np.where(times < self.times[-1], lives, 0.0)
 
     def mean(self) -> Array:
         result = np.empty(len(self))

@@ -13,7 +13,7 @@ def make(spread=1.0, tail=1.0, n=300):
 
 
 def dense_masses(predicted):
-    before = np.exp(-np.outer(np.exp(predicted.log_risk), np.r_[0, predicted.hazard[:-1]]))
+    before = np.exp(-np.outer(np.exp(predicted.log_risk), np.r_[0, predicted.cumulative[:-1]]))
     return -np.diff(before, append=0)
 
 
@@ -26,7 +26,7 @@ def test_interpolated_sums_have_a_small_relative_error(predicted):
     expected = np.empty((len(risk), len(starts)))
     for k, start in enumerate(starts):
         knots = np.r_[start, times[times > start]]
-        hazard = np.r_[0, predicted.hazard][np.searchsorted(times, knots[:-1], "right")]
+        hazard = np.r_[0, predicted.cumulative][np.searchsorted(times, knots[:-1], "right")]
         expected[:, k] = np.exp(-np.outer(risk, hazard - hazard[:1])) @ np.diff(knots)
     assert_allclose(predicted.mean_residual_life(starts), expected, rtol=1e-8)
     assert_allclose(predicted.mean(), expected[:, 1], rtol=1e-8)
