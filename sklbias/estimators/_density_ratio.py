@@ -6,12 +6,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklbias._typing import Array
 from sklbias.estimators._methods._base import Method
+from sklbias.estimators._methods._papers import CompositeRatio, ConditionalRatio
 from sklbias.estimators._methods._penalised import (
     PenalisedSplineRatio,
     PenalisedTilted,
 )
 from sklbias.estimators._methods._spline import SplineRatio
-from sklbias.estimators._methods._tilted import Papers, Tilted
+from sklbias.estimators._methods._tilted import Tilted
 from sklbias.estimators._regressor import SurvivalRegressor
 from sklbias.solvers._density_ratio.links import link_parts
 
@@ -73,9 +74,9 @@ class DensityRatioRegressor(SurvivalRegressor):
     _methods: ClassVar[dict[str, type[Method]]] = {
         "full": Tilted,
         "spline": SplineRatio,
-        "conditional": Papers,
-        "pairwise": Papers,
-        "triplewise": Papers,
+        "conditional": ConditionalRatio,
+        "pairwise": CompositeRatio,
+        "triplewise": CompositeRatio,
         "penalised full": PenalisedTilted,
         "penalised spline": PenalisedSplineRatio,
     }

@@ -67,11 +67,10 @@ def fit_composite(
     return replace(fit, n_iter=found.n_iter, converged=converged, unbounded=found.unbounded)
 
 
-def composite_covariance(problem: Problem, method: str, slopes: Array) -> Array:
-    """The sandwich variance of the slopes, from the projection of the score onto single rows."""
+def composite_influence(problem: Problem, method: str, slopes: Array) -> Array:
+    """How one subject of each row moves the slopes."""
     sums = _SUMS[method](problem, slopes)
-    influence = np.linalg.solve(sums.information, sums.scores.T)
-    return (influence * problem.cohort.weight) @ influence.T
+    return np.linalg.solve(sums.information, sums.scores.T).T
 
 
 def _maximize(

@@ -2,11 +2,11 @@
 
 Given that it is observed, an event in arm ``k`` has a density proportional to ``p(t | k) W_k(t)``.
 Profiling out the baseline leaves a multinomial logistic regression of the arm on ``link(t)``, with
-``log W_k(t)`` as an offset. Each arm has its own estimate of ``W``.
+``log W_k(t)`` as an offset. Each arm has its own estimate of ``W``, and is compared only with the
+others of its stratum.
 """
 
 import numpy as np
-from scipy.special import logsumexp
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
@@ -20,7 +20,7 @@ _WHO, _INSTEAD = 'method="conditional"', 'Use method="full".'
 
 
 class Conditional:
-    """The parameters are an intercept for each arm but the first, and then the slopes."""
+    """The parameters are an intercept for each arm but its stratum's first, and then the slopes."""
 
     def __init__(self, problem: Problem) -> None:
         cohort = problem.cohort
@@ -38,20 +38,32 @@ class Conditional:
         self._exposure = np.ones_like(self._counts)
         if cohort.sampling.uniform_entry:
             self._exposure = np.column_stack([each.integral(self._times) for each in self._curves])
-        covariates = problem.design.matrix[np.unique(self._arm, return_index=True)[1]]
+        firsts = np.unique(self._arm, return_index=True)[1]
+        stops = [stratum.points.stop for stratum in problem.strata]
+        stratum = np.searchsorted(stops, problem.reached[firsts], side="right")
+        self._exposure *= np.searchsorted(stops, self._points, side="right")[:, None] == stratum
+        with np.errstate(divide="ignore"):
+            self._offsets = np.log(self._exposure)
+        self._reference = np.searchsorted(stratum, stratum)
+        self._others = np.flatnonzero(self._reference != np.arange(n_arms))
+        k, covariates = len(self._others), problem.design.matrix[firsts]
         # From the parameters to each arm's coefficient on each term.
-        self._expand = np.zeros(((1 + problem.links.rank) * n_arms, n_arms - 1 + problem.n_slopes))
-        self._expand[1:n_arms, : n_arms - 1] = np.eye(n_arms - 1)
-        self._expand[n_arms:, n_arms - 1 :] = np.kron(np.eye(problem.links.rank), covariates)
-        self._n_intercepts = n_arms - 1
+        self._expand = np.zeros(((1 + problem.links.rank) * n_arms, k + problem.n_slopes))
+        self._expand[self._others, :k] = np.eye(k)
+        self._expand[n_arms:, k:] = np.kron(np.eye(problem.links.rank), covariates)
+        self._n_intercepts = k
 
     def _chances(self, parameters: Array) -> tuple[Array, Array]:
         """The log chance of each arm at each event time, and the log of their normaliser."""
         coefficients = (self._expand @ parameters).reshape(self._terms.shape[1], -1)
-        logits = self._terms @ coefficients + np.log(self._exposure)
+        logits = self._terms @ coefficients + self._offsets
         top = logits.max(axis=1, keepdims=True)
         log_total = top + np.log(np.exp(logits - top).sum(axis=1, keepdims=True))
         return logits - log_total, log_total[:, 0]
+
+    def _mean(self, values: Array) -> float:
+        """Over the subjects, of what each event's time and arm are given."""
+        return float(np.sum(self._counts * np.where(self._counts > 0, values, 0)))
 
     def _features(self, by_arm: Array, terms: Array) -> Array:
         return (terms[:, :, None] * by_arm[:, None, :]).reshape(len(terms), -1) @ self._expand
@@ -71,7 +83,7 @@ class Conditional:
         shrinkage = self._problem.penalty @ parameters[slopes]
         gradient[slopes] -= shrinkage
         information[slopes, slopes] += self._problem.penalty
-        value = np.sum(self._counts * log_chances) - shrinkage @ parameters[slopes] / 2
+        value = self._mean(log_chances) - shrinkage @ parameters[slopes] / 2
         return float(value), gradient, information
 
     def fit(
@@ -88,7 +100,8 @@ class Conditional:
         basis = np.zeros((k + n_slopes, k + free.shape[1]))
         basis[:k, :k], basis[k:, k:] = np.eye(k), free
         odds = np.log(self._counts.sum(axis=0) / self._exposure.mean(axis=0))
-        origin = np.r_[odds[1:] - odds[0], np.zeros(n_slopes) if slopes is None else slopes]
+        odds = (odds - odds[self._reference])[self._others]
+        origin = np.r_[odds, np.zeros(n_slopes) if slopes is None else slopes]
 
         def derivatives(moved: Array) -> tuple[float, Array, Array]:
             value, gradient, information = self._derivatives(origin + basis @ moved)
@@ -97,20 +110,18 @@ class Conditional:
         found = maximize(derivatives, np.zeros(basis.shape[1]), tol=tol, max_iter=max_iter)
         parameters = origin + basis @ found.point
         log_chances, log_total = self._chances(parameters)
-        log_masses = np.full(len(self._problem.support), -np.inf)
+        log_masses = np.full(len(self._problem.times), -np.inf)
         at_time, in_arm = self._counts.sum(axis=1), self._counts.sum(axis=0)
         log_masses[self._points] = np.log(at_time) - log_total
-        log_masses -= logsumexp(log_masses)
         # Equation (6): the log chance of each event's time, given its arm and that it is observed.
-        mean = np.sum(self._counts * (log_chances + np.log(at_time[:, None] / in_arm)))
+        mean = self._mean(log_chances + np.log(at_time[:, None] / in_arm))
         total = float(mean * self._problem.cohort.weight.sum())
-        fit = DensityRatioFit(
-            parameters[k:], log_masses, total, found.n_iter, found.converged, found.unbounded
-        )
+        estimate = parameters[k:], log_masses, self._problem.cohort.sampling
+        fit = DensityRatioFit(*estimate, total, found.n_iter, found.converged, found.unbounded)
         return fit, parameters
 
-    def covariance(self, slopes: Array) -> Array:
-        """The sandwich variance of the slopes, which allows for each ``W`` being estimated."""
+    def influence(self, slopes: Array) -> Array:
+        """How one subject of each row moves the slopes, in part through its arm's ``W``."""
         cohort, n_arms = self._problem.cohort, len(self._cohorts)
         parameters = self._fit(1e-10, 100, slopes, np.zeros((len(slopes), 0)))[1]
         chances = np.exp(self._chances(parameters)[0])
@@ -121,13 +132,14 @@ class Conditional:
             surprise = self._features(np.eye(n_arms)[arm] - chances, self._terms) @ bread
             own = self._point[self._arm[cohort.event] == arm]
             influence[(self._arm == arm) & cohort.event] = surprise[own]
-            by_area = -surprise * (events * chances[:, arm] / self._exposure[:, arm])[:, None]
+            exposure = np.where(chances[:, arm] > 0, self._exposure[:, arm], 1)
+            by_area = -surprise * (events * chances[:, arm] / exposure)[:, None]
             influence[self._arm == arm] += area_influence(rows, curve, self._times, by_area)
-        return (influence.T * self._problem.share) @ influence / cohort.weight.sum()
+        return influence / cohort.weight.sum()
 
 
 def _arms(problem: Problem) -> Array:
-    """Number the distinct rows of X, refusing data that the likelihood does not cover."""
+    """Number the distinct rows of X by stratum, refusing what the likelihood does not cover."""
     cohort = problem.cohort
     censored_without_bias = not cohort.sampling.has_entry and not cohort.event.all()
     if cohort.sampling.delays_risk or censored_without_bias:
@@ -136,6 +148,8 @@ def _arms(problem: Problem) -> Array:
             f"censoring. {_INSTEAD}"
         )
     arm = np.zeros(len(cohort), dtype=np.intp)
+    for k, stratum in enumerate(problem.strata):
+        arm[stratum.rows] = k
     for column in problem.X.T:
         levels, level = np.unique(column, return_inverse=True)
         arm = np.unique(arm * len(levels) + level, return_inverse=True)[1]

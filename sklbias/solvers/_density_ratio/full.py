@@ -1,19 +1,22 @@
-"""Maximising the full likelihood over the slopes and the baseline together, by Newton's method."""
+"""Maximising the full likelihood over the slopes, the baselines and ``h``, by Newton's method."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.sampling._base import Sampling
 from sklbias.solvers._density_ratio.information import Information
-from sklbias.solvers._density_ratio.likelihood import Likelihood, Point
+from sklbias.solvers._density_ratio.lengths import Lengths
+from sklbias.solvers._density_ratio.likelihood import Likelihood
+from sklbias.solvers._density_ratio.point import Point
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._npmle.vardi import solve_vardi
+from sklbias.solvers._density_ratio.start import first_masses
 
 # The interpolation moves the objective by less than this.
 _NOISE = 1e-11
-# A fall in the log mass that no tilt makes up for.
-_VANISHED = 2000.0
+# The longest step in the parameters of h, which are of order 1.
+_RATE_STEP = 1.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class DensityRatioFit:
 
     slopes: Array
     log_masses: Array
+    sampling: Sampling
     log_likelihood: float
     n_iter: int
     converged: bool
@@ -39,13 +43,16 @@ class _Move:
     slopes: Array
     log_scale: Array
     masses: Array
+    lengths: Lengths
     slope_step: Array
+    rate_step: Array
     drift: Array
     mass_step: Array
 
     def at(self, likelihood: Likelihood, length: float) -> Point:
         slopes = self.slopes + length * self.slope_step
-        tilt = likelihood.tilt(slopes, self.log_scale + length * self.drift)
+        lengths = self.lengths.moved(length * self.rate_step)
+        tilt = likelihood.tilt(slopes, self.log_scale + length * self.drift, lengths)
         return Point(tilt, np.maximum(self.masses + length * self.mass_step, 0))
 
 
@@ -63,57 +70,49 @@ def fit_full(
     """
     likelihood = Likelihood(problem)
     slopes = np.zeros(problem.n_slopes) if slopes is None else slopes
-    log_masses = _pooled_fit(likelihood)
+    return climb(likelihood, slopes, None, tol=tol, max_iter=max_iter, free=free)[0]
+
+
+@np.errstate(all="ignore")  # a trial step may overflow, and is then refused
+def climb(
+    likelihood: Likelihood,
+    slopes: Array,
+    log_masses: Array | None,
+    *,
+    tol: float,
+    max_iter: int,
+    free: Array | None,
+) -> tuple[DensityRatioFit, Point]:
+    """As :func:`fit_full`, from any baseline. Also return the point at which it stopped."""
+    problem = likelihood.problem
+    lengths = Lengths(problem.cohort.sampling, problem.times)
+    if log_masses is None:
+        log_masses = first_masses(likelihood, lengths, slopes)
+    point = Point.at(likelihood, slopes, log_masses, lengths)
     converged, unbounded, short_steps = False, False, 1
-    with np.errstate(all="ignore"):  # a trial step may overflow, and is then refused
-        point = point_at(likelihood, slopes, log_masses)
-        for n_iter in range(1, max_iter + 1):
-            point = _balance(point)
-            best = DensityRatioFit(
-                point.tilt.slopes, point.log_masses, point.log_likelihood, n_iter, False, False
-            )
-            if not np.isfinite(point.gradient).all() or not point.cost.min() > 0:
-                unbounded = True
-                break
-            # Towards a supremum at infinity the gradient fades too, but the steps stay long. A
-            # search that drags on is ill conditioned: it needs more proof, and more exact steps.
-            dragging = n_iter > 12
-            settled, loosest = short_steps > dragging, 1e-3 if dragging else 0.1
-            move, flat = _newton_move(point, Information(point, free), tol, settled, loosest)
-            converged, unbounded = move is None, flat
-            if converged and free is None and problem.n_slopes and not problem.alpha:
-                unbounded = point.is_on_plateau()
-            if move is None or unbounded:
-                break
-            is_short = np.linalg.norm(move.slope_step) <= max(1e-2, 100 * tol)
-            short_steps = short_steps + 1 if is_short else 0
-            floor = point.value - _NOISE * (1 + abs(point.value))
-            point = _line_search(likelihood, move, floor)
-    total = best.log_likelihood * problem.cohort.weight.sum()
-    return DensityRatioFit(
-        best.slopes, best.log_masses, total, n_iter, converged and not unbounded, unbounded
-    )
-
-
-def point_at(likelihood: Likelihood, slopes: Array, log_masses: Array) -> Point:
-    """Evaluate at log masses, of which some may be minus infinity."""
-    positive = np.isfinite(log_masses)
-    kept = np.flatnonzero(positive)
-    log_scale = np.interp(np.arange(len(positive)), kept, log_masses[kept])
-    return Point(likelihood.tilt(slopes, log_scale), positive.astype(float))
-
-
-def _pooled_fit(likelihood: Likelihood) -> Array:
-    """The log masses when the covariates have no effect."""
-    hazards = likelihood.hazards
-    if hazards is None:
-        events, censored = likelihood.events, likelihood.censored
-        masses = solve_vardi(events, censored, likelihood.length, tol=1e-3, max_iter=30).masses
-        return np.log(masses, out=np.full_like(masses, -np.inf), where=masses > 0)
-    # Where a risk set empties the later masses tend to 0, yet their ratios still inform the slopes.
-    emptied = hazards[:-1] == 1
-    passing = np.where(emptied, -_VANISHED, np.log1p(-np.where(emptied, 0, hazards[:-1])))
-    return np.log(hazards) + np.r_[0, np.cumsum(passing)]
+    for n_iter in range(1, max_iter + 1):
+        point = _balance(point)
+        if not np.isfinite(point.gradient).all() or not point.cost.min() > 0:
+            unbounded = True
+            break
+        # Towards a supremum at infinity the gradient fades too, but the steps stay long. A search
+        # that drags on is ill conditioned: it needs more proof, and more exact steps.
+        dragging = n_iter > 12
+        settled, loosest = short_steps > dragging, 1e-3 if dragging else 0.1
+        move, flat = _newton_move(point, Information(point, free), tol, settled, loosest)
+        converged, unbounded = move is None, flat
+        if converged and free is None and problem.n_slopes and not problem.alpha:
+            unbounded = point.is_on_plateau()
+        if move is None or unbounded or n_iter == max_iter:
+            break
+        is_short = np.linalg.norm(np.r_[move.slope_step, move.rate_step]) <= max(1e-2, 100 * tol)
+        short_steps = short_steps + 1 if is_short else 0
+        floor = point.value - _NOISE * (1 + abs(point.value))
+        del point  # its sums are the bulk of the memory
+        point = _line_search(likelihood, move, floor)
+    total = point.log_likelihood * problem.cohort.weight.sum()
+    estimate = point.tilt.slopes, point.log_masses, point.lengths.sampling
+    return DensityRatioFit(*estimate, total, n_iter, converged and not unbounded, unbounded), point
 
 
 def _balance(point: Point) -> Point:
@@ -141,27 +140,28 @@ def _newton_move(
         return None, False
     residual = gradient - information.times(step) if step.any() else gradient
     step += information.solve(residual, min(loosest, max(size, 0.3 * tol / max(size, 1e-30))))[0]
-    mass_step, slope_step = step[:n_masses], step[n_masses:]
-    length = slope_step @ slope_step
+    mass_step, slope_step, rate_step = point.parts(step)
+    length = step[n_masses:] @ step[n_masses:]
     flat = bool(length > 1e-6 and abs(gradient @ step) < 1e-9 * length)
 
-    drift = -point.normalisers.change(mass_step, slope_step)[0] / point.cost
+    drift = -point.cost_change(step)[0] / point.cost
     on_log_scale = point.likelihood.events > 0
-    on_log_scale[-1] = True
+    on_log_scale[[stratum.points.stop - 1 for stratum in point.likelihood.problem.strata]] = True
     drift = np.where(on_log_scale, mass_step / masses, drift)
     straight = np.where(information.vanishing < 0, mass_step, mass_step - drift * masses)
     # In units where a mass is its expected count, the scale stays smooth and the masses near 1.
     unit = point.cost * n_masses
     straight = np.where(on_log_scale, 0, straight * unit)
     log_scale = point.tilt.log_scale - np.log(unit)
-    move = _Move(point.tilt.slopes, log_scale, masses * unit, slope_step, drift, straight)
-    return move, flat
+    origin = point.tilt.slopes, log_scale, masses * unit, point.lengths
+    return _Move(*origin, slope_step, rate_step, drift, straight), flat
 
 
 def _line_search(likelihood: Likelihood, move: _Move, floor: float) -> Point:
     # The work grows with the range of the tilt, so one step may at most triple it.
     reach = _tilt_range(likelihood.problem, move.slope_step)
     length = min(1, max(100, 2 * _tilt_range(likelihood.problem, move.slopes)) / max(reach, 1))
+    length = min(length, _RATE_STEP / np.abs(move.rate_step).max(initial=_RATE_STEP))
     for _ in range(25):
         point = move.at(likelihood, length)
         if floor <= point.value < np.inf:

@@ -12,7 +12,8 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.numerics._sums import tail_sums
-from sklbias.solvers._density_ratio.likelihood import Point
+from sklbias.solvers._density_ratio.point import Point
+from sklbias.solvers._density_ratio.support import Stratum
 from sklbias.solvers._npmle.active_set import Curvature, worst_violators
 
 _MOST_STEPS = 500
@@ -20,39 +21,59 @@ _MOST_STEPS = 500
 
 @dataclass(frozen=True)
 class _MassBlock:
-    """An approximate inverse in the free masses, and the step of those that go to zero."""
+    """An approximate inverse in a stratum's free masses, and the step of those that go to zero."""
 
+    points: slice
     solve: Callable[[Array], Array]
     vanishing: Array
-    pins_scale: bool
 
 
 class Information:
     """Minus the Hessian at ``point``, with the slopes confined to the columns of ``free``."""
 
     def __init__(self, point: Point, free: Array | None = None) -> None:
-        hazards = point.likelihood.hazards
-        self._point, self._size = point, len(point.masses)
-        self._masses = _vardi_block(point) if hazards is None else _hazard_block(point, hazards)
-        slopes = point.normalisers.slope_information() + point.likelihood.problem.penalty
-        curvature, axes = np.linalg.eigh(slopes if free is None else free.T @ slopes @ free)
-        axes = axes if free is None else free @ axes
-        self._slopes = axes / np.maximum(curvature, 1e-14) @ axes.T
+        problem = point.likelihood.problem
+        self._point, self._pins_scale = point, problem.cohort.sampling.favours_long
+        make_block = _vardi_block if self._pins_scale else _hazard_block
+        self._blocks = [make_block(point, stratum) for stratum in problem.strata]
+        self._starts = np.array([stratum.points.start for stratum in problem.strata])
+        self._sizes = np.diff(self._starts, append=len(point.masses))
+
+        free = np.eye(problem.n_slopes) if free is None else free
+        slopes = point.prevalent.slope_information() + point.incident.slope_information()
+        self._slopes = free @ _inverse(free.T @ (slopes + problem.penalty) @ free) @ free.T
+        # A change of h is largely undone by the masses, so its block is the Schur complement.
+        coupling = point.lengths.slopes.T * point.prevalent.by_mass
+        self._undoing = np.reshape([self._solve_masses(row) for row in coupling], coupling.shape)
+        self._rates = _inverse(point.rate_information - self._undoing @ coupling.T)
+        self._rate_costs = np.add.reduceat(coupling * point.masses, self._starts, axis=1)
+        self._shares = np.add.reduceat(point.cost * point.masses, self._starts)
 
     @property
     def vanishing(self) -> Array:
         """The step that takes to zero the masses that should have none."""
-        return self._masses.vanishing
+        return np.concatenate([block.vanishing for block in self._blocks])
+
+    def _solve_masses(self, target: Array) -> Array:
+        return np.concatenate([block.solve(target[block.points]) for block in self._blocks])
 
     def precondition(self, gradient: Array) -> Array:
-        masses, slopes = gradient[: self._size], gradient[self._size :]
-        return np.concatenate([self._masses.solve(masses), self._slopes @ slopes])
+        masses, slopes, rates = self._point.parts(gradient)
+        solved = self._solve_masses(masses)
+        if len(rates):
+            rates = self._rates @ (rates - self._undoing @ masses)
+            solved -= rates @ self._undoing
+        return np.concatenate([solved, self._slopes @ slopes, rates])
 
     def times(self, direction: Array) -> Array:
-        product = self._point.information_times(direction)
-        if self._masses.pins_scale:  # the likelihood itself is flat in the scale of the masses
-            cost = self._point.cost
-            product[: self._size] += cost * (cost @ direction[: self._size])
+        point = self._point
+        product = point.information_times(direction)
+        if self._pins_scale:  # the likelihood itself is flat in the scale of each stratum's masses
+            (masses, _, rates), (by_mass, _, by_rate) = point.parts(direction), point.parts(product)
+            scales = np.add.reduceat(point.cost * masses, self._starts) + rates @ self._rate_costs
+            scales /= self._shares
+            by_mass += point.cost * np.repeat(scales, self._sizes)
+            by_rate += self._rate_costs @ scales
         return product
 
     def solve(self, target: Array, accuracy: float) -> tuple[Array, Array, bool]:
@@ -79,36 +100,42 @@ class Information:
         return solution, residual, False
 
 
-def _vardi_block(point: Point) -> _MassBlock:
-    likelihood, size = point.likelihood, len(point.masses)
-    to_pooled = point.cost / likelihood.length
-    pooled, gradient = point.masses * to_pooled, point.gradient[:size] / to_pooled
-    curvature = Curvature.at(pooled, likelihood.events, likelihood.censored)
-    positive = np.flatnonzero(point.masses > 0)
+def _inverse(information: Array) -> Array:
+    curvature, axes = np.linalg.eigh(information)
+    return axes / np.maximum(np.abs(curvature), 1e-14) @ axes.T
+
+
+def _vardi_block(point: Point, stratum: Stratum) -> _MassBlock:
+    own, likelihood = stratum.points, point.likelihood
+    masses, events = point.masses[own], likelihood.events[own]
+    to_pooled = point.prevalent.by_mass[own] + point.incident.by_mass[own]
+    pooled, gradient = masses * to_pooled, point.gradient[own] / to_pooled
+    curvature = Curvature.at(pooled, events, likelihood.censored[own])
+    positive = np.flatnonzero(masses > 0)
     free = np.sort(np.r_[positive, worst_violators(gradient, positive)], kind="stable")
-    if not likelihood.events[free[:-1]].all():
+    if not events[free[:-1]].all():
         _, free = curvature.feasible_step(pooled, gradient, free)
     solve_free, scale = curvature.solver(free), to_pooled[free]
 
     def solve(target: Array) -> Array:
-        result = np.zeros(size)
+        result = np.zeros(len(masses))
         result[free] = solve_free(target[free] / scale) / scale
         return result
 
-    vanishing = -point.masses
+    vanishing = -masses
     vanishing[free] = 0
-    return _MassBlock(solve, vanishing, pins_scale=True)
+    return _MassBlock(own, solve, vanishing)
 
 
-def _hazard_block(point: Point, hazards: Array) -> _MassBlock:
+def _hazard_block(point: Point, stratum: Stratum) -> _MassBlock:
     """Invert in the log-odds of the hazards, where Kaplan-Meier's information is diagonal."""
-    passing = 1 - hazards
-    information = point.likelihood.events * passing
-    variance = np.divide(1, information, out=np.zeros_like(passing), where=information > 0)
+    hazards, masses = stratum.hazards, point.masses[stratum.points]
+    information = point.likelihood.events[stratum.points] * (1 - hazards)
+    variance = np.divide(1, information, out=np.zeros_like(hazards), where=information > 0)
 
     def solve(target: Array) -> Array:
-        by_log = target * point.masses
+        by_log = target * masses
         odds = (by_log - hazards * tail_sums(by_log)) * variance
-        return (odds - np.cumsum(hazards * odds)) * point.masses
+        return (odds - np.cumsum(hazards * odds)) * masses
 
-    return _MassBlock(solve, np.zeros_like(hazards), pins_scale=False)
+    return _MassBlock(stratum.points, solve, np.zeros_like(hazards))

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._design import Design, whiten
-from sklbias.solvers._density_ratio.links import evaluate_link
+from sklbias.numerics._sums import sums_by
+from sklbias.sampling._base import has_follow_up
+from sklbias.solvers._density_ratio.links import evaluate_link, link_parts
+from sklbias.solvers._density_ratio.support import Stratum, lay_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +26,11 @@ class Problem:
 
     Attributes
     ----------
-    support
-        Positions in ``cohort.unique_times`` that may carry mass: all of them under length bias,
-        otherwise those of the events. If anyone outlives the last time, the mass beyond it is one
-        more point, at position ``len(cohort.unique_times)``, with the link of the last time.
+    X
+        The covariates, with the mean of each stratum moved by its row of ``offsets`` to the mean
+        of all. Its baseline makes up for that.
+    times
+        Of the points that may carry mass, stratum after stratum.
     reached
         For each row, the point of its event, or the first that it may live to if censored.
     links
@@ -35,7 +40,8 @@ class Problem:
     cohort: Cohort
     X: Array
     design: Design
-    support: Array
+    offsets: Array
+    strata: list[Stratum]
     times: Array
     reached: Array
     links: Design
@@ -45,10 +51,6 @@ class Problem:
     @property
     def link(self) -> Array:
         return self.links.matrix
-
-    @property
-    def open_ended(self) -> bool:
-        return bool(self.support[-1] == len(self.cohort.unique_times))
 
     @property
     def n_slopes(self) -> int:
@@ -69,11 +71,17 @@ class Problem:
         """The matrix that turns any coefficients into the slopes with the same effects."""
         covariates = (self.design.matrix.T * self.share) @ (self.X - self.design.center)
         covariates[:, ~self.design.basis.any(axis=1)] = 0
-        return np.kron(self._link_loadings, covariates)
+        return np.kron(self.link_loadings, covariates)
 
     @cached_property
-    def _link_loadings(self) -> Array:
+    def link_loadings(self) -> Array:
+        """The matrix that turns effects on the user's links into those on the whitened ones."""
         return np.linalg.pinv(self.links.basis * self._link_size[:, None]) * self._link_size
+
+    @cached_property
+    def link_spread(self) -> Array:
+        """The standard deviation of each of the user's links over the rows."""
+        return np.linalg.norm(self.link_loadings, axis=0)
 
     @cached_property
     def _link_size(self) -> Array:
@@ -88,13 +96,18 @@ class Problem:
         """
         if self.alpha == 0:
             return np.zeros((self.n_slopes, self.n_slopes))
-        spread = np.linalg.norm(self._link_loadings, axis=0)
-        scaled = np.kron(self.links.basis * spread[:, None], self.design.basis)
+        scaled = np.kron(self.links.basis * self.link_spread[:, None], self.design.basis)
         return self.alpha / self.cohort.weight.sum() * scaled.T @ scaled
 
     def as_matrix(self, slopes: Array) -> Array:
         """Shape the slopes so that ``design.matrix @ result`` is each row's effect on each link."""
         return slopes.reshape(self.links.rank, self.design.rank).T
+
+    def offset_tilt(self, slopes: Array) -> Array:
+        """What the solvers' log masses need added to be those at the centre of the user's rows."""
+        effects = self.offsets @ self.design.basis @ self.as_matrix(slopes)
+        pairs = zip(self.strata, effects, strict=True)
+        return np.concatenate([self.link[stratum.points] @ effect for stratum, effect in pairs])
 
     def restrict(self, slopes: Array, positions: Array, values: Array) -> tuple[Array, Array]:
         """Hold some of ``coef_.ravel()`` at given values.
@@ -110,21 +123,38 @@ class Problem:
         return held + free @ (free.T @ (slopes - held)), free
 
 
-def make_problem(X: Array, cohort: Cohort, link: Any, alpha: float) -> Problem:
+def make_problem(
+    X: Array, cohort: Cohort, link: Any, alpha: float, codes: Array | None = None
+) -> Problem:
     """Lay out informative rows, refusing those from which no coefficient can be learnt."""
-    n_times, design = len(cohort.unique_times), whiten(X, cohort.weight)
-    position, support = cohort.time_index, np.arange(n_times)
-    if not cohort.sampling.favours_long:
-        position = position + ~cohort.event
-        support = np.flatnonzero(np.r_[cohort.event_counts, cohort.censored_counts[-1]])
-    times = cohort.unique_times[np.minimum(support, n_times - 1)]
-    reached = count_before(support, position)
+    if any(part != "identity" for part in link_parts(link)):
+        cohort.require_positive_times(f"link={link!r}", 'Use link="identity".', or_zero=True)
+    size = X.shape[1] * len(link_parts(link))
+    remedy = "Set alpha > 0 and l1_ratio > 0, or use fewer columns."
+    check_size(8 * size, size, "The matrices of a Newton step", remedy)
+    strata, offsets = lay_out(cohort, codes), np.zeros((1, X.shape[1]))
+    if len(strata) > 1:
+        X, offsets = _align(X, cohort.weight, np.unique(np.asarray(codes), return_inverse=True)[1])
+    design, reached = whiten(X, cohort.weight), np.empty(len(cohort), dtype=np.intp)
+    for stratum in strata:
+        reached[stratum.rows] = stratum.points.start + stratum.reached
+    times = np.concatenate([stratum.times for stratum in strata])
 
     values, constants = evaluate_link(link, times)
     links = whiten(values, np.bincount(reached, cohort.weight))
-    if design.rank and not cohort.event.any():
+    origin = -(links.center + constants) @ links.basis
+    problem = Problem(cohort, X, design, offsets, strata, times, reached, links, origin, alpha)
+    if design.rank:
+        require_information(problem, link)
+    return problem
+
+
+def require_information(problem: Problem, link: Any) -> None:
+    """Refuse times that can say nothing of any coefficient."""
+    cohort, times = problem.cohort, problem.times
+    if not cohort.event.any() and (has_follow_up(cohort) or not cohort.sampling.favours_long):
         raise ValueError("y has no events, so the coefficients cannot be estimated.")
-    if design.rank and links.rank < values.shape[1]:
+    if problem.links.rank < len(link_parts(link)):
         cause = (
             f"link={link!r} is constant, or its parts are collinear, over the "
             f"{len(np.unique(times))} distinct times that can carry mass"
@@ -132,12 +162,13 @@ def make_problem(X: Array, cohort: Cohort, link: Any, alpha: float) -> Problem:
             else "All the events are tied at one time, and nobody is seen after it"
         )
         raise ValueError(f"{cause}, so the coefficients cannot be estimated.")
-    origin = -(links.center + constants) @ links.basis
-    return Problem(cohort, X, design, support, times, reached, links, origin, alpha)
 
 
-def count_before(support: Array, positions: Array) -> Array:
-    """The first point of the support at or after each position among the distinct times."""
-    passed = np.zeros(support[-1] + 3, dtype=np.intp)
-    passed[support + 1] = 1
-    return np.cumsum(passed)[positions]
+def _align(X: Array, weight: Array, codes: Array) -> tuple[Array, Array]:
+    """Give all strata one mean. A column that is constant in each becomes exactly constant."""
+    firsts = X[np.unique(codes, return_index=True)[1]]
+    X = X - firsts[codes]
+    totals = np.bincount(codes, weight)
+    means = sums_by(codes, X * weight[:, None], len(totals)) / totals[:, None]
+    center = totals @ (firsts + means) / totals.sum()
+    return X - means[codes] + center, center - firsts - means

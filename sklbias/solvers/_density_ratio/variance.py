@@ -1,28 +1,33 @@
 """Variances under the full likelihood, from products with its information matrix."""
 
+from functools import cached_property
+
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._density_ratio.full import point_at
 from sklbias.solvers._density_ratio.information import Information
 from sklbias.solvers._density_ratio.likelihood import Likelihood
+from sklbias.solvers._density_ratio.point import Point
 from sklbias.solvers._density_ratio.problem import Problem
 
-# The error of a variance is of the order of the square of this.
+# The error of a variance is of the order of the square of this, and that of an influence of this.
 _ACCURACY = 3e-4
 
 
 class FullVariance:
-    """The inverse information at a maximum, in the slopes and the positive masses."""
+    """The inverse information at a maximum, in the positive masses, the slopes and ``h``."""
 
     def __init__(self, problem: Problem, slopes: Array, log_masses: Array) -> None:
-        self._problem, self._slopes, self._log_masses = problem, slopes, log_masses
-        self._point = point_at(Likelihood(problem), slopes, log_masses)
-        self._information = Information(self._point)
+        self._problem, self._slopes = problem, slopes
+        self.point = Point.at(Likelihood(problem), slopes, log_masses)
         self._n_subjects = problem.cohort.weight.sum()
 
-    def _solve(self, gradient: Array) -> tuple[Array, Array]:
-        solution, residual, solved = self._information.solve(gradient, _ACCURACY)
+    @cached_property
+    def _information(self) -> Information:
+        return Information(self.point)
+
+    def _solve(self, gradient: Array, accuracy: float = _ACCURACY) -> tuple[Array, Array]:
+        solution, residual, solved = self._information.solve(gradient, accuracy)
         if not solved:
             raise ValueError(
                 "The information matrix is singular, so there are no standard errors: the fit is "
@@ -30,37 +35,59 @@ class FullVariance:
             )
         return solution, residual
 
+    def _unit(self, k: int) -> Array:
+        """The gradient of the kth parameter after the masses."""
+        gradient = np.zeros(len(self.point.gradient))
+        gradient[len(self.point.masses) + k] = 1
+        return gradient
+
     def of_slopes(self) -> Array:
         """The inverse of the profile information."""
-        n_masses, n_slopes = len(self._log_masses), len(self._slopes)
-        covariance = np.zeros((n_slopes, n_slopes))
-        residuals = np.empty((n_slopes, n_masses + n_slopes))
-        for k in range(n_slopes):
-            gradient = np.zeros(n_masses + n_slopes)
-            gradient[n_masses + k] = 1
-            solution, residuals[k] = self._solve(gradient)
+        covariance = np.zeros((len(self._slopes),) * 2)
+        residuals = np.empty((len(self._slopes), len(self.point.gradient)))
+        for k in range(len(self._slopes)):
+            solution, residuals[k] = self._solve(self._unit(k))
             # Correcting the earlier solutions by their residuals makes every error second order.
             corrected = covariance[:k, k] + residuals[:k] @ solution
-            covariance[k] = solution[n_masses:]
+            covariance[k] = self.point.parts(solution)[1]
             covariance[k, :k] = covariance[:k, k] = corrected
         return covariance / self._n_subjects
 
-    def of_survival(self, covariates: Array, cuts: Array) -> Array:
-        """The variance of the mass from each cut on, for one row of whitened covariates."""
-        problem = self._problem
-        exponent = self._point.tilt.log_scale + problem.link @ (
-            covariates @ problem.as_matrix(self._slopes)
-        )
+    def response(self, k: int) -> Array:
+        """The direction whose score is the influence on the kth parameter after the masses."""
+        return self._solve(self._unit(k), _ACCURACY / 100)[0]
+
+    def influence(self) -> Array:
+        """How one subject of each row moves the slopes."""
+        influence = np.empty((len(self._problem.cohort), len(self._slopes)))
+        for k, column in enumerate(influence.T):
+            column[:] = self.point.row_scores(self.response(k))
+        return influence / self._n_subjects
+
+    def of_survival(
+        self, points: slice, covariates: Array, cuts: Array, start: int = 0
+    ) -> tuple[Array, Array]:
+        """The share from each cut on of the mass from ``start`` on, and its variance.
+
+        That is for one row of whitened covariates, in the stratum that has ``points``.
+        """
+        problem, points = self._problem, slice(points.start + start, points.stop)
+        link, masses = problem.link[points], self.point.masses[points]
+        if len(masses) == 0:
+            return np.ones(len(cuts)), np.zeros(len(cuts))
+        effect = covariates @ problem.as_matrix(self._slopes)
+        exponent = self.point.tilt.log_scale[points] + link @ effect
         tilted = np.exp(exponent - exponent.max())
-        tilted /= tilted @ self._point.masses
-        distinct, index = np.unique(cuts, return_inverse=True)
-        variances = np.zeros(len(distinct))
+        tilted /= tilted @ masses
+        distinct, index = np.unique(cuts - start, return_inverse=True)
+        shares, variances = np.zeros((2, len(distinct)))
         for k, cut in enumerate(distinct):
             later = np.arange(len(tilted)) >= cut
-            survival = tilted[later] @ self._point.masses[later]
-            if 1e-12 < survival < 1 - 1e-12:
-                by_mass = tilted * (later - survival)
-                by_slope = np.outer((by_mass * self._point.masses) @ problem.link, covariates)
-                gradient = np.r_[by_mass, by_slope.ravel()]
+            shares[k] = tilted[later] @ masses[later]
+            if 1e-12 < shares[k] < 1 - 1e-12:
+                gradient = np.zeros(len(self.point.gradient))
+                by_mass, by_slope, _ = self.point.parts(gradient)
+                by_mass[points] = tilted * (later - shares[k])
+                by_slope[:] = np.outer((by_mass[points] * masses) @ link, covariates).ravel()
                 variances[k] = gradient @ self._solve(gradient)[0]
-        return variances[index] / self._n_subjects
+        return shares[index], variances[index] / self._n_subjects

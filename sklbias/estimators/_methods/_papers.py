@@ -1,0 +1,48 @@
+"""The likelihoods of the density ratio papers from which the baseline cancels."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.estimators._methods._discrete_ratio import DiscreteRatio
+from sklbias.sampling._choice import RISK_SETS
+from sklbias.solvers._density_ratio.composite import composite_influence, fit_composite
+from sklbias.solvers._density_ratio.conditional import Conditional
+from sklbias.solvers._density_ratio.full import DensityRatioFit
+from sklbias.solvers._density_ratio.problem import Problem
+
+
+class ConditionalRatio(DiscreteRatio):
+    """Shen, Ning and Qin's likelihood of the arm, given each event's time."""
+
+    need = RISK_SETS
+
+    def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
+        return Conditional(problem).fit(slopes=slopes, **options)
+
+    def influence(self, X: Array, cohort: Cohort) -> Array:
+        self.require_estimate()
+        problem = self._problem(X, cohort)
+        return Conditional(problem).influence(self._slopes(problem)) @ problem.to_coef.T
+
+    def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
+        return self._profile(X, cohort)
+
+    def ratio_is_chi_squared(self, cohort: Cohort) -> bool:
+        return bool(cohort.event.all())
+
+
+class CompositeRatio(DiscreteRatio):
+    """The pairwise and triple-wise likelihoods of Diao, Ning and Qin."""
+
+    need = RISK_SETS
+
+    def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
+        return fit_composite(problem, self.model.method, slopes=slopes, **options)
+
+    def influence(self, X: Array, cohort: Cohort) -> Array:
+        self.require_estimate()
+        problem = self._problem(X, cohort)
+        influence = composite_influence(problem, self.model.method, self._slopes(problem))
+        return influence @ problem.to_coef.T

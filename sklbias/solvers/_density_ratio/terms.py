@@ -1,0 +1,111 @@
+"""Terms ``weight * log(sum of a row's tilted masses from its cut on)``, and their derivatives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.numerics._tilted_sums import TiltedSums
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some rows of one stratum, sorted by cut. ``covariates`` has a column for each."""
+
+    index: Array
+    stratum: int
+    points: slice
+    covariates: Array
+    weight: Array
+    cuts: Array | None
+
+
+class Term:
+    """The log-sums of some rows, at given masses on their stratum's points."""
+
+    def __init__(self, rows: Rows, sums: TiltedSums, masses: Array, n_links: int) -> None:
+        self.rows, self._sums, self._n_links = rows, sums, n_links
+        moments = sums.over_times(masses, 1 + n_links + n_links**2)
+        self._total = moments[0]
+        self._pull = rows.weight / self._total
+        moments[1:] /= self._total
+        #: The mean and the variance of the links, for each row.
+        self.mean = moments[1 : 1 + n_links]
+        self.variance = moments[1 + n_links :].reshape(n_links, n_links, len(self._total))
+        self.variance -= self.mean[:, None] * self.mean
+
+    @property
+    def value(self) -> float:
+        return float(self.rows.weight @ (np.log(self._total) + self._sums.shift))
+
+    @property
+    def by_mass(self) -> Array:
+        return self._sums.over_rows(self._pull[None])
+
+    @property
+    def by_slope(self) -> Array:
+        return ((self.mean * self.rows.weight) @ self.rows.covariates.T).ravel()
+
+    def _effects(self, slopes: Array) -> Array:
+        return slopes.reshape(self._n_links, len(self.rows.covariates)) @ self.rows.covariates
+
+    def row_changes(self, masses: Array, slopes: Array) -> Array:
+        """The derivative of each row's log-sum in a direction."""
+        moved = self._sums.over_times(masses, 1)[0] / self._total
+        return moved + (self.mean * self._effects(slopes)).sum(axis=0)
+
+    def change(self, masses: Array, slopes: Array) -> tuple[Array, Array]:
+        """The derivatives of ``by_mass`` and ``by_slope`` in a direction."""
+        effects = self._effects(slopes)
+        moved = self._sums.over_times(masses, 1 + self._n_links)
+        moved /= self._total
+        log_total = moved[0] + (self.mean * effects).sum(axis=0)
+        mean = moved[1:] - self.mean * moved[0] + (self.variance * effects).sum(axis=1)
+        by_mass = self._sums.over_rows(np.vstack([-log_total, effects]) * self._pull)
+        return by_mass, ((mean * self.rows.weight) @ self.rows.covariates.T).ravel()
+
+    def slope_information(self, *, with_constant: bool = False) -> Array:
+        """The curvature in the slopes, and in a tilt of all rows, with the masses held fixed."""
+        covariates, weighted = self.rows.covariates, self.variance * self.rows.weight
+        if with_constant:
+            covariates = np.vstack([covariates, np.ones(len(self._total))])
+        blocks = np.empty((self._n_links, len(covariates)) * 2)
+        for first, second in np.ndindex(self._n_links, self._n_links):
+            blocks[first, :, second] = (covariates * weighted[first, second]) @ covariates.T
+        return blocks.reshape((self._n_links * len(covariates),) * 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """One kind of term, with at most one for each stratum."""
+
+    terms: list[Term]
+    n_points: int
+    n_slopes: int
+
+    @property
+    def value(self) -> float:
+        return sum(term.value for term in self.terms)
+
+    @cached_property
+    def by_mass(self) -> Array:
+        result = np.zeros(self.n_points)
+        for term in self.terms:
+            result[term.rows.points] = term.by_mass
+        return result
+
+    @property
+    def by_slope(self) -> Array:
+        return sum((term.by_slope for term in self.terms), np.zeros(self.n_slopes))
+
+    def change(self, masses: Array, slopes: Array) -> tuple[Array, Array]:
+        by_mass, by_slope = np.zeros(self.n_points), np.zeros(self.n_slopes)
+        for term in self.terms:
+            by_mass[term.rows.points], own = term.change(masses[term.rows.points], slopes)
+            by_slope += own
+        return by_mass, by_slope
+
+    def slope_information(self) -> Array:
+        zero = np.zeros((self.n_slopes, self.n_slopes))
+        return sum((term.slope_information() for term in self.terms), zero)
