@@ -15,24 +15,56 @@ from sklbias.sampling._choice import RISK_SETS
 class LBProportionalHazards(LogLinearRegressor):
     """Cox's model for the population: the hazard is a baseline times ``exp(x @ coef)``.
 
-    Under length bias it solves Qin and Shen's (2010) estimating equation, which needs entry times
-    if any row is censored. Otherwise it maximises the partial likelihood, with or without delayed
-    entry. Ties are handled by Breslow's method, and the curves are Breslow's.
+    For a real prevalent cohort, start from ``sampling="prevalent"``. Under ``"left-truncated"``,
+    one row for each period of a subject, from ``entry`` to ``time``, gives time-varying covariates.
 
     Parameters
     ----------
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-        How subjects came into the cohort: in proportion to their time, after surviving to their
-        entry, or from onset.
+    sampling : str or callable, default="length-biased"
+        How subjects came into the cohort. Onsets came at a steady rate (``"length-biased"``), at
+        a known one (a callable of the time before enrolment), at one that grew steadily
+        (``"trend"``) or at any smooth one (``"prevalent"``). ``"left-truncated"`` assumes nothing
+        of entry, and ``"unbiased"`` that everyone was followed from onset.
     tol : float, default=1e-9
         The largest norm of the equation, for each event and in units of its standard deviation.
     max_iter : int, default=100
         The most Newton steps to take.
+    method : {"auto", "partial", "spline"}, default="auto"
+        ``"partial"`` leaves the baseline free, as a step function. It maximises the partial
+        likelihood under ``"left-truncated"`` and ``"unbiased"``. Under ``"length-biased"`` it
+        solves Qin and Shen's (2010) weighted equation, which needs entry times if any row is
+        censored. ``"spline"`` maximises the full likelihood with a smooth baseline. It takes every
+        sampling, and is the more precise wherever entry is modelled, length bias included.
+        ``"auto"`` is ``"partial"`` for those three samplings, and ``"spline"`` for the others,
+        for a length-biased cohort with incident rows, and where there is no follow-up.
+    df : int or "auto", default="auto"
+        The flexibility of the spline's baseline: 1 is Weibull. ``"auto"`` chooses from the data.
+    ties : {"efron", "breslow"}, default="efron"
+        The rule for tied events in ``"partial"``, for both the coefficients and the baseline.
+        Breslow's pulls coefficients towards 0 when times are coarse. Weights count as repeated
+        rows, so an event of weight 3 is a tie of three.
+    strata : str, int or list of these, optional
+        The names or positions of columns of ``X`` whose combinations each get their own baseline,
+        and no entry in ``coef_``. They may hold text. A stratum unseen in training is an error.
+    alpha : float, default=0.0
+        The strength of an elastic net on the mean negative log-likelihood, scaled as in
+        :class:`sksurv.linear_model.CoxnetSurvivalAnalysis`. It acts on the coefficients in the
+        units of ``X``, so standardise the columns first.
+    l1_ratio : float, default=0.0
+        The lasso's share of the penalty: 0 is a ridge, and 1 sets coefficients exactly to 0.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
-        Log hazard ratios: higher means shorter times.
+        Log hazard ratios: higher means shorter times. Columns that name strata have none.
+    method_ : str
+        The method that was used.
+    df_ : int
+        The flexibility of the baseline, for ``"spline"``.
+    strata_ : ndarray of str
+        The label of each stratum, if there are any.
+    onset_growth_ : float
+        The growth of onsets in a unit of time, under ``"trend"``.
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
     n_iter_ : int
@@ -44,7 +76,7 @@ class LBProportionalHazards(LogLinearRegressor):
     >>> X, y = load_channing_house()
     >>> model = LBProportionalHazards().fit(X == "Male", y)
     >>> model.coef_.round(4)
-    array([0.1225])
+    array([0.1232])
     """
 
     _methods: ClassVar[dict[str, type[Method]]] = {

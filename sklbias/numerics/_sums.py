@@ -1,5 +1,7 @@
 """Running sums that several solvers use."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -14,8 +16,12 @@ def tail_sums(values: Array, axis: int = 0) -> Array:
     return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
 
 
-def sums_by(index: Array, values: Array, size: int) -> Array:
+def sums_by(index: Array, values: Any, size: int) -> Array:
     """Add up the entries, or the rows, of ``values`` that share an index."""
+    if sparse.issparse(values):
+        cells = values.tocoo()
+        moved = cells.data, (index[cells.row], cells.col)
+        return sparse.coo_array(moved, (size, values.shape[1])).toarray(order="F")
     if values.ndim == 1:
         return np.bincount(index, values, size)
     totals = np.empty((values.shape[1], size))
@@ -82,11 +88,11 @@ class Spans:
             halves += [nodes[:, 0], nodes[:, 1, ::-1]]
         return ends, tree, halves
 
-    def at_risk(self, values: Array) -> Array:
-        """Sum values, one a row, over the rows at risk at each position."""
+    def at_risk(self, values: Any) -> Array:
+        """Sum values, which may be a sparse matrix, over the rows at risk at each position."""
         if self._from_start:
             return tail_sums(sums_by(self.last, values, self.size + 1)[1:])
-        ends, tree, halves = self._tables(self._long_transposed @ values)
+        ends, tree, halves = self._tables(_dense(self._long_transposed @ values))
         for step in range(1, _WIDTH):
             ends[step] += ends[step - 1]
         for half in halves:
@@ -94,7 +100,7 @@ class Spans:
         blocks = ends[:, 0] + ends[::-1, 1]
         blocks += tree.sum(axis=0)[: self._n_blocks]
         sums = blocks.swapaxes(0, 1).reshape(_WIDTH * self._n_blocks, *values.shape[1:])
-        return sums[: self.size] + self._short_transposed @ values
+        return sums[: self.size] + _dense(self._short_transposed @ values)
 
     def while_at_risk(self, values: Array) -> Array:
         """Sum values, one a position, over the positions at which each row is at risk."""
@@ -114,3 +120,7 @@ class Spans:
         for half in halves:
             np.cumsum(half[:, ::-1], axis=1, out=half[:, ::-1])
         return self._long @ pieces + self._short @ values
+
+
+def _dense(values: Any) -> Array:
+    return values.toarray(order="C") if sparse.issparse(values) else values

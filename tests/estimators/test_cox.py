@@ -12,7 +12,7 @@ from tests.cohorts import SAMPLINGS, tied_cohort
 
 def channing(sampling):
     X, y = load_channing_house()
-    model = LBProportionalHazards(sampling).fit(X == "Male", y)
+    model = LBProportionalHazards(sampling, ties="breslow").fit(X == "Male", y)
     return summary(model, X == "Male", y).iloc[0]
 
 
@@ -27,11 +27,15 @@ def test_channing_under_left_truncation():
     assert_allclose(row[["coef", "std_error"]], [0.27264, 0.17630], atol=1e-5)  # R's survival
 
 
-def test_equals_scikit_survival_when_unbiased():
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_equals_scikit_survival_when_unbiased(ties):
     X, y = tied_cohort(100, model="cox")
     y = make_target(time=y["time"], event=y["event"])
-    model, peer = LBProportionalHazards("unbiased").fit(X, y), CoxPHSurvivalAnalysis().fit(X, y)
+    model = LBProportionalHazards("unbiased", ties=ties).fit(X, y)
+    peer = CoxPHSurvivalAnalysis(ties=ties).fit(X, y)
     assert_allclose(model.coef_, peer.coef_, atol=1e-7)
+    if ties == "efron":  # the peer's curves are Breslow's under either rule
+        return
     for name in ("predict_survival_function", "predict_cumulative_hazard_function"):
         found, expected = (getattr(each, name)(X, return_array=True) for each in (model, peer))
         assert_allclose(found, expected, atol=1e-7)

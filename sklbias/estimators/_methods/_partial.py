@@ -5,67 +5,169 @@ from typing import Any
 
 import numpy as np
 
+from sklbias._checks import MAX_ARRAY_BYTES
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.distributions._base import Distributions
 from sklbias.distributions._proportional import ProportionalDistributions
+from sklbias.distributions._stratified import by_stratum
 from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
-from sklbias.numerics._design import hold_fixed, whiten
-from sklbias.numerics._newton import maximize
+from sklbias.metrics._fitted import Linearisation
+from sklbias.numerics._design import Whitening, find_whitening, split_fixed
 from sklbias.sampling._choice import RISK_SETS
-from sklbias.solvers._cox.partial import CoxRows, PartialLikelihood
+from sklbias.solvers._cox.baseline import Baseline
+from sklbias.solvers._cox.curve_errors import CurveErrors, binned_influence, bins_through
+from sklbias.solvers._cox.influence import Influence
+from sklbias.solvers._cox.risk_sets import RiskSets
+from sklbias.solvers._cox.rows import CoxRows
+from sklbias.solvers._cox.sparse import whitened_likelihood
 
 
-class Partial(LogLinear):
-    """The baseline is a step function."""
+class StepHazards(LogLinear):
+    """A step baseline for each stratum, multiplied by any risk score."""
 
     need = RISK_SETS
+    takes_strata = True
     largest_effect = 700
 
     def estimates_censoring(self, cohort: Cohort) -> bool:
         return cohort.sampling.uniform_entry
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> None:
-        cohort.require_positive_times("LBProportionalHazards", or_zero=True)
+    def cox_rows(self, cohort: Cohort, strata: Array | None) -> CoxRows:
+        cohort.require_positive_times(type(self.model).__name__, or_zero=True)
         self.require_events(cohort)
-        design, rows = whiten(X, cohort.weight), CoxRows.of(cohort)
-        likelihood = PartialLikelihood(rows, design.matrix)
-        first = np.zeros(design.rank) if start is None else design.reduce(start.coef_)
-        search = maximize(likelihood, first, tol=self.model.tol, max_iter=self.model.max_iter)
-        self.report(SEPARATED if search.unbounded else "", search.converged)
-        self.model.coef_, self.model.n_iter_ = design.basis @ search.point, search.n_iter
-        self.model._center = design.center
-        hazard, self.model._baseline_effect = likelihood.baseline(search.point)
-        # The curve runs on to the last time, where means place the mass that is left.
-        self.model._times = np.union1d(rows.times, cohort.unique_times[-1:])
-        self.model._hazard = np.pad(hazard, (0, len(self.model._times) - len(hazard)), mode="edge")
+        return CoxRows.of(cohort, getattr(self.model, "ties", "efron"), strata)
 
-    def distributions(self, X: Array) -> ProportionalDistributions:
-        log_risk = self.effect(X, self.model._baseline_effect)
-        return ProportionalDistributions(self.model._times, self.model._hazard, log_risk)
+    def keep_baseline(self, rows: CoxRows, scores: Array) -> None:
+        """Store the baseline that goes with these log risks of the cohort's rows."""
+        model = self.model
+        baseline = Baseline.of(rows, RiskSets(rows, scores[rows.rows]).log_jumps())
+        model._times, model._jumps = baseline.times, baseline.jumps
+        model._bounds, model._baseline_effect = baseline.bounds, baseline.origin
+
+    def curves(
+        self, scores: Array, strata: Array | None, baseline: Baseline | None = None
+    ) -> Distributions:
+        """The distributions of rows with these log risks, by default on the stored baseline."""
+        model = self.model
+        base = baseline or Baseline(
+            model._times, model._jumps, model._bounds, model._baseline_effect
+        )
+
+        def of_stratum(stratum: int, rows: Array) -> Distributions:
+            if stratum >= len(base.origin) or base.bounds[stratum] == base.bounds[stratum + 1]:
+                raise ValueError(
+                    f"The stratum {str(model.strata_[stratum])!r} has no baseline: none of its "
+                    "training rows had weight and was ever at risk. Drop it, or merge it."
+                )
+            own, limit = slice(*base.bounds[stratum : stratum + 2]), self.largest_effect
+            log_risk = np.clip(scores[rows] - base.origin[stratum], -limit, limit)
+            return ProportionalDistributions.from_jumps(base.times[own], base.jumps[own], log_risk)
+
+        return by_stratum(strata, of_stratum)
+
+    def distributions(self, X: Array) -> Distributions:
+        features, strata = self.split(X)
+        return self.curves(self.scores(features, self.model.coef_), strata)
+
+    def upgrade(self) -> None:
+        model = self.model
+        model._jumps = np.diff(vars(model).pop("_hazard"), prepend=0.0)
+        model._bounds = np.array([0, len(model._times)])
+        model._baseline_effect = np.array([model._baseline_effect])
+
+
+class Partial(StepHazards):
+    """The scores are linear, and maximise the partial likelihood."""
+
+    keeps_sparse = True
+
+    def fit(self, X: Array, cohort: Cohort, start: Any) -> None:
+        model, (features, strata) = self.model, self.split(X)
+        rows = self.cox_rows(cohort, strata)
+        whitening, likelihood = whitened_likelihood(rows, features)
+        first = np.zeros(whitening.rank) if start is None else whitening.reduce(start.coef_)
+        search = likelihood.maximize(first, tol=model.tol, max_iter=model.max_iter)
+        self.report(SEPARATED if search.unbounded else "", search.converged)
+        model.coef_, model.n_iter_ = whitening.basis @ search.point, search.n_iter
+        model._center = cohort.weight @ features / cohort.weight.sum()
+        self.keep_baseline(rows, self.scores(features, model.coef_))
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
+        if cohort.sampling.uniform_entry:
+            whitening, influence = self._influence(X, cohort)
+            return whitening.basis @ influence.covariance() @ whitening.basis.T
         self.require_estimate()
-        design, rows = whiten(X, cohort.weight), CoxRows.of(cohort)
-        likelihood = PartialLikelihood(rows, design.matrix)
-        point = design.reduce(self.model.coef_)
-        bread = design.basis @ np.linalg.inv(likelihood(point)[2])
-        if not cohort.sampling.uniform_entry:
-            return bread @ design.basis.T / likelihood.total
-        influence = likelihood.influence(point, cohort, likelihood.leverage(point))
-        influence = influence @ bread.T
-        return (influence.T * cohort.weight) @ influence
+        features, strata = self.split(X)
+        whitening, likelihood = whitened_likelihood(self.cox_rows(cohort, strata), features)
+        information = likelihood.total * likelihood(whitening.reduce(self.model.coef_))[2]
+        return whitening.basis @ np.linalg.solve(information, whitening.basis.T)
+
+    def influence(self, X: Array, cohort: Cohort) -> Array:
+        whitening, influence = self._influence(X, cohort)
+        return influence.on_point @ whitening.basis.T
+
+    def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation | None:
+        """The numbers are the whitened coefficients, then the log hazard in each bin of time."""
+        whitening, influence = self._influence(X, cohort)
+        rows, rank, coef = influence.rows, whitening.rank, self.model.coef_
+        bins, log_jumps = bins_through(rows.times, rows.bounds, times), influence.sets.log_jumps()
+        size = rank + int(bins[-1]) + 1
+        if 4 * 8 * size * max(len(cohort), size) > MAX_ARRAY_BYTES:
+            return None
+        # The slopes are for covariates measured from their stratum's mean, and the scores are not.
+        offsets = (np.atleast_2d(whitening.center) - self.model._center) @ whitening.basis
+        slopes = influence.log_jump_slopes - np.repeat(offsets, np.diff(rows.bounds), axis=0)
+
+        def distributions(step: Array, X_new: Array) -> Distributions:
+            features, strata = self.split(X_new)
+            moved = Baseline.of(rows, log_jumps + slopes @ step[:rank] + step[rank:][bins])
+            scores = self.scores(features, coef + whitening.basis @ step[:rank])
+            return self.curves(scores, strata, moved)
+
+        return Linearisation(
+            *binned_influence(influence, log_jumps, bins),
+            np.pad(whitening.basis, ((0, 0), (0, size - rank))),
+            distributions,
+            lambda step: cohort.sampling,
+        )
+
+    def survival_std_error(
+        self, X: Array, cohort: Cohort, X_new: Array, times: Array, given: Array | None = None
+    ) -> Array:
+        predicted = self.distributions(X_new)
+        whitening, influence = self._influence(X, cohort)
+        covariance, log_jumps = influence.covariance(), influence.sets.log_jumps()
+        features, strata = self.split(X_new)
+        matrix = whitening.apply(features, strata)
+        codes = np.zeros(len(matrix), dtype=np.intp) if strata is None else strata
+        start = np.full(len(matrix), -np.inf) if given is None else given
+        relative = np.empty((len(matrix), len(times)))
+        for stratum in np.unique(codes).tolist():
+            own, errors = codes == stratum, CurveErrors(influence, log_jumps, stratum)
+            relative[own] = errors.relative(matrix[own], covariance, start[own], times)
+        hazard = np.minimum(predicted.given(given).cumulative_hazard(times), 1e3)
+        return relative * hazard * np.exp(-hazard)
 
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
         if cohort.sampling.uniform_entry:
             return None
-        rows = CoxRows.of(cohort)
+        model, (features, strata) = self.model, self.split(X)
+        rows = self.cox_rows(cohort, strata)
 
         def profile(columns: Array, values: Array) -> float:
-            design, offset = hold_fixed(X, cohort.weight, columns, values)
-            likelihood = PartialLikelihood(rows, design.matrix, offset[rows.rows])
-            search = maximize(
-                likelihood, np.zeros(design.rank), tol=self.model.tol, max_iter=self.model.max_iter
-            )
-            return likelihood.total * (search.value - np.log(likelihood.total))
+            others, offset = split_fixed(features, cohort.weight, columns, values)
+            whitening, likelihood = whitened_likelihood(rows, others, offset)
+            start = np.zeros(whitening.rank)
+            search = likelihood.maximize(start, tol=model.tol, max_iter=model.max_iter)
+            return likelihood.total * search.value
 
         return profile
+
+    def _influence(self, X: Array, cohort: Cohort) -> tuple[Whitening, Influence]:
+        self.require_estimate()
+        features, strata = self.split(X)
+        rows = self.cox_rows(cohort, strata)
+        whitening = find_whitening(features, cohort.weight, strata)
+        sets = RiskSets(rows, self.scores(features, self.model.coef_)[rows.rows])
+        return whitening, Influence(sets, whitening.apply(features, strata, rows.rows, "F"))

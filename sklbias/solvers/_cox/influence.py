@@ -1,0 +1,91 @@
+"""How each subject moves the fit: directly, and under length bias through the estimate of ``W``."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.solvers._censoring.curve import exposure_influence
+from sklbias.solvers._cox.partial import information
+from sklbias.solvers._cox.risk_sets import RiskSets
+
+
+class Influence:
+    """``matrix`` holds whitened covariates for ``sets.rows``. Results are for the whole cohort."""
+
+    def __init__(self, sets: RiskSets, matrix: Array) -> None:
+        self.sets, self.rows, self.matrix = sets, sets.rows, matrix
+        self.means = sets.means(matrix)
+        self.information = information(sets, matrix, self.means)
+
+    @cached_property
+    def inverse(self) -> Array:
+        return np.linalg.inv(self.information)
+
+    def leverage(self) -> Array:
+        """The share of the information that one subject of each row holds, times the rank."""
+        sets, totals, mean = self.sets, self.rows.event_totals, self.sets.averaged(self.means)
+        crossed = self.matrix * sets.expected[:, None] - 2 * sets.charge(mean * totals[:, None])
+        squares = np.sum(self.matrix @ self.inverse * crossed, axis=1)
+        squares += sets.charge(np.sum(mean @ self.inverse * mean, axis=1) * totals)
+        return np.minimum(squares / np.maximum(self.rows.weight, 1), 0.99)
+
+    def on_gradient(self, leverage: Array | float = 0.0) -> Array:
+        """The score residuals. Dividing by ``1 - leverage`` approximates leaving one out."""
+        rows, sets = self.rows, self.sets
+        as_event = self.matrix - sets.averaged(self.means)[rows.spans.last - 1]
+        as_event *= rows.event_weight[:, None]
+        direct = as_event + sets.charge_means(self.means) - self.matrix * sets.expected[:, None]
+        influence = self._of_subjects(direct, leverage)
+        if rows.weighted:
+            pooled = rows.in_cohort(as_event / (rows.event * rows.exposure)[:, None])
+            influence += exposure_influence(replace(rows.cohort, groups=None), pooled)
+        return influence
+
+    @cached_property
+    def on_point(self) -> Array:
+        """On the coefficients. The weighted equation's sandwich is too small without leverage."""
+        return self.on_gradient(self.leverage() if self.rows.weighted else 0.0) @ self.inverse
+
+    def covariance(self) -> Array:
+        """Of the coefficients."""
+        if not self.rows.weighted:
+            return self.inverse
+        return (self.on_point.T * self.rows.cohort.weight) @ self.on_point
+
+    def on_log_jumps(self, shares: Array) -> Array:
+        """On ``shares.T @ log(jumps)``, with a row of ``shares`` a time, at fixed coefficients."""
+        rows, sets, tied = self.rows, self.sets, self.rows.ties.times
+        base = rows.weight / rows.exposure * (rows.event > 0)
+        exit_at = rows.spans.last - 1
+        direct = shares[exit_at] * (base / rows.at_exit(base)[exit_at])[:, None]
+        amounts = shares.copy()
+        amounts[tied] /= (1 + sets.failing * sets.g)[:, None]
+        direct -= sets.charge(amounts, amounts[tied] * sets.failing[:, None])
+        return self._of_subjects(direct, 0.0)
+
+    @cached_property
+    def log_jump_slopes(self) -> Array:
+        """The derivative of each log jump in the coefficients."""
+        sets, slopes = self.sets, -self.means.whole
+        moved = (sets.g + sets.failing * sets.g_squared) / (1 + sets.failing * sets.g)
+        slopes[self.rows.ties.times] -= self.means.shift * moved[:, None]
+        return slopes
+
+    @cached_property
+    def log_jump_variances(self) -> Array:
+        """From the number of events alone, at fixed coefficients."""
+        sets, variances = self.sets, 1 / self.rows.counts
+        spread = sets.failing**2 * (sets.g_squared - sets.g**2) / (1 + sets.failing * sets.g) ** 2
+        variances[self.rows.ties.times] *= 1 + spread
+        return variances
+
+    def _of_subjects(self, direct: Array, leverage: Array | float) -> Array:
+        """From derivatives in the rows' log weights, which are minus those in their ``log W``."""
+        rows = self.rows
+        influence = rows.in_cohort(direct / (rows.weight * (1 - leverage))[:, None])
+        if rows.weighted:
+            own = rows.in_cohort(direct / rows.exposure[:, None])
+            influence -= exposure_influence(rows.cohort, own)
+        return influence

@@ -1,0 +1,175 @@
+"""Each row's share of each risk set, at given risk scores, and the sums that need those shares.
+
+Write ``p`` for a row's share of the whole risk set at a time, and ``q`` for that of its events.
+In the term of Efron's rule from which the fraction ``u`` of the events has left, with
+``g = u / (1 - u q)``, the share is ``p (1 + (q - event) g)``, and a mean over the risk set is the
+whole set's plus ``g`` times a shift. So every sum over the terms needs only two moments of ``g``.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sklbias._typing import Array
+from sklbias.solvers._cox.rows import CoxRows
+
+# Log risks are summed in bands of this width, so that even their squares stay in range.
+_BAND = 300
+_MOST_BANDS = 64
+
+
+class Means(NamedTuple):
+    """Means over each whole risk set, and for each tie the shift that ``g`` multiplies."""
+
+    whole: Array
+    shift: Array
+
+
+class RiskSets:
+    """``scores`` are log risks, one for each of ``rows.rows``. They may span any range."""
+
+    def __init__(self, rows: CoxRows, scores: Array) -> None:
+        self.rows, self.scores = rows, scores
+        log_risk = scores + rows.log_base
+        self._bands, self.log_total = _bands(rows, log_risk)
+        ties = rows.ties
+        self._tied_share = np.exp(log_risk[ties.rows] - self.log_total[ties.times][ties.which])
+        self.failing = np.bincount(ties.which, self._tied_share, len(ties.times))
+        self._log_left, self.g, self.g_squared = ties.terms.moments(self.failing)
+
+    def log_likelihood(self) -> float:
+        rows = self.rows
+        by_ties = rows.event_totals[rows.ties.times] @ self._log_left
+        return float(rows.event_weight @ self.scores - rows.event_totals @ self.log_total - by_ties)
+
+    @cached_property
+    def expected(self) -> Array:
+        """Each row's expected weight of events; the observed less this is the score's gradient."""
+        return self.charge(self.rows.event_totals)
+
+    def curvature(self) -> Array:
+        """Minus the second derivative of the log-likelihood in each row's own score."""
+        rows, ties, q = self.rows, self.rows.ties, self.failing
+        totals = rows.event_totals.copy()
+        own = totals[ties.times] * ((1 - 2 * q) * self.g_squared - 2 * self.g)
+        totals[ties.times] *= 1 + 2 * q * self.g + q * q * self.g_squared
+        squares = sum(
+            risk**2 * rows.spans.while_at_risk(totals * inverse**2) for risk, inverse in self._bands
+        )
+        curvature = self.expected - squares
+        curvature[ties.rows] -= self._tied_share**2 * own[ties.which]
+        return np.maximum(curvature, 0)
+
+    def curvature_along(self, direction: Array) -> Array:
+        """Minus the Hessian in the scores, times a vector."""
+        return self.expected * direction - self.charge_means(self.means(direction))
+
+    def means(self, values: Any) -> Means:
+        """Of values, one or several a row, which may be a sparse matrix."""
+        if values.ndim == 1:
+            whole = self._mean(values)
+        else:
+            whole = np.empty((len(self.log_total), values.shape[1]), order="F")
+            # Few enough columns at a time that the running sums stay in the cache.
+            width = 32 if sparse.issparse(values) else max(2**15 // values.shape[0], 1)
+            for start in range(0, values.shape[1], width):
+                columns = start if width == 1 else slice(start, start + width)
+                whole[:, columns] = self._mean(values[:, columns])
+        ties = self.rows.ties
+        if not len(ties.times):
+            return Means(whole, whole[:0])
+        events = self._over_tied_events @ values
+        events = events.toarray() if sparse.issparse(events) else events
+        return Means(whole, _scaled(whole[ties.times], self.failing) - events)
+
+    def averaged(self, means: Means) -> Array:
+        """The means that the events at each time are compared with."""
+        if not len(means.shift):
+            return means.whole
+        result = means.whole.copy(order="K")
+        result[self.rows.ties.times] += _scaled(means.shift, self.g)
+        return result
+
+    def charge(self, amounts: Array, slopes: Array | None = None) -> Array:
+        """Split an amount for each time among the rows at risk, by their shares.
+
+        In the terms of a tie, the amount is larger by ``g`` times its entry of ``slopes``.
+        """
+        ties = self.rows.ties
+        if len(ties.times):
+            spared = _scaled(amounts[ties.times], self.g)
+            amounts = amounts.copy()
+            if slopes is not None:
+                spared += _scaled(slopes, self.g_squared)
+                amounts[ties.times] += _scaled(slopes, self.g)
+            amounts[ties.times] += _scaled(spared, self.failing)
+        charged = _total(
+            _scaled(self.rows.spans.while_at_risk(_scaled(amounts, inverse)), risk)
+            for risk, inverse in self._bands
+        )
+        if len(ties.times):
+            charged[ties.rows] -= _scaled(spared[ties.which], self._tied_share)
+        return charged
+
+    def charge_means(self, means: Means) -> Array:
+        """Split the means of each term, times the weight of its events, among the rows."""
+        totals = self.rows.event_totals
+        slopes = _scaled(means.shift, totals[self.rows.ties.times])
+        return self.charge(_scaled(means.whole, totals), slopes)
+
+    def log_jumps(self) -> Array:
+        """The log of the population's hazard at each time, for a score of 0."""
+        rows = self.rows
+        jumps = rows.at_exit(rows.weight / rows.exposure * (rows.event > 0))
+        jumps[rows.ties.times] *= 1 + self.failing * self.g
+        return np.log(jumps) - self.log_total
+
+    @cached_property
+    def _over_tied_events(self) -> sparse.csr_array:
+        return self.rows.ties.summing(self._tied_share, len(self.scores))
+
+    def _mean(self, values: Any) -> Array:
+        return _total(
+            _scaled(self.rows.spans.at_risk(_scaled(values, risk)), inverse)
+            for risk, inverse in self._bands
+        )
+
+
+def _bands(rows: CoxRows, log_risk: Array) -> tuple[list[tuple[Array, Array]], Array]:
+    """Pairs ``(by row, by time)`` whose products sum to the shares; the log of each total risk."""
+    top = log_risk.max()
+    if not top - log_risk.min() > _BAND:
+        risk = np.exp(log_risk - top)
+        total = rows.spans.at_risk(risk)
+        return [(risk, 1 / total)], np.log(total) + top
+    risks, tops, logs = [], [], []
+    while len(tops) < _MOST_BANDS and top > -np.inf:
+        inside = log_risk >= top - _BAND
+        risks.append(np.exp(log_risk - top))
+        risks[-1] *= inside
+        tops.append(top)
+        with np.errstate(divide="ignore"):
+            logs.append(np.log(rows.spans.at_risk(risks[-1])) + top)
+        log_risk = np.where(inside, -np.inf, log_risk)
+        top = log_risk.max()
+    log_total = np.logaddexp.reduce(logs)
+    return [
+        (risk, np.exp(np.where(log > -np.inf, top - log_total, -np.inf)))
+        for risk, top, log in zip(risks, tops, logs, strict=True)
+    ], log_total
+
+
+def _scaled(values: Any, factor: Array) -> Any:
+    """Multiply each entry, or each row, by its factor."""
+    if sparse.issparse(values):
+        return values.multiply(factor[:, None])
+    return (values.T * factor).T
+
+
+def _total(parts: Any) -> Array:
+    total = next(parts)
+    for part in parts:
+        total += part
+    return total
