@@ -82,4 +82,4 @@ class Fitted:
 
     def refit_as(self, estimator: Any, X: Any, cohort: Cohort) -> None:
         target = cohort.to_target()
-        estimator._validate_and_fit(X, target, None, cohort.groups, start=self.estimator)
+        estimator._validate_and_fit(X, target, cohort.weight, cohort.groups, start=self.estimator)

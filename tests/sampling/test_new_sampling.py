@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sklbias import DensityRatioRegressor, LBAcceleratedFailureTime, LengthBiasedNPMLE, make_target
-from sklbias.inference import bootstrap
+from sklbias.inference import bootstrap, summary
 from sklbias.sampling._onsets import OnsetRate
 
 
@@ -48,8 +48,8 @@ def test_density_ratio():
     model = DensityRatioRegressor(sampling=Fading()).fit(X, y)
     assert_allclose(model.coef_, 0.3, atol=0.04)
     assert_allclose(model.predict([[0], [1]]), [6, 6 / 0.7], rtol=0.07)
-    slope = bootstrap(model, X, y, n_resamples=19, confidence_level=0.9, random_state=0)
-    assert abs(slope.estimate - 0.3) < 3 * slope.standard_error < 0.08
+    slope = bootstrap(model, X, y, n_resamples=39, random_state=0)
+    assert_allclose(slope.standard_error, summary(model, X, y)["std_error"], rtol=0.4)
     null = LengthBiasedNPMLE(Fading()).fit(X, y)
     assert model.score(*held_out) > null.score(*held_out) + 0.05
 

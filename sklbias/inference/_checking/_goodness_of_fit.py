@@ -1,12 +1,14 @@
 """A test of a fitted model against the nonparametric curves of groups of its rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sklbias._checks import check_size
+from sklbias._printing import Printable
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
@@ -15,6 +17,10 @@ from sklbias.distributions._base import Distributions
 from sklbias.inference._checking._simulation import Simulator
 from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
+from sklbias.metrics._fitted import FittedModel
+from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._ties import count_up_to
+from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.population import (
     average_survival,
     observed_survival,
@@ -25,10 +31,11 @@ from sklbias.solvers._npmle.population import (
 _N_TIMES = 40
 _FEWEST_EVENTS = 10
 _MOST_COVARIATES = 5
+_MOST_DENSE = 50
 
 
-@dataclass(frozen=True, eq=False)
-class GoodnessOfFitResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFitResult(Printable):
     """The result of :func:`goodness_of_fit_test`.
 
     Attributes
@@ -73,9 +80,10 @@ def goodness_of_fit_test(
     """Test whether the fitted curves of groups of rows agree with their nonparametric curves.
 
     The statistic is the area under the squared gap (Shen, Ning and Qin 2012), up to the 95th
-    percentile of the event times. Under length bias, both curves are those of the length-biased
-    times, which are the better determined. Cohorts are drawn from the fitted model, with the
-    entry, censoring and rounding of this one, and the estimator is refitted to each.
+    percentile of the event times. Under length bias or any other rate of onsets, both curves are
+    those of the times as sampled, which are the better determined. Cohorts are drawn from the
+    fitted model, with the entry, censoring and rounding of this one, and the estimator is refitted
+    to each.
 
     Parameters
     ----------
@@ -123,11 +131,11 @@ def goodness_of_fit_test(
     # The offset keeps the times off the steps of curves of rounded data.
     times = ends[0] + np.ptp(ends) * (np.arange(_N_TIMES) + 0.5 + 1e-6) / _N_TIMES
     predicted = training.fit.distributions(training.X)
-    partitions = _partitions(training.X, cohort, predicted, labels)
+    partitions = _partitions(training.fit, training.X, cohort, predicted, labels)
     statistic = _squared_gap(predicted, cohort, partitions, times)
 
     strata = partitions[0] if cohort.groups is None else cohort.groups
-    who = "goodness_of_fit_test on a censored, length-biased cohort"
+    who = "goodness_of_fit_test on a censored, prevalent cohort"
     simulator = Simulator.of(cohort, predicted, strata, who)
     draws = run_resamples(
         partial(_resampled_gap, training, simulator, labels, times),
@@ -159,23 +167,28 @@ def _check_testable(training: Training, labels: Array | None) -> None:
         )
     check_size(
         np.ceil(cohort.weight.sum()),
-        max(_N_TIMES, training.X.shape[1]),
+        max(_N_TIMES, training.X.size // len(cohort)),
         "A resample, with one row a subject,",
         "Use sklbias.model_selection.cross_val_check, which draws none.",
     )
 
 
 def _partitions(
-    X: Array, cohort: Cohort, predicted: Distributions, labels: Array | None
+    fit: FittedModel, X: Array, cohort: Cohort, predicted: Distributions, labels: Array | None
 ) -> list[Array]:
     """The ways of grouping the rows. By prediction alone, a U-shaped effect would cancel."""
     if labels is not None:
         return [labels]
-    mean = predicted.mean()
-    columns = X[:, np.ptp(X, axis=0) > 0]
+    mean, columns, weight = predicted.mean(), fit.split(X)[0], cohort.weight
+    if sparse.issparse(columns):
+        covariance = (weight * (mean - np.average(mean, weights=weight))) @ columns
+        columns = columns[:, np.argsort(-np.abs(covariance))[:_MOST_DENSE]].toarray()
+    if (missing := np.isnan(columns)).any():  # they sort below the values that are there
+        columns = np.where(missing, np.where(missing, 0, columns).min(axis=0) - 1, columns)
+    columns = columns[:, np.ptp(columns, axis=0) > 0]
     if columns.shape[1] > _MOST_COVARIATES:
-        centred = columns - np.average(columns, axis=0, weights=cohort.weight)
-        strength = np.abs((cohort.weight * mean) @ centred) / np.sqrt(cohort.weight @ centred**2)
+        centred = columns - np.average(columns, axis=0, weights=weight)
+        strength = np.abs((weight * mean) @ centred) / np.sqrt(weight @ centred**2)
         columns = columns[:, np.argsort(-strength)[:_MOST_COVARIATES]]
     return [risk_groups(cohort, values) for values in (mean, *columns.T)]
 
@@ -184,18 +197,34 @@ def _squared_gap(
     predicted: Distributions, cohort: Cohort, partitions: list[Array], times: Array
 ) -> float:
     # In the population's curve one short time can outweigh a whole length-biased group.
-    biased = cohort.sampling.favours_long
-    survival = cohort.sampling.sampled_survival(predicted, times)
-    total = 0.0
+    survival, total = cohort.sampling.sampled_survival(predicted, times), 0.0
     for rows in (groups == group for groups in partitions for group in np.unique(groups)):
         members = cohort.take(rows)
-        if biased:
-            fitted = np.average(survival[rows], axis=0, weights=members.weight)
+        if cohort.sampling.favours_long:
+            weight = _as_if_prevalent(members, predicted, rows)
+            fitted = np.average(survival[rows], axis=0, weights=weight)
+            observed = _sampled_curve(members, times)
         else:
             fitted = average_survival(members, times, survival[rows], np.ones(len(members)))
-        observed = observed_survival(members, times, as_sampled=biased, tol=1e-4)
+            observed = observed_survival(members, times, tol=1e-4)
         total += members.weight.sum() * np.mean((fitted - observed) ** 2)
     return float(total)
+
+
+def _as_if_prevalent(members: Cohort, predicted: Distributions, rows: Array) -> Array:
+    """Weights under which the covariates of these rows are those of a wholly prevalent group."""
+    if members.incident is None:
+        return members.weight
+    sampling, own = members.sampling, predicted.take(np.flatnonzero(rows))
+    return sampling.population_weights(own, members) * sampling.chance(own, members)
+
+
+def _sampled_curve(members: Cohort, times: Array) -> Array:
+    """The nonparametric curve as sampled, under the rate of onsets that all groups share."""
+    fit = fit_npmle(members.under(members.sampling), tol=1e-4, hold_rate=True)
+    length = members.sampling.length(members.unique_times)
+    outliving = tail_sums(np.r_[fit.masses * length, fit.beyond * length[-1]])
+    return outliving[count_up_to(members.unique_times, times)] / max(outliving[0], 1e-300)
 
 
 def _resampled_gap(
@@ -206,10 +235,9 @@ def _resampled_gap(
     rng: np.random.Generator,
 ) -> float:
     rows, cohort = simulator.draw(rng)
-    refitted = training.fit.refit(training.X[rows], cohort)
+    fit = training.fit.refit(training.X[rows], cohort)
     rows, cohort = rows[cohort.informative], cohort.take(cohort.informative)
-    predicted = refitted.distributions(training.X[rows])
-    partitions = _partitions(
-        training.X[rows], cohort, predicted, None if labels is None else labels[rows]
-    )
+    X, cohort = training.X[rows], replace(cohort, sampling=fit.sampling)
+    predicted = fit.distributions(X)
+    partitions = _partitions(fit, X, cohort, predicted, None if labels is None else labels[rows])
     return _squared_gap(predicted, cohort, partitions, times)

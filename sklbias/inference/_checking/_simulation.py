@@ -1,8 +1,8 @@
 """Drawing a cohort from a fitted model, with the entry, censoring and rounding of a real one.
 
-Each subject keeps its covariates. Under length bias its time comes from the length-biased fitted
-law, and its entry is uniform over that time. Otherwise it keeps its entry, and its time comes from
-the fitted law beyond that. A censored subject keeps its time from entry to censoring; for the
+Each subject keeps its covariates, and the sampling draws its time from the fitted law: with a new
+entry if it models those, and otherwise beyond the entry that it had.
+A censored subject keeps its time from entry to censoring; for the
 others, that is drawn from the Kaplan-Meier estimate beyond their follow-up (the conditional
 bootstrap of Davison and Hinkley 1997, section 3.5).
 """

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sklbias._checks import check_choice
+from sklbias._printing import Printable
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
@@ -22,8 +23,8 @@ _WHO = "stationarity_test"
 _FEWEST_EVENTS = 10
 
 
-@dataclass(frozen=True)
-class StationarityResult:
+@dataclass(frozen=True, repr=False)
+class StationarityResult(Printable):
     """The result of :func:`stationarity_test`.
 
     Attributes
