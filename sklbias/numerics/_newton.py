@@ -26,15 +26,22 @@ class Maximum:
     unbounded: bool = False
 
 
-def maximize(derivatives: Derivatives, start: Array, *, tol: float, max_iter: int) -> Maximum:
+def maximize(
+    derivatives: Derivatives, start: Array, *, tol: float, max_iter: int, inexact: bool = False
+) -> Maximum:
     """Climb until ``sqrt(gradient @ inverse(information) @ gradient) <= tol``.
 
     ``derivatives`` returns the value, the gradient and the information. Make it a mean over the
     subjects, with parameters of order 1, so that ``tol`` means the same at any size. A trial point
     may overflow or return a value that is not finite; it is then refused.
+
+    If the value is ``inexact``, as an interpolated one is, its error hides the gain of a short
+    step. Such a step is then judged by whether it shrinks the gradient.
     """
     point = np.array(start, dtype=float)
     value, gradient, information = derivatives(point)
+    if inexact and not np.isfinite(value):
+        return Maximum(point, value, information, 0, False)
     for n_iter in range(1, max_iter + 1):
         step = ascent_step(gradient, information)
         decrement = max(float(gradient @ step), 0) ** 0.5
@@ -48,6 +55,11 @@ def maximize(derivatives: Derivatives, start: Array, *, tol: float, max_iter: in
             finite = all(np.isfinite(part).all() for part in trial)
             if finite and trial[0] >= value - 1e-13 * (1 + abs(value)):
                 break
+            is_short = inexact and finite and decrement < 1e-2 and trial[0] > value - 1e-5
+            if is_short and trial[1] @ ascent_step(trial[1], information) < decrement**2 / 2:
+                break
+            if inexact and decrement < 1e-7:
+                return Maximum(point, value, information, n_iter, True)
         else:
             break
         point, (value, gradient, information) = point + length * step, trial

@@ -1,0 +1,105 @@
+"""Natural cubic splines that rise wherever their coefficients are positive."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sklbias._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class RisingBasis:
+    """One function for each interval between the knots, each 0 at the middle of the knots.
+
+    Their slopes are quadratic B-splines, which sum to 1. The first alone has a slope before the
+    first knot, and the last alone after the last. So a coefficient is about the spline's slope in
+    its interval, and equal coefficients give a straight line.
+    """
+
+    knots: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - 1
+
+    @cached_property
+    def _from_squares(self) -> Array:
+        """The slopes, but for the first one's constant, from the squares of ``(u - knot)+``."""
+        steps = np.zeros((self.size + 1, self.size + 1))
+        for j in range(1, self.size):
+            a, b, c = self.knots[j - 1 : j + 2].tolist()
+            steps[j, j - 1 : j + 2] = 1 / (c - a) / (b - a), -1 / (b - a) / (c - b), 0
+            steps[j, j + 1] = 1 / (c - a) / (c - b)
+        return (steps[:-1] - steps[1:])[:, :-1].copy()
+
+    @cached_property
+    def _middle(self) -> Array:
+        return self._integrals(np.median(self.knots, keepdims=True))
+
+    def _past(self, points: Array) -> Array:
+        return np.maximum(np.minimum(points, self.knots[-1]) - self.knots[:-1, None], 0)
+
+    def _integrals(self, points: Array) -> Array:
+        past = self._past(points)
+        values = (self._from_squares / 3) @ (past * past * past)
+        values[0] += np.minimum(points, self.knots[-1]) - self.knots[0]
+        values[-1] += np.maximum(points - self.knots[-1], 0)
+        return values
+
+    def values(self, points: Array) -> Array:
+        """Of shape ``(size, len(points))``, as are the derivatives."""
+        return self._integrals(points) - self._middle
+
+    def slopes(self, points: Array) -> Array:
+        slopes = self._from_squares @ self._past(points) ** 2
+        slopes[0] += 1
+        return np.maximum(slopes, 0, out=slopes)
+
+    def bends(self, points: Array) -> Array:
+        return 2 * self._from_squares @ self._past(points)
+
+    def third_derivatives(self, points: Array) -> Array:
+        return 2 * self._from_squares @ (self._past(points) > 0) * (points < self.knots[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class RisingSpline:
+    """``level + slopes @ basis``, at points of any shape."""
+
+    basis: RisingBasis
+    level: float
+    slopes: Array
+
+    def __call__(self, points: Array) -> Array:
+        return (self.level + self.slopes @ self.basis.values(points.ravel())).reshape(points.shape)
+
+    def slope(self, points: Array) -> Array:
+        return (self.slopes @ self.basis.slopes(points.ravel())).reshape(points.shape)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        knots = self.basis.knots
+        points = np.interp(np.arange(8 * len(knots) - 7) / 8, np.arange(len(knots)), knots)
+        return self(points), points
+
+    def roughly_invert(self, values: Array) -> Array:
+        """The inverse, exact outside the knots and interpolated between them."""
+        known, points = self._table
+        before, after = np.minimum(values - known[0], 0), np.maximum(values - known[-1], 0)
+        return np.interp(values, known, points) + before / self.slopes[0] + after / self.slopes[-1]
+
+    def invert(self, values: Array) -> Array:
+        known, grid = self._table
+        points = self.roughly_invert(values)
+        inside = (values > known[0]) & (values < known[-1])
+        wanted, guess = values[inside], points[inside]
+        cell = np.searchsorted(known, wanted)
+        low, high = grid[cell - 1], grid[cell]
+        for _ in range(20):
+            step = (self(guess) - wanted) / self.slope(guess)
+            guess = np.clip(guess - step, low, high)
+            if np.abs(step).max(initial=0) < 1e-8 * (grid[-1] - grid[0]):
+                break
+        points[inside] = guess
+        return points

@@ -1,0 +1,115 @@
+"""What the engine asks of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.distributions._base import Distributions
+from sklbias.sampling._base import Sampling
+from sklbias.solvers._spline.rows import Rows
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The log-likelihoods of some rows, without ``log h(A)``, and their derivatives.
+
+    The ``D`` variables are a row's ``L`` scores, the baseline's parameters, and then the rate's.
+
+    Attributes
+    ----------
+    value, slope
+        Of shapes (n,) and (D, n).
+    bend
+        Of shape (L, D, n): the derivative of ``slope`` in each score.
+    hessian
+        Of shape (D, D): the weighted sum over the rows.
+    """
+
+    value: Array
+    slope: Array
+    bend: Array
+    hessian: Array
+
+    @classmethod
+    def zeros(cls, n_rows: int, n_scores: int, size: int) -> Self:
+        shapes = n_rows, (size, n_rows), (n_scores, size, n_rows), (size, size)
+        return cls(*map(np.zeros, shapes))
+
+
+class Baseline(ABC):
+    """The shape of one stratum's distributions: all that stays fixed while ``theta`` is fitted.
+
+    Scores are of shape ``(L, n)``, and about 0 for a typical row.
+    """
+
+    n_scores = 1
+
+    @property
+    @abstractmethod
+    def df(self) -> int: ...
+
+    @abstractmethod
+    def start(self, rows: Rows, score: Array) -> Array:
+        """A first ``theta``."""
+
+    @abstractmethod
+    def penalty(self, theta: Array) -> tuple[float, Array, Array]:
+        """What is taken from the log-likelihood for roughness, with its two derivatives."""
+
+    @abstractmethod
+    def terms(
+        self, theta: Array, sampling: Sampling, rows: Rows, score: Array
+    ) -> Iterator[tuple[Array | slice, Terms]]:
+        """Yield blocks that hold each row once, and their terms."""
+
+    @abstractmethod
+    def distributions(self, theta: Array, score: Array) -> Distributions: ...
+
+    @abstractmethod
+    def state(self) -> Array:
+        """One plain array, from which :meth:`Family.restore` makes this baseline again."""
+
+    @abstractmethod
+    def is_held_up(self, theta: Array) -> bool:
+        """Whether only the penalty keeps the mass from piling up at time 0."""
+
+    def refined(self, theta: Array, sampling: Sampling, rows: Rows, score: Array) -> Self | None:
+        """The same baseline with finer integrals, if those at ``theta`` are too coarse."""
+        return None
+
+    def held(self, theta: Array, sampling: Sampling, rows: Rows) -> Callable[[Array], Array]:
+        """From scores to each row's value, ``L`` slopes and ``L`` bends, stacked."""
+
+        def in_score(score: Array) -> Array:
+            own, result = np.arange(self.n_scores), np.empty((1 + 2 * self.n_scores, len(rows)))
+            for block, terms in self.terms(theta, sampling, rows, score):
+                result[:, block] = np.vstack([terms.value, terms.slope[own], terms.bend[own, own]])
+            return result
+
+        return in_score
+
+
+class Family(Protocol):
+    """A model, as what makes its baselines."""
+
+    @property
+    def n_scores(self) -> int: ...
+
+    @property
+    def knots_follow_score(self) -> bool:
+        """Whether the knots are placed on times that the scores have rescaled."""
+
+    def place(self, rows: Rows, score: Array, df: Any) -> Baseline:
+        """The baseline for one stratum's rows."""
+
+    def restore(self, state: Array) -> Baseline: ...
+
+
+def hinge(shortfall: float) -> tuple[float, float, float]:
+    """A penalty that is 0 until a limit is passed, and soon large; with its two derivatives."""
+    past = max(shortfall, 0.0)
+    return 100 * past**3, 300 * past**2, 600 * past

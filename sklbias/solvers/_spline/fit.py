@@ -1,0 +1,141 @@
+"""From a cohort to the maximum of its smooth likelihood."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._newton import Maximum
+from sklbias.sampling._base import Sampling
+from sklbias.solvers._spline.baseline import Family
+from sklbias.solvers._spline.curves import Curves
+from sklbias.solvers._spline.likelihood import Likelihood, Stratum
+from sklbias.solvers._spline.rows import read_rows
+
+# A large cohort starts from the fit to one in this many of its rows.
+_LARGE, _THINNING = 20_000, 16
+_PILOT_TOL, _PILOT_STEPS = 1e-5, 30
+_REFINEMENTS = 3
+
+
+@dataclass(frozen=True)
+class SplineFit:
+    """A likelihood, and where the search for its maximum ended."""
+
+    likelihood: Likelihood
+    search: Maximum
+
+    @property
+    def coef(self) -> Array:
+        """On the features as given, of shape (n_scores, p)."""
+        return self.likelihood.coef_at(self.search.point)
+
+    @property
+    def curves(self) -> Curves:
+        return self.likelihood.curves_at(self.search.point)
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.likelihood.sampling_at(self.search.point)
+
+    @property
+    def penalised_value(self) -> float:
+        return self.search.value * self.likelihood.total_weight
+
+    def log_likelihood(self, cohort: Cohort) -> float:
+        """The whole sum over the rows, with every ``log h(A)`` and no penalty."""
+        value = self.penalised_value + self.likelihood.penalty(self.search.point)[0]
+        sampling = cohort.sampling
+        if sampling.favours_long and len(sampling.parameters) == 0:
+            value += cohort.weight @ sampling.onsets.log_entry_rates(cohort)
+        return float(value)
+
+    def covariance(self) -> Array:
+        """Of the whole vector: the inverse of the penalised information."""
+        curvature, axes = np.linalg.eigh(self.search.information)
+        return (axes / np.maximum(curvature, 1e-12)) @ axes.T / self.likelihood.total_weight
+
+
+def whole_cohort(cohort: Cohort, features: Array | None = None) -> Stratum:
+    """All the rows as one stratum, from features of shape (n, p)."""
+    columns = np.empty((0, len(cohort))) if features is None else features.T
+    return Stratum(slice(None), read_rows(cohort), np.ascontiguousarray(columns))
+
+
+def set_up(family: Family, whole: Stratum, strata: list[Stratum], score: Array, df: Any) -> Curves:
+    """Place each stratum's baseline, and start it. One with no rows is given the cohort's."""
+    baselines, thetas = [], []
+    for stratum in strata:
+        source = stratum if len(stratum.rows) else whole
+        own = score[:, source.members]
+        baselines.append(family.place(source.rows, own, df))
+        thetas.append(baselines[-1].start(source.rows, own))
+    return Curves(baselines, thetas)
+
+
+def fit_spline(
+    family: Family,
+    cohort: Cohort,
+    features: Array | None = None,
+    strata: Array | None = None,
+    *,
+    n_strata: int = 1,
+    df: Any = "auto",
+    tol: float = 1e-9,
+    max_iter: int = 100,
+) -> SplineFit:
+    """Fit informative rows. ``features`` are white, and ``strata`` are codes from 0."""
+    whole = whole_cohort(cohort, features)
+    parts = whole.split(strata, n_strata)
+    coef = np.zeros((family.n_scores, len(whole.features)))
+    sampling = cohort.sampling
+    has_pilot = family.knots_follow_score and coef.size > 0 and df != 1
+    curves = set_up(family, whole, parts, coef @ whole.features, 1 if has_pilot else df)
+    if has_pilot:
+        pilot = climb(Likelihood(parts, curves, sampling), coef, _PILOT_TOL, _PILOT_STEPS)
+        if pilot.search.converged:
+            coef, sampling = pilot.coef, pilot.sampling
+        curves = set_up(family, whole, parts, coef @ whole.features, df)
+    return climb(Likelihood(parts, curves, sampling), coef, tol, max_iter)
+
+
+def climb(likelihood: Likelihood, coef: Array, tol: float, max_iter: int) -> SplineFit:
+    """Maximise from these coefficients, and again whenever the integrals prove too coarse."""
+    start = _head_start(likelihood, likelihood.pack(coef))
+    search = likelihood.maximize(start, tol=tol, max_iter=max_iter)
+    for _ in range(_REFINEMENTS):
+        if (finer := _refined(likelihood, search.point)) is None:
+            break
+        likelihood = finer
+        first = search.point if search.converged else start
+        search = likelihood.maximize(first, tol=tol, max_iter=max_iter)
+    return SplineFit(likelihood, search)
+
+
+def _head_start(likelihood: Likelihood, start: Array) -> Array:
+    if likelihood.offset is not None or min(len(each.rows) for each in likelihood.strata) < _LARGE:
+        return start
+    thinned = [each.take(slice(None, None, _THINNING)) for each in likelihood.strata]
+    few = replace(likelihood, strata=thinned)
+    search = few.maximize(_head_start(few, start), tol=1e-3, max_iter=_PILOT_STEPS)
+    # A rare level that these rows miss, or all but miss, would be given a wild coefficient.
+    is_sound = search.converged and np.linalg.eigvalsh(search.information)[0] > 1e-4
+    coef, features = few.coef_at(search.point), (each.features for each in likelihood.strata)
+    is_tame = all(np.abs(coef @ each).max(initial=0) < 20 for each in features)
+    return search.point if is_sound and is_tame else start
+
+
+def _refined(likelihood: Likelihood, point: Array) -> Likelihood | None:
+    curves, sampling = likelihood.curves_at(point), likelihood.sampling_at(point)
+    finer = [
+        baseline.refined(theta, sampling, stratum.rows, likelihood.score_at(point, stratum))
+        for baseline, theta, stratum in zip(
+            curves.baselines, curves.thetas, likelihood.strata, strict=True
+        )
+    ]
+    if not any(finer):
+        return None
+    baselines = [new or old for new, old in zip(finer, curves.baselines, strict=True)]
+    return replace(likelihood, curves=replace(likelihood.curves, baselines=baselines))
