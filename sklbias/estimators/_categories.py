@@ -1,0 +1,125 @@
+"""Turning the categorical columns of ``X`` into codes, for the trees."""
+
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils.validation import check_array
+
+from sklbias._typing import Array
+from sklbias.cohort._covariates import refuse_words
+from sklbias.estimators._strata import _as_text
+
+
+def as_frame(X: Any) -> pd.DataFrame | None:
+    """Any data frame as one of pandas, with its categories; None if ``X`` is not one."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    frame = nw.from_native(X, eager_only=True, pass_through=True)
+    if not isinstance(frame, nw.DataFrame):
+        return None
+    columns = {}
+    for name, dtype in frame.schema.items():
+        if dtype in (nw.Categorical, nw.Enum):
+            columns[name] = pd.Categorical(frame[name].to_list())
+        else:
+            columns[name] = frame[name].to_numpy()
+    return pd.DataFrame(columns)
+
+
+def column_positions(argument: str, chosen: Any, n_columns: int, names: Array | None) -> Array:
+    """The positions of the columns that an ``argument`` names or numbers."""
+    known, positions = [] if names is None else names.tolist(), []
+    for column in chosen:
+        if isinstance(column, str) and column in known:
+            positions.append(known.index(column))
+        elif isinstance(column, int | np.integer) and 0 <= column < n_columns:
+            positions.append(int(column))
+        else:
+            hint = f"Its columns are {known[:20]}." if known else "X has no names."
+            raise ValueError(
+                f"{argument} holds {column!r}, which is neither the name nor the position of one "
+                f"of the {n_columns} columns of X. {hint}"
+            )
+    return np.array(positions, dtype=np.intp)
+
+
+def find_categorical(
+    chosen: Any, frame: pd.DataFrame | None, n_columns: int, names: Array | None
+) -> Array:
+    """Mark the columns that ``categorical_features`` asks for."""
+    mask = np.zeros(n_columns, dtype=bool)
+    if isinstance(chosen, str) and chosen == "from_dtype":
+        if frame is not None:
+            mask[:] = [_holds_labels(column) for _, column in frame.items()]
+    elif chosen is not None:
+        is_mask = np.asarray(chosen).dtype == bool
+        if np.ndim(chosen) != 1 or (is_mask and len(chosen) != n_columns):
+            raise ValueError(
+                'categorical_features must be "from_dtype", None, a list of names or positions, '
+                f"or a mask of the {n_columns} columns of X; got {chosen!r}."
+            )
+        chosen = np.flatnonzero(chosen) if is_mask else chosen
+        mask[column_positions("categorical_features", chosen, n_columns, names)] = True
+    return mask
+
+
+def _holds_labels(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype):
+        return True
+    if column.dtype.kind not in "OUS":
+        return False
+    levels = pd.Series(column.dropna().unique(), dtype=object)
+    unread = levels[pd.to_numeric(levels, errors="coerce").isna()]
+    # As labels, measurements would lose their order and new values would all be unknown.
+    measured = levels.astype(str).str.fullmatch(r"[\d\s.,:/+-]+").sum()
+    if len(unread) and len(levels) > 20 and measured > 0.75 * len(levels):
+        raise ValueError(
+            f"Column {column.name!r} of X looks like numbers or dates, but holds "
+            f"{unread.iloc[0]!r}. Convert it to plain numbers, with NaN for missing values, or to "
+            'the dtype "category" if these are labels.'
+        )
+    return bool(len(unread))
+
+
+def _columns(X: Any, frame: pd.DataFrame | None) -> pd.DataFrame:
+    if sparse.issparse(X):
+        raise ValueError("categorical_features needs a dense X. Pass a data frame or an array.")
+    if frame is not None:
+        return frame
+    return pd.DataFrame(X if isinstance(X, np.ndarray) else np.asarray(X, dtype=object))
+
+
+def _labels(column: pd.Series) -> tuple[Array, Array]:
+    codes, levels = pd.factorize(column)
+    return codes, np.array([_as_text(level) for level in levels], dtype=str)
+
+
+def learn_labels(X: Any, frame: pd.DataFrame | None, mask: Array) -> list[Array]:
+    """The sorted labels of each categorical column, as text."""
+    if not mask.any():
+        return []
+    table = _columns(X, frame)
+    return [np.unique(_labels(table.iloc[:, k])[1]) for k in np.flatnonzero(mask)]
+
+
+def encode(X: Any, frame: pd.DataFrame | None, mask: Array, labels: list[Array]) -> Any:
+    """Floats, with NaN for a missing number. A missing or unknown label gets one more code."""
+    if frame is None and not mask.any():
+        return _numbers(X)
+    table = _columns(X, frame)
+    rows = np.empty(table.shape)
+    if not mask.all():
+        numbers = table.iloc[:, ~mask]
+        refuse_words(numbers)
+        rows[:, ~mask] = _numbers(numbers.to_numpy(dtype=float, na_value=np.nan))
+    for k, known in zip(np.flatnonzero(mask), labels, strict=True):
+        codes, own = _labels(table.iloc[:, k])
+        rows[:, k] = np.r_[pd.Index(known).get_indexer(own), -1][codes] % (len(known) + 1)
+    return rows
+
+
+def _numbers(X: Any) -> Any:
+    return check_array(X, "csr", dtype=np.float64, ensure_all_finite="allow-nan", input_name="X")

@@ -1,0 +1,19 @@
+"""The elastic net on each likelihood. A class says how its model sees the scores of the rows."""
+
+from sklbias.estimators._methods._penalised.partial import PenalisedPartial
+from sklbias.estimators._methods._penalised.ratio import PenalisedTilted
+from sklbias.estimators._methods._penalised.spline import (
+    PenalisedSplineHazards,
+    PenalisedSplineTimes,
+)
+
+PenalisedParametric = PenalisedSplineRatio = PenalisedSplineTimes
+
+__all__ = [
+    "PenalisedParametric",
+    "PenalisedPartial",
+    "PenalisedSplineHazards",
+    "PenalisedSplineRatio",
+    "PenalisedSplineTimes",
+    "PenalisedTilted",
+]

@@ -1,0 +1,1 @@
+"""A risk score that is a sum of trees, which LightGBM grows."""

@@ -1,0 +1,1 @@
+"""The elastic net, for any likelihood that sees the covariates through one score a row."""

@@ -1,0 +1,64 @@
+"""The elastic net for a model with one score a row, or one for each of several links."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklbias._typing import Array
+from sklbias.solvers._elastic_net.columns import Columns
+from sklbias.solvers._elastic_net.loss import RowTerms
+from sklbias.solvers._elastic_net.solver import ElasticNetProblem, NetFit
+
+
+@dataclass(frozen=True)
+class Net:
+    """The penalty on the mean over ``n_subjects``, and when to stop."""
+
+    columns: Columns
+    n_subjects: float
+    l1: float
+    l2: float
+    tol: float
+    max_iter: int
+
+    def scores(self, coef: Array) -> Array:
+        """Of shape (n,) for coefficients of shape (p,), and (n, k) for (k, p)."""
+        if coef.ndim == 1:
+            return self.columns.times(coef)
+        return np.column_stack([self.columns.times(each) for each in coef])
+
+    def fit(self, total: Callable[[Array], tuple[Any, ...]], start: Array) -> NetFit:
+        """``total`` gives the fields of :class:`RowTerms` for the sum over the subjects.
+
+        It is last called at the scores of the result, so that it is left with their baseline.
+        """
+        shape = (self.columns.X.shape[0], *start.shape[:-1])
+
+        def mean(score: Array) -> RowTerms:
+            terms, size = RowTerms(*total(score.reshape(shape, order="F"))), self.n_subjects
+            gradient, curvature = (
+                terms.gradient.ravel("F") / size,
+                terms.curvature.ravel("F") / size,
+            )
+            hessian = terms.hessian
+            product = hessian and (lambda columns: hessian(columns) / size)
+            return RowTerms(terms.loss / size, gradient, curvature, product)
+
+        columns = self._stacked(len(start)) if start.ndim == 2 and len(start) > 1 else self.columns
+        problem = ElasticNetProblem(columns, mean, self.l1, self.l2)
+        found = problem.solve(start.ravel(), tol=self.tol, max_iter=self.max_iter)
+        coef = found.coef.reshape(start.shape) + 0.0
+        total(self.scores(coef))
+        return NetFit(coef, found.n_iter, found.converged)
+
+    def _stacked(self, n_links: int) -> Columns:
+        """One copy of the rows and columns for each link, on a diagonal."""
+        X, varies = self.columns.X, self.columns.spread > 0
+        if sparse.issparse(X):
+            stacked = sparse.block_diag([X.multiply(varies)] * n_links, format="csc")
+        else:
+            stacked = np.kron(np.eye(n_links), (X - self.columns.center) * varies)
+        return Columns(stacked, np.ones(stacked.shape[0]))

@@ -1,0 +1,163 @@
+"""Minimising ``loss((X - center) @ coef) + l1 * |coef|_1 + l2 / 2 * |coef|^2``.
+
+Proximal Newton steps on a working set: the columns in use, and those that most violate the
+optimality conditions. Small sets are solved outright. In large ones, coordinate descent on weighted
+least squares settles which coefficients are 0, and conjugate gradients move the others.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from sklbias._typing import Array
+from sklbias.solvers._elastic_net.columns import Columns
+from sklbias.solvers._elastic_net.loss import RowLoss, RowTerms, SecantHessian
+from sklbias.solvers._elastic_net.steps import Quadratic
+
+_MEMORY = 12
+_FIRST_COLUMNS = 30
+_MOST_FACTORED = 1000
+# Profiling the baseline leaves errors of up to these sizes in the loss and in its gradient.
+_NOISE, _GRADIENT_NOISE = 1e-11, 1e-7
+
+
+@dataclass(frozen=True)
+class NetFit:
+    """The coefficients at which the search ended."""
+
+    coef: Array
+    n_iter: int
+    converged: bool
+
+
+@dataclass(frozen=True)
+class _Point:
+    """``gradient`` lacks the l1 part; ``error`` is how far each column is from its optimum."""
+
+    coef: Array
+    score: Array
+    terms: RowTerms
+    value: float
+    gradient: Array
+    error: Array
+
+
+@dataclass(frozen=True)
+class ElasticNetProblem:
+    """The objective. The loss is a mean over the subjects."""
+
+    columns: Columns
+    loss: RowLoss
+    l1: float
+    l2: float
+
+    def solve(self, start: Array, *, tol: float, max_iter: int) -> NetFit:
+        """Stop when the optimality conditions hold to ``tol``, for columns of unit variance."""
+        X = self.columns.X
+        if not self.l1 and not sparse.issparse(X) and len(X) < min(X.shape[1], _MOST_FACTORED):
+            return self._solve_in_row_space(start, tol, max_iter)
+        start = start * (self.columns.spread > 0)
+        point = self._evaluate(start) or self._evaluate(np.zeros_like(start))
+        if point is None:
+            raise ValueError("The likelihood is not finite even with every coefficient at 0.")
+        history: list[tuple[Array, Array]] = []
+        errors = []
+        for _ in range(max_iter):
+            errors.append(point.error.max(initial=0))
+            stalled = len(errors) > 3 and min(errors[-3:]) > 0.7 * min(errors[:-3])
+            if converged := errors[-1] <= max(tol, 1e-13, _GRADIENT_NOISE * stalled):
+                break
+            moved = self._step(point, history) or (self._step(point, []) if history else None)
+            if moved is None:
+                converged = errors[-1] <= _GRADIENT_NOISE
+                break
+            if moved.terms.hessian is None:
+                change = moved.score - point.score, moved.terms.gradient - point.terms.gradient
+                history = [*history[1 - _MEMORY :], change]
+            point = moved
+        return NetFit(point.coef, len(errors), bool(converged))
+
+    def _solve_in_row_space(self, start: Array, tol: float, max_iter: int) -> NetFit:
+        """A ridge keeps the coefficients in the span of the rows, which has fewer dimensions."""
+        varies = self.columns.spread > 0
+        centred = (self.columns.X - self.columns.center) * varies
+        basis, triangle = linalg.qr(centred.T, mode="economic", overwrite_a=True)
+        columns = Columns(triangle.T, np.ones(len(triangle)))
+        problem = ElasticNetProblem(columns, self.loss, 0.0, self.l2)
+        fit = problem.solve(start @ basis, tol=tol, max_iter=max_iter)
+        return NetFit(basis @ fit.coef * varies, fit.n_iter, fit.converged)
+
+    @cached_property
+    def _unit(self) -> Array:
+        """The size of a gradient that would move a column's effect by about 1."""
+        return np.sqrt(self.columns.spread**2 + min(self.l2, 1) + 1e-300)
+
+    @cached_property
+    def _most_factored(self) -> int:
+        """The most columns whose Hessian is worth building: never all, if they exceed the rows."""
+        n_rows, n_columns = self.columns.X.shape
+        cheap = int(np.sqrt(2e9 / n_rows))
+        if sparse.issparse(self.columns.X):
+            cheap = min(cheap, 2**20 // n_rows)
+        return min(cheap, _MOST_FACTORED, max(n_rows, n_columns // 2))
+
+    def _evaluate(self, coef: Array, ceiling: float = np.inf) -> _Point | None:
+        """None unless the objective is finite and below the ceiling."""
+        score = self.columns.times(coef)
+        with np.errstate(all="ignore"):
+            terms = self.loss(score)
+            value = terms.loss + self.l1 * np.abs(coef).sum() + self.l2 / 2 * coef @ coef
+            if not value < ceiling:
+                return None
+            if not np.isfinite(value + terms.gradient.sum() + terms.curvature.sum()):
+                return None
+        gradient = self.columns.against(terms.gradient) + self.l2 * coef
+        held = np.where(coef == 0, np.clip(-gradient, -self.l1, self.l1), self.l1 * np.sign(coef))
+        return _Point(coef, score, terms, value, gradient, np.abs(gradient + held) / self._unit)
+
+    def _step(self, point: _Point, history: list[tuple[Array, Array]]) -> _Point | None:
+        """A lower point, or None if none is found."""
+        ceiling = point.value + _NOISE * (1 + abs(point.value))
+        for columns, part, n_trials in self._proposals(point, history):
+            step = np.zeros_like(point.coef)
+            step[columns] = part
+            # No trial moves the scores so far that the baseline could not follow.
+            reach = np.abs(self.columns.times(step)).max()
+            longest = min(1, (5 + np.abs(point.score).max()) / max(reach, 1))
+            for length in longest * 0.4 ** np.arange(n_trials if np.isfinite(reach) else 0):
+                if moved := self._evaluate(point.coef + length * step, ceiling):
+                    return moved
+        return None
+
+    def _proposals(
+        self, point: _Point, history: list[tuple[Array, Array]]
+    ) -> Iterator[tuple[Array, Array, int]]:
+        """Columns, a step in them, and how many lengths of it to try; the most promising first."""
+        terms, error = point.terms, point.error
+        curvature = np.maximum(terms.curvature, 0.01 * np.abs(terms.gradient))
+        curvature += 1e-12 / len(curvature)
+        hessian = terms.hessian or SecantHessian(curvature, history)
+
+        def model(columns: Array) -> Quadratic:
+            here = point.coef[columns], point.gradient[columns]
+            return Quadratic(
+                self.columns.take(columns), *here, curvature, hessian, self.l1, self.l2
+            )
+
+        is_used = point.coef != 0 if self.l1 else self.columns.spread > 0
+        used, asking = np.flatnonzero(is_used), np.flatnonzero(~is_used & (error > 0))
+        asking = asking[np.argsort(-error[asking], kind="stable")]
+        asking = asking[: max(_FIRST_COLUMNS, 2 * len(used))]
+        room = self._most_factored - len(used)
+        if room >= min(len(asking), 1 + len(used) // 5):
+            columns = np.union1d(used, asking[:room])
+            yield columns, model(columns).minimum(), 20
+        elif np.linalg.norm(error[asking]) < np.linalg.norm(error[used]):
+            rtol = np.clip(np.sqrt(error.max()), 0.01, 0.1)
+            yield used, model(used).within_signs(rtol), 3 if self.l1 else 20
+        if self.l1:
+            columns, tol = np.union1d(used, asking), 1e-3 * min(error.max(), 0.1) ** 2
+            yield columns, model(columns).descend(terms.gradient, tol), 20
