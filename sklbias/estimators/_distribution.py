@@ -1,5 +1,201 @@
-"""Pending."""
+"""One way to predict from any fitted model."""
 
-predict_distribution = None
+from typing import Any
 
-PredictedDistribution = None
+import numpy as np
+
+from sklbias._checks import check_size
+from sklbias._typing import Array
+from sklbias._warnings import warn
+from sklbias.cohort._validate import as_times, check_aligned
+from sklbias.distributions._base import Distributions
+from sklbias.metrics._models import final_step
+
+_FEWER = "Pass fewer rows at a time, or fewer times."
+# A restricted mean is in doubt if more of a row than this outlives the end of its curve.
+_MOST_LEFT = 0.05
+
+
+def predict_distribution(model: Any, X: Any, *, given: Any = None) -> "PredictedDistribution":
+    """Predict each row's distribution of the time from onset, in the population.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted sklbias estimator, or a pipeline, search or ``FrozenEstimator`` around one.
+    X : array-like or sparse matrix of shape (n_samples, n_features)
+        None stands for one row, if the model needs no covariates.
+    given : float or array-like of shape (n_samples,), optional
+        A time from onset that each subject is known to have outlived. With one row in ``X``, each
+        of several values makes a row. A step curve says nothing from its last time on: rows that
+        start there are NaN, with a warning.
+
+    Returns
+    -------
+    PredictedDistribution
+
+    Examples
+    --------
+    Of the four who outlive 3, half outlive 6, and they live to 7 on average.
+
+    >>> from sklbias import LengthBiasedNPMLE, predict_distribution
+    >>> model = LengthBiasedNPMLE("unbiased").fit(None, [1, 2, 4, 6, 8, 10])
+    >>> predicted = predict_distribution(model, None, given=3)
+    >>> predicted.survival([2, 6])
+    array([[1. , 0.5]])
+    >>> predicted.mean()
+    array([7.])
+    """
+    fit, transformed = final_step(model, X)
+    predicted = fit.distributions(fit.clean(transformed))
+    if given is None:
+        return PredictedDistribution(predicted)
+    start = as_times(given, "given")
+    if len(predicted) == 1 < len(start):
+        predicted = predicted.take(np.zeros(len(start), dtype=np.intp))
+    elif len(start) == len(predicted) > 1:
+        check_aligned(X=X, given=given)
+    start = _one_a_row(start, "given", len(predicted))
+    if (early := start < np.minimum(predicted.origin(), 0)).any() and fit.sampling.has_entry:
+        raise ValueError(
+            f"given counts from onset, and cannot be negative; got {start[early][0]:g}."
+        )
+    if len(rows := np.flatnonzero(predicted.given(start).unanswered())):
+        warn(
+            f"The model cannot answer for {len(rows):,} of the {len(start):,} rows, the first at "
+            f"positions {rows[:5].tolist()}, and their results are NaN: given is "
+            f"{start[rows[0]]:g}, and that row's curve ends at {predicted.end()[rows[0]]:g}. A "
+            'smooth model extrapolates: method="spline", or LengthBiasedSpline.'
+        )
+    return PredictedDistribution(predicted, start)
+
+
+class PredictedDistribution:
+    """What :func:`predict_distribution` returns: a distribution of times for each row.
+
+    All times count from onset, whatever was ``given``. Each ``times`` is a number, of shape
+    ``(k,)`` for all rows, or of shape ``(n, k)`` for each its own, and the result has shape
+    ``(n, k)``. A step curve keeps its last value past its last time; means place what is left
+    on that time, and so are restricted to it.
+
+    Examples
+    --------
+    >>> from sklbias import LBAcceleratedFailureTime, predict_distribution
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> X, y = make_prevalent_cohort(200, model="aft", random_state=0)
+    >>> model = LBAcceleratedFailureTime("weibull").fit(X, y)
+    >>> predicted = predict_distribution(model, X, given=y["time"])
+    >>> predicted
+    PredictedDistribution(200 rows, smooth, given a time outlived)
+    >>> predicted.survival(y["time"][:, None] + [1, 2]).shape
+    (200, 2)
+    """
+
+    def __init__(self, distributions: Distributions, given: Array | None = None) -> None:
+        self._predicted, self._prognosis = distributions, distributions.given(given)
+        self._unanswered = np.flatnonzero(self._prognosis.unanswered())
+
+    def __len__(self) -> int:
+        return len(self._predicted)
+
+    def __repr__(self) -> str:
+        rows = "1 row" if len(self) == 1 else f"{len(self):,} rows"
+        kind = "smooth" if self._predicted.smooth else "step curves"
+        given = "" if self._prognosis.start is None else ", given a time outlived"
+        return f"{type(self).__name__}({rows}, {kind}{given})"
+
+    def survival(self, times: Any) -> Array:
+        """Return ``P(T > t)``, which is 1 up to ``given``."""
+        return self._answered(self._prognosis.survival(self._times(times)))
+
+    def cumulative_hazard(self, times: Any) -> Array:
+        """Return ``-log P(T > t)``, which is infinite only once a step curve has fallen to 0."""
+        return self._answered(self._prognosis.cumulative_hazard(self._times(times)))
+
+    def hazard(self, times: Any) -> Array:
+        """Return the rate of events among those alive, 0 before ``given``. Steps have none."""
+        return self._prognosis.hazard(self._times(times))
+
+    def density(self, times: Any) -> Array:
+        """Return the density, 0 before ``given``. Step curves have none."""
+        return self._prognosis.density(self._times(times))
+
+    def mean_residual_life(self, times: Any) -> Array:
+        """Return ``E(T - t | T > t)``, which is 0 from the last time of a step curve on."""
+        return self._answered(self._prognosis.mean_residual_life(self._times(times)))
+
+    def quantile(self, q: Any = 0.5) -> Array:
+        """Return the least time by which a share ``q`` has had the event.
+
+        Parameters
+        ----------
+        q : float or array-like, default=0.5
+            Shares, from 0 to 1.
+
+        Returns
+        -------
+        ndarray of shape (n,) for one ``q``, else (n, len(q))
+            Infinite where the curve never falls that far.
+        """
+        levels = as_times(q, "q")
+        if levels.min() < 0 or levels.max() > 1:
+            raise ValueError(f"q must lie between 0 and 1; got {q!r}.")
+        check_size(len(self), len(levels), "The quantiles", "Pass fewer rows at a time.")
+        quantiles = self._answered(self._prognosis.quantile(levels))
+        return quantiles[:, 0] if np.ndim(q) == 0 else quantiles
+
+    def mean(self, horizon: Any = None) -> Array:
+        """Return the mean time from onset, or with a horizon ``E min(T, horizon)``.
+
+        Parameters
+        ----------
+        horizon : float or array-like of shape (n,), optional
+            It warns of one past the end of a step curve that is still well above 0.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        if horizon is None or (np.ndim(horizon) == 0 and horizon == np.inf):
+            return self._answered(self._prognosis.mean())
+        horizon = _one_a_row(as_times(horizon, "horizon"), "horizon", len(self))
+        end = self._predicted.end()
+        if (past := horizon > end * (1 + 1e-9)).any():
+            left = self._answered(self._prognosis.survival(end[:, None])[:, 0])
+            if len(rows := np.flatnonzero(past & (left > _MOST_LEFT))):
+                warn(
+                    f"The horizon is past the end of the curve for {len(rows):,} of the rows, so "
+                    f"their means are lower bounds: row {rows[0]}'s ends at {end[rows[0]]:g}, with "
+                    f"{left[rows[0]]:.0%} still alive. Use an earlier horizon, or a smooth model."
+                )
+        return self._answered(self._prognosis.mean(horizon))
+
+    def _answered(self, values: Array) -> Array:
+        values[self._unanswered] = np.nan
+        return values
+
+    def _times(self, times: Any) -> Array:
+        try:
+            shape = np.shape(times)
+        except ValueError:
+            raise ValueError("times must have the same number of values in every row.") from None
+        if len(shape) < 2:
+            values = as_times(times)
+        elif len(shape) == 2 and shape[0] in (1, len(self)):
+            values = as_times(np.asarray(times).ravel())
+            values = values if shape[0] == 1 else values.reshape(shape)
+        else:
+            raise ValueError(
+                f"times must have shape (k,), for all rows, or ({len(self)}, k), for each its own; "
+                f"got {shape}."
+            )
+        check_size(len(self), values.shape[-1], "The curves", _FEWER)
+        return values
+
+
+def _one_a_row(values: Array, name: str, n_rows: int) -> Array:
+    if len(values) not in (1, n_rows):
+        raise ValueError(
+            f"{name} must be one number, or one for each of {n_rows:,} rows; got {len(values):,}."
+        )
+    return np.repeat(values, n_rows // len(values))

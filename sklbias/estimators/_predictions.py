@@ -1,7 +1,6 @@
 """Every predict method and ``score``, written once against the predicted distributions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._validate import as_cohort, as_times, check_aligned
+from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.distributions._base import Distributions
-from sklbias.estimators._curves import step_functions
+from sklbias.estimators._curves import curve_functions
+from sklbias.estimators._distribution import PredictedDistribution
+from sklbias.metrics._given_entry import score_given_entry
+from sklbias.metrics._held_out import held_out
 from sklbias.metrics._smoothing import Bins, smoothed_log_likelihood
 from sklbias.sampling._base import Sampling
 
@@ -34,6 +36,9 @@ class PredictionMixin(ABC):
     @abstractmethod
     def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions: ...
 
+    @abstractmethod
+    def _check_X(self, X: Any, *, reset: bool) -> Array: ...
+
     def predict(self, X: Any) -> Array:
         """Predict the population mean time from onset: higher means longer.
 
@@ -53,7 +58,7 @@ class PredictionMixin(ABC):
     def predict_quantile(self, X: Any, q: Any = 0.5) -> Array:
         """Predict the least time by which a share ``q`` of the population has had the event.
 
-        Where the curve never falls that far, the result is its last time, a lower bound.
+        Where the curve never falls that far, the result is infinite.
 
         Parameters
         ----------
@@ -65,13 +70,7 @@ class PredictionMixin(ABC):
         -------
         ndarray of shape (n_samples,) for one ``q``, else (n_samples, len(q))
         """
-        levels = as_times(q, "q")
-        if levels.min() < 0 or levels.max() > 1:
-            raise ValueError(f"q must lie between 0 and 1; got {q!r}.")
-        predicted = self._predict_distributions(X)
-        check_size(len(predicted), len(levels), "The quantiles", "Pass fewer rows at a time.")
-        quantiles = predicted.quantile(levels)
-        return quantiles[:, 0] if np.ndim(q) == 0 else quantiles
+        return PredictedDistribution(self._predict_distributions(X)).quantile(q)
 
     def predict_survival_function(
         self, X: Any, times: Any = None, return_array: bool = False
@@ -83,8 +82,8 @@ class PredictionMixin(ABC):
         X : array-like or sparse matrix of shape (n_samples, n_features)
         times : array-like, optional
             Where to evaluate the curves. By default an array is evaluated at ``unique_times_``,
-            and functions have all their steps. Given ``times``, functions step only at those, so
-            they are exact there and not in between.
+            and functions are exact at every time. Given ``times``, functions step only at those,
+            so they are exact there and not in between.
         return_array : bool, default=False
             Return the values rather than functions.
 
@@ -94,7 +93,7 @@ class PredictionMixin(ABC):
             Of shape (n_samples, n_times), or one :class:`sksurv.functions.StepFunction` a row,
             which answers for every ``t >= 0``.
         """
-        return self._predict_curves(X, times, return_array, lambda survival: survival)
+        return self._predict_curves(X, times, return_array, cumulative=False)
 
     def predict_cumulative_hazard_function(
         self, X: Any, times: Any = None, return_array: bool = False
@@ -113,7 +112,7 @@ class PredictionMixin(ABC):
         ndarray
             Of shape (n_samples, n_times), or one :class:`sksurv.functions.StepFunction` a row.
         """
-        return self._predict_curves(X, times, return_array, _cumulative_hazard)
+        return self._predict_curves(X, times, return_array, cumulative=True)
 
     def predict_mean_residual_life(self, X: Any, times: Any) -> Array:
         """Predict ``E(T - t | T > t)``, the time left to those who have reached ``t``.
@@ -138,6 +137,8 @@ class PredictionMixin(ABC):
 
         The predicted masses are spread over bins that depend on the training targets alone, so
         scores compare across links and estimators that share ``sampling`` and the unit of time.
+        Inside a search whose candidates differ in ``sampling`` it is the likelihood given entry,
+        which they all share: see :func:`~sklbias.metrics.log_likelihood_score`.
 
         Parameters
         ----------
@@ -152,29 +153,22 @@ class PredictionMixin(ABC):
         """
         check_is_fitted(self)
         check_aligned(X=X, y=y, sample_weight=sample_weight)
-        cohort = as_cohort(y, self._sampling, sample_weight)
+        cohort, given_entry = held_out(y, self._sampling, sample_weight)
+        predicted = self._predict_distributions(X, cohort)
+        if given_entry:
+            return score_given_entry(predicted, cohort)
         bins = Bins(self._bin_edges, self._tail_scale, self._floor)
-        by_row = smoothed_log_likelihood(self._predict_distributions(X, cohort), cohort, bins)
+        by_row = smoothed_log_likelihood(predicted, cohort, bins)
         return float(np.average(by_row, weights=cohort.weight))
 
-    def _predict_curves(
-        self, X: Any, times: Any, return_array: bool, transform: Callable[[Array], Array]
-    ) -> Array:
+    def _predict_curves(self, X: Any, times: Any, return_array: bool, *, cumulative: bool) -> Array:
         predicted = self._predict_distributions(X)
-        if times is None and not return_array:
-            check_size(len(predicted), 2 * predicted.n_steps, "The curves", _FEWER)
-            knots, survival = predicted.steps()
-        else:
-            times = self.unique_times_ if times is None else as_times(times)
-            times = times if return_array else np.unique(times)
-            check_size(len(predicted), len(times), "The curves", _FEWER)
-            survival = predicted.survival(times)
-            knots = np.broadcast_to(times, survival.shape)
         if return_array:
-            return transform(survival)
-        return step_functions(knots, transform(survival), transform(np.ones(1))[0])
-
-
-def _cumulative_hazard(survival: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return 0.0 - np.log(survival)
+            times = self.unique_times_ if times is None else as_times(times)
+            check_size(len(predicted), len(times), "The curves", _FEWER)
+            return predicted.cumulative_hazard(times) if cumulative else predicted.survival(times)
+        times = None if times is None else np.unique(as_times(times))
+        alike = self._check_X(X, reset=False).shape[1] == 0
+        size = 2 * predicted.n_steps if times is None else len(times)
+        check_size(1 if alike else len(predicted), size, "The curves", _FEWER)
+        return curve_functions(predicted, times, cumulative=cumulative, alike=alike)

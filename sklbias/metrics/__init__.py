@@ -5,12 +5,18 @@ from sklbias.metrics._scorers import (
     concordance_score,
     log_likelihood_score,
     neg_integrated_brier_score,
+    neg_prognosis_brier_score,
+    prognosis_auc_score,
 )
+from sklbias.metrics._weighted import make_scorer
 
 __all__ = [
     "brier_score",
     "concordance_index",
     "concordance_score",
     "log_likelihood_score",
+    "make_scorer",
     "neg_integrated_brier_score",
+    "neg_prognosis_brier_score",
+    "prognosis_auc_score",
 ]

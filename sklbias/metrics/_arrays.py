@@ -10,20 +10,22 @@ from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._messages import refuse_missing
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
-from sklbias.metrics._brier import brier
+from sklbias.metrics._brier import brier, relative_chances, weighable
 from sklbias.metrics._concordance import count_pairs
+from sklbias.metrics._entry_dependence import warn_if_entry_depends
+from sklbias.metrics._held_out import require_follow_up
 from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
 _PROBABILITY_SLACK = 1e-6
 
 
 def brier_score(
-    y: Any, survival: Any, times: Any, *, sampling: str = "length-biased", sample_weight: Any = None
+    y: Any, survival: Any, times: Any, *, sampling: Any = "length-biased", sample_weight: Any = None
 ) -> Array:
     """Estimate the mean squared error of predicted survival in the population: lower is better.
 
     Rows are reweighted to undo the sampling and the censoring, which must not depend on the
-    covariates; nor, under truncation, must entry. Any times are allowed. With
+    covariates; nor must entry, and it warns if that clearly does. Any times are allowed. With
     ``sampling="unbiased"`` this is :func:`sksurv.metrics.brier_score` with ``y`` as both targets.
 
     Parameters
@@ -33,7 +35,9 @@ def brier_score(
     survival : array-like of shape (n_samples, n_times)
         Predicted ``P(T > t)``. One curve, of shape (n_times,) or (1, n_times), serves all rows.
     times : array-like of shape (n_times,)
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+    sampling : str or callable, default="length-biased"
+        ``"length-biased"``, a callable, ``"trend"``, ``"prevalent"``, ``"left-truncated"`` or
+        ``"unbiased"``.
     sample_weight : array-like of shape (n_samples,), optional
 
     Returns
@@ -70,7 +74,7 @@ def brier_score(
 
 
 def concordance_index(
-    y: Any, predicted_time: Any, *, sampling: str = "length-biased", sample_weight: Any = None
+    y: Any, predicted_time: Any, *, sampling: Any = "length-biased", sample_weight: Any = None
 ) -> float:
     """Return the share of pairs in which the row predicted to last longer does.
 
@@ -84,7 +88,9 @@ def concordance_index(
         In any form that ``fit`` takes.
     predicted_time : array-like of shape (n_samples,)
         Higher means longer. Negate a risk score.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+    sampling : str or callable, default="length-biased"
+        ``"length-biased"``, a callable, ``"trend"``, ``"prevalent"``, ``"left-truncated"`` or
+        ``"unbiased"``.
     sample_weight : array-like of shape (n_samples,), optional
 
     Returns
@@ -118,22 +124,28 @@ def concordance_index(
 
 def cohort_brier(cohort: Cohort, survival: Array, times: Array) -> Array:
     """:func:`brier_score`, on clean arguments."""
-    used = informative_rows(cohort)
+    require_follow_up(cohort, "The Brier score")
+    informative_rows(cohort)
+    cohort = weighable(cohort)
+    used = cohort.take(cohort.informative)
+    survival = survival if used is cohort else survival[cohort.informative]
     if not used.event.any():
         warn("The rows being scored hold no event, so the Brier score assumes that none happens.")
     warn_of_empty_risk_set(used, times.max())
-    return brier(used, survival if used is cohort else survival[cohort.informative], times)
+    warn_if_entry_depends(used, survival.mean(axis=1))
+    return brier(used, survival, times)
 
 
 def cohort_concordance(cohort: Cohort, predicted: Array) -> float:
     """:func:`concordance_index`, on clean arguments."""
+    require_follow_up(cohort, "The concordance")
     stretch = np.ones(len(cohort))
     if cohort.sampling.favours_long and cohort.entry is None:
         if not cohort.event.all():
-            who = "The concordance of a censored, length-biased cohort"
+            who = "The concordance of a censored prevalent cohort"
             cohort.require_entry(who, "log_likelihood_score needs none.")
         # The longer of two had entered by the end of the shorter with the ratio of their lengths.
-        length = cohort.sampling.length(cohort.time)
+        length = relative_chances(cohort)
         stretch = length / length.max()
     cohort = cohort.given_entry()
     rows, weight = cohort.informative, cohort.weight
@@ -142,7 +154,7 @@ def cohort_concordance(cohort: Cohort, predicted: Array) -> float:
         concordant, total = count_pairs(
             cohort.take(rows), predicted[rows], (weight * stretch)[rows], (weight / stretch)[rows]
         )
-    if total <= 1e-13 * (weight @ cohort.event) * weight.sum():
+    if total <= 0:
         warn("No event happened while another row was at risk, so the concordance is set to 0.5.")
         return 0.5
     return float(np.clip(concordant / total, 0, 1))

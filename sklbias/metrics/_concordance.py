@@ -6,11 +6,17 @@ prefix of those changes has a lower prediction. All the questions are answered t
 the prediction's rank at a time, as in a wavelet matrix (Claude and Navarro 2012).
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._sums import Spans
 from sklbias.numerics._ties import tie_groups
+
+# Weights within this factor of each other can be added and taken away with no harm.
+_SAFE_RANGE = 1e4
 
 
 def count_pairs(
@@ -25,15 +31,30 @@ def count_pairs(
     # Going back in time, a row joins at the last time that it outlives and leaves before its entry.
     until = np.r_[cohort.time_index + ~cohort.event, cohort.first_at_risk[late]]
     order = np.argsort(-until)
-    changes = np.r_[as_survivor, -as_survivor[late]][order]
     ranks = np.r_[rank, rank[late]][order]
 
     events = np.flatnonzero(cohort.event)
     events = events[np.argsort(rank[events])]  # neighbours then read the same parts of memory
     prefix = len(until) - np.cumsum(np.bincount(until))[cohort.time_index[events]]
-    lower, tied, total = _prefix_weights(ranks, changes, prefix, rank[events])
-    weight = as_event[events]
-    return float(weight @ (total - lower - tied / 2)), float(weight @ total)
+    weight, concordant = as_event[events], np.zeros(len(events))
+    for part in _parts(as_survivor):
+        changes = np.r_[part, -part[late]][order]
+        lower, tied, total = _prefix_weights(ranks, changes, prefix, rank[events])
+        concordant += total - lower - tied / 2
+    outlived = Spans(cohort.first_at_risk, until[: len(cohort)], len(cohort.unique_times))
+    total = outlived.at_risk(as_survivor)[cohort.time_index[events]]
+    return float(weight @ concordant), float(weight @ total)
+
+
+def _parts(weight: Array) -> Iterator[Array]:
+    """Split weights of very different sizes into parts whose running sums are exact."""
+    least, n_bits = weight.min(), 51 - len(weight).bit_length()
+    while (largest := np.abs(weight).max()) > _SAFE_RANGE * least > 0:
+        unit = 2.0 ** (np.ceil(np.log2(largest)) - n_bits)
+        part = np.round(weight / unit) * unit
+        yield part
+        weight = weight - part
+    yield weight
 
 
 def _prefix_weights(

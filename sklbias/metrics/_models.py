@@ -2,23 +2,34 @@
 
 from typing import Any
 
+from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from sklbias.metrics._fitted import FittedModel
+from sklbias.metrics._searches import is_search
 
 
 def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
     """Split a model into its preprocessing, if it has any, and the estimator of ours at its end.
 
-    A fitted search stands for its best estimator.
+    A fitted search stands for its best estimator, and a frozen model for what it holds.
     """
     steps: list[tuple[str, Any]] = []
-    while not hasattr(model, "__sklbias_fit__"):
-        if isinstance(model, Pipeline):
+    while not hasattr(type(model), "__sklbias_fit__"):
+        if isinstance(model, FrozenEstimator):
+            model = model.estimator
+        elif isinstance(model, Pipeline):
             steps += [(f"{len(steps)}-{name}", step) for name, step in model.steps[:-1]]
             model = model.steps[-1][1]
         elif hasattr(model, "best_estimator_"):
             model = model.best_estimator_
+        elif is_search(model):
+            raise NotFittedError(
+                f"model must be a sklbias estimator, a pipeline that ends in one, or a fitted "
+                f"search over those; this {type(model).__name__} has no best_estimator_. Fit it, "
+                "with refit=True."
+            )
         else:
             raise ValueError(
                 "model must be a sklbias estimator, a pipeline that ends in one, or a fitted "

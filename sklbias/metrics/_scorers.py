@@ -1,41 +1,29 @@
 """Metrics of a fitted model, each of which is a ``scoring=`` callable of scikit-learn's."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from sklearn.utils.metadata_routing import MetadataRequest
 
 from sklbias._checks import check_size
+from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._validate import as_cohort, as_times, check_aligned
+from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._arrays import cohort_brier, cohort_concordance
+from sklbias.metrics._given_entry import score_given_entry
+from sklbias.metrics._held_out import after_entry, at_risk, held_out
 from sklbias.metrics._models import final_step
+from sklbias.metrics._prognosis import Outcomes
+from sklbias.metrics._weighted import takes_weights
 from sklbias.solvers._npmle.population import time_quantiles
 
-_Scorer = TypeVar("_Scorer", bound=Callable[..., float])
 _N_DEFAULT_TIMES = 30
 
 
-def _takes_weights(scorer: _Scorer) -> _Scorer:
-    """Have searches hand over ``sample_weight``, with metadata routing or without."""
-    vars(scorer).update(
-        _accept_sample_weight=lambda: True,
-        get_metadata_routing=partial(_request_weights, scorer.__name__),
-    )
-    return scorer
-
-
-def _request_weights(owner: str) -> MetadataRequest:
-    request = MetadataRequest(owner=owner)
-    request.score.add_request(param="sample_weight", alias=True)
-    return request
-
-
-@_takes_weights
-def log_likelihood_score(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+@takes_weights
+def log_likelihood_score(
+    model: Any, X: Any, y: Any, sample_weight: Any = None, *, given_entry: bool = False
+) -> float:
     """Return the mean log-likelihood of held-out rows: higher is better.
 
     This is the model's ``score``, and the sharpest of the metrics for choosing among models that
@@ -48,6 +36,9 @@ def log_likelihood_score(model: Any, X: Any, y: Any, sample_weight: Any = None) 
     X : array-like of shape (n_samples, n_features)
     y : array-like of shape (n_samples,)
     sample_weight : array-like of shape (n_samples,), optional
+    given_entry : bool, default=False
+        Score only what followed each row's entry. That is comparable across samplings, on the same
+        rows, and is what a search whose candidates differ in ``sampling`` uses in any case.
 
     Returns
     -------
@@ -63,11 +54,14 @@ def log_likelihood_score(model: Any, X: Any, y: Any, sample_weight: Any = None) 
     >>> cross_val_score(LengthBiasedNPMLE(), X, y, scoring=log_likelihood_score).shape
     (5,)
     """
+    if given_entry:
+        who = "The likelihood given entry"
+        return score_given_entry(*_predict(model, X, y, sample_weight, after_entry_for=who))
     fit, transformed = final_step(model, X)
     return float(fit.estimator.score(transformed, y, sample_weight))
 
 
-@_takes_weights
+@takes_weights
 def concordance_score(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     """Return :func:`concordance_index` of the predicted mean times, under the model's sampling.
 
@@ -98,11 +92,14 @@ def concordance_score(model: Any, X: Any, y: Any, sample_weight: Any = None) -> 
     return cohort_concordance(cohort, predicted.mean())
 
 
-@_takes_weights
+@takes_weights
 def neg_integrated_brier_score(
     model: Any, X: Any, y: Any, sample_weight: Any = None, *, times: Any = None
 ) -> float:
     """Return minus the average over time of :func:`brier_score`, under the model's sampling.
+
+    It warns if entry clearly depends on the predictions, as it does on the age scale. Use
+    :func:`neg_prognosis_brier_score` there.
 
     Parameters
     ----------
@@ -139,8 +136,104 @@ def neg_integrated_brier_score(
     return -float(scores[0] if len(times) == 1 else np.trapezoid(scores, times) / np.ptp(times))
 
 
-def _predict(model: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Distributions, Cohort]:
+@takes_weights
+def neg_prognosis_brier_score(
+    model: Any, X: Any, y: Any, sample_weight: Any = None, *, horizons: Any = None
+) -> float:
+    """Return minus the mean squared error of each row's chance of living so long after its entry.
+
+    It describes the enrolled subjects, and so holds under any sampling, even if entry depends on
+    the covariates. The time from entry to censoring must depend on neither.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted sklbias estimator, or a pipeline or search that ends in one.
+    X : array-like of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,)
+        With entry times, unless all rows were followed from onset.
+    sample_weight : array-like of shape (n_samples,), optional
+    horizons : float or array-like, optional
+        Times after each row's entry, over which the score is averaged. By default, the quartiles
+        of the times from entry to an event in ``y``, which are the same for every model.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.metrics import neg_prognosis_brier_score
+    >>> X, y = make_prevalent_cohort(300, model="cox", coef=(1, -1), random_state=0)
+    >>> model = LBProportionalHazards().fit(X, y)
+    >>> -0.25 < neg_prognosis_brier_score(model, X, y, horizons=0.5) < 0
+    True
+    """
+    outcomes, hazards = _prognoses(model, X, y, sample_weight, horizons)
+    return -outcomes.brier(np.exp(-hazards))
+
+
+@takes_weights
+def prognosis_auc_score(
+    model: Any, X: Any, y: Any, sample_weight: Any = None, *, horizons: Any = None
+) -> float:
+    """Return how often a row with the event by a horizon had a worse outlook than one without.
+
+    This is the area under the cumulative/dynamic ROC curve of each row's risk from its entry on,
+    with ties as halves. It assumes what :func:`neg_prognosis_brier_score` does. On the age scale,
+    age alone takes it well above 0.5.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted sklbias estimator, or a pipeline or search that ends in one.
+    X : array-like of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,)
+        With entry times, unless all rows were followed from onset.
+    sample_weight : array-like of shape (n_samples,), optional
+    horizons : float or array-like, optional
+        Times after each row's entry, over which the score is averaged. By default, the quartiles
+        of the times from entry to an event in ``y``, which are the same for every model.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.metrics import prognosis_auc_score
+    >>> X, y = make_prevalent_cohort(300, model="cox", coef=(1, -1), random_state=0)
+    >>> model = LBProportionalHazards().fit(X, y)
+    >>> prognosis_auc_score(model, X, y) > 0.55
+    True
+    """
+    outcomes, hazards = _prognoses(model, X, y, sample_weight, horizons)
+    return outcomes.auc(hazards)
+
+
+def _prognoses(
+    model: Any, X: Any, y: Any, sample_weight: Any, horizons: Any
+) -> tuple[Outcomes, Array]:
+    """What followed entry, and the cumulative hazard that was predicted up to each horizon."""
+    who = "A prognosis score"
+    predicted, cohort = at_risk(*_predict(model, X, y, sample_weight, after_entry_for=who))
+    outcomes = Outcomes.of(cohort, horizons)
+    entry = np.zeros(len(cohort)) if cohort.entry is None else cohort.entry
+    prognosis = predicted.given(cohort.entry)
+    return outcomes, prognosis.cumulative_hazard(entry[:, None] + outcomes.horizons)
+
+
+def _predict(
+    model: Any, X: Any, y: Any, sample_weight: Any, *, after_entry_for: str = ""
+) -> tuple[Distributions, Cohort]:
     fit, transformed = final_step(model, X)
     check_aligned(X=X, y=y)
-    cohort = as_cohort(y, fit.sampling, sample_weight)
+    if after_entry_for:
+        cohort = after_entry(y, fit.sampling, sample_weight, after_entry_for)
+    else:
+        cohort = held_out(y, fit.sampling, sample_weight)[0]
     return fit.distributions(fit.clean(transformed, cohort)), cohort

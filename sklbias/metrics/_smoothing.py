@@ -1,8 +1,8 @@
 """The likelihood of new rows, with the predicted masses spread into a density.
 
 The bins come from the training targets alone, so scores compare across all models that share
-a ``sampling``. The density is flat within a bin and exponential past the last edge. Under length
-bias it is the length-biased density that is smoothed, since that is what the rows are drawn from.
+a ``sampling``. The density is flat within a bin and exponential past the last edge. Where long
+times are favoured it is the sampled density that is smoothed, since the rows are drawn from that.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from scipy.special import exp1
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
+from sklbias.metrics._clock import Clock
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to
 
@@ -55,8 +56,18 @@ def choose_bins(cohort: Cohort) -> Bins:
 
 def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
     """The log-likelihood of each row, which is always finite."""
-    if cohort.sampling.favours_long:
-        return _length_biased(predicted, cohort, bins)
+    if not cohort.sampling.favours_long:
+        return _from_entry(predicted, cohort, bins)
+    if cohort.incident is None:
+        return _prevalent(predicted, cohort, bins)
+    result = np.empty(len(cohort))
+    for kind, of_kind in ((cohort.incident, _from_entry), (~cohort.incident, _prevalent)):
+        if len(rows := np.flatnonzero(kind)):
+            result[rows] = of_kind(predicted.take(rows), cohort.take(rows), bins)
+    return result
+
+
+def _from_entry(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
     masses = _bin_masses(predicted.survival(bins.edges[1:]), bins)
     result = np.where(
         cohort.event,
@@ -68,22 +79,36 @@ def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins
     return np.where(cohort.informative, result, 0.0)
 
 
-def _length_biased(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
-    """``g(Y) / Y`` for an event, else the integral of ``g(t) / t`` from ``Y``; g is the density."""
-    masses = _bin_masses(predicted.length_biased_survival(bins.edges[1:]), bins)
-    result = _log_density(masses, cohort.time, bins) - np.log(cohort.time)
+def _prevalent(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
+    """``h(A)`` times ``g / H`` at an event, or its integral from a censored time.
 
-    censored, inner, scale = ~cohort.event, bins.edges[1:], bins.tail_scale
+    ``g`` is the sampled density. Under length bias ``h`` is 1 and ``H(t)`` is ``t``.
+    """
+    onsets, inner, scale = cohort.sampling.onsets, bins.edges[1:], bins.tail_scale
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # A row that could never have been recruited is given the shortest times.
+        masses = _bin_masses(np.nan_to_num(onsets.sampled_survival(predicted, inner)), bins)
+    result = _log_density(masses, cohort.time, bins)
+
+    censored = ~cohort.event
     masses, time = masses[censored], cohort.time[censored]
-    log_spans = np.log(inner) - np.log(np.clip(time[:, None], bins.edges[:-1], inner))
-    body = (masses[:, :-1] * log_spans) @ (1 / np.diff(bins.edges))
     past = np.maximum(time, inner[-1])
-    log_tail = (
-        np.log(masses[:, -1] * _scaled_exp1(past / scale) / scale) - (past - inner[-1]) / scale
-    )
+    tail = masses[:, -1] * _scaled_exp1(past / scale) / scale
+    if onsets.is_steady:
+        result, log_rates = result - np.log(cohort.time), np.zeros(1)
+        spans = np.log(inner) - np.log(np.clip(time[:, None], bins.edges[:-1], inner))
+    else:
+        clock = Clock(onsets, bins.edges, bins.floor)
+        result -= np.log(clock.length(cohort.time))
+        log_rates = clock.log_entry_rates(cohort.entry, cohort.time)
+        left = np.r_[np.inf, clock.spans(inner, inner[-1])]
+        spans = np.clip(clock.spans(time, inner[-1])[:, None], left[1:], left[:-1]) - left[1:]
+        tail *= clock.tail_ratio(past, scale)
+    body = (masses[:, :-1] * spans) @ (1 / np.diff(bins.edges))
     with np.errstate(divide="ignore"):
+        log_tail = np.log(tail) - (past - inner[-1]) / scale
         result[censored] = np.logaddexp(np.log(np.maximum(body, 0)), log_tail)
-    return result
+    return result + log_rates
 
 
 def _bin_masses(outliving: Array, bins: Bins) -> Array:

@@ -1,0 +1,64 @@
+"""The rows that a model is scored on, read in the way that makes its score comparable."""
+
+from typing import Any
+
+import numpy as np
+
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort
+from sklbias.distributions._base import Distributions
+from sklbias.metrics._searches import rival_samplings, warn_of_lost_weights
+from sklbias.sampling._base import Sampling, has_follow_up
+from sklbias.sampling._choice import LENGTH_BIASED
+from sklbias.solvers._npmle.fit import is_survey
+
+_WITHOUT = "log_likelihood_score needs none."
+
+
+def held_out(y: Any, sampling: Sampling, sample_weight: Any) -> tuple[Cohort, bool]:
+    """Validate the rows, and say whether a search over samplings needs them given their entry."""
+    warn_of_lost_weights(sample_weight)
+    if not (rivals := rival_samplings()):
+        return as_cohort(y, sampling, sample_weight), False
+    rows = as_cohort(y, LENGTH_BIASED, sample_weight)
+    if rows.entry is not None and has_follow_up(rows):
+        return rows.given_entry(), True
+    if all(rival.favours_long for rival in rivals):
+        return as_cohort(y, sampling, sample_weight), False
+    raise ValueError(
+        f"This search cannot compare {' with '.join(map(repr, rivals))}. Their scores are of "
+        "different things, and all that they share, what follows entry, needs entry times and "
+        "follow-up. Choose sampling from how the cohort was recruited."
+    )
+
+
+def after_entry(y: Any, sampling: Sampling, sample_weight: Any, who: str) -> Cohort:
+    """Validate the rows as conditioned on any entry times, whatever the model made of those."""
+    warn_of_lost_weights(sample_weight)
+    rows = as_cohort(y, "unbiased", sample_weight)
+    if sampling.has_entry or rows.time.min() > 0:
+        entered = as_cohort(
+            y, "left-truncated" if sampling.delays_risk else LENGTH_BIASED, rows.weight
+        )
+        if sampling.has_entry:
+            entered.require_entry(who, _WITHOUT)
+        rows = rows if entered.entry is None else entered.given_entry()
+    if not rows.informative.any():
+        raise ValueError(_needs_follow_up(who))
+    return rows
+
+
+def at_risk(predicted: Distributions, cohort: Cohort) -> tuple[Distributions, Cohort]:
+    """Keep the rows that have weight and are ever at risk."""
+    used = cohort.informative
+    return (predicted if used.all() else predicted.take(np.flatnonzero(used))), cohort.take(used)
+
+
+def require_follow_up(cohort: Cohort, who: str) -> None:
+    """Refuse a survey of durations so far."""
+    if is_survey(cohort):
+        raise ValueError(_needs_follow_up(who))
+
+
+def _needs_follow_up(who: str) -> str:
+    return f"{who} needs follow-up, and entry equals time in every row. {_WITHOUT}"
