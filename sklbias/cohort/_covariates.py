@@ -2,19 +2,20 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from sklbias.cohort._read.frames import non_numeric_columns, refuse_lazy
+
+__all__ = ["refuse_lazy", "refuse_words"]
 
 
 def refuse_words(X: Any) -> None:
-    """Refuse a pandas or polars frame with a column of words, dates or durations."""
-    if isinstance(X, pd.DataFrame):
-        suspects = [X.iloc[:, k] for k, dtype in enumerate(X.dtypes) if dtype.kind in "OMm"]
-    elif hasattr(X, "get_columns"):
-        others = [column for column in X.get_columns() if not column.dtype.is_numeric()]
-        suspects = [pd.Series(column.to_numpy(), name=column.name) for column in others]
-    else:
+    """Refuse a lazy frame, and any frame with a column of words, dates or durations."""
+    if isinstance(X, np.ndarray):
         return
-    for column in suspects:
+    refuse_lazy(X, "X")
+    for column in non_numeric_columns(X):
         values = column.dropna().astype(object)
         unread = values[pd.to_numeric(values, errors="coerce").isna() | (column.dtype.kind in "Mm")]
         if len(unread):

@@ -7,15 +7,16 @@ import numpy as np
 from sklbias._checks import check_choice
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.cohort._calendar import Dates, check_date_format, read_dates, split_time_zone
+from sklbias.cohort._check.dates import CENTURY, check_dates
 from sklbias.cohort._cohort import pack_target
-from sklbias.cohort._columns import check_aligned, gather_columns
-from sklbias.cohort._incident import fill_incident_gaps, read_incident
-from sklbias.cohort._make import read_columns
-from sklbias.cohort._messages import refuse_rows, show
+from sklbias.cohort._convert.calendar import check_date_format, to_dates, to_moments
+from sklbias.cohort._convert.events import to_events
+from sklbias.cohort._convert.incident import to_incident
+from sklbias.cohort._messages import show
+from sklbias.cohort._read.columns import as_column, check_aligned, gather_columns, is_scalar
+from sklbias.cohort._read.frames import split_time_zone
 
 _DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
-_CENTURY = "Two-digit years are read as 1969 to 2068; write any other year in full."
 
 
 def make_target_from_dates(
@@ -32,7 +33,8 @@ def make_target_from_dates(
     """Build the target ``y`` from columns of dates.
 
     Dates are ``datetime64``, ``date`` or ``datetime`` values, text with the year first or with
-    the month's name, or text in ``date_format``. A single date stands for every row.
+    the month's English name, or text in ``date_format``. Any of them may have a time of day. A
+    single date stands for every row.
 
     Parameters
     ----------
@@ -63,7 +65,8 @@ def make_target_from_dates(
     Raises
     ------
     ValueError
-        If a date is missing or unreadable, if ``onset <= enrolment <= exit`` fails, if only some
+        If a date is missing or unreadable, if it is a usual placeholder such as 1900-01-01 that
+        lies far from the others, if ``onset <= enrolment <= exit`` fails, if only some
         dates have a time zone, or if the indexes of pandas columns disagree.
 
     Notes
@@ -99,58 +102,29 @@ def make_target_from_dates(
             )
         given[name], zones[name] = split_time_zone(values)
     columns = gather_columns(**given, event=event, incident=incident)
-    if incident is not None:
-        mask = read_incident(columns["incident"])
-        columns["enrolment"], gaps = fill_incident_gaps(columns["enrolment"], "enrolment", mask)
-        if gaps.all():
-            columns["enrolment"], zones["enrolment"] = columns["onset"], zones["onset"]
+
+    mask = to_incident(columns.get("incident"))
+    moments = to_moments({name: columns[name] for name in given}, zones, date_format, mask)
+    events = to_events(columns.get("event"), len(columns["onset"]), event_value)
+
     two_digit = "%y" in (date_format or "") and any(columns[n].dtype.kind != "M" for n in given)
-    moments = _on_one_clock(
-        {name: read_dates(columns.pop(name), name, date_format, zones[name]) for name in given}
-    )
-    if incident is not None:
-        at_onset = gaps | (mask & (moments["enrolment"] < moments["onset"]))
-        moments["enrolment"] = np.where(at_onset, moments["onset"], moments["enrolment"])
-    _check_order(moments, two_digit)
-    for field, end in (("time", "exit"), ("entry", "enrolment")):
-        # Dates subtract exactly, so equal spans stay equal in any unit.
-        columns[field] = (moments[end] - moments["onset"]) / np.timedelta64(1, "D") / _DAYS_IN[unit]
-    target = pack_target(*read_columns(columns, event_value))
+    check_dates(moments, mask, two_digit)
     if two_digit:
         first, last = moments["onset"].min(), moments["exit"].max()
-        warn(f"The dates were taken to run from {show(first)} to {show(last)}. {_CENTURY}")
-    return target
+        warn(f"The dates were taken to run from {show(first)} to {show(last)}. {CENTURY}")
+    # Dates subtract exactly, so equal spans stay equal in any unit.
+    time, entry = (
+        (moments[end] - moments["onset"]) / np.timedelta64(1, "D") / _DAYS_IN[unit]
+        for end in ("exit", "enrolment")
+    )
+    return pack_target(time, events, entry, mask)
 
 
-def _on_one_clock(dates: dict[str, Dates]) -> dict[str, Array]:
-    local = {name: column.local for name, column in dates.items()}
-    utc = {name: column.utc for name, column in dates.items() if column.utc is not None}
-    if not utc or all((days == days.astype("datetime64[D]")).all() for days in local.values()):
-        return local
-    if len(utc) < len(local):
-        raise ValueError(
-            f"There is a time zone in {' and '.join(utc)} but none in "
-            f"{' or '.join(name for name in local if name not in utc)}. Give one to each with "
-            ".dt.tz_localize(zone), or to none with .dt.tz_localize(None)."
-        )
-    return utc
-
-
-def _check_order(moments: dict[str, Array], two_digit: bool) -> None:
-    for earlier, later, note in (
-        ("onset", "enrolment", "For a subject enrolled before onset, give onset as enrolment."),
-        ("enrolment", "exit", "A subject who left before enrolment is not in the cohort."),
-    ):
-        start, end = moments[earlier], moments[later]
-        wrong = end < start
-        if two_digit:
-            note = _CENTURY
-        elif (
-            wrong.any()
-            and (end.astype("datetime64[D]") == start.astype("datetime64[D]"))[wrong].all()
-        ):
-            note = (
-                "They fall on one day: drop the time of day from all dates, with .dt.normalize()."
-            )
-        mend = f"Check those dates, and the order of their day and month. {note}"
-        refuse_rows(wrong, f"{later} is before {earlier}", mend, end, start)
+def as_date(value: Any, name: str) -> np.datetime64:
+    """Validate one date, in any spelling that has one meaning."""
+    if not is_scalar(value):
+        raise ValueError(f"{name} must be one date; got {show(value)}.")
+    try:
+        return to_dates(as_column(value, name), name, None, None).local[0]
+    except ValueError:
+        raise ValueError(f'{name} must be a date, such as "1975-01-31"; got {value!r}.') from None

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import numpy as np
-
 from sklbias._typing import Array
+from sklbias.cohort._check.durations import check_durations
 from sklbias.cohort._cohort import pack_target
-from sklbias.cohort._columns import gather_columns
-from sklbias.cohort._durations import read_durations
-from sklbias.cohort._events import read_events
-from sklbias.cohort._incident import read_incident
+from sklbias.cohort._convert.durations import to_durations
+from sklbias.cohort._convert.events import to_events
+from sklbias.cohort._convert.incident import to_incident
+from sklbias.cohort._read.columns import gather_columns
 
 
 def make_target(
@@ -83,18 +82,15 @@ def make_target(
     columns = gather_columns(
         time=time, follow_up=follow_up, entry=entry, event=event, incident=incident
     )
-    return pack_target(*read_columns(columns, event_value))
+    return pack_target(*clean_fields(columns, event_value))
 
 
-def read_columns(
+def clean_fields(
     columns: dict[str, Array], event_value: Any = None
 ) -> tuple[Array, Array, Array | None, Array | None]:
-    """Return new, valid time, event, entry and incident from the result of ``gather_columns``."""
-    incident = read_incident(columns["incident"]) if "incident" in columns else None
-    durations = {name: columns[name] for name in columns if name not in ("event", "incident")}
-    time, entry = read_durations(durations, incident)
-    if "event" in columns:
-        return time, read_events(columns["event"], event_value), entry, incident
-    if event_value is not None:
-        raise ValueError("event_value was given without event. Pass the column of codes as event.")
-    return time, np.ones(len(time), dtype=bool), entry, incident
+    """Convert and check the columns that were read: new time, event, entry and incident."""
+    incident = to_incident(columns.get("incident"))
+    durations = to_durations(columns, incident)
+    event = to_events(columns.get("event"), len(next(iter(columns.values()))), event_value)
+    time, entry = check_durations(durations, incident)
+    return time, event, entry, incident

@@ -8,18 +8,18 @@ import pandas as pd
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._columns import (
+from sklbias.cohort._convert.float32 import restore_ticks
+from sklbias.cohort._convert.numbers import is_timedelta, to_numbers
+from sklbias.cohort._make import clean_fields
+from sklbias.cohort._messages import describe_rows, refuse_rows, show, show_all
+from sklbias.cohort._read.columns import (
     as_column,
     check_aligned,
     check_length,
     distinct_values,
     is_scalar,
 )
-from sklbias.cohort._float32 import restore_ticks
-from sklbias.cohort._forms import split_target
-from sklbias.cohort._make import read_columns
-from sklbias.cohort._messages import describe_rows, refuse_rows, show, show_all
-from sklbias.cohort._numbers import is_timedelta, read_numbers
+from sklbias.cohort._read.forms import split_target
 from sklbias.sampling._choice import as_sampling
 
 __all__ = ["as_cohort", "as_labels", "as_times", "check_aligned", "informative_rows"]
@@ -37,7 +37,7 @@ def as_cohort(y: Any, sampling: Any, sample_weight: Any = None, groups: Any = No
     ``informative`` rows are positive.
     """
     sampling = as_sampling(sampling)
-    time, event, entry, incident = read_columns(split_target(y))
+    time, event, entry, incident = clean_fields(split_target(y))
     check_aligned(y=y, sample_weight=sample_weight, censoring_groups=groups)
     weight = _as_weights(sample_weight, len(time))
     codes = None if groups is None else as_labels(groups, "censoring_groups", len(time))[0]
@@ -64,7 +64,7 @@ def _as_weights(sample_weight: Any, n_rows: int) -> Array:
     column = as_column(sample_weight, name)
     if is_timedelta(column):
         raise ValueError(f"{name} holds timedeltas. Give how many subjects each row stands for.")
-    weight = read_numbers(column, name)
+    weight = to_numbers(column, name)
     if is_scalar(sample_weight):
         weight = np.repeat(weight, n_rows)
     check_length(weight, name, n_rows, "y")
@@ -134,5 +134,5 @@ def as_times(times: Any, name: str = "times") -> Array:
     column = as_column(times, name)
     if column.dtype == bool:
         raise ValueError(f"{name} must be a number or a list of numbers; got True or False.")
-    numbers = read_numbers(column, name)
+    numbers = to_numbers(column, name)
     return restore_ticks(numbers[None])[0] if column.dtype == np.float32 else numbers

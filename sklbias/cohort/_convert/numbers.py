@@ -1,4 +1,4 @@
-"""Reading a column of numbers or durations."""
+"""Converting a column of numbers or durations."""
 
 import re
 from datetime import date, timedelta
@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sklbias._typing import Array
 from sklbias.cohort._messages import refuse_missing, refuse_rows, show
@@ -33,13 +34,13 @@ def is_timedelta(column: Array) -> bool:
     return column.dtype.kind == "m" or isinstance(column[0], timedelta | np.timedelta64)
 
 
-def read_numbers(column: Array, name: str) -> Array:
+def to_numbers(column: Array, name: str) -> Array:
     """Return a new array of finite floats from the result of ``as_column``; timedeltas in days."""
     if column.dtype.kind == "M" or isinstance(column[0], date | np.datetime64):
         raise ValueError(f"{name} holds dates, such as {show(column[0])}. {_DATE_MEND}")
     if is_timedelta(column):
-        return _read_days(column, name)
-    numbers = _read_objects(column, name) if column.dtype == object else column.astype(np.float64)
+        return _to_days(column, name)
+    numbers = _parse_numbers(column, name) if column.dtype == object else column.astype(np.float64)
     if not np.isfinite(numbers).all():
         refuse_missing(np.isnan(numbers), name)
         mend = "Give finite values."
@@ -49,7 +50,7 @@ def read_numbers(column: Array, name: str) -> Array:
     return numbers
 
 
-def _read_days(column: Array, name: str) -> Array:
+def _to_days(column: Array, name: str) -> Array:
     if column.dtype == object:
         refuse_rows(
             np.array([not isinstance(value, timedelta | np.timedelta64) for value in column]),
@@ -66,7 +67,9 @@ def _read_days(column: Array, name: str) -> Array:
     return column / np.timedelta64(1, "D")
 
 
-def _read_objects(column: Array, name: str) -> Array:
+def _parse_numbers(column: Array, name: str) -> Array:
+    if pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float"):
+        return column.astype(np.float64)
     parsed = list(map(parse_number, column))
     unread = np.array([number is None for number in parsed])
     if unread.any():

@@ -8,8 +8,9 @@ from sklearn.exceptions import DataConversionWarning
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.cohort._columns import as_array, gather_columns
 from sklbias.cohort._messages import show, show_all
+from sklbias.cohort._read.columns import as_array, gather_columns
+from sklbias.cohort._read.frames import column_labels, refuse_lazy
 
 _FIELDS = ("time", "event", "entry", "incident")
 _MEND = "Name each column with y = make_target(time=..., event=..., entry=...)."
@@ -21,11 +22,10 @@ def split_target(y: Any) -> dict[str, Array]:
         raise ValueError(f"This requires y to be passed, but the target y is None. {_MEND}")
     if isinstance(y, Mapping):
         raise ValueError(f"y must be an array or a data frame; got a {type(y).__name__}. {_MEND}")
-    if hasattr(y, "shape") and hasattr(y, "columns"):
-        # An Arrow table keeps its data, not its names, in `columns`.
-        labels = list(y.column_names if hasattr(type(y), "column_names") else y.columns)
-        if len(labels) != 1 or isinstance(labels[0], str):
-            return _by_name(y, labels)
+    refuse_lazy(y, "y")
+    labels = column_labels(y)
+    if labels is not None and (len(labels) != 1 or isinstance(labels[0], str)):
+        return _by_name(y, labels)
     array = as_array(y, "y")
     if array.ndim == 0:
         raise ValueError(f"y must have one row a subject; got {show(y)}. {_MEND}")

@@ -4,15 +4,19 @@ import numpy as np
 import pandas as pd
 
 from sklbias._typing import Array
-from sklbias.cohort._columns import distinct_values
-from sklbias.cohort._events import normalise_code
+from sklbias.cohort._convert.events import normalise_code
 from sklbias.cohort._messages import refuse_missing, refuse_rows
+from sklbias.cohort._read.columns import distinct_values
 
 
-def read_incident(column: Array) -> Array:
-    """Return a new boolean array from the result of ``as_column``."""
+def to_incident(column: Array | None) -> Array | None:
+    """Return a new boolean array from the result of ``as_column``, if there is one."""
+    if column is None:
+        return None
     if column.dtype == bool:
         return column.copy()
+    if column.dtype.kind in "iuf" and ((column == 0) | (column == 1)).all():
+        return column == 1
     rows, values = distinct_values(column, "incident")
     codes = np.fromiter(map(normalise_code, values), dtype=object, count=len(values))
     refuse_rows(

@@ -1,48 +1,32 @@
-"""Reading time, entry and follow-up together: one unit, one order, and their ties kept."""
+"""The order of onset, entry and exit, allowing for rounding."""
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.cohort._float32 import FLOAT32_TOLERANCE, restore_ticks
-from sklbias.cohort._incident import fill_incident_gaps
+from sklbias.cohort._convert.durations import Durations
+from sklbias.cohort._convert.float32 import FLOAT32_TOLERANCE
 from sklbias.cohort._messages import refuse_rows
-from sklbias.cohort._numbers import is_timedelta, read_numbers
 from sklbias.numerics._ties import TIE_TOLERANCE
 
 # Late entries in more than this share of rows are a wrong column rather than slips of typing.
 _MANY = 0.05
 
 
-def read_durations(columns: dict[str, Array], incident: Array | None) -> tuple[Array, Array | None]:
-    """Return new arrays of time and entry from columns ``time`` or ``follow_up``, and ``entry``.
+def check_durations(durations: Durations, incident: Array | None) -> tuple[Array, Array | None]:
+    """Return time and entry. Where there are entries, ``0 <= entry <= time`` holds exactly."""
+    numbers, coarse = durations
+    if "entry" not in numbers:
+        return numbers["time"], None
 
-    Where there are entries, ``0 <= entry <= time`` holds exactly.
-    """
-    at_onset = None
-    if incident is not None and "entry" in columns:
-        filled, at_onset = fill_incident_gaps(columns["entry"], "entry", incident)
-        columns = columns | {"entry": filled}
-    numbers = {name: _read_duration(column, name) for name, column in columns.items()}
-    if incident is not None and at_onset is not None:
-        entry = numbers["entry"]
-        entry[at_onset] = 0
-        if "time" in numbers:  # A follow-up that began before onset would not be the time.
-            entry[incident & (entry < 0)] = 0
+    tolerance = FLOAT32_TOLERANCE if coarse else TIE_TOLERANCE
+    entry = numbers["entry"]
+    if incident is not None:
         refuse_rows(
             incident & (entry > 0),
             "entry is after onset for an incident subject",
             "Incident subjects were followed from onset: give them entry 0, or incident=False.",
             entry,
         )
-    _check_one_unit(columns, numbers)
-    coarse = any(column.dtype == np.float32 for column in columns.values())
-    if coarse:
-        numbers = dict(zip(numbers, restore_ticks(np.array(list(numbers.values()))), strict=True))
-    if "entry" not in numbers:
-        return numbers["time"], None
-
-    tolerance = FLOAT32_TOLERANCE if coarse else TIE_TOLERANCE
-    entry = numbers["entry"]
     if "follow_up" in numbers:
         follow_up = numbers["follow_up"]
         _clip_at_zero(entry, "entry", follow_up, tolerance)
@@ -61,25 +45,6 @@ def read_durations(columns: dict[str, Array], incident: Array | None) -> tuple[A
         entry = np.where(rounded if coarse else rounded & (entry > time), time, entry)
         _check_order(time, entry)
     return time, entry
-
-
-def _read_duration(column: Array, name: str) -> Array:
-    if isinstance(column[0], bool | np.bool_):
-        raise ValueError(
-            f"{name} holds True and False, not durations. Is it the event? Name each column in "
-            "make_target(time=..., event=..., entry=...)."
-        )
-    return read_numbers(column, name)
-
-
-def _check_one_unit(columns: dict[str, Array], numbers: dict[str, Array]) -> None:
-    in_days = [name for name, column in columns.items() if is_timedelta(column)]
-    for name in columns if in_days else ():
-        if name not in in_days and numbers[name].any():
-            raise ValueError(
-                f"{in_days[0]} holds timedeltas, but {name} holds plain numbers of unknown unit. "
-                f'Give both in one form, as with pandas.to_timedelta({name}, unit="D") for days.'
-            )
 
 
 def _clip_at_zero(values: Array, name: str, other: Array, tolerance: float) -> None:

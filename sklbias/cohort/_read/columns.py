@@ -9,6 +9,7 @@ import pandas as pd
 
 from sklbias._typing import Array
 from sklbias.cohort._messages import refuse_missing, refuse_rows, show
+from sklbias.cohort._read.frames import refuse_lazy
 
 # Only these compatibility forms are folded: NFKC would turn 10 with a footnote mark into 102.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
@@ -28,8 +29,11 @@ def as_array(values: Any, name: str) -> Array:
             f"{name} must hold one value a row, in order; got a {type(values).__name__}. "
             "Pass a list, an array or a column."
         )
+    refuse_lazy(values, name)
     if isinstance(values, Iterator | ValuesView):
         values = list(values)
+    if hasattr(values, "to_pylist") and getattr(values, "null_count", 0):
+        values = values.to_pylist()  # NumPy would get a category for a null in an Arrow dictionary.
     try:
         array = np.asarray(values)
     except ValueError:
@@ -58,21 +62,30 @@ def as_column(values: Any, name: str, *, gaps: bool = False) -> Array:
     if kind == "c":
         raise ValueError(f"Complex data not supported: {name} must be real.")
     if kind not in "biufmM":
-        column = np.fromiter(map(trim, column.tolist()), dtype=object, count=len(column))
+        column = _trim_all(column.astype(object, copy=False))
     if kind not in "biuf" and not gaps:
         refuse_missing(pd.isna(column), name)
     return column
+
+
+def _trim_all(column: Array) -> Array:
+    held = pd.api.types.infer_dtype(column, skipna=False)
+    if held in ("floating", "integer", "boolean", "date", "datetime"):
+        return column
+    # Only among text are equal values the same: 1, 1.0 and True would become one.
+    rows, values = pd.factorize(column) if held == "string" else (slice(None), column)
+    return np.fromiter(map(trim, values), dtype=object, count=len(values))[rows]
 
 
 def trim(value: Any) -> Any:
     """Give text one spelling of each accent and digit, and no padding; None if it is blank."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    return (
-        (normalize("NFC", value).translate(_FULL_WIDTH).strip() or None)
-        if isinstance(value, str)
-        else value
-    )
+    if not isinstance(value, str):
+        return value
+    if not value.isascii():
+        value = normalize("NFC", value).translate(_FULL_WIDTH)
+    return value.strip() or None
 
 
 def distinct_values(column: Array, name: str) -> tuple[Array, Array]:

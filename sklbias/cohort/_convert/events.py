@@ -1,4 +1,4 @@
-"""Reading a column of event indicators, codes or words."""
+"""Converting a column of event indicators, codes or words."""
 
 from difflib import SequenceMatcher
 from typing import Any
@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.cohort._columns import distinct_values, is_scalar, trim
+from sklbias.cohort._convert.numbers import parse_number
 from sklbias.cohort._messages import refuse_missing, refuse_rows, show, show_all
-from sklbias.cohort._numbers import parse_number
+from sklbias.cohort._read.columns import distinct_values, is_scalar, trim
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "missing", ".", "?")
 
 
-def read_events(column: Array, event_value: Any = None) -> Array:
-    """Return a new boolean array from the result of ``as_column``, True for each event."""
+def to_events(column: Array | None, n_rows: int, event_value: Any = None) -> Array:
+    """Return a new boolean array, True for each event. With no column, every row is one."""
+    if column is None:
+        if event_value is not None:
+            raise ValueError(
+                "event_value was given without event. Pass the column of codes as event."
+            )
+        return np.ones(n_rows, dtype=bool)
     if column.dtype.kind in "mM":
         raise ValueError(
             "event holds dates or durations, but must say whether each row ended in the event. "

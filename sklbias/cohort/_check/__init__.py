@@ -1,0 +1,1 @@
+"""Step 3: whether the converted columns can all be true of one subject."""
