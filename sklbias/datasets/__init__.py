@@ -1,7 +1,7 @@
 """Real and simulated cohorts."""
 
 from sklbias.datasets._population import Population
-from sklbias.datasets._real import load_channing_house, load_leukemia, load_myeloma
+from sklbias.datasets._real import load_channing_house, load_leukemia, load_myeloma, load_senators
 from sklbias.datasets._simulate import make_prevalent_cohort
 
 __all__ = [
@@ -9,5 +9,6 @@ __all__ = [
     "load_channing_house",
     "load_leukemia",
     "load_myeloma",
+    "load_senators",
     "make_prevalent_cohort",
 ]

@@ -1,20 +1,26 @@
 """The bundled cohorts. ``data/README.md`` gives their credits and licences."""
 
 from importlib.resources import files
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sklbias._checks import check_number
 from sklbias._typing import Array
-from sklbias.cohort import make_target
+from sklbias.cohort import make_target, make_target_from_dates
+from sklbias.cohort._dates import as_date
+
+_SENATE_RECORDS_END = pd.Timestamp("2013-10-01")
 
 
 def load_channing_house(origin: float = 65) -> tuple[pd.DataFrame, Array]:
     """Load the residents of a retirement centre in Palo Alto, 1964 to 1975 (Hyde 1980).
 
-    Only those who lived long enough to move in were seen. Counted from age 65 the cohort is
-    approximately length-biased; counted from birth it is only left-truncated.
+    Only those who lived long enough to move in were seen. The cohort is not length-biased, from
+    any origin: entries would then thin out with age, but a third as many came at 65 to 68 as at
+    71 to 74. Fit with ``sampling="prevalent"`` or ``"left-truncated"``.
 
     Parameters
     ----------
@@ -94,6 +100,61 @@ def load_myeloma() -> tuple[pd.DataFrame, Array]:
     data = _read("myeloma")
     y = make_target(time=data["futime"], event=data["death"], entry=data["entry"])
     return data[["year"]] + 1900, y
+
+
+def load_senators(census: Any = "1975-01-01", *, return_truth: bool = False) -> tuple[Any, ...]:
+    """Load the Canadian senators who were sitting on one day, followed until they left.
+
+    This is a real prevalent cohort whose answer is known, as every term from 1867 to 2013 is on
+    record. A census finds long terms more often than short ones.
+
+    Parameters
+    ----------
+    census : date, str or int, default="1975-01-01"
+        The day of enrolment, from 23 October 1867 to 30 September 2013. A year means 1 January.
+    return_truth : bool, default=False
+
+    Returns
+    -------
+    X : DataFrame
+        ``year``, the calendar year of appointment. It all but fixes ``entry``, so only
+        ``sampling="left-truncated"`` can take it as a covariate.
+    y : structured array
+        Departures for any reason, with ``time`` and ``entry`` in years since appointment. Those
+        still sitting on 1 October 2013 are censored.
+    truth : structured array
+        Only if ``return_truth``: the terms of all who were appointed in the 40 years up to the
+        census. None is censored for a census up to 1975; for a later one, estimate their mean
+        with ``sampling="unbiased"``.
+
+    Examples
+    --------
+    >>> from sklbias import LengthBiasedNPMLE
+    >>> from sklbias.datasets import load_senators
+    >>> X, y, truth = load_senators(census="1975-01-01", return_truth=True)
+    >>> corrected = LengthBiasedNPMLE().fit(None, y).mean_
+    >>> print(f"{y['time'].mean():.1f} {corrected:.1f} {truth['time'].mean():.1f}")
+    21.5 16.6 15.7
+    """
+    is_year = isinstance(census, Integral) or (isinstance(census, str) and len(census) == 4)
+    day = pd.Timestamp(as_date(f"{census}-01-01" if is_year else census, "census")).normalize()
+    data = _read("senators").apply(pd.to_datetime)
+    start, end, event = (
+        data["appointed"],
+        data["left"].fillna(_SENATE_RECORDS_END),
+        data["left"].notna(),
+    )
+    sitting = (start <= day) & (day < end)
+    if not sitting.any():
+        raise ValueError(f"census must be from 1867-10-23 to 2013-09-30; got {census!r}.")
+    X = pd.DataFrame({"year": start[sitting].dt.year.to_numpy(dtype=int)})
+    y = make_target_from_dates(
+        onset=start[sitting], enrolment=day, exit=end[sitting], event=event[sitting]
+    )
+    if not return_truth:
+        return X, y
+    recent = (start <= day) & (start > day - pd.DateOffset(years=40))
+    return X, y, make_target(time=(end - start)[recent].dt.days / 365.25, event=event[recent])
 
 
 def _read(name: str) -> pd.DataFrame:

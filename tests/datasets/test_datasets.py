@@ -1,13 +1,17 @@
 import numpy as np
+import pandas as pd
 import pytest
+from lifelines.datasets import load_canadian_senators
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from sklbias import LengthBiasedNPMLE
 from sklbias.datasets import (
     Population,
     load_channing_house,
     load_leukemia,
     load_myeloma,
+    load_senators,
     make_prevalent_cohort,
 )
 
@@ -30,6 +34,36 @@ def test_the_real_cohorts_match_their_sources():
     assert (len(y), X["year"].min(), X["year"].max()) == (3882, 1947, 1996)
     with pytest.raises(ValueError, match="origin"):
         load_channing_house(origin=780)
+
+
+def test_entries_at_channing_house_rise_with_age_as_length_biased_ones_cannot():
+    counts = np.histogram(load_channing_house()[1]["entry"], [0, 3, 6, 9, 99])[0]
+    assert counts[0] < counts[2] / 3
+
+
+@pytest.mark.parametrize("census", ["1975-01-01", 1975, "1975", "1 Jan 1975", pd.Timestamp("1975")])
+def test_the_senators_of_1975(census):
+    X, y, truth = load_senators(census=census, return_truth=True)
+    means = y["time"].mean(), LengthBiasedNPMLE().fit(X, y).mean_, truth["time"].mean()
+    assert means == pytest.approx((21.5, 16.6, 15.7), abs=0.05)
+    assert y["event"].all() and truth["event"].all()
+
+
+@pytest.mark.parametrize("census", ["1900-01-01", "1960-01-01", "1970-01-01", "2005-06-30"])
+def test_the_senators_match_their_source(census):
+    source = load_canadian_senators()
+    source = source[
+        (source["start_date"].str[:10] <= census) & (source["end_date"].str[:10] > census)
+    ]
+    _, y = load_senators(census)
+    assert_allclose(np.sort(y["time"]) * 365.25, np.sort(source["diff_days"]))
+    assert y["event"].sum() == source["observed"].sum()
+
+
+@pytest.mark.parametrize("census", [1860, "2013-10-01", "01/02/1975", None, [1975], 1975.5])
+def test_a_census_is_one_day_within_the_records(census):
+    with pytest.raises(ValueError, match="census must be"):
+        load_senators(census)
 
 
 @pytest.mark.parametrize("options", TRUTHS, ids=str)
