@@ -17,8 +17,7 @@ def main():
     X, y = make_prevalent_cohort(1000, coef=(2, -2), random_state=0)
     search = GridSearchCV(DensityRatioRegressor(), {"link": ["identity", "log"]}, n_jobs=-1)
     cluster = LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with cluster, Client(cluster) as client, parallel_config(backend="dask"):
-        client.amm.stop()  # keep the copy of the data that each worker has received
+    with cluster, Client(cluster), parallel_config(backend="dask"):
         search.fit(X, y)
         remote = bootstrap(search, X, y, n_resamples=100, random_state=0, n_jobs=-1)
     local = bootstrap(search, X, y, n_resamples=100, random_state=0)

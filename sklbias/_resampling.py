@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from sklearn import config_context, get_config
+from joblib import effective_n_jobs, wrap_non_picklable_objects
+from joblib.parallel import MultiprocessingBackend, get_active_backend
+from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from sklbias._checks import check_number, check_size
@@ -28,17 +31,24 @@ class Resamples:
     n_failed: int
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class _Job:
-    """All that a worker needs, as one object, which Dask sends to each worker once."""
+    """All that a worker needs to run any of the resamples."""
 
     task: Callable[[np.random.Generator], Any]
     entropy: int
-    sklearn_config: dict[str, Any]
 
-    def __sizeof__(self) -> int:
-        # joblib scatters an argument only if it looks large, and cannot see inside the task.
-        return 2**20
+    def __call__(self, start: int, stop: int) -> list[Array | str]:
+        # One BLAS thread everywhere: no oversubscription, and the same rounding on every backend.
+        with _thread_pools().limit(limits=1), refitting():
+            return [self._run(number) for number in range(start, stop)]
+
+    def _run(self, number: int) -> Array | str:
+        try:
+            value = np.asarray(self.task(np.random.default_rng([self.entropy, number])), float)
+        except (ValueError, FloatingPointError) as error:
+            return str(error)
+        return value if np.isfinite(value).all() else "The statistic was not finite."
 
 
 def run_resamples(
@@ -58,28 +68,49 @@ def run_resamples(
     check_number("n_resamples", n_resamples, at_least=2, integer=True)
     # Each result is an array of its own until they are stacked, which costs about 20 numbers more.
     check_size(n_resamples, n_values + 20, "The draws", "Use fewer resamples, or ask for less.")
-    job = _Job(task, int(make_rng(random_state).integers(2**63)), get_config())
-    n_batches = min(n_resamples, _BATCHES_PER_WORKER * effective_n_jobs(n_jobs))
-    n_batches = max(n_batches, -(-n_resamples // _LONGEST_BATCH))
-    batches = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
-        delayed(_run_batch)(job, int(batch[0]), int(batch[-1]) + 1)
-        for batch in np.array_split(np.arange(n_resamples), n_batches)
-    )
     from tqdm import tqdm
 
+    job = _Job(task, int(make_rng(random_state).integers(2**63)))
+    n_workers = effective_n_jobs(n_jobs)
+    n_batches = min(n_resamples, _BATCHES_PER_WORKER * n_workers)
+    n_batches = max(n_batches, -(-n_resamples // _LONGEST_BATCH))
+    backend = get_active_backend()[0]
+    return_as = "generator" if backend.supports_return_generator else "list"
     outcomes: list[Array | str] = []
-    with tqdm(total=n_resamples, disable=not verbose, unit="resample") as progress:
-        for batch in batches:
+    with (
+        _sent_to_workers(job, backend) if n_workers > 1 else nullcontext(job) as run,
+        tqdm(total=n_resamples, disable=not verbose, unit="resample") as progress,
+    ):
+        for batch in Parallel(n_jobs=n_jobs, return_as=return_as, batch_size=1)(
+            delayed(_run_batch)(run, int(batch[0]), int(batch[-1]) + 1)
+            for batch in np.array_split(np.arange(n_resamples), n_batches)
+        ):
             outcomes += batch
             progress.update(len(batch))
     return _collect(outcomes)
 
 
+def _sent_to_workers(job: _Job, backend: Any) -> AbstractContextManager[Any]:
+    """Stand in for the job in a form that suits the backend."""
+    if hasattr(getattr(backend, "client", None), "register_plugin"):
+        from sklbias._dask import kept_on_workers
+
+        return kept_on_workers(job, backend.client)
+    if isinstance(backend, MultiprocessingBackend):  # Its plain pickle takes no lambda or closure.
+        return nullcontext(wrap_non_picklable_objects(job, keep_wrapper=False))
+    return nullcontext(job)
+
+
 def make_rng(random_state: Seed) -> np.random.Generator:
-    """Turn any of the usual kinds of ``random_state`` into a generator."""
+    """Turn any of the usual kinds of ``random_state`` into a generator.
+
+    As in scikit-learn, None draws on NumPy's global state, which ``numpy.random.seed`` fixes.
+    """
+    if random_state is None:
+        return np.random.default_rng(check_random_state(None).randint(2**31 - 1, size=4))
     if isinstance(random_state, np.random.RandomState):
         random_state = int(random_state.randint(2**31 - 1))
-    if random_state is not None and not isinstance(random_state, np.random.Generator):
+    if not isinstance(random_state, np.random.Generator):
         check_number("random_state", random_state, at_least=0, integer=True)
     return np.random.default_rng(random_state)
 
@@ -109,18 +140,8 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _run_batch(job: _Job, start: int, stop: int) -> list[Array | str]:
-    # One BLAS thread everywhere: no oversubscription, and the same rounding on every backend.
-    with _thread_pools().limit(limits=1), config_context(**job.sklearn_config), refitting():
-        return [_run_one(job, number) for number in range(start, stop)]
-
-
-def _run_one(job: _Job, number: int) -> Array | str:
-    try:
-        value = np.asarray(job.task(np.random.default_rng([job.entropy, number])), dtype=float)
-    except (ValueError, FloatingPointError) as error:
-        return str(error)
-    return value if np.isfinite(value).all() else "The statistic was not finite."
+def _run_batch(run: Callable[[int, int], Any], start: int, stop: int) -> Any:
+    return run(start, stop)
 
 
 def _collect(outcomes: list[Array | str]) -> Resamples:

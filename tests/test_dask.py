@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_client
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
@@ -24,7 +24,6 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"d
 @pytest.fixture(scope="module")
 def client():
     with LocalCluster(2, threads_per_worker=1, **LOCAL) as cluster, Client(cluster) as client:
-        client.amm.stop()  # as the manual advises: it would drop a worker's copy between batches
         yield client
 
 
@@ -41,6 +40,7 @@ def everything(n_jobs):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:n_resamples=9 is too few")
 def test_results_equal_those_of_a_local_run(client):
     with parallel_config(backend="dask"):
         remote = everything(-1)
@@ -58,6 +58,8 @@ def test_the_data_reach_each_worker_once(client):
         mark = 0.0
 
         def __call__(self, model):
+            if np.random.default_rng().random() < 0.2:
+                get_client().amm.run_once()  # drops the idle copies of whatever was scattered
             return self.mark
 
         def __getstate__(self):
@@ -72,6 +74,8 @@ def test_the_data_reach_each_worker_once(client):
         )
     assert result.distribution.min() >= 1
     assert len(np.unique(result.distribution)) <= 2
+    left = client.run(lambda dask_worker: [name for name in dask_worker.plugins if "sklb" in name])
+    assert not any(left.values())
 
 
 def interrupt_a_bootstrap(folder):
