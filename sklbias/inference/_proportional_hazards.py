@@ -1,3 +1,180 @@
-"""Pending."""
+"""The test that hazard ratios stay the same over time (Grambsch and Therneau 1994)."""
 
-proportional_hazards_test = None
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from sklbias._checks import check_choice
+from sklbias._printing import captioned
+from sklbias._typing import Array
+from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import check_aligned
+from sklbias.estimators._cox import LBProportionalHazards
+from sklbias.inference._clusters import as_clusters
+from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._score_test import ScoreTest
+from sklbias.inference._training import Training, training_data
+from sklbias.numerics._design import whiten
+from sklbias.numerics._sums import Spans
+from sklbias.sampling._base import has_follow_up
+from sklbias.solvers._cox.influence import Influence
+from sklbias.solvers._cox.partial import PartialLikelihood
+from sklbias.solvers._cox.risk_sets import RiskSets
+from sklbias.solvers._cox.rows import CoxRows
+
+
+def proportional_hazards_test(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    transform: str = "km",
+    clusters: Any = None,
+    sample_weight: Any = None,
+) -> pd.DataFrame:
+    """Test, feature by feature, that a Cox model's hazard ratios do not change with time.
+
+    Each row is the score test that a coefficient drifts in step with a function of time, as in
+    R's ``cox.zph``. The weighted equation of ``"length-biased"`` gets a sandwich variance. A spline
+    fit is tested by the partial likelihood given entry, which holds under every sampling, so that
+    a flaw in its baseline or its rate of onsets is not taken for a drift.
+
+    Parameters
+    ----------
+    model : fitted LBProportionalHazards, or a pipeline or search that ends in one
+    X, y
+        The training data.
+    transform : {"km", "identity", "rank", "log"}, default="km"
+        The function of time: one minus the rows' Kaplan-Meier curve, the time, its rank among all
+        the rows' times, or its logarithm.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of rows that are not independent. The variance is then a sandwich summed by cluster.
+    sample_weight : array-like of shape (n_samples,), optional
+        Those of the fit.
+
+    Returns
+    -------
+    DataFrame
+        With columns ``statistic``, ``df`` and ``p_value``. There is a row for each column of
+        ``X``, so that a factor or a spline term made by a pipeline is tested whole, and then
+        ``"global"`` for all at once. A feature that does not vary has ``df`` 0 and NaN.
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import load_channing_house
+    >>> from sklbias.inference import proportional_hazards_test
+    >>> X, y = load_channing_house()
+    >>> male = X[["sex"]] == "Male"
+    >>> model = LBProportionalHazards("left-truncated").fit(male, y)
+    >>> proportional_hazards_test(model, male, y).index.tolist()
+    ['sex', 'global']
+    """
+    check_choice("transform", transform, ("km", "identity", "rank", "log"))
+    check_aligned(X=X, y=y, clusters=clusters)
+    training = training_data(model, X, y, sample_weight)
+    if not isinstance(training.estimator, LBProportionalHazards):
+        raise ValueError(
+            f"proportional_hazards_test is for LBProportionalHazards; got "
+            f"{type(training.estimator).__name__}. For any model, use cross_val_check."
+        )
+    coefficients = Coefficients.of(model, training)
+    coefficients.refuse_penalty("The test of proportional hazards")
+
+    cohort, used = _cohort_to_test(training), training.rows.copy()
+    used[used] = kept = cohort.informative
+    features, strata = training.fit.split(training.X if kept.all() else training.X[kept])
+    cohort = cohort.take(kept)
+    design = whiten(features, cohort.weight, strata)
+    rows = CoxRows.of(cohort, training.estimator.ties, strata)
+    likelihood = PartialLikelihood(rows, design.matrix[rows.rows])
+    search = likelihood.maximize(design.reduce(coefficients.values), tol=1e-9, max_iter=100)
+    if not search.converged:
+        raise ValueError(
+            "The partial likelihood has no maximum, so there are no hazard ratios to test. A level "
+            "may have no event, or there may be too few events. Merge rare levels or drop columns."
+        )
+    drift = _transformed(cohort, transform)[np.searchsorted(cohort.unique_times, rows.times)]
+    test = _drift_test(likelihood, search.point, drift, as_clusters(clusters, used))
+
+    # Each feature's own direction among the whitened ones.
+    loadings = (design.matrix.T * cohort.weight) @ features * design.basis.any(axis=1)
+    loadings /= np.maximum(np.linalg.norm(loadings, axis=0), np.finfo(float).tiny)
+    terms = coefficients.terms.by_term()
+    found = [test.along(_span(loadings[:, columns])) for columns in terms.values()]
+    found.append(test.along(np.eye(design.rank)))
+    if found[-1][1] == 0:
+        raise ValueError(
+            "There is nothing to test: the features must vary among those at risk at two or more "
+            "distinct event times."
+        )
+    index = pd.Index([*terms, "global"], name="feature")
+    table = pd.DataFrame(found, index, ["statistic", "df"])
+    table["p_value"] = chdtrc(table["df"], table["statistic"])
+    return captioned(table, f"Tests of proportional hazards, against a drift in {transform} time")
+
+
+def _cohort_to_test(training: Training) -> Cohort:
+    cohort = training.cohort
+    if training.fit.method == "partial" or not cohort.sampling.favours_long:
+        return cohort
+    if cohort.entry is not None and has_follow_up(cohort):
+        if (given := cohort.given_entry()).event[given.informative].any():
+            return given
+    elif cohort.sampling.uniform_entry and cohort.event.all():
+        return cohort
+    raise ValueError(
+        "proportional_hazards_test needs entry times, and follow-up after them with some events. "
+        "Without those, use goodness_of_fit_test, or compare the fit with a stratified one."
+    )
+
+
+def _transformed(cohort: Cohort, transform: str) -> Array:
+    """The function of time, at each of ``unique_times``."""
+    times, events = cohort.unique_times, cohort.event_counts
+    if transform == "rank":
+        counts = events + cohort.censored_counts
+        return np.cumsum(counts) - counts / 2
+    if transform == "km":
+        spans = Spans(cohort.first_at_risk, cohort.time_index + 1, len(times))
+        survival = np.r_[1, np.cumprod(1 - events / spans.at_risk(cohort.weight))[:-1]]
+        if (late := events @ (survival < 1e-12)) > 0.1 * events.sum():
+            warn(
+                f"The Kaplan-Meier curve falls to 0 in a thin risk set before {late:,.0f} of the "
+                'events, so transform="km" is blind to a drift among them. Use transform="rank".'
+            )
+        return 1 - survival
+    if transform == "log":
+        if times[events > 0][0] <= 0:
+            raise ValueError('transform="log" needs positive event times. Use "km" or "rank".')
+        return np.log(np.where(events > 0, times, 1))
+    return times
+
+
+def _drift_test(
+    likelihood: PartialLikelihood, point: Array, drift: Array, clusters: Array | None
+) -> ScoreTest:
+    """The score for the covariates times ``drift``, less the part that the fit takes up."""
+    rows, scores = likelihood.rows, likelihood.scores(point)
+    # Neither its origin nor its unit changes the test, and the sums need it positive.
+    drift = 1e-3 + (drift - drift.min()) / (np.ptp(drift) or 1)
+    plain, once, twice = (
+        Influence(RiskSets(rows.emphasising(drift**power), scores), likelihood.matrix)
+        for power in range(3)
+    )
+    taken_up = plain.inverse @ once.information
+    influence = None
+    if rows.weighted or clusters is not None:
+        influence = once.on_gradient() - plain.on_gradient() @ taken_up
+    score = once.gradient - plain.gradient @ taken_up
+    information = twice.information - once.information @ taken_up
+    return ScoreTest(rows, score, information, influence, clusters)
+
+
+def _span(vectors: Array) -> Array:
+    """An orthonormal basis for what unit vectors span."""
+    axes, sizes, _ = np.linalg.svd(vectors, full_matrices=False)
+    return axes[:, sizes > 1e-7]

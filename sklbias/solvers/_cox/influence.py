@@ -23,6 +23,10 @@ class Influence:
     def inverse(self) -> Array:
         return np.linalg.inv(self.information)
 
+    @cached_property
+    def gradient(self) -> Array:
+        return (self.rows.event_weight - self.sets.expected) @ self.matrix
+
     def leverage(self) -> Array:
         """The share of the information that one subject of each row holds, times the rank."""
         sets, totals, mean = self.sets, self.rows.event_totals, self.sets.averaged(self.means)
@@ -39,7 +43,7 @@ class Influence:
         direct = as_event + sets.charge_means(self.means) - self.matrix * sets.expected[:, None]
         influence = self._of_subjects(direct, leverage)
         if rows.weighted:
-            pooled = rows.in_cohort(as_event / (rows.event * rows.exposure)[:, None])
+            pooled = rows.in_cohort(as_event / rows.pooled_exposure[:, None])
             influence += exposure_influence(replace(rows.cohort, groups=None), pooled)
         return influence
 

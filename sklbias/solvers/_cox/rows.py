@@ -34,8 +34,10 @@ class CoxRows:
         The event times of each stratum in turn: those of ``s`` are ``bounds[s]:bounds[s + 1]``.
     spans
         The positions among those at which each row is at risk.
-    weight, event, exposure
-        The cohort's weight; ``v``, or 0 if censored; and what divides ``r``.
+    weight, event
+        The cohort's weight; and ``v``, or 0 if censored.
+    exposure, pooled_exposure
+        What divides ``r``; and the same without regard to groups.
     """
 
     cohort: Cohort
@@ -47,6 +49,7 @@ class CoxRows:
     weight: Array
     event: Array
     exposure: Array
+    pooled_exposure: Array
     efron: bool
 
     @classmethod
@@ -66,11 +69,11 @@ class CoxRows:
         rows = np.flatnonzero(cohort.event if biased else first < last)
         # Sorting one packed key is several times faster than an argsort and a gather.
         last, rows = np.divmod(np.sort(last[rows] * len(cohort) + rows), len(cohort))
-        event, own = cohort.event[rows].astype(float), np.ones(len(rows))
+        own = pooled = np.ones(len(rows))
         if biased:
-            own = exposure(cohort, _WHO, _INSTEAD)[rows]
+            own = pooled = exposure(cohort, _WHO, _INSTEAD)[rows]
             if cohort.groups is not None:
-                event = exposure(replace(cohort, groups=None), _WHO)[rows] / own
+                pooled = exposure(replace(cohort, groups=None), _WHO)[rows]
         n_strata = 1 if strata is None else strata.max() + 1
         return cls(
             cohort,
@@ -80,10 +83,15 @@ class CoxRows:
             keys.searchsorted(np.arange(n_strata + 1) * n_times),
             Spans(first[rows] if first.any() else None, last, len(keys)),
             cohort.weight[rows],
-            event,
+            cohort.event[rows] * (pooled / own),
             own,
+            pooled,
             ties == "efron",
         )
+
+    def emphasising(self, factors: Array) -> "CoxRows":
+        """With the terms at each time multiplied by a factor, which Efron's rule needs positive."""
+        return replace(self, event=self.event * factors[self.spans.last - 1])
 
     @property
     def weighted(self) -> bool:
