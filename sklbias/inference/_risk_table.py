@@ -8,8 +8,8 @@ import pandas as pd
 from sklbias._checks import check_size
 from sklbias._printing import captioned
 from sklbias._typing import Array
-from sklbias.cohort._forms import split_target
-from sklbias.cohort._make import read_columns
+from sklbias.cohort._make import clean_fields
+from sklbias.cohort._read.forms import split_target
 from sklbias.cohort._validate import as_cohort, as_labels, as_times, check_aligned
 from sklbias.numerics._sums import Spans
 from sklbias.numerics._ties import count_up_to
@@ -53,7 +53,7 @@ def risk_table(
     2     6        1        0       1         0
     """
     check_aligned(y=y, groups=groups, sample_weight=sample_weight)
-    cohort, entry = as_cohort(y, "unbiased", sample_weight), read_columns(split_target(y))[2]
+    cohort, entry = as_cohort(y, "unbiased", sample_weight), clean_fields(split_target(y))[2]
     grid, weight = np.unique(as_times(times)), cohort.weight
     codes, labels = np.zeros(len(cohort), dtype=np.intp), np.zeros(1)
     if groups is not None:
