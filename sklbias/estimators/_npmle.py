@@ -2,34 +2,33 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
-
-from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._base import SurvivalEstimator
 from sklbias.estimators._methods._base import Method
 from sklbias.estimators._methods._npmle import Nonparametric
+from sklbias.estimators._one_population import OnePopulation
 
 
-class LengthBiasedNPMLE(SurvivalEstimator):
+class LengthBiasedNPMLE(OnePopulation):
     """The nonparametric maximum likelihood estimate of survival in the population.
 
-    It is Vardi's estimate under length bias, and Kaplan-Meier's, with or without delayed entry,
-    otherwise. The values of ``X`` are ignored, so this is the null model of any pipeline or search.
-    ``X=None`` works in ``fit`` and in the predict methods, where it gives one row.
+    It is Vardi's estimate where entry is modelled, and Kaplan-Meier's, with or without delayed
+    entry, otherwise. The values of ``X`` are ignored, so this is the null model of any pipeline or
+    search. ``X=None`` works in ``fit`` and in the predict methods, where it gives one row.
+
+    With no follow-up it is badly biased, and warns: use :class:`LengthBiasedSpline`.
 
     Parameters
     ----------
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-        How subjects came into the cohort: in proportion to their time, after surviving to their
-        entry, or from onset.
+    sampling : str or callable, default="length-biased"
+        How subjects came into the cohort. Onsets came at a steady rate (``"length-biased"``), at a
+        known one (a function of the time before enrolment), at a steadily growing one
+        (``"trend"``) or at any smooth one (``"prevalent"``); nothing is assumed of entry
+        (``"left-truncated"``); or everyone was followed from onset (``"unbiased"``).
     tol : float, default=1e-9
         The largest relative violation of the optimality condition. The log-likelihood is within
         ``tol`` times the number of subjects of its maximum.
     max_iter : int, default=200
-        The most Newton steps to take. Only length bias needs any.
+        The most Newton steps to take. A product-limit curve needs none.
 
     Attributes
     ----------
@@ -40,6 +39,9 @@ class LengthBiasedNPMLE(SurvivalEstimator):
     mean_ : float
         ``unique_times_ @ probabilities_``; a restricted mean if mass is left beyond the last time.
     log_likelihood_ : float
+        Where entry is modelled, it includes the log of the rate of onsets at each entry.
+    onset_growth_ : float
+        The relative growth of onsets in a unit of time; only with ``sampling="trend"``.
     optimality_gap_ : float
         The violation of the optimality condition at the estimate.
     n_iter_ : int
@@ -54,6 +56,8 @@ class LengthBiasedNPMLE(SurvivalEstimator):
     19.3
     >>> model.predict_survival_function(None, times=[10, 20], return_array=True).round(3)
     array([[0.891, 0.466]])
+    >>> round(LengthBiasedNPMLE(sampling="trend").fit(None, y).onset_growth_, 4)
+    0.003
     """
 
     _methods: ClassVar[dict[str, type[Method]]] = {"npmle": Nonparametric}
@@ -67,19 +71,3 @@ class LengthBiasedNPMLE(SurvivalEstimator):
 
     def _choose_method(self, cohort: Cohort) -> str:
         return "npmle"
-
-    def _check_X(self, X: Any, *, reset: bool) -> Array:
-        if X is None:
-            return np.empty((1, 0))
-        if not hasattr(X, "shape"):
-            X = np.asarray(X, dtype=object)
-        if not X.shape:
-            raise ValueError(f"X must be None or have one row a subject; got {X.item()!r}.")
-        validate_data(self, X, reset=reset, skip_check_array=True)
-        return np.empty((X.shape[0], 0))
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.no_validation = True
-        tags.input_tags.allow_nan = True
-        return tags

@@ -1,18 +1,27 @@
 """What every analysis warns of before it starts."""
 
+import numpy as np
+
+from sklbias._typing import Array
 from sklbias._warnings import is_refitting, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._stationarity import warn_unless_stationary
 from sklbias.solvers._npmle.fit import is_survey
 from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
+_FEWEST_FOR_A_CURVE = 20
 
-def warn_about_sampling(cohort: Cohort) -> None:
-    """Warn of informative rows that contradict their sampling, or leave the curve undetermined."""
+
+def warn_about_sampling(cohort: Cohort, *, risk_sets: bool = True) -> None:
+    """Warn of informative rows that contradict their sampling, or leave the curve undetermined.
+
+    ``risk_sets`` says that the answer is the whole of a curve that steps at the rows' times.
+    """
     if is_refitting():
         return
     warn_unless_stationary(cohort)
-    warn_of_empty_risk_set(cohort)
+    if risk_sets:
+        warn_of_empty_risk_set(cohort)
     if not cohort.event.any() and not is_survey(cohort):
         warn(
             "y has no events, so it sets no upper limit on survival, whatever the estimate. "
@@ -24,6 +33,23 @@ def warn_about_sampling(cohort: Cohort) -> None:
             f"{cohort.weight.sum():.3g} subjects in every interval, test and penalty. If the "
             "weights are relative, scale them to a mean of 1."
         )
+
+
+def warn_of_risk_sets(cohort: Cohort, strata: Array | None, *, has_features: bool) -> None:
+    """Warn of the first baseline that a thin or broken risk set spoils."""
+    if is_refitting() or not cohort.sampling.delays_risk:
+        return
+    note = "This concerns the predicted curves, not the coefficients." if has_features else ""
+    if strata is None:
+        warn_of_empty_risk_set(cohort, note=note)
+        return
+    order = np.argsort(strata, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
+        # Matched sets and the like are strata for the coefficients' sake, not for their curves.
+        if len(rows) >= _FEWEST_FOR_A_CURVE and warn_of_empty_risk_set(
+            cohort.take(rows), note=f"These rows are one stratum. {note}"
+        ):
+            return
 
 
 def warn_of_idle_groups(has_strata: bool) -> None:

@@ -5,13 +5,11 @@ import numpy as np
 from benchmarks.validation.harness import percent, table
 from benchmarks.validation.studies._populations import draw, law, residual_life
 from sklbias.inference._empirical._bands import Pointwise, Simultaneous
-from sklbias.inference._empirical._evidence import Options, _Bootstrap, _Likelihood
-from sklbias.inference._empirical._population import (
-    RESIDUAL_LIFE,
-    SURVIVAL,
-    Population,
-    checked_cohort,
-)
+from sklbias.inference._empirical._evidence import Likelihood
+from sklbias.inference._empirical._options import Options
+from sklbias.inference._empirical._percentiles import Bootstrap
+from sklbias.inference._empirical._population import Population, checked_cohort
+from sklbias.inference._empirical._quantities import RESIDUAL_LIFE, SURVIVAL
 
 N, NAME, REPLICATIONS, RESAMPLES = 200, "Gamma(4, 1/2)", 1000, 499
 TIMES = tuple(np.linspace(1, 3, 41))
@@ -30,7 +28,7 @@ def is_covered(y, curve, sampling, truth, seed):
     much as the limits. A test checks this short cut against the public functions.
     """
     population = Population(checked_cohort(y, sampling, None))
-    profiles = _Likelihood(population, CURVES[curve], np.array(TIMES))
+    profiles = Likelihood(population, CURVES[curve], np.array(TIMES))
     band = Simultaneous(profiles.covariance(), np.random.default_rng(seed)).threshold(0.95)
     worst = max(p.deviance(value) for p, value in zip(profiles, truth, strict=True))
     return worst <= band, worst <= Pointwise().threshold(0.95), band
@@ -46,7 +44,7 @@ def one_bootstrap(rng):
     y = draw(rng, NAME, N, 0.3, "left-truncated", "exponential")
     population = Population(checked_cohort(y, "left-truncated", None))
     options = Options(0.95, "bootstrap", None, RESAMPLES, rng, None, False)
-    draws = _Bootstrap(_Likelihood(population, RESIDUAL_LIFE, np.array(TIMES)), options)
+    draws = Bootstrap(population, RESIDUAL_LIFE, np.array(TIMES), options)
     thresholds = [
         law.threshold(0.95) for law in (Simultaneous(draws.covariance(), rng), Pointwise())
     ]

@@ -9,7 +9,8 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._methods._base import Method
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._npmle.fit import fit_npmle, warn_without_follow_up
+from sklbias.solvers._npmle.early_times import warn_of_thin_start, warn_without_follow_up
+from sklbias.solvers._npmle.fit import fit_npmle
 
 
 class Nonparametric(Method):
@@ -19,8 +20,10 @@ class Nonparametric(Method):
         cohort.require_positive_times("LengthBiasedNPMLE", or_zero=True)
         warn_without_follow_up(cohort)
         fit = fit_npmle(cohort, tol=self.model.tol, max_iter=self.model.max_iter)
+        warn_of_thin_start(cohort, fit)
         self.model._masses, self.model._beyond = fit.masses, fit.beyond
-        self.model.probabilities_ = np.r_[fit.masses[:-1], fit.masses[-1] + fit.beyond]
+        self.model._hazards = fit.hazards if cohort.sampling.delays_risk else None
+        self.model.probabilities_ = fit.lumped
         self.model.mean_ = float(self.model.unique_times_ @ self.model.probabilities_)
         self.model.log_likelihood_ = fit.log_likelihood
         self.model.optimality_gap_ = fit.gap
@@ -28,6 +31,10 @@ class Nonparametric(Method):
         return fit.sampling
 
     def distributions(self, X: Array) -> ScaledDistributions:
+        model = self.model
         return ScaledDistributions(
-            self.model.unique_times_, self.model._masses, self.model._beyond, np.ones(len(X))
+            model.unique_times_, model._masses, model._beyond, np.ones(len(X)), model._hazards
         )
+
+    def upgrade(self) -> None:
+        self.model._hazards = None

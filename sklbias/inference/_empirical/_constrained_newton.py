@@ -135,10 +135,19 @@ class WarmStarts:
     """The solutions found so far, by the value at which the quantity was held."""
 
     def __init__(self, estimate: float, point: Array) -> None:
-        self._points = {estimate: point}
+        self._estimate, self._points = estimate, {estimate: point}
+
+    @property
+    def latest(self) -> list[Array]:
+        """The last solution on each side of the estimate, where there is one."""
+        sides = {value > self._estimate: point for value, point in list(self._points.items())[1:]}
+        return list(sides.values())
+
+    def add(self, value: float, point: Array) -> None:
+        self._points[value] = point
 
     def maximize(self, surface: Surface, value: float) -> ConstrainedMaximum:
         """Solve from the nearest of them, and remember the answer."""
         found = maximize_on(surface, self._points[min(self._points, key=lambda v: abs(v - value))])
-        self._points[value] = found.point
+        self.add(value, found.point)
         return found

@@ -10,17 +10,20 @@ function of the drops ``-log(1 - h)``, and is held fixed by Newton's method. A m
 the mean of the curve that starts afresh at its time.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._empirical._constrained_newton import WarmStarts
 from sklbias.inference._empirical._ratio_limits import Flat, Functional
+from sklbias.inference._empirical._recurrence import carried_back
 from sklbias.numerics._bracket import solve_increasing
-from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._sums import Spans, tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.solvers._npmle.active_set import Curvature
-from sklbias.solvers._npmle.product_limit import product_limit, survivors
+from sklbias.solvers._npmle.product_limit import product_limit, step_hazards, survivors
 
 
 def drop_variances(events: Array, surviving: Array) -> Array:
@@ -30,38 +33,64 @@ def drop_variances(events: Array, surviving: Array) -> Array:
 
 
 class ProductLimitLikelihood:
-    """The likelihood of a left-truncated or unbiased cohort, from which to profile quantities."""
+    """The likelihood of a left-truncated or unbiased cohort, all of whom outlive ``start``."""
 
-    def __init__(self, cohort: Cohort) -> None:
-        self._cohort, has_event = cohort, cohort.event_counts > 0
+    def __init__(self, cohort: Cohort, start: float) -> None:
+        self._cohort, self._start, has_event = cohort, start, cohort.event_counts > 0
         self._times = cohort.unique_times[has_event]
         self._events = cohort.event_counts[has_event]
         self._surviving = survivors(cohort)[has_event]
         self._variances = drop_variances(self._events, self._surviving)
+        self.size = len(self._times)
 
     def survival(self, time: float) -> Functional:
         """``P(T > time)``. The curve may also drop at ``time`` itself."""
         passed = int(count_up_to(self._times, np.asarray(time)))
-        if passed == 0 and time <= 0:
-            return Flat(1.0, (1.0, 1.0), len(self._times))
+        if passed == 0 and time <= self._start * (1 + TIE_TOLERANCE):
+            return Flat(1.0, (1.0, 1.0), self.size)
         product = _Product(self._events[:passed], self._surviving[:passed], self._watched(time))
         return self._with_gradient(product, np.full(passed, -product.estimate), 0)
 
     def residual_life(self, time: float) -> Functional:
         """``E(T - time | T > time)``, with any mass beyond the last time placed on it."""
         first = int(count_up_to(self._times, np.asarray(time)))
-        return self._mean_from(first, time)
+        return self._mean_from(first, time, np.inf)
 
-    def mean(self) -> Functional:
-        """``E T``, with any mass beyond the last time placed on it."""
-        return self._mean_from(0, 0.0)
+    def mean(self, horizon: float) -> Functional:
+        """``E min(T, horizon)``, with any mass beyond the last time placed on it."""
+        return self._mean_from(0, 0.0, horizon)
 
-    def _mean_from(self, first: int, origin: float) -> Functional:
-        last = self._cohort.unique_times[-1]
-        used = slice(first, int(np.searchsorted(self._times, last)))
+    def log_survival_variances(self, times: Array) -> Array:
+        """Greenwood's variance of ``log P(T > t)`` at each time."""
+        return np.r_[0.0, np.cumsum(self._variances)][count_up_to(self._times, times)]
+
+    def residual_life_variances(self, times: Array) -> Array:
+        """The variance of :meth:`residual_life` at each time."""
+        passing = self._surviving / (self._events + self._surviving)
+        widths = np.diff(self._times, append=self._cohort.unique_times[-1])
+        lives = carried_back(widths, passing[1:])
+        variances = carried_back((passing * lives) ** 2 * self._variances, passing[:-1] ** 2)
+        return np.append(variances, 0.0)[count_up_to(self._times, times)]
+
+    def influence(self, functional: Functional) -> Array:
+        """How one subject of each row moves the estimate: the infinitesimal jackknife."""
+        cohort, has_event = self._cohort, self._cohort.event_counts > 0
+        per_event, per_risk = np.zeros((2, len(has_event)))
+        per_event[has_event] = functional.gradient / np.where(self._surviving, self._surviving, 1)
+        per_risk[has_event] = per_event[has_event] * step_hazards(self._events, self._surviving)
+        return cohort.event * per_event[cohort.time_index] - self._spans.while_at_risk(per_risk)
+
+    @cached_property
+    def _spans(self) -> Spans:
+        cohort = self._cohort
+        return Spans(cohort.first_at_risk, cohort.time_index + 1, len(cohort.unique_times))
+
+    def _mean_from(self, first: int, origin: float, horizon: float) -> Functional:
+        last = min(self._cohort.unique_times[-1], horizon)
+        used = slice(first, int(count_up_to(self._times, np.asarray(last), strictly=True)))
         knots = np.append(self._times[used], last) - origin
         if len(knots) == 1:
-            return Flat(max(float(knots[0]), 0.0), (0.0, np.inf), len(self._times))
+            return Flat(max(float(knots[0]), 0.0), (0.0, np.inf), self.size)
         area = _Area(self._events[used], self._surviving[used], knots)
         return self._with_gradient(area, -tail_sums(area.pieces), first)
 

@@ -1,10 +1,13 @@
-"""Empirical likelihood under length bias, censored or not (Shariati 2019, chapters 2 and 3).
+"""Empirical likelihood with a model of entry, censored or not (Shariati 2019, chapters 2 and 3).
 
 A survival probability, a mean and a mean residual life are each a ratio ``(a @ q) / (b @ q)`` of
 the masses ``q``. Holding it at a value is the linear constraint ``(a - value * b) @ q = 0`` on
 Vardi's concave problem:
 
-    maximise  sum(events * log(q)) + sum(censored * log(tail sums of q)) - n * times @ q.
+    maximise  sum(events * log(q)) + sum(censored * log(tail sums of q)) - cost @ q.
+
+Under length bias ``cost = n * times``. Any fitted part of it is held, and the deviance is divided
+by the factor by which fitting it raises the variance.
 
 Masses lie on the observed times. If they could lie anywhere, any share of the population could
 sit just after 0, where it is never sampled, and every lower limit would be 0.
@@ -18,9 +21,10 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._empirical._constrained_newton import WarmStarts
-from sklbias.inference._empirical._ratio_limits import Flat, Functional
+from sklbias.inference._empirical._information import Information
+from sklbias.inference._empirical._ratio_limits import Flat, Functional, Profile
 from sklbias.numerics._sums import tail_sums
-from sklbias.numerics._ties import count_up_to
+from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.solvers._npmle.active_set import Curvature
 from sklbias.solvers._npmle.fit import NPMLEFit
 
@@ -48,72 +52,115 @@ class _Table:
         log_tails = np.log(tail_sums(q), out=np.zeros_like(q), where=self.censored > 0)
         return float(self.events @ log_masses + self.censored @ log_tails - self.cost @ q)
 
+    def admits(self, q: Array) -> bool:
+        return len(q) == len(self.masses) and bool(q[self.pinned > 0].all())
+
     def with_empty_time(self, position: int, cost: float) -> "_Table":
-        """Add a first or last time at which nobody was seen; the constraint will set its mass."""
+        """Add a time at which nobody was seen; the constraint will set its mass."""
         columns = (self.events, self.censored, self.cost, self.masses, self.pinned)
         new = (0, 0, cost, 0, 1)
         return _Table(*(np.insert(c, position, x) for c, x in zip(columns, new, strict=True)))
 
 
 class VardiLikelihood:
-    """The likelihood of a length-biased cohort, from which to profile quantities."""
+    """The likelihood of a cohort whose entry is modelled, for those who outlive ``start``.
 
-    def __init__(self, cohort: Cohort, fit: NPMLEFit) -> None:
-        self._times = cohort.unique_times
-        events, censored = cohort.event_counts, cohort.censored_counts
-        self._cost_rate = cohort.weight.sum() / (self._times @ fit.masses)
-        self._table = _Table(events, censored, self._cost_rate * self._times, fit.masses, events)
-        self._support = np.flatnonzero(fit.masses)
-        self._solve = Curvature.at(fit.masses, events, censored).solver(self._support)
+    If mass lies beyond the last time, it has the last place in the table.
+    """
+
+    def __init__(self, cohort: Cohort, fit: NPMLEFit, start: float) -> None:
+        self._information = about = Information(cohort, fit)
+        counts, self._start = about.counts, start
+        self._times, self._steps = counts.times, counts.times[: -1 if fit.beyond else None]
+        self._first = int(count_up_to(self._steps, np.asarray(start)))
+        cost = about.recruitment.cost(counts.times)
+        self._table = _Table(counts.events, counts.censored, cost, about.masses, counts.events)
+        self.size, self.influence = about.size, about.influence
 
     def survival(self, time: float) -> Functional:
         """``P(T > time)``. Outside the observed times, mass may also lie at ``time`` itself."""
-        size, passed = len(self._times), int(count_up_to(self._times, np.asarray(time)))
-        if time <= 0:
-            return Flat(1.0, (1.0, 1.0), len(self._support))
-        if 0 < passed < size:
-            return self._ratio(1.0 * (np.arange(size) >= passed), np.ones(size), (0.0, 1.0))
-        table = self._table.with_empty_time(passed, self._cost_rate * time)
-        outlives = 1.0 * (np.arange(size + 1) >= max(passed, 1))
-        ratio = _Ratio(table, outlives, np.ones(size + 1), (0.0, 1.0))
-        ratio.set_gradient(np.zeros(len(self._support)), np.zeros(len(self._support)))
+        size, passed = len(self._times), int(count_up_to(self._steps, np.asarray(time)))
+        if time <= self._start * (1 + TIE_TOLERANCE):
+            return Flat(1.0, (1.0, 1.0), self.size)
+        if self._first < passed < size:
+            places = np.arange(size)
+            ratio = self._ratio(1.0 * (places >= passed), 1.0 * (places >= self._first), (0.0, 1.0))
+            ratio.may_vanish = time > self._times[-1] * (1 + TIE_TOLERANCE)
+            return ratio
+        cost = self._information.recruitment.cost(np.array([time]))[0]
+        table = self._table.with_empty_time(passed, max(cost, 1e-15 * self._table.cost[0]))
+        places = np.arange(size + 1)
+        outlives = places > passed if passed < size else places == size
+        ratio = _Ratio(table, 1.0 * outlives, 1.0 * (places >= self._first), (0.0, 1.0))
+        ratio.set_gradient(*np.zeros((2, self.size)))
         return ratio
 
     def residual_life(self, time: float) -> Functional:
         """``E(T - time | T > time)``."""
-        return self._mean_from(int(count_up_to(self._times, np.asarray(time))), time)
+        return self._mean_from(int(self._passed(np.asarray(time))), time, np.inf)
 
-    def mean(self) -> Functional:
-        """``E T``."""
-        return self._mean_from(0, 0.0)
+    def mean(self, horizon: float) -> Functional:
+        """``E min(T, horizon)``."""
+        return self._mean_from(self._first, 0.0, horizon)
 
-    def _mean_from(self, first: int, origin: float) -> Functional:
-        remaining = self._times - origin
-        if first >= len(remaining) - 1:
-            return Flat(max(float(remaining[-1]), 0.0), (0.0, np.inf), len(self._support))
+    def log_survival_variances(self, times: Array) -> Array:
+        """The variance of ``log P(T > t)`` at each time."""
+        return self._information.log_survival_variances(self._first, self._passed(times))
+
+    def residual_life_variances(self, times: Array) -> Array:
+        """The variance of :meth:`residual_life` at each time."""
+        return self._information.residual_life_variances(self._passed(times))
+
+    def _passed(self, times: Array) -> Array:
+        return np.maximum(count_up_to(self._steps, times), self._first)
+
+    def _mean_from(self, first: int, origin: float, horizon: float) -> Functional:
+        remaining = np.minimum(self._times, horizon) - origin
+        if first >= len(remaining) or remaining[first] == remaining[-1]:
+            return Flat(max(float(remaining[-1]), 0.0), (0.0, np.inf), self.size)
         outlives = 1.0 * (np.arange(len(remaining)) >= first)
         bounds = float(remaining[first]), float(remaining[-1])
         return self._ratio(remaining * outlives, outlives, bounds)
 
-    def _ratio(self, above: Array, below: Array, bounds: tuple[float, float]) -> Functional:
-        ratio = _Ratio(self._table, above, below, bounds)
-        gradient = (above - ratio.estimate * below)[self._support] / (below @ self._table.masses)
-        ratio.set_gradient(gradient, self._solve(gradient))
+    def _ratio(self, above: Array, below: Array, bounds: tuple[float, float]) -> "_Ratio":
+        ratio, about = _Ratio(self._table, above, below, bounds), self._information
+        gradient = (above - ratio.estimate * below)[about.support] / (below @ self._table.masses)
+        held = about.solve(gradient)
+        ratio.set_gradient(*about.with_rate(gradient, held))
+        if (variance := float(gradient @ held)) > 0:
+            ratio.inflation = max(ratio.std_error**2 / variance, 1.0)
         return ratio
 
 
 class _Ratio(Functional):
     """The quantity ``(above @ q) / (below @ q)``."""
 
+    #: Whether any lower value is as likely, as for survival past the end of follow-up.
+    may_vanish = False
+
     def __init__(
         self, table: _Table, above: Array, below: Array, bounds: tuple[float, float]
     ) -> None:
         self._table, self._above, self._below, self.bounds = table, above, below, bounds
         self.estimate = float(above @ table.masses / (below @ table.masses))
-        self._starts = WarmStarts(self.estimate, table.masses)
+        self.starts = WarmStarts(self.estimate, table.masses)
+
+    def follow(self, previous: Profile) -> None:
+        """The masses at a neighbour's limits are as likely as at ours, and nearly the same."""
+        if not isinstance(previous, _Ratio):
+            return
+        distances = [0.0]
+        for masses in previous.starts.latest:
+            if self._table.admits(masses):
+                value = float(self._above @ masses / (self._below @ masses))
+                self.starts.add(value, masses)
+                distances.append(value - self.estimate)
+        self.reaches = -min(distances), max(distances)
 
     def _deviance(self, value: float) -> tuple[float, float]:
-        found = self._starts.maximize(_Plane(self._table, self._above - value * self._below), value)
+        if self.may_vanish and value < self.estimate:
+            return 0.0, 0.0
+        found = self.starts.maximize(_Plane(self._table, self._above - value * self._below), value)
         slope = -2 * found.multiplier * float(self._below @ found.point)
         return 2 * (self._table.maximum - found.value), slope
 

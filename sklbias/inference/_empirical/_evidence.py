@@ -1,86 +1,63 @@
-"""Limits and p-values for several points, by empirical likelihood or by the bootstrap."""
+"""Limits and p-values for several points, by any of the methods."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
 
-from sklbias._checks import check_choice, check_fraction, check_size
-from sklbias._resampling import make_rng, resample_counts, run_resamples
-from sklbias._typing import Array, Seed
+from sklbias._resampling import make_rng
+from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times
-from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.inference._empirical._bands import Pointwise, Simultaneous
-from sklbias.inference._empirical._population import QUANTILE, Population, Quantity
-from sklbias.inference._empirical._ratio_limits import Functional
+from sklbias.inference._empirical._options import Options
+from sklbias.inference._empirical._percentiles import Bootstrap, warn_of_few_resamples
+from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._quantities import SURVIVAL, Quantity
+from sklbias.inference._empirical._ratio_limits import Evidence, Profile
 from sklbias.inference._empirical._results import IntervalResult
+from sklbias.inference._empirical._survey import Smooth, Survey
 
-_MAX_BAND_TIMES, _MAX_TIMES = 2000, 100_000
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments that the interval functions share, checked."""
-
-    confidence_level: float
-    method: str
-    null_value: Any
-    n_resamples: int
-    random_state: Seed
-    n_jobs: int | None
-    verbose: bool | int
-    simultaneous: bool = False
-
-    def __post_init__(self) -> None:
-        check_fraction("confidence_level", self.confidence_level)
-        check_choice("method", self.method, ("auto", "empirical-likelihood", "bootstrap"))
-        if not isinstance(self.simultaneous, bool | np.bool_):
-            raise ValueError(f"simultaneous must be True or False; got {self.simultaneous!r}.")
+_FEW_POINTS, _MAX_BAND_TIMES, _MAX_TIMES = 10, 2000, 100_000
+# An interval by empirical likelihood takes a time in proportion to the distinct times plus the
+# first of these. A request of the second's size takes about 20 seconds.
+_OVERHEAD, _LONG_REQUEST = 2000, 2e7
 
 
-class _Evidence(Protocol):
-    """What the data say about one number, on the scale of a chi-squared statistic."""
+class _Curve(Protocol):
+    """The evidence at each point in turn, and the covariance of the estimates."""
 
-    def limits(self, threshold: float) -> tuple[float, float]: ...
+    def __iter__(self) -> Iterator[Evidence]: ...
 
-    def deviance(self, value: float) -> float: ...
+    def covariance(self) -> Array: ...
 
 
 def intervals(
-    population: Population, quantity: Quantity, points: Array, options: Options, *, scalar: bool
+    population: Population | Survey,
+    quantity: Quantity,
+    points: Array,
+    options: Options,
+    *,
+    scalar: bool,
 ) -> IntervalResult:
     """Estimate ``quantity`` at each of ``points``, with limits and any p-values."""
+    from tqdm import tqdm
+
     nulls = _null_values(options.null_value, len(points))
-    if options.simultaneous and len(points) > _MAX_BAND_TIMES:
-        raise ValueError(
-            f"A band takes at most {_MAX_BAND_TIMES:,} times; got {len(points):,}. "
-            "Use a coarser grid."
-        )
-    if len(points) > _MAX_TIMES:
-        raise ValueError(
-            f"One call gives at most {_MAX_TIMES:,} intervals; got {len(points):,} points. "
-            "Use a coarser grid."
-        )
-    method = "bootstrap" if options.method == "bootstrap" else "empirical-likelihood"
-    likelihood = _Likelihood(population, quantity, points)
-    evidence = _Bootstrap(likelihood, options) if method == "bootstrap" else likelihood
+    _check_count(len(points), options.simultaneous)
+    method, evidence = _choose(population, quantity, points, options)
     law = Pointwise()
     if options.simultaneous:
         law = Simultaneous(evidence.covariance(), make_rng(options.random_state))
     threshold = law.threshold(options.confidence_level)
-    if method == "bootstrap" and _rank_of_limit(threshold, options.n_resamples) < 1:
-        warn(
-            f"n_resamples={options.n_resamples} is too few to reach this confidence level, so the "
-            f"limits are too narrow. Use at least {np.ceil(2 / chdtrc(1, threshold)):,.0f}."
-        )
+    if method == "bootstrap":
+        warn_of_few_resamples(threshold, options.n_resamples)
 
     limits, deviances = np.empty((len(points), 2)), np.empty(len(points))
-    for position, one in enumerate(evidence):
+    is_shown = options.verbose and method != "bootstrap"
+    each = tqdm(evidence, total=len(points), unit="interval") if is_shown else evidence
+    for position, one in enumerate(each):
         limits[position] = one.limits(threshold)
         if nulls is not None:
             deviances[position] = one.deviance(float(nulls[position]))
@@ -100,6 +77,44 @@ def intervals(
     )
 
 
+def _choose(
+    population: Population | Survey, quantity: Quantity, points: Array, options: Options
+) -> tuple[str, _Curve]:
+    if options.method == "bootstrap":
+        return "bootstrap", Bootstrap(population, quantity, points, options)
+    if isinstance(population, Survey):
+        if options.method == "empirical-likelihood":
+            raise ValueError(
+                'method="empirical-likelihood" needs follow-up, and entry equals time in every '
+                'row. Use method="normal" or "bootstrap", which then rest on LengthBiasedSpline.'
+            )
+        return "normal", Smooth(population, quantity, points)
+    if options.method == "normal":
+        return "normal", Normal(population, quantity, points)
+    size = len(population.cohort.unique_times)
+    is_one_root = quantity is SURVIVAL and not population.cohort.sampling.favours_long
+    work = len(points) * (size + _OVERHEAD) / (10 if is_one_root else 1)
+    if work > _LONG_REQUEST and not options.verbose:
+        warn(
+            f"Empirical likelihood at {len(points):,} points, from {size:,} distinct times, is "
+            'slow. method="normal" takes a moment, and is nearly the same in a large '
+            "cohort. Or ask for fewer points; verbose=True shows progress."
+        )
+    return "empirical-likelihood", Likelihood(population, quantity, points)
+
+
+def _check_count(count: int, simultaneous: bool) -> None:
+    if simultaneous and count > _MAX_BAND_TIMES:
+        raise ValueError(
+            f"A band takes at most {_MAX_BAND_TIMES:,} times; got {count:,}. Use a coarser grid."
+        )
+    if count > _MAX_TIMES:
+        raise ValueError(
+            f"One call gives at most {_MAX_TIMES:,} intervals; got {count:,} points. "
+            "Use a coarser grid."
+        )
+
+
 def _null_values(null_value: Any, count: int) -> Array | None:
     if null_value is None:
         return None
@@ -113,82 +128,29 @@ def _null_values(null_value: Any, count: int) -> Array | None:
 
 
 @dataclass(frozen=True)
-class _Likelihood:
+class Likelihood:
     """The profile likelihood at each point, made when needed since each holds O(n) numbers."""
 
     population: Population
     quantity: Quantity
     points: Array
 
-    def __iter__(self) -> Iterator[_Evidence]:
-        return (self.quantity.profile(self.population, float(point)) for point in self.points)
+    def __iter__(self) -> Iterator[Evidence]:
+        previous: Evidence | None = None
+        is_curve = len(self.points) > _FEW_POINTS
+        for point in self.points:
+            profile = self.quantity.profile(self.population, float(point))
+            if is_curve and isinstance(profile, Profile) and isinstance(previous, Profile):
+                profile.follow(previous)
+            yield (previous := profile)
 
     def covariance(self) -> Array:
-        size = len(self.population.cohort.unique_times)
-        check_size(size, 4 * len(self.points), "The band's covariances", "Pass fewer times.")
-        pairs = np.array([(f.gradient, f.response) for f in self if isinstance(f, Functional)])
-        return pairs[:, 0] @ pairs[:, 1].T
+        profiles = (self.quantity.profile(self.population, float(point)) for point in self.points)
+        return self.population.covariance(profiles, len(self.points))
 
 
-class _Bootstrap:
-    """The estimates at each point, refitted to resampled rows."""
+class Normal(Likelihood):
+    """The quadratic approximation to each of those."""
 
-    def __init__(self, likelihood: _Likelihood, options: Options) -> None:
-        self._fallback, quantity, points = likelihood, likelihood.quantity, likelihood.points
-        self._draws = run_resamples(
-            partial(_redraw, likelihood.population.cohort, quantity.values, points),
-            n_values=len(points),
-            n_resamples=options.n_resamples,
-            random_state=options.random_state,
-            n_jobs=options.n_jobs,
-            verbose=options.verbose,
-        ).values
-        self._stuck = np.ptp(self._draws, axis=0) <= 1e-12 * np.abs(self._draws[0])
-        if quantity is QUANTILE:
-            # A quantile of tied times can be certain. But no resample reaches past the last time.
-            threshold = Pointwise().threshold(options.confidence_level)
-            self._stuck = np.isinf([profile.limits(threshold)[1] for profile in likelihood])
-        if self._stuck.any():
-            warn(
-                f"{self._stuck.sum()} of the {len(points)} estimates are the same in every "
-                "resample, or unbounded, as happens outside the observed times. Their limits are "
-                "by empirical likelihood."
-            )
-
-    def __iter__(self) -> Iterator[_Evidence]:
-        for draws, stuck, profile in zip(self._draws.T, self._stuck, self._fallback, strict=True):
-            yield profile if stuck else _Percentiles(draws)
-
-    def covariance(self) -> Array:
-        centred = (self._draws - self._draws.mean(axis=0)) * ~self._stuck
-        return centred.T @ centred / len(centred)
-
-
-def _redraw(
-    cohort: Cohort,
-    values: Callable[[ScaledDistributions, Array], Array],
-    points: Array,
-    rng: np.random.Generator,
-) -> Array:
-    counts = resample_counts(rng, cohort.weight)
-    return values(Population(cohort.with_weight(counts).take(counts > 0)).distribution, points)[0]
-
-
-def _rank_of_limit(threshold: float, n_draws: int) -> int:
-    return int(chdtrc(1, threshold) / 2 * (n_draws + 1) + 1e-9)
-
-
-@dataclass(frozen=True)
-class _Percentiles:
-    """Efron's percentile interval, and the test that inverts it."""
-
-    draws: Array
-
-    def limits(self, threshold: float) -> tuple[float, float]:
-        ordered = np.sort(self.draws)
-        outside = max(_rank_of_limit(threshold, len(ordered)) - 1, 0)
-        return float(ordered[outside]), float(ordered[-1 - outside])
-
-    def deviance(self, value: float) -> float:
-        rarer = min(np.sum(self.draws <= value), np.sum(self.draws >= value))
-        return float(chdtri(1, min(2 * (rarer + 1) / (len(self.draws) + 1), 1)))
+    def __iter__(self) -> Iterator[Evidence]:
+        return self.quantity.normal(self.population, self.points)

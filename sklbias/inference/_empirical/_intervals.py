@@ -1,4 +1,4 @@
-"""Intervals for the mean, the quantiles, survival and the mean residual life of one population."""
+"""Intervals for the mean and the quantiles of one population."""
 
 from typing import Any
 
@@ -6,22 +6,17 @@ import numpy as np
 
 from sklbias._typing import Seed
 from sklbias.cohort._validate import as_times
-from sklbias.inference._empirical._evidence import Options, intervals
-from sklbias.inference._empirical._population import (
-    MEAN,
-    QUANTILE,
-    RESIDUAL_LIFE,
-    SURVIVAL,
-    Population,
-    checked_cohort,
-)
+from sklbias.inference._empirical._evidence import intervals
+from sklbias.inference._empirical._options import Options, as_one_time, population_of
+from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._quantities import MEAN, QUANTILE
 from sklbias.inference._empirical._results import IntervalResult
 
 
 def mean_interval(
     y: Any,
     *,
-    sampling: str = "length-biased",
+    sampling: Any = "length-biased",
     confidence_level: float = 0.95,
     method: str = "auto",
     null_value: Any = None,
@@ -30,19 +25,27 @@ def mean_interval(
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool | int = False,
+    horizon: float | None = None,
+    given: float | None = None,
+    clusters: Any = None,
 ) -> IntervalResult:
     """Estimate the population's mean time, with a confidence interval.
 
-    If Kaplan-Meier's curve ends above 0, this is the mean restricted to the last observed time.
+    If the curve ends above 0, this is the mean restricted to the last observed time.
 
     Parameters
     ----------
     y : array-like of shape (n_samples,)
         The result of :func:`~sklbias.make_target`, or any other target that ``fit`` takes.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+    sampling : str or callable, default="length-biased"
+        ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"left-truncated"``, ``"unbiased"``, or
+        the rate of onsets. The limits allow for a rate that is estimated.
     confidence_level : float, default=0.95
-    method : {"auto", "empirical-likelihood", "bootstrap"}, default="auto"
-        ``"auto"`` is empirical likelihood. ``"bootstrap"`` gives percentile limits.
+    method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
+        ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
+        ``"normal"`` is the estimate plus or minus some standard errors, as for R's ``rmean``.
+        With no follow-up, the curve is :class:`~sklbias.LengthBiasedSpline`'s, and ``"auto"`` is
+        ``"normal"``.
     null_value : float, optional
         Test this value, and report ``pvalue``.
     sample_weight : array-like of shape (n_samples,), optional
@@ -54,7 +57,13 @@ def mean_interval(
     n_jobs : int, optional
         The number of workers for the bootstrap.
     verbose : bool, default=False
-        Show the bootstrap's progress.
+        Show progress.
+    horizon : float, optional
+        Restrict the mean: estimate ``E min(T, horizon)``.
+    given : float, optional
+        Describe those who outlive this time, like R's ``start.time``. Times still count from onset.
+    clusters : array-like of shape (n_samples,), optional
+        The label of each row's subject, family or site, if rows that share one are dependent.
 
     Returns
     -------
@@ -71,16 +80,21 @@ def mean_interval(
     options = Options(
         confidence_level, method, null_value, n_resamples, random_state, n_jobs, verbose
     )
-    population = Population(checked_cohort(y, sampling, sample_weight))
-    population.warn_of_thin_tail(np.array([-np.inf]))
-    return intervals(population, MEAN, np.zeros(1), options, scalar=True)
+    is_open = horizon is None or (isinstance(horizon, float) and horizon == np.inf)
+    limit = np.inf if is_open else as_one_time(horizon, "horizon")
+    population = population_of(y, sampling, sample_weight, given, clusters)
+    if isinstance(population, Population):
+        population.warn_of_weak_links(until=limit)
+        population.warn_of_thin_tail(np.array([-np.inf]))
+        population.warn_of_short_follow_up(limit)
+    return intervals(population, MEAN, np.array([limit]), options, scalar=True)
 
 
 def quantile_interval(
     y: Any,
     q: Any = 0.5,
     *,
-    sampling: str = "length-biased",
+    sampling: Any = "length-biased",
     confidence_level: float = 0.95,
     method: str = "auto",
     null_value: Any = None,
@@ -89,10 +103,13 @@ def quantile_interval(
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool | int = False,
+    given: float | None = None,
+    clusters: Any = None,
 ) -> IntervalResult:
     """Estimate quantiles of the population's times, with confidence intervals.
 
-    The limits are observed times. ``high`` is infinite if follow-up is too short to bound it.
+    The limits are observed times. ``high`` is infinite if follow-up is too short to bound it, and
+    so is the estimate if the curve never falls that far.
 
     Parameters
     ----------
@@ -100,10 +117,15 @@ def quantile_interval(
         The result of :func:`~sklbias.make_target`, or any other target that ``fit`` takes.
     q : float or array-like of shape (n_levels,), default=0.5
         Levels strictly between 0 and 1.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+    sampling : str or callable, default="length-biased"
+        ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"left-truncated"``, ``"unbiased"``, or
+        the rate of onsets. The limits allow for a rate that is estimated.
     confidence_level : float, default=0.95
-    method : {"auto", "empirical-likelihood", "bootstrap"}, default="auto"
-        ``"auto"`` is empirical likelihood. ``"bootstrap"`` gives percentile limits.
+    method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
+        ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
+        ``"normal"`` finds where the limits of the curve cross the level, as R's ``survfit`` does.
+        With no follow-up, the curve is :class:`~sklbias.LengthBiasedSpline`'s, and ``"auto"`` is
+        ``"normal"``.
     null_value : float or array-like of shape (n_levels,), optional
         Test this value, and report ``pvalue``.
     sample_weight : array-like of shape (n_samples,), optional
@@ -115,7 +137,11 @@ def quantile_interval(
     n_jobs : int, optional
         The number of workers for the bootstrap.
     verbose : bool, default=False
-        Show the bootstrap's progress.
+        Show progress.
+    given : float, optional
+        Describe those who outlive this time, like R's ``start.time``. Times still count from onset.
+    clusters : array-like of shape (n_samples,), optional
+        The label of each row's subject, family or site, if rows that share one are dependent.
 
     Returns
     -------
@@ -135,146 +161,7 @@ def quantile_interval(
     levels = as_times(q, "q")
     if levels.min() <= 0 or levels.max() >= 1:
         raise ValueError(f"q must lie strictly between 0 and 1; got {q!r}.")
-    population = Population(checked_cohort(y, sampling, sample_weight))
+    population = population_of(y, sampling, sample_weight, given, clusters)
+    if isinstance(population, Population):
+        population.warn_of_weak_links(until=population.distribution.quantile(levels).max())
     return intervals(population, QUANTILE, levels, options, scalar=np.ndim(q) == 0)
-
-
-def survival_interval(
-    y: Any,
-    times: Any,
-    *,
-    simultaneous: bool = False,
-    sampling: str = "length-biased",
-    confidence_level: float = 0.95,
-    method: str = "auto",
-    null_value: Any = None,
-    sample_weight: Any = None,
-    n_resamples: int = 1999,
-    random_state: Seed = None,
-    n_jobs: int | None = None,
-    verbose: bool | int = False,
-) -> IntervalResult:
-    """Estimate the population's ``P(T > t)``, with confidence intervals or a band.
-
-    Parameters
-    ----------
-    y : array-like of shape (n_samples,)
-        The result of :func:`~sklbias.make_target`, or any other target that ``fit`` takes.
-    times : float or array-like of shape (n_times,)
-        Times from onset, in any order.
-    simultaneous : bool, default=False
-        Give a band, which holds at all of ``times`` at once, and adjust the p-values to match.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-    confidence_level : float, default=0.95
-    method : {"auto", "empirical-likelihood", "bootstrap"}, default="auto"
-        ``"auto"`` is empirical likelihood. ``"bootstrap"`` gives percentile limits.
-    null_value : float or array-like of shape (n_times,), optional
-        Test this value, and report ``pvalue``.
-    sample_weight : array-like of shape (n_samples,), optional
-        How many subjects each row stands for.
-    n_resamples : int, default=1999
-        The number of bootstrap samples.
-    random_state : int, Generator or RandomState, optional
-        Seeds the bootstrap, and the simulation that finds a band's threshold.
-    n_jobs : int, optional
-        The number of workers for the bootstrap.
-    verbose : bool, default=False
-        Show the bootstrap's progress.
-
-    Returns
-    -------
-    IntervalResult
-
-    Examples
-    --------
-    >>> from sklbias.datasets import load_channing_house
-    >>> from sklbias.inference import survival_interval
-    >>> result = survival_interval(load_channing_house()[1], 20)
-    >>> round(result.low, 3), round(result.estimate, 3), round(result.high, 3)
-    (0.404, 0.466, 0.53)
-    """
-    options = Options(
-        confidence_level,
-        method,
-        null_value,
-        n_resamples,
-        random_state,
-        n_jobs,
-        verbose,
-        simultaneous,
-    )
-    population = Population(checked_cohort(y, sampling, sample_weight))
-    return intervals(population, SURVIVAL, as_times(times), options, scalar=np.ndim(times) == 0)
-
-
-def mean_residual_life_interval(
-    y: Any,
-    times: Any,
-    *,
-    simultaneous: bool = False,
-    sampling: str = "length-biased",
-    confidence_level: float = 0.95,
-    method: str = "auto",
-    null_value: Any = None,
-    sample_weight: Any = None,
-    n_resamples: int = 1999,
-    random_state: Seed = None,
-    n_jobs: int | None = None,
-    verbose: bool | int = False,
-) -> IntervalResult:
-    """Estimate the population's ``E(T - t | T > t)``, with confidence intervals or a band.
-
-    Where fewer than two distinct times remain after ``t``, the limits are 0 and infinity. If
-    Kaplan-Meier's curve ends above 0, life is counted up to the last observed time.
-
-    Parameters
-    ----------
-    y : array-like of shape (n_samples,)
-        The result of :func:`~sklbias.make_target`, or any other target that ``fit`` takes.
-    times : float or array-like of shape (n_times,)
-        Times from onset, in any order.
-    simultaneous : bool, default=False
-        Give a band, which holds at all of ``times`` at once, and adjust the p-values to match.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-    confidence_level : float, default=0.95
-    method : {"auto", "empirical-likelihood", "bootstrap"}, default="auto"
-        ``"auto"`` is empirical likelihood. ``"bootstrap"`` gives percentile limits.
-    null_value : float or array-like of shape (n_times,), optional
-        Test this value, and report ``pvalue``.
-    sample_weight : array-like of shape (n_samples,), optional
-        How many subjects each row stands for.
-    n_resamples : int, default=1999
-        The number of bootstrap samples.
-    random_state : int, Generator or RandomState, optional
-        Seeds the bootstrap, and the simulation that finds a band's threshold.
-    n_jobs : int, optional
-        The number of workers for the bootstrap.
-    verbose : bool, default=False
-        Show the bootstrap's progress.
-
-    Returns
-    -------
-    IntervalResult
-
-    Examples
-    --------
-    >>> from sklbias.datasets import load_channing_house
-    >>> from sklbias.inference import mean_residual_life_interval
-    >>> result = mean_residual_life_interval(load_channing_house()[1], 15)
-    >>> round(result.low, 2), round(result.estimate, 2), round(result.high, 2)
-    (6.77, 7.37, 8.01)
-    """
-    options = Options(
-        confidence_level,
-        method,
-        null_value,
-        n_resamples,
-        random_state,
-        n_jobs,
-        verbose,
-        simultaneous,
-    )
-    points = as_times(times)
-    population = Population(checked_cohort(y, sampling, sample_weight))
-    population.warn_of_thin_tail(points)
-    return intervals(population, RESIDUAL_LIFE, points, options, scalar=np.ndim(times) == 0)

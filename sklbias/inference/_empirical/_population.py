@@ -1,27 +1,33 @@
-"""One cohort's population, and the quantities of it that have intervals."""
+"""One cohort's population, as the NPMLE and the likelihood about it describe it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
+from sklbias.distributions._prognosis import Prognosis
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.estimators._sampling_warnings import warn_about_sampling
+from sklbias.inference._clusters import independent_parts
 from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
 from sklbias.inference._empirical._constrained_vardi import VardiLikelihood
-from sklbias.inference._empirical._quantile_limits import Quantile
-from sklbias.inference._empirical._ratio_limits import Flat, Functional
+from sklbias.inference._empirical._normal import Crossing, LogSurvival, Symmetric
+from sklbias.inference._empirical._quantile_limits import Quantile, just_before
+from sklbias.inference._empirical._ratio_limits import Evidence, Flat, Functional, Stretched
 from sklbias.numerics._sums import tail_sums
-from sklbias.numerics._ties import count_up_to
+from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
+from sklbias.solvers._npmle.early_times import first_entry, warn_of_thin_start
 from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
-_FEW_SUBJECTS = 5
+_FEW_SUBJECTS, _MOST_CLUSTERED_STEPS = 5, 200
 
 
 def checked_cohort(y: Any, sampling: Any, sample_weight: Any, *, or_zero: bool = True) -> Cohort:
@@ -34,40 +40,164 @@ def checked_cohort(y: Any, sampling: Any, sample_weight: Any, *, or_zero: bool =
 
 
 class Population:
-    """The NPMLE of a cohort of informative rows, and the likelihood about it."""
+    """Those who outlive ``given``, from informative rows with any ``clusters`` as codes.
 
-    def __init__(self, cohort: Cohort) -> None:
-        self.cohort, self._fit = cohort, fit_npmle(cohort)
-        self.distribution = ScaledDistributions(
-            cohort.unique_times, self._fit.masses, self._fit.beyond, np.ones(1)
+    Under a product-limit curve, every row must outlive ``given``: the others say nothing of them.
+    """
+
+    def __init__(
+        self, cohort: Cohort, given: float | None = None, clusters: Array | None = None
+    ) -> None:
+        self.cohort, self.given, self.clusters = cohort, given, clusters
+        self._fit = fit = fit_npmle(cohort)
+        hazards = fit.hazards if cohort.sampling.delays_risk else None
+        fitted = ScaledDistributions(
+            cohort.unique_times, fit.masses, fit.beyond, np.ones(1), hazards
         )
+        self.distribution: Prognosis = fitted.given(None if given is None else np.array([given]))
+        if self.distribution.unanswered()[0]:
+            raise ValueError(f"No row outlives given={given:g}.")
+
+    def reweighted(self, weight: Array) -> "Population":
+        """The population of a resample, whose rate of onsets starts from this one's."""
+        cohort = replace(self.cohort, weight=weight, sampling=self._fit.sampling)
+        return Population(cohort.take(weight > 0), self.given)
+
+    @cached_property
+    def start(self) -> float:
+        """The time up to which the curve is 1 by definition."""
+        return self.given or 0.0
+
+    @cached_property
+    def _first_entry(self) -> float:
+        return first_entry(self.cohort)
+
+    def _is_unseen(self, times: Array) -> Array:
+        """Mark the times from before anyone could enter, of which the data say nothing."""
+        return (times > self.start * (1 + TIE_TOLERANCE)) & (times <= self._first_entry)
 
     @cached_property
     def likelihood(self) -> VardiLikelihood | ProductLimitLikelihood:
         if self.cohort.sampling.favours_long:
-            return VardiLikelihood(self.cohort, self._fit)
-        return ProductLimitLikelihood(self.cohort)
+            return VardiLikelihood(self.cohort, self._fit, self.start)
+        return ProductLimitLikelihood(self.cohort, self.start)
 
-    def quantile(self, q: float) -> Quantile:
+    @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """The times after ``given``, and the curve's value from each on."""
         times = self.cohort.unique_times
-        curve = self.distribution.steps()[1][0]
-        estimate = float(self.distribution.quantile(np.array([q]))[0, 0])
-        truncated = self.cohort.sampling.delays_risk
-        return Quantile(self.likelihood.survival, times, curve, 1 - q, estimate, truncated)
+        if self.given is not None:
+            times = times[count_up_to(times, np.asarray(self.given)) :]
+        return times, self.distribution.survival(times)[0]
+
+    # The profile likelihood of each quantity.
+
+    def survival(self, time: float) -> Functional:
+        if self._is_unseen(np.asarray(time)):
+            return Flat(1.0, (0.0, 1.0), self.likelihood.size)
+        return self._calibrated(self.likelihood.survival(time))
 
     def residual_life(self, time: float) -> Functional:
-        functional = self.likelihood.residual_life(time)
-        # After an empty risk set the curve may be 0, although later rows were followed.
-        if self.distribution.survival(np.array([time]))[0, 0] == 0:
-            return Flat(0.0, (0.0, np.inf), len(functional.gradient))
+        return self._calibrated(self.likelihood.residual_life(time))
+
+    def mean(self, horizon: float) -> Evidence:
+        if horizon <= self.start:
+            return Flat(horizon, (horizon, horizon), self.likelihood.size)
+        if horizon < self.cohort.unique_times[-1]:
+            # With no event before the horizon, the worst case is that all who miss it die at once.
+            reaching = self.survival(just_before(horizon))
+            if reaching.estimate >= 1 - 1e-13:
+                return Stretched(reaching, self.start, horizon - self.start)
+        return self._calibrated(self.likelihood.mean(horizon))
+
+    def quantile(self, q: float) -> Quantile:
+        estimate = float(self.distribution.quantile(np.array([q]))[0, 0])
+        truncated = self.cohort.sampling.delays_risk or self._first_entry > 0
+        return Quantile(self.survival, *self._steps, 1 - q, estimate, self.start, truncated)
+
+    def covariance(self, functionals: Iterator[Any], count: int) -> Array:
+        """Of the estimates of ``count`` profiled quantities."""
+        size = len(self.cohort.unique_times if self.clusters is None else self.cohort)
+        check_size(size, 4 * count, "The band's covariances", "Pass fewer times.")
+        if self.clusters is not None:
+            parts = np.array([self._parts(functional) for functional in functionals])
+            return parts @ parts.T
+        pairs = np.array([(one.gradient, one.response) for one in functionals])
+        return pairs[:, 0] @ pairs[:, 1].T
+
+    def _parts(self, functional: Functional) -> Array:
+        influence = self.likelihood.influence(functional)[:, None]
+        return independent_parts(influence, self.cohort.weight, self.clusters)[:, 0]
+
+    def _calibrated(self, functional: Functional) -> Functional:
+        if self.clusters is not None and functional.std_error > 0:
+            functional.set_variance(float(np.sum(self._parts(functional) ** 2)))
         return functional
+
+    # The normal approximation to each.
+
+    def normal_survival(self, times: Array) -> Iterator[Evidence]:
+        steps, curve = self._steps
+        n_positive = np.count_nonzero(curve)
+        last = steps[n_positive - 1] if n_positive else just_before(float(steps[0]))
+        points = np.minimum(times, last)
+        is_open = self._is_unseen(times) | (self.distribution.survival(times)[0] == 0)
+        is_open |= count_up_to(steps, times, strictly=True) == len(steps)
+        estimates = self.distribution.survival(points)[0].tolist()
+        return map(LogSurvival, estimates, self._log_std_errors(points).tolist(), is_open.tolist())
+
+    def normal_residual_life(self, times: Array) -> Iterator[Evidence]:
+        if self.clusters is None:
+            std_errors = np.sqrt(self.likelihood.residual_life_variances(times))
+        else:
+            std_errors = np.array([self.residual_life(time).std_error for time in times])
+        estimates = self.distribution.mean_residual_life(times)[0]
+        for time, estimate, error in zip(times, estimates, std_errors, strict=True):
+            yield Symmetric(estimate, error, (0, np.inf)) if error else self.residual_life(time)
+
+    def normal_mean(self, horizons: Array) -> Iterator[Evidence]:
+        for horizon in horizons:
+            mean, bounds = self.mean(horizon), (min(self.start, horizon), horizon)
+            if isinstance(mean, Functional) and mean.std_error > 0:
+                mean = Symmetric(mean.estimate, mean.std_error, bounds)
+            yield mean
+
+    def normal_quantile(self, levels: Array) -> Iterator[Evidence]:
+        times, curve = self._steps
+        if self.clusters is None or len(times) <= _MOST_CLUSTERED_STEPS:
+            std_errors = self._log_std_errors(times)
+        else:
+            # Clusters scale the errors by a factor that changes slowly along the curve.
+            std_errors = np.sqrt(self.likelihood.log_survival_variances(times))
+            places = np.flatnonzero((std_errors > 0) & (curve > 0))
+            places = places[:: len(places) // _MOST_CLUSTERED_STEPS + 1]
+            if len(places):
+                factors = self._log_std_errors(times[places]) / std_errors[places]
+                std_errors *= np.interp(times, times[places], factors)
+        return (Crossing(times, curve, std_errors, 1 - q) for q in levels)
+
+    def _log_std_errors(self, times: Array) -> Array:
+        if self.clusters is None:
+            return np.sqrt(self.likelihood.log_survival_variances(times))
+        profiles = (self.survival(time) for time in times)
+        return np.array([one.std_error / one.estimate if one.estimate else 0 for one in profiles])
+
+    # What makes an interval untrustworthy.
+
+    def warn_of_weak_links(self, since: float = -np.inf, until: float = np.inf) -> None:
+        """Warn if the curve between two times hangs on a thin or broken risk set."""
+        cohort, since = self.cohort, max(since, self.given or -np.inf)
+        if count_up_to(cohort.unique_times, np.asarray(since)) < len(cohort.unique_times):
+            warn_of_empty_risk_set(cohort, until)
+            warn_of_thin_start(cohort, self._fit, since, until)
 
     def warn_of_thin_tail(self, times: Array) -> None:
         """Warn if a mean is taken over so few subjects that no interval for it can be trusted."""
         cohort = self.cohort
         outliving = np.append(tail_sums(cohort.event_counts + cohort.censored_counts), 0)
+        times = np.maximum(times, -np.inf if self.given is None else self.given)
         thin = outliving[count_up_to(cohort.unique_times, times)] < _FEW_SUBJECTS
-        if thin[np.argmin(times)] and outliving[0] < _FEW_SUBJECTS:
+        if outliving[0] < _FEW_SUBJECTS and times.min() <= 0:
             warn(
                 f"y counts as only {outliving[0]:g} subjects (weights count as repeated rows), too "
                 "few for the interval to hold its level."
@@ -79,25 +209,11 @@ class Population:
                 "level. Ask for earlier times."
             )
 
-
-@dataclass(frozen=True)
-class Quantity:
-    """A function of the population and of a point, such as a time.
-
-    ``values`` gives its estimates at several points, and ``profile`` its likelihood at one.
-    """
-
-    values: Callable[[ScaledDistributions, Array], Array]
-    profile: Callable[[Population, float], Functional | Quantile]
-
-
-def _mean(distribution: ScaledDistributions, points: Array) -> Array:
-    return distribution.mean()[:, None]
-
-
-MEAN = Quantity(_mean, lambda population, _: population.likelihood.mean())
-QUANTILE = Quantity(ScaledDistributions.quantile, Population.quantile)
-SURVIVAL = Quantity(
-    ScaledDistributions.survival, lambda population, time: population.likelihood.survival(time)
-)
-RESIDUAL_LIFE = Quantity(ScaledDistributions.mean_residual_life, Population.residual_life)
+    def warn_of_short_follow_up(self, horizon: float) -> None:
+        """Warn if a mean is restricted to an earlier time than was asked for."""
+        times, curve = self._steps
+        if curve[-1] > 0 and times[-1] * (1 + 1e-9) < horizon < np.inf:
+            warn(
+                f"horizon={horizon:g} is past the last time, {times[-1]:g}, which {curve[-1]:.1%} "
+                "outlive. The mean is restricted to that time instead."
+            )

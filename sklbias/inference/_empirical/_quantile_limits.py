@@ -1,7 +1,8 @@
 """Limits for a quantile, by inverting the test of a survival probability (Owen 2001).
 
 A time ``t`` is too early to be the quantile at ``q`` if the data reject ``P(T > t) <= 1 - q``, and
-too late if they reject ``P(T >= t) >= 1 - q``. The limits are observed times, 0 or infinity.
+too late if they reject ``P(T >= t) >= 1 - q``. The limits are observed times, the curve's
+start, or infinity.
 """
 
 from collections.abc import Callable
@@ -20,8 +21,9 @@ _PROBES = 20
 class Quantile:
     """The time at which ``curve``, the fitted survival after each of ``times``, hits ``level``.
 
-    If the cohort is ``truncated``, early risk sets are small,
-    and the evidence against a time need not grow with its distance from the estimate.
+    The curve is 1 up to ``start``, and the estimate is infinite if it never gets to the level. If
+    the cohort is ``truncated``, early risk sets are small, and the evidence against a time need
+    not grow with its distance from the estimate.
     """
 
     survival: Callable[[float], Functional]
@@ -29,6 +31,7 @@ class Quantile:
     curve: Array
     level: float
     estimate: float
+    start: float
     truncated: bool
 
     def deviance(self, value: float) -> float:
@@ -36,9 +39,11 @@ class Quantile:
         if abs(value - self.estimate) <= TIE_TOLERANCE * abs(value):
             return 0.0
         if value > self.estimate:
-            return self._against(min(_just_before(value), float(self.times[-1])), 1)
-        if value < 0:
+            return self._against(min(just_before(value), float(self.times[-1])), 1)
+        if value < self.start:
             return np.inf
+        if value >= self.times[-1]:
+            return 0.0
         if not self.truncated:
             return self._against(max(value, self._inside(0)), -1)
         # Evidence that a later time is too early is evidence against this one too.
@@ -53,7 +58,7 @@ class Quantile:
         early = self._first_rejected(np.arange(centre, stop - 1, -1), -1, threshold)
         late = self._first_rejected(np.arange(centre + 1, size + 1), 1, threshold)
         return (
-            0.0 if early is None else float(self.times[early]),
+            self.start if early is None else float(self.times[min(early, size - 1)]),
             np.inf if late is None else float(self.times[late - 1]),
         )
 
@@ -69,11 +74,13 @@ class Quantile:
     def _inside(self, gap: int) -> float:
         """A time in the gap that ends at ``times[gap]``."""
         if gap == 0:
-            return _just_before(float(self.times[0]))
+            return just_before(float(self.times[0]))
         return float(self.times[gap - 1 : gap + 1].mean())
 
     def _first_rejected(self, gaps: Array, side: int, threshold: float) -> int | None:
         """Search outwards, taking the root of the deviance to be linear in the fitted survival."""
+        if len(gaps) == 0:
+            return None
         distances = np.abs(np.append(1.0, self.curve)[gaps] - self.level)
         accepted, rejected, tries = -1, len(gaps), 0
         reach = self.survival(self._inside(gaps[0])).std_error * np.sqrt(threshold)
@@ -92,5 +99,5 @@ def _spread_out(first: int, last: int) -> list[int]:
     return sorted(set(np.linspace(first, last, _PROBES).round().astype(int).tolist()))
 
 
-def _just_before(time: float) -> float:
+def just_before(time: float) -> float:
     return time - max(10 * TIE_TOLERANCE * abs(time), np.finfo(float).tiny)

@@ -2,23 +2,23 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from sklbias._printing import Printable
 from sklbias._typing import Array
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class IntervalResult:
+class IntervalResult(Printable):
     """An estimate with its confidence limits: numbers, or arrays if several were asked for.
 
     Attributes
     ----------
     estimate, low, high : float or ndarray
         A limit that the data do not bound is the end of the quantity's range, possibly infinite.
+        So is the estimate of a quantile that the curve never reaches.
     pvalue : float, ndarray or None
         The two-sided p-value for ``null_value``, if one was given.
     confidence_level : float
-    method : {"empirical-likelihood", "bootstrap"}
+    method : {"empirical-likelihood", "normal", "bootstrap"}
     simultaneous : bool
         Whether the limits hold, and the p-values are adjusted, for all the times at once.
 
@@ -38,12 +38,9 @@ class IntervalResult:
     method: str
     simultaneous: bool = False
 
-    def __repr__(self) -> str:
-        return _describe(self)
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TreatmentEffectResult:
+class TreatmentEffectResult(Printable):
     """A treatment effect with its confidence limits.
 
     Attributes
@@ -77,26 +74,3 @@ class TreatmentEffectResult:
     family: str
     confidence_level: float
     method: str
-
-    def __repr__(self) -> str:
-        return _describe(self)
-
-
-def _describe(result: object) -> str:
-    """List the fields that are set, to six digits; one a line if any is an array."""
-    fields = {name: x for name, x in vars(result).items() if x is not None and x is not False}
-    name = type(result).__name__
-    if not any(isinstance(x, np.ndarray) for x in fields.values()):
-        return f"{name}({', '.join(f'{key}={_show(x)}' for key, x in fields.items())})"
-    lines = "".join(f"    {key}={_show(x, len(key) + 5)},\n" for key, x in fields.items())
-    return f"{name}(\n{lines})"
-
-
-def _show(value: object, indent: int = 0) -> str:
-    if isinstance(value, np.ndarray):
-        return np.array2string(
-            value, 100, separator=", ", prefix=" " * indent, formatter={"float_kind": _show}
-        )
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {_show(x)}" for key, x in value.items()) + "}"
-    return f"{value:.6g}" if isinstance(value, float) else repr(value)

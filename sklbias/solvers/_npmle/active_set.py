@@ -21,14 +21,20 @@ class Curvature:
     def at(cls, masses: Array, events: Array, censored: Array) -> "Curvature":
         return cls(_divide(events, masses**2), censored / tail_sums(masses) ** 2)
 
-    def solver(self, free: Array) -> Callable[[Array], Array]:
-        """Factor the matrix on the ``free`` positions, which must include the last."""
+    def factor(self, free: Array) -> tuple[Array, Array]:
+        """``D`` and the subdiagonal of ``L`` in ``L D L'``, the matrix in the free tail sums."""
         edge = self.of_masses if len(free) == len(self.of_masses) else self.of_masses[free]
         diagonal = pool(self.of_tails, free) + edge
         diagonal[1:] += edge[:-1]
         if len(free) == 1:
-            return lambda gradient: gradient / diagonal
-        pivots, multipliers, _ = dpttrf(diagonal, -edge[:-1], overwrite_d=True, overwrite_e=True)
+            return diagonal, np.zeros(0)
+        return dpttrf(diagonal, -edge[:-1], overwrite_d=True, overwrite_e=True)[:2]
+
+    def solver(self, free: Array) -> Callable[[Array], Array]:
+        """Factor the matrix on the ``free`` positions, which must include the last."""
+        pivots, multipliers = self.factor(free)
+        if len(free) == 1:
+            return lambda gradient: gradient / pivots
 
         def solve(gradient: Array) -> Array:
             tails = gradient.copy()

@@ -33,6 +33,11 @@ class NPMLEFit:
     n_iter: int = 1
     gap: float = 0.0
 
+    @property
+    def lumped(self) -> Array:
+        """The masses, with what lies beyond the last time placed on it."""
+        return np.append(self.masses[:-1], self.masses[-1] + self.beyond)
+
 
 def fit_npmle(
     cohort: Cohort,
@@ -88,16 +93,6 @@ def fit_npmle(
 def is_survey(cohort: Cohort) -> bool:
     """Whether the rows are durations so far. Events with no follow-up are whole times."""
     return not cohort.event.all() and not has_follow_up(cohort)
-
-
-def warn_without_follow_up(cohort: Cohort) -> None:
-    """Warn that Grenander's estimate, which this then is, is inconsistent at 0, and so all over."""
-    if is_survey(cohort):
-        warn(
-            "y has no follow-up: entry equals time in every row. The nonparametric estimate then "
-            "puts far too much mass on the shortest times, and its whole curve is too low. Use "
-            "LengthBiasedSpline."
-        )
 
 
 def _log_chances(recruitment: Recruitment, total: float) -> float:

@@ -1,17 +1,19 @@
 """Curves of the population from which a cohort was drawn: as observed, and as predicted.
 
 Sampling favours some covariates as well as some times, so the plain average of the predicted
-curves describes the cohort and not the population. Under length bias each row is weighted by
-``1 / chance``. Under truncation, those at risk at ``s`` are a fair sample of the population still
-alive, so the curve falls from ``s`` to ``t`` by their average of ``S(t | x) / S(s | x)``.
+curves describes the cohort and not the population. With a model of entry each row is weighted
+by ``1 / chance``. Under truncation, those at risk at ``s`` are a fair sample of the population
+still alive, so the curve falls from ``s`` to ``t`` by their average ``S(t | x) / S(s | x)``.
 """
 
 import numpy as np
+from scipy.optimize import brentq
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to, tie_groups
+from sklbias.solvers._npmle.early_times import warn_without_follow_up
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 from sklbias.solvers._npmle.recruitment import Recruitment
@@ -29,6 +31,8 @@ def observed_survival(
     """
     warn_of_empty_risk_set(cohort, times.max())
     fit = fit_npmle(cohort, tol=tol)
+    if not as_sampled:
+        warn_without_follow_up(cohort)
     masses = np.r_[fit.masses, fit.beyond]
     if as_sampled and cohort.sampling.favours_long:
         ends = np.r_[cohort.unique_times, cohort.unique_times[-1]]
@@ -43,7 +47,7 @@ def average_survival(cohort: Cohort, times: Array, survival: Array, chance: Arra
     ``chance`` is what the sampling gives them. All rows must be informative.
     """
     if not cohort.sampling.delays_risk:
-        weight = cohort.weight / (chance if cohort.sampling.favours_long else 1)
+        weight = cohort.weight / (_pooled(chance, cohort) if cohort.sampling.favours_long else 1)
         return weight @ survival / weight.sum()
     factors = np.empty(len(times))
     before = np.ones(len(cohort))
@@ -54,6 +58,23 @@ def average_survival(cohort: Cohort, times: Array, survival: Array, chance: Arra
             weight = cohort.weight
         factors[k], before = weight @ ratio / weight.sum(), survival[:, k]
     return np.cumprod(factors)
+
+
+def _pooled(chance: Array, cohort: Cohort) -> Array:
+    """Each row's chance of being recruited either as incident or as prevalent (Vardi 1985)."""
+    if cohort.incident is None:
+        return chance
+    share, low, high = np.average(cohort.incident, weights=cohort.weight), *np.sort(chance)[[0, -1]]
+    if not 0 < share < 1 or high <= low * (1 + 1e-9):
+        return chance if share == 0 else np.ones(len(chance))
+
+    def pooled(mean: float) -> Array:
+        return share + (1 - share) * chance / mean
+
+    def excess(log_mean: float) -> float:
+        return float(np.average(1 / pooled(np.exp(log_mean)), weights=cohort.weight) - 1)
+
+    return pooled(np.exp(brentq(excess, np.log(max(low, 1e-100 * high)), np.log(high))))
 
 
 def outliving_rows(cohort: Cohort, time: float) -> Array:

@@ -10,7 +10,7 @@ from benchmarks.validation.studies._populations import draw
 from sklbias import make_target
 from sklbias.inference import mean_residual_life_interval, survival_interval
 from sklbias.inference._empirical._bands import Simultaneous
-from sklbias.inference._empirical._evidence import _Likelihood
+from sklbias.inference._empirical._evidence import Likelihood
 from sklbias.inference._empirical._population import Population, checked_cohort
 from tests.cohorts import SAMPLINGS, tied_cohort
 
@@ -42,7 +42,7 @@ def test_the_covariances_match_the_infinitesimal_jackknife(curve, sampling):
         for weight in 1 + 1e-6 * np.eye(len(y) + 1, len(y), -1)
     )
     influence = (np.array(moved) - base) / 1e-6
-    ours = _Likelihood(Population(cohort), quantity, times).covariance()
+    ours = Likelihood(Population(cohort), quantity, times).covariance()
     assert_allclose(ours, influence.T @ influence, rtol=1e-3)
 
 
@@ -52,7 +52,7 @@ def test_the_variances_match_the_curvature_of_the_likelihood(curve, sampling):
     _, y = tied_cohort()
     weight, times = np.full(len(y), 1e4), np.array([0.8, 1.2, 1.8])
     population = Population(checked_cohort(y, sampling, weight))
-    variance = np.diag(_Likelihood(population, study.CURVES[curve], times).covariance())
+    variance = np.diag(Likelihood(population, study.CURVES[curve], times).covariance())
     result = FUNCTIONS[curve](y, times, sampling=sampling, sample_weight=weight)
     assert_allclose(result.high - result.low, 2 * 1.959964 * np.sqrt(variance), rtol=1e-3)
 

@@ -1,0 +1,119 @@
+"""Intervals from a survey of durations so far, which has no follow-up.
+
+The NPMLE is inconsistent there, so the curve is the spline's. Limits are normal, by the delta
+method, on a scale that maps the quantity's range to the whole line.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.distributions._base import Distributions
+from sklbias.distributions._prognosis import Prognosis
+from sklbias.estimators._spline import LengthBiasedSpline
+from sklbias.inference._clusters import sandwich
+from sklbias.inference._empirical._quantities import Quantity
+from sklbias.inference._empirical._ratio_limits import Evidence, Flat
+from sklbias.metrics._fitted import FittedModel
+
+_ONE_ROW = np.empty((1, 0))
+# Derivatives are central differences over this share of a standard error.
+_STEP = 1e-3
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Those who outlive ``given``, as a smooth curve fitted to informative rows describes them."""
+
+    fit: FittedModel
+    cohort: Cohort
+    given: float | None
+    clusters: Array | None = None
+
+    @classmethod
+    def of(cls, cohort: Cohort, given: float | None, clusters: Array | None) -> "Survey":
+        model = LengthBiasedSpline(cohort.sampling.argument)
+        model.fit(None, cohort.to_target(), cohort.weight)
+        return cls(model.__sklbias_fit__(), cohort, given, clusters)
+
+    @property
+    def distribution(self) -> Prognosis:
+        return self._conditioned(self.fit.distributions(_ONE_ROW))
+
+    def reweighted(self, weight: Array) -> "Survey":
+        cohort = self.cohort.with_weight(weight).take(weight > 0)
+        return Survey(self.fit.refit(np.empty((len(cohort), 0)), cohort), cohort, self.given)
+
+    def shifts(self, quantity: Quantity, points: Array) -> Array:
+        """How far the estimates move along each axis of the fit's covariance, one a column."""
+        cohort = self.cohort
+        linear = self.fit.uncertainty.linearise(np.empty((len(cohort), 0)), cohort, points[:0])
+        assert linear is not None
+        covariance = linear.covariance
+        if self.clusters is not None:
+            covariance = sandwich(linear.influence, cohort.weight, self.clusters)
+        variances, axes = np.linalg.eigh(covariance)
+
+        def values(step: Array) -> Array:
+            moved = self._conditioned(linear.distributions(step, _ONE_ROW))
+            return quantity.values(moved, points)[0]
+
+        steps = _STEP * (axes * np.sqrt(np.maximum(variances, 0))).T
+        return np.column_stack([values(step) - values(-step) for step in steps]) / (2 * _STEP)
+
+    def _conditioned(self, fitted: Distributions) -> Prognosis:
+        return fitted.given(None if self.given is None else np.array([self.given]))
+
+
+class Smooth:
+    """The normal approximation at each point of a survey's curve."""
+
+    def __init__(self, survey: Survey, quantity: Quantity, points: Array) -> None:
+        self._estimates = quantity.values(survey.distribution, points)[0]
+        self._shifts = survey.shifts(quantity, points)
+        self._bounds = np.broadcast_arrays(*quantity.bounds(survey.given or 0.0, points), points)
+
+    def __iter__(self) -> Iterator[Evidence]:
+        errors = np.linalg.norm(self._shifts, axis=1)
+        for estimate, error, low, high in zip(
+            self._estimates, errors, *self._bounds[:2], strict=True
+        ):
+            if low < estimate < high and error > 0:
+                yield _Unbounded(estimate, error, low, high)
+            else:
+                yield Flat(estimate, (estimate, estimate), 0)
+
+    def covariance(self) -> Array:
+        return self._shifts @ self._shifts.T
+
+
+@dataclass(frozen=True)
+class _Unbounded:
+    """Normal in the log-odds between ``low`` and ``high``, or the log if ``high`` is infinite."""
+
+    estimate: float
+    std_error: float
+    low: float
+    high: float
+
+    def _scale(self, value: float) -> float:
+        return float(np.log((value - self.low) / (1 if np.isinf(self.high) else self.high - value)))
+
+    @property
+    def _error(self) -> float:
+        return self.std_error * (1 / (self.estimate - self.low) + 1 / (self.high - self.estimate))
+
+    def limits(self, threshold: float) -> tuple[float, float]:
+        ends = self._scale(self.estimate) + threshold**0.5 * self._error * np.array([-1, 1])
+        with np.errstate(over="ignore"):
+            above = np.exp(ends) if np.isinf(self.high) else (self.high - self.low) * expit(ends)
+        return float(self.low + above[0]), float(self.low + above[1])
+
+    def deviance(self, value: float) -> float:
+        if not self.low < value < self.high:
+            return np.inf
+        return ((self._scale(value) - self._scale(self.estimate)) / self._error) ** 2
