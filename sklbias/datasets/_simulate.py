@@ -139,7 +139,7 @@ def _onset_rate(truth: Population, sampling: Sampling, growth: float | None) -> 
     if sampling.uniform_entry or not sampling.favours_long:
         return None
     mean = float(law(truth, np.zeros(1)).mean()[0])
-    examples = {
+    examples: dict[Sampling, Any] = {
         TREND: partial(_trend, growth=0.5 / mean if growth is None else growth),
         PREVALENT: partial(_hump, mean=mean),
     }

@@ -32,7 +32,7 @@ def as_array(values: Any, name: str) -> Array:
     refuse_lazy(values, name)
     if isinstance(values, Iterator | ValuesView):
         values = list(values)
-    if hasattr(values, "to_pylist") and getattr(values, "null_count", 0):
+    if hasattr(values, "to_pylist") and getattr(values, "null_count", False):
         values = values.to_pylist()  # NumPy would get a category for a null in an Arrow dictionary.
     try:
         array = np.asarray(values)
@@ -50,7 +50,8 @@ def as_column(values: Any, name: str, *, gaps: bool = False) -> Array:
     With ``gaps`` they are all kept, for the caller to deal with.
     """
     if gaps and isinstance(values, np.ma.MaskedArray):
-        values = values.astype(object).filled(np.nan) if values.mask.any() else values.data
+        gap = np.array("NaT", values.dtype) if values.dtype.kind in "mM" else np.array(None)
+        values = np.where(values.mask, gap, values.data) if values.mask.any() else values.data
     column = as_array(values, name)
     if column.dtype.names or column.shape[1:] not in ((), (1,)):
         got = f"fields {column.dtype.names}" if column.dtype.names else f"shape {column.shape}"
