@@ -126,8 +126,9 @@ class DensityRatioRegressor(SurvivalRegressor):
         link_parts(self.link)
 
     def _penalised_method(self, name: str) -> str:
-        # The discrete likelihoods hold the ridge in their own Newton steps.
-        return name if name != "spline" and not self.l1_ratio else super()._penalised_method(name)
+        # The likelihoods from which the baseline cancels hold the ridge in their own Newton steps.
+        own_ridge = not self.l1_ratio and f"penalised {name}" not in self._methods
+        return name if own_ridge else super()._penalised_method(name)
 
     def _method_of_format_1(self) -> str:
         fitted = next(text for text in vars(self)["_fitted_parameters"] if "method=" in text)

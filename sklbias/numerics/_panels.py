@@ -36,14 +36,11 @@ class Panel:
     weights: Array | None
 
 
-def make_panels(link: Array, reach: Array, n_rows: int, breaks: Array | None = None) -> list[Panel]:
-    """Cover the rows of ``link`` for any effects with ``abs(effect) <= reach``.
-
-    No interpolation crosses from a time marked in ``breaks`` to the next.
-    """
+def make_panels(link: Array, reach: Array, n_rows: int) -> list[Panel]:
+    """Cover the rows of ``link`` for any effects with ``abs(effect) <= reach``."""
     panels = []
     width = max(4 * _ORDER, _EXACT_BLOCK // max(n_rows, 1))
-    for start, stop, exact in _spans(link, reach, n_rows, breaks):
+    for start, stop, exact in _spans(link, reach, n_rows):
         basis = None if exact else _interpolate(link[start:stop], reach)
         if basis is not None:
             panels.append(Panel(start, stop, *basis))
@@ -62,16 +59,12 @@ def count_nodes(link: Array, reach: Array, n_rows: int) -> int:
     )
 
 
-def _spans(
-    link: Array, reach: Array, n_rows: int, breaks: Array | None = None
-) -> list[tuple[int, int, bool]]:
+def _spans(link: Array, reach: Array, n_rows: int) -> list[tuple[int, int, bool]]:
     size = len(link)
     if n_rows <= 2 * _ORDER or n_rows * size <= _DENSE_SIZE:
         return [(0, size, True)]
     travelled = np.cumsum(np.abs(np.diff(link, axis=0)) @ reach)
     number = np.r_[0, np.floor(travelled / (2 * _RADIUS))]
-    if breaks is not None:
-        number[1:] += np.cumsum(breaks[:-1])
     spans: list[tuple[int, int, bool]] = []
     for start, stop in pairwise([0, *(np.flatnonzero(np.diff(number)) + 1).tolist(), size]):
         exact = stop - start <= 1.5 * _ORDER * link.shape[1]

@@ -109,6 +109,10 @@ class TiltedSums:
                 factor if self._keeps else self._exponentiate(self._exponent(block, factor)),
             )
 
+    def rough(self) -> "TiltedSums":
+        """Sums that need only be near, which here are no quicker."""
+        return self
+
     def over_times(self, values: Array, n_moments: int) -> Array:
         """Sum ``values`` times the first ``n_moments`` of: 1, each link, each product of two.
 

@@ -54,7 +54,7 @@ class DiscreteRatio(Method):
         fit = self._solve(problem, None if start is None else type(self)(start)._slopes(problem))
         self.model._trouble = diagnose(fit, problem)
         coef = (problem.to_coef @ fit.slopes).reshape(len(problem.links.basis), -1)
-        return self.store(problem, fit, coef, problem.design.center)
+        return self.store(problem, fit, coef, problem.center)
 
     def store(self, problem: Problem, fit: DensityRatioFit, coef: Array, center: Array) -> Sampling:
         """Keep ``coef``, of shape (n_links, n_features), and the fit's baseline at ``center``."""

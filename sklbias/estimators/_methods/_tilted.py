@@ -77,7 +77,7 @@ class Tilted(DiscreteRatio):
             cuts = count_up_to(own, np.r_[times, cases[k, -1]])
             has_ended = cuts == len(own)
             cuts = np.minimum(cuts, len(own) - 1) if beyond else cuts
-            aligned = row + problem.offsets[list(strata).index(code)] - problem.design.center
+            aligned = row - problem.design.center[list(strata).index(code)]
             shares, variances[k] = variance.of_survival(
                 points, aligned @ problem.design.basis, cuts[:-1], cuts[-1]
             )

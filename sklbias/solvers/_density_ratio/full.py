@@ -1,5 +1,6 @@
 """Maximising the full likelihood over the slopes, the baselines and ``h``, by Newton's method."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklbias.solvers._density_ratio.start import first_masses
 _NOISE = 1e-11
 # The longest step in the parameters of h, which are of order 1.
 _RATE_STEP = 1.0
+_LARGE_COHORT = 20_000
 
 
 @dataclass(frozen=True)
@@ -68,24 +70,37 @@ def fit_full(
 
     It stops when the gradient, measured by the preconditioner, is at most ``tol``.
     """
-    likelihood = Likelihood(problem)
-    slopes = np.zeros(problem.n_slopes) if slopes is None else slopes
-    return climb(likelihood, slopes, None, tol=tol, max_iter=max_iter, free=free)[0]
+    sampling = problem.cohort.sampling
+    if slopes is None:
+        slopes, sampling = _fit_to_a_few(problem) or (np.zeros(problem.n_slopes), sampling)
+    likelihood = Likelihood(problem, rough=True)
+    return climb(likelihood, slopes, sampling, None, tol=tol, max_iter=max_iter, free=free)[0]
+
+
+def _fit_to_a_few(problem: Problem) -> tuple[Array, Sampling] | None:
+    """A start that saves half of the steps on a large cohort; None if there is none."""
+    if len(problem.cohort) >= max(_LARGE_COHORT, 1000 * (problem.n_slopes + len(problem.strata))):
+        with suppress(ValueError):
+            few = problem.take(np.arange(0, len(problem.cohort), 17))
+            if (fit := fit_full(few, tol=1e-2, max_iter=20)).converged:
+                return problem.from_coef @ few.to_coef @ fit.slopes, fit.sampling
+    return None
 
 
 @np.errstate(all="ignore")  # a trial step may overflow, and is then refused
 def climb(
     likelihood: Likelihood,
     slopes: Array,
+    sampling: Sampling,
     log_masses: Array | None,
     *,
     tol: float,
     max_iter: int,
     free: Array | None,
 ) -> tuple[DensityRatioFit, Point]:
-    """As :func:`fit_full`, from any baseline. Also return the point at which it stopped."""
+    """As :func:`fit_full`, from any ``h`` and baseline. Also return the last point."""
     problem = likelihood.problem
-    lengths = Lengths(problem.cohort.sampling, problem.times)
+    lengths = Lengths(sampling, problem.times)
     if log_masses is None:
         log_masses = first_masses(likelihood, lengths, slopes)
     point = Point.at(likelihood, slopes, log_masses, lengths)
@@ -109,7 +124,7 @@ def climb(
         short_steps = short_steps + 1 if is_short else 0
         floor = point.value - _NOISE * (1 + abs(point.value))
         del point  # its sums are the bulk of the memory
-        point = _line_search(likelihood, move, floor)
+        point, move = _line_search(likelihood, move, floor), None
     total = point.log_likelihood * problem.cohort.weight.sum()
     estimate = point.tilt.slopes, point.log_masses, point.lengths.sampling
     return DensityRatioFit(*estimate, total, n_iter, converged and not unbounded, unbounded), point
@@ -139,7 +154,8 @@ def _newton_move(
     if settled and size <= max(tol, 1e-12):
         return None, False
     residual = gradient - information.times(step) if step.any() else gradient
-    step += information.solve(residual, min(loosest, max(size, 0.3 * tol / max(size, 1e-30))))[0]
+    accuracy = min(loosest, max(size**0.5 / 2, 0.5 * tol / max(size, 1e-30)))
+    step += information.solve(residual, accuracy)[0]
     mass_step, slope_step, rate_step = point.parts(step)
     length = step[n_masses:] @ step[n_masses:]
     flat = bool(length > 1e-6 and abs(gradient @ step) < 1e-9 * length)

@@ -41,7 +41,11 @@ class Information:
 
         free = np.eye(problem.n_slopes) if free is None else free
         slopes = point.prevalent.slope_information() + point.incident.slope_information()
-        self._slopes = free @ _inverse(free.T @ (slopes + problem.penalty) @ free) @ free.T
+        slopes = free.T @ (slopes + problem.penalty) @ free
+        # Censoring takes information away, and far from the maximum it may take all there is.
+        observed = slopes - free.T @ point.tails.slope_information() @ free
+        is_safe = np.linalg.eigvalsh(observed - 0.05 * slopes).min(initial=1) > 0
+        self._slopes = free @ _inverse(observed if is_safe else slopes) @ free.T
         # A change of h is largely undone by the masses, so its block is the Schur complement.
         coupling = point.lengths.slopes.T * point.prevalent.by_mass
         self._undoing = np.reshape([self._solve_masses(row) for row in coupling], coupling.shape)

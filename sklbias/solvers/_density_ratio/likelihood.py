@@ -9,23 +9,23 @@ censoring. Everything here is a mean over the subjects.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.numerics._panels import Panel, make_panels
-from sklbias.numerics._tilted_sums import TiltedSums
 from sklbias.solvers._density_ratio.lengths import Lengths
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._density_ratio.terms import Rows, Term, Terms
+from sklbias.solvers._density_ratio.summation import Summation
+from sklbias.solvers._density_ratio.terms import Rows, Sums, Term, Terms
 
 
 class Likelihood:
     """The log-likelihood is linear terms, plus a log-sum a censored row, less a log-sum a row."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, rough: bool = False) -> None:
         cohort, share, size = problem.cohort, problem.share, len(problem.times)
-        self.problem = problem
+        self.problem, self.rough = problem, rough
         self.events = np.bincount(problem.reached, share * cohort.event, size)
         self.censored = np.bincount(problem.reached, share * ~cohort.event, size)
         self.event_score = (
@@ -38,27 +38,31 @@ class Likelihood:
         strata, uncut = problem.strata, [None] * len(problem.strata)
         #: The normalisers of prevalent rows and of incident ones, and the tails of censored ones.
         self.rows = (
-            self._by_stratum(self.prevalent, [stratum.entered for stratum in strata]),
-            self._by_stratum(~self.prevalent, uncut),
-            self._by_stratum(~cohort.event, [stratum.reached for stratum in strata]),
+            self._by_run(self.prevalent, [stratum.entered for stratum in strata]),
+            self._by_run(~self.prevalent, uncut),
+            self._by_run(~cohort.event, [stratum.reached for stratum in strata]),
         )
-        self._storage: dict[Rows, Array] = {}
-        self._panels: list[list[Panel]] = []
+        self._summations: dict[int, Summation] = {}
         self._reach = np.full(problem.links.rank, -1.0)
 
-    def _by_stratum(self, chosen: Array, cuts: list[Array | None] | list[None]) -> list[Rows]:
-        problem, found = self.problem, []
-        numbers = np.arange(len(chosen))
-        for k, (stratum, own_cuts) in enumerate(zip(problem.strata, cuts, strict=True)):
+    def _by_run(self, chosen: Array, cuts: list[Array | None] | list[None]) -> list[Rows]:
+        problem, numbers, found = self.problem, np.arange(len(chosen)), []
+        for stratum, all_cuts in zip(problem.strata, cuts, strict=True):
             own = np.flatnonzero(chosen[stratum.rows])
-            if len(own) == 0:
-                continue
-            if own_cuts is not None:
-                own = own[np.argsort(own_cuts[own])]
-                own_cuts = own_cuts[own]
-            index = numbers[stratum.rows][own]
-            covariates = np.ascontiguousarray(problem.design.matrix.take(index, axis=0).T)
-            found.append(Rows(index, k, stratum.points, covariates, problem.share[index], own_cuts))
+            ends = np.array([0, *[len(own)] * (len(stratum.runs) - 1)])
+            if all_cuts is not None:
+                own = own[np.argsort(all_cuts[own])]
+                ends = np.searchsorted(all_cuts[own], stratum.runs)
+            for k, (start, stop) in enumerate(pairwise(stratum.runs.tolist())):
+                if len(run := own[ends[k] : ends[k + 1]]) == 0:
+                    continue
+                index, first = numbers[stratum.rows][run], stratum.points.start
+                points = slice(first + start, first + stop)
+                covariates, share = problem.design.matrix.T, problem.share
+                if all_cuts is not None or len(index) < len(share):
+                    covariates, share = covariates.take(index, axis=1), share[index]
+                own_cuts = None if all_cuts is None else all_cuts[run] - start
+                found.append(Rows(index, points, covariates, share, own_cuts))
         return found
 
     def entry_basis(self) -> Array:
@@ -93,19 +97,18 @@ class Likelihood:
         low = np.min([each.min(axis=1) for each in effects.values()], axis=0)
         high = np.max([each.max(axis=1) for each in effects.values()], axis=0)
         middle, reach = (high + low) / 2, (high - low) / 2
-        if not self._panels or np.any((reach > self._reach) | (1.5 * reach < self._reach)):
-            self._reach, self._panels = 1.1 * reach, []
-            for stratum in problem.strata:
-                emptied = stratum.hazards == 1 if problem.cohort.sampling.delays_risk else None
-                link = problem.link[stratum.points]
-                self._panels.append(make_panels(link, self._reach, len(stratum.cohort), emptied))
-        centred, sums = log_scale + problem.link @ middle, {}
+        if np.any((reach > self._reach) | (1.5 * reach < self._reach)):
+            self._reach, self._summations = 1.1 * reach, {}
+            for rows in sorted(effects, key=lambda rows: -len(rows.index)):
+                if rows.points.start not in self._summations:
+                    summation = Summation(problem.link[rows.points], self._reach, len(rows.index))
+                    self._summations[rows.points.start] = summation
+        centred, sums = log_scale + np.dot(problem.link, middle), {}
         for rows, effect in effects.items():
-            panels, storage = self._panels[rows.stratum], self._storage.get(rows)
-            sums[rows] = TiltedSums(
-                panels, effect.T - middle, centred[rows.points], rows.cuts, storage
+            effect -= middle[:, None]
+            sums[rows] = self._summations[rows.points.start].sums(
+                rows, effect, centred[rows.points]
             )
-            self._storage[rows] = sums[rows].storage
         return Tilt(self, slopes, log_scale, lengths, sums)
 
 
@@ -117,9 +120,9 @@ class Tilt:
     slopes: Array
     log_scale: Array
     lengths: Lengths
-    sums: dict[Rows, TiltedSums]
+    sums: dict[Rows, Sums]
 
     def terms(self, kind: list[Rows], masses: Array) -> Terms:
-        n_links = self.likelihood.problem.links.rank
-        terms = [Term(rows, self.sums[rows], masses[rows.points], n_links) for rows in kind]
+        options = self.likelihood.problem.links.rank, self.likelihood.rough
+        terms = [Term(rows, self.sums[rows], masses[rows.points], *options) for rows in kind]
         return Terms(terms, len(masses), len(self.slopes))

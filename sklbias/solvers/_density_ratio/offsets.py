@@ -23,7 +23,7 @@ class OffsetProfile:
         self, cohort: Cohort, link: Any, codes: Array | None, *, tol: float, max_iter: int
     ) -> None:
         self.problem = make_problem(np.empty((len(cohort), 0)), cohort, link, 0.0, codes)
-        require_information(self.problem, link)
+        require_information(self.problem)
         self.spread = self.problem.link_spread
         #: From effects on the links at unit variance to effects on ``problem.link``.
         self.to_whitened = (self.problem.link_loadings / self.spread).T
@@ -41,13 +41,16 @@ class OffsetProfile:
         if not np.isfinite(whitened).all():
             return failure
         cohort = self.problem.cohort
-        if self.fit is not None and len(cohort.sampling.parameters):
-            cohort = cohort.under(self.fit.sampling)
-        design = Design(whitened, np.zeros(len(unit)), unit, unit[:, :0])
-        likelihood = Likelihood(replace(self.problem, cohort=cohort, design=design))
-        options = {"tol": self._tol, "max_iter": self._max_iter, "free": np.zeros((unit.size, 0))}
+        sampling = cohort.sampling if self.fit is None else self.fit.sampling
+        design = Design(center=0 * unit[0], basis=unit, null_space=unit[:, :0], matrix=whitened)
+        likelihood = Likelihood(replace(self.problem, design=design), rough=True)
+        options: Any = {
+            "tol": self._tol,
+            "max_iter": self._max_iter,
+            "free": np.zeros((unit.size, 0)),
+        }
         for start in [None] if self.fit is None else [self.fit.log_masses, None]:
-            fit, point = climb(likelihood, unit.ravel(), start, **options)  # type: ignore[arg-type]
+            fit, point = climb(likelihood, unit.ravel(), sampling, start, **options)
             if fit.converged:
                 break
         if not np.isfinite(fit.log_likelihood) or not np.isfinite(point.gradient).all():

@@ -19,7 +19,7 @@ class Point:
         self.lengths, self._problem = tilt.lengths, self.likelihood.problem
         prevalent, incident, censored = self.likelihood.rows
         self.prevalent = tilt.terms(prevalent, masses * self.lengths.values)
-        self.incident, self._tails = tilt.terms(incident, masses), tilt.terms(censored, masses)
+        self.incident, self.tails = tilt.terms(incident, masses), tilt.terms(censored, masses)
 
     @classmethod
     def at(
@@ -46,7 +46,7 @@ class Point:
         return direction[:first], direction[first:second], direction[second:]
 
     def _signed_terms(self) -> Iterator[tuple[int, Term]]:
-        for sign, kind in ((-1, self.prevalent), (-1, self.incident), (1, self._tails)):
+        for sign, kind in ((-1, self.prevalent), (-1, self.incident), (1, self.tails)):
             yield from ((sign, term) for term in kind.terms)
 
     @cached_property
@@ -59,7 +59,7 @@ class Point:
         likelihood, seen = self.likelihood, self.likelihood.events > 0
         linear = likelihood.events @ np.where(seen, self.log_masses, 0)
         linear += likelihood.event_score @ self.tilt.slopes + likelihood.of_entries(self.lengths)
-        return float(linear + self._tails.value - self.prevalent.value - self.incident.value)
+        return float(linear + self.tails.value - self.prevalent.value - self.incident.value)
 
     @property
     def value(self) -> float:
@@ -79,12 +79,12 @@ class Point:
     @cached_property
     def gain(self) -> Array:
         """What a unit of mass at each point gives it, through events and censored rows."""
-        return self._event_pull + self._tails.by_mass
+        return self._event_pull + self.tails.by_mass
 
     @cached_property
     def gradient(self) -> Array:
         by_slope = self.likelihood.event_score - self._problem.penalty @ self.tilt.slopes
-        by_slope += self._tails.by_slope - self.prevalent.by_slope - self.incident.by_slope
+        by_slope += self.tails.by_slope - self.prevalent.by_slope - self.incident.by_slope
         by_rate = (self.masses * self.prevalent.by_mass) @ self.lengths.slopes
         by_rate = self.likelihood.entry_score - by_rate
         return np.concatenate([self.gain - self.cost, by_slope, by_rate])
@@ -125,7 +125,7 @@ class Point:
         """Minus the Hessian times a direction."""
         masses, slopes, _ = self.parts(direction)
         by_mass, by_slope, by_rate = self.cost_change(direction)
-        mass_change, slope_change = self._tails.change(masses, slopes)
+        mass_change, slope_change = self.tails.change(masses, slopes)
         by_mass += self._diagonal * masses - mass_change
         by_slope += self._problem.penalty @ slopes - slope_change
         return np.concatenate([by_mass, by_slope, by_rate])
@@ -140,7 +140,7 @@ class Point:
         if rates.any():
             scores += self.likelihood.entry_basis() @ rates
         changes = self._by_length(masses, rates), masses, masses
-        kinds = (-1, self.prevalent), (-1, self.incident), (1, self._tails)
+        kinds = (-1, self.prevalent), (-1, self.incident), (1, self.tails)
         for (sign, kind), change in zip(kinds, changes, strict=True):
             for term in kind.terms:
                 scores[term.rows.index] += sign * term.row_changes(change[term.rows.points], slopes)
@@ -164,7 +164,7 @@ class Point:
         blocks: dict[int, Array] = {}
         for sign, term in self._signed_terms():
             own = sign * term.slope_information(with_constant=True)
-            blocks[term.rows.stratum] = blocks.get(term.rows.stratum, 0) - own
+            blocks[term.rows.points.start] = blocks.get(term.rows.points.start, 0) - own
         stacked, width = np.array(list(blocks.values())), self._problem.design.rank + 1
         is_tilt = np.arange(stacked.shape[1]) % width == width - 1
         slopes, tilts = stacked[:, ~is_tilt], stacked[:, is_tilt][:, :, is_tilt]

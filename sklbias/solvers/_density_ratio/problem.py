@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._design import Design, whiten
-from sklbias.numerics._sums import sums_by
+from sklbias.numerics._design import Design, find_whitening, refuse_wide, whiten
 from sklbias.sampling._base import has_follow_up
 from sklbias.solvers._density_ratio.links import evaluate_link, link_parts
 from sklbias.solvers._density_ratio.support import Stratum, lay_out
@@ -26,9 +24,8 @@ class Problem:
 
     Attributes
     ----------
-    X
-        The covariates, with the mean of each stratum moved by its row of ``offsets`` to the mean
-        of all. Its baseline makes up for that.
+    design
+        Centred within the strata, whose baselines make up for that. ``center`` is the mean of all.
     times
         Of the points that may carry mass, stratum after stratum.
     reached
@@ -40,12 +37,13 @@ class Problem:
     cohort: Cohort
     X: Array
     design: Design
-    offsets: Array
+    center: Array
     strata: list[Stratum]
     times: Array
     reached: Array
     links: Design
     link_origin: Array
+    link_argument: Any
     alpha: float
 
     @property
@@ -69,7 +67,7 @@ class Problem:
     @cached_property
     def from_coef(self) -> Array:
         """The matrix that turns any coefficients into the slopes with the same effects."""
-        covariates = (self.design.matrix.T * self.share) @ (self.X - self.design.center)
+        covariates = (self.design.matrix.T * self.share) @ (self.X - self.center)
         covariates[:, ~self.design.basis.any(axis=1)] = 0
         return np.kron(self.link_loadings, covariates)
 
@@ -105,9 +103,17 @@ class Problem:
 
     def offset_tilt(self, slopes: Array) -> Array:
         """What the solvers' log masses need added to be those at the centre of the user's rows."""
-        effects = self.offsets @ self.design.basis @ self.as_matrix(slopes)
+        effects = (self.center - self.design.center) @ self.design.basis @ self.as_matrix(slopes)
         pairs = zip(self.strata, effects, strict=True)
         return np.concatenate([self.link[stratum.points] @ effect for stratum, effect in pairs])
+
+    def take(self, rows: Array) -> "Problem":
+        """The problem of some rows, with the same penalty on each subject."""
+        codes, cohort = np.empty(len(self.cohort), dtype=np.intp), self.cohort.take(rows)
+        for stratum in self.strata:
+            codes[stratum.rows] = stratum.code
+        alpha = self.alpha * cohort.weight.sum() / self.cohort.weight.sum()
+        return make_problem(self.X[rows], cohort, self.link_argument, alpha, codes[rows])
 
     def restrict(self, slopes: Array, positions: Array, values: Array) -> tuple[Array, Array]:
         """Hold some of ``coef_.ravel()`` at given values.
@@ -129,13 +135,13 @@ def make_problem(
     """Lay out informative rows, refusing those from which no coefficient can be learnt."""
     if any(part != "identity" for part in link_parts(link)):
         cohort.require_positive_times(f"link={link!r}", 'Use link="identity".', or_zero=True)
-    size = X.shape[1] * len(link_parts(link))
-    remedy = "Set alpha > 0 and l1_ratio > 0, or use fewer columns."
-    check_size(8 * size, size, "The matrices of a Newton step", remedy)
-    strata, offsets = lay_out(cohort, codes), np.zeros((1, X.shape[1]))
-    if len(strata) > 1:
-        X, offsets = _align(X, cohort.weight, np.unique(np.asarray(codes), return_inverse=True)[1])
-    design, reached = whiten(X, cohort.weight), np.empty(len(cohort), dtype=np.intp)
+    refuse_wide(X.shape[1] * len(link_parts(link)))
+    strata, reached = lay_out(cohort, codes), np.empty(len(cohort), dtype=np.intp)
+    present = np.unique(np.asarray(codes), return_inverse=True)[1] if len(strata) > 1 else None
+    found = find_whitening(X, cohort.weight, present)
+    matrix = found.apply(X, present, order="F")
+    design = Design(np.atleast_2d(found.center), found.basis, found.null_space, matrix)
+    center = found.center if present is None else np.average(X, axis=0, weights=cohort.weight)
     for stratum in strata:
         reached[stratum.rows] = stratum.points.start + stratum.reached
     times = np.concatenate([stratum.times for stratum in strata])
@@ -143,15 +149,15 @@ def make_problem(
     values, constants = evaluate_link(link, times)
     links = whiten(values, np.bincount(reached, cohort.weight))
     origin = -(links.center + constants) @ links.basis
-    problem = Problem(cohort, X, design, offsets, strata, times, reached, links, origin, alpha)
+    problem = Problem(cohort, X, design, center, strata, times, reached, links, origin, link, alpha)
     if design.rank:
-        require_information(problem, link)
+        require_information(problem)
     return problem
 
 
-def require_information(problem: Problem, link: Any) -> None:
+def require_information(problem: Problem) -> None:
     """Refuse times that can say nothing of any coefficient."""
-    cohort, times = problem.cohort, problem.times
+    cohort, times, link = problem.cohort, problem.times, problem.link_argument
     if not cohort.event.any() and (has_follow_up(cohort) or not cohort.sampling.favours_long):
         raise ValueError("y has no events, so the coefficients cannot be estimated.")
     if problem.links.rank < len(link_parts(link)):
@@ -162,13 +168,3 @@ def require_information(problem: Problem, link: Any) -> None:
             else "All the events are tied at one time, and nobody is seen after it"
         )
         raise ValueError(f"{cause}, so the coefficients cannot be estimated.")
-
-
-def _align(X: Array, weight: Array, codes: Array) -> tuple[Array, Array]:
-    """Give all strata one mean. A column that is constant in each becomes exactly constant."""
-    firsts = X[np.unique(codes, return_index=True)[1]]
-    X = X - firsts[codes]
-    totals = np.bincount(codes, weight)
-    means = sums_by(codes, X * weight[:, None], len(totals)) / totals[:, None]
-    center = totals @ (firsts + means) / totals.sum()
-    return X - means[codes] + center, center - firsts - means

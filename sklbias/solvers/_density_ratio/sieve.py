@@ -65,10 +65,8 @@ def _pieces(stratum: Stratum, masses: Array, times: Array) -> sparse.csc_array:
     kept = np.flatnonzero(masses > 0)
     own = stratum.times[kept]
     reachable = own[:-1] if stratum.open_ended else own
-    cuts = np.r_[0, count_up_to(reachable, times), np.round(_LEVELS * len(kept)), len(kept)]
-    if not stratum.cohort.sampling.favours_long:
-        cuts = np.r_[cuts, np.flatnonzero(stratum.hazards == 1) + 1]
-    cuts = np.unique(cuts).astype(np.intp)
+    cuts = np.r_[count_up_to(reachable, times), np.round(_LEVELS * len(kept))]
+    cuts = np.union1d(cuts, np.searchsorted(kept, stratum.runs)).astype(np.intp)
     piece = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
     low, high = own[cuts[:-1]][piece], own[cuts[1:] - 1][piece]
     slope = (2 * own - low - high) / np.where(high > low, high - low, np.inf)

@@ -10,17 +10,55 @@ from sklbias.solvers._npmle.vardi import solve_vardi
 
 # A fall in the log mass that no tilt makes up for.
 _VANISHED = 2000.0
+_FEWEST_TO_CORRECT = 1000
+_GRID, _SWEEPS = 128, 30
 
 
 def first_masses(likelihood: Likelihood, lengths: Lengths, slopes: Array) -> Array:
-    """The log masses of each stratum's NPMLE."""
+    """The log masses of each stratum's NPMLE, corrected for the slopes if that is worth while."""
     problem, parts = likelihood.problem, []
     for stratum in problem.strata:
+        own = lengths.values[stratum.points]
         if problem.cohort.sampling.favours_long:
-            parts.append(_vardi(likelihood, stratum, lengths.values[stratum.points]))
+            log_masses = _vardi(likelihood, stratum, own)
         else:
-            parts.append(_product_limit(stratum.hazards))
+            log_masses = _product_limit(stratum.hazards)
+        if len(stratum.cohort) >= _FEWEST_TO_CORRECT and problem.links.rank == 1 and slopes.any():
+            effects = problem.design.matrix[stratum.rows] @ slopes
+            log_masses += _correction(
+                stratum, effects, problem.link[stratum.points, 0], log_masses, own
+            )
+        parts.append(log_masses)
     return np.concatenate(parts)
+
+
+def _correction(
+    stratum: Stratum, effects: Array, link: Array, log_masses: Array, lengths: Array
+) -> Array | float:
+    """What to add so that the tilted rows together have the times that the NPMLE has alone.
+
+    That is iterative proportional fitting, on a coarse table of effects by links.
+    """
+    if stratum.cohort.sampling.delays_risk or stratum.incident_share:
+        return 0.0
+    effects, rows = _coarsen(effects, stratum.cohort.weight)
+    grid, columns = _coarsen(link, lengths * np.exp(log_masses - log_masses.max()))
+    kernel, baseline = np.exp(np.outer(effects, grid)), columns
+    for _ in range(_SWEEPS):
+        cost = rows / (kernel @ baseline) @ kernel
+        baseline = columns / cost
+    correction = -np.interp(link, grid, np.log(cost))
+    return correction if np.isfinite(correction).all() else 0.0
+
+
+def _coarsen(values: Array, weight: Array) -> tuple[Array, Array]:
+    """An even grid, and the share of the weight at each point; a value is split between two."""
+    low, high = values.min(), values.max()
+    position = (values - low) * ((_GRID - 1) * (1 - 1e-12) / ((high - low) or 1))
+    below = position.astype(np.intp)
+    upper = weight * (position - below)
+    shares = np.bincount(below, weight - upper, _GRID) + np.bincount(below + 1, upper, _GRID)
+    return np.linspace(low, high, _GRID), shares / shares.sum()
 
 
 def _vardi(likelihood: Likelihood, stratum: Stratum, lengths: Array) -> Array:

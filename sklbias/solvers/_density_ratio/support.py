@@ -63,6 +63,13 @@ class Stratum:
         events = np.r_[self.cohort.event_counts, 1.0][self.positions]
         return events / (events + np.r_[survivors(self.cohort), 0.0][self.positions])
 
+    @cached_property
+    def runs(self) -> Array:
+        """Bounds on the points that no row is at risk across: there the likelihood factors."""
+        delayed = self.cohort.sampling.delays_risk
+        emptied = np.flatnonzero(self.hazards[:-1] == 1) + 1 if delayed else []
+        return np.array([0, *emptied, len(self.positions)])
+
     def _first_from(self, positions: Array) -> Array:
         passed = np.zeros(self.positions[-1] + 3, dtype=np.intp)
         passed[self.positions + 1] = 1

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._series_sums import SeriesSums
 from sklbias.numerics._tilted_sums import TiltedSums
+
+Sums = TiltedSums | SeriesSums
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Some rows of one stratum, sorted by cut. ``covariates`` has a column for each."""
+    """Rows that draw on the same run of points, sorted by cut. They are the last axis."""
 
     index: Array
-    stratum: int
     points: slice
     covariates: Array
     weight: Array
@@ -22,10 +24,14 @@ class Rows:
 
 
 class Term:
-    """The log-sums of some rows, at given masses on their stratum's points."""
+    """The log-sums of some rows, at given masses on their points.
 
-    def __init__(self, rows: Rows, sums: TiltedSums, masses: Array, n_links: int) -> None:
+    If ``rough``, the second derivatives need only be good enough for a Newton step.
+    """
+
+    def __init__(self, rows: Rows, sums: Sums, masses: Array, n_links: int, rough: bool) -> None:
         self.rows, self._sums, self._n_links = rows, sums, n_links
+        self._quick = sums.rough() if rough else sums
         moments = sums.over_times(masses, 1 + n_links + n_links**2)
         self._total = moments[0]
         self._pull = rows.weight / self._total
@@ -58,11 +64,11 @@ class Term:
     def change(self, masses: Array, slopes: Array) -> tuple[Array, Array]:
         """The derivatives of ``by_mass`` and ``by_slope`` in a direction."""
         effects = self._effects(slopes)
-        moved = self._sums.over_times(masses, 1 + self._n_links)
+        moved = self._quick.over_times(masses, 1 + self._n_links)
         moved /= self._total
         log_total = moved[0] + (self.mean * effects).sum(axis=0)
         mean = moved[1:] - self.mean * moved[0] + (self.variance * effects).sum(axis=1)
-        by_mass = self._sums.over_rows(np.vstack([-log_total, effects]) * self._pull)
+        by_mass = self._quick.over_rows(np.vstack([-log_total, effects]) * self._pull)
         return by_mass, ((mean * self.rows.weight) @ self.rows.covariates.T).ravel()
 
     def slope_information(self, *, with_constant: bool = False) -> Array:
@@ -78,7 +84,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """One kind of term, with at most one for each stratum."""
+    """One kind of term, with at most one for each run of points."""
 
     terms: list[Term]
     n_points: int
