@@ -1,0 +1,171 @@
+"""A smooth density of log time, tilted by each row's scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from sklbias._typing import Array
+from sklbias.distributions._smooth import SmoothDistributions
+
+NODES, WEIGHTS = (leggauss(4)[0] + 1) / 2, leggauss(4)[1] / 2
+# The most pairs of a row and a time, and the most rows, that are worked on at once.
+_PAIRS, _ROWS = 2**15, 2048
+
+
+@dataclass(frozen=True, eq=False)
+class TiltedSplineDistributions(SmoothDistributions):
+    """Row ``i`` has a density of ``log T`` in proportion to ``exp(base + score[:, i] @ links)``.
+
+    ``exponents`` takes log times and returns the base and then the links, a row for each. All the
+    mass lies between the first and last of ``edges``, which cut log time into cells for quadrature.
+    """
+
+    exponents: Callable[[Array], Array]
+    edges: Array
+    score: Array
+
+    def __len__(self) -> int:
+        return self.score.shape[1]
+
+    def take(self, rows: Array | slice) -> "TiltedSplineDistributions":
+        return replace(self, score=self.score[:, rows])
+
+    def _by_blocks(self, method: Callable[..., Array], values: Array) -> Array:
+        values = np.atleast_2d(values)
+        size = min(max(_PAIRS // max(values.shape[1], 1), 1), _ROWS)
+        result = np.empty((len(self), values.shape[1]))
+        for first in range(0, len(self), size):
+            run = slice(first, first + size)
+            block = _Block(self.exponents, self.edges, self.score[:, run])
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                result[run] = method(block, values if len(values) == 1 else values[run])
+        return result
+
+    def log_total(self) -> Array:
+        """The log of the integral by which each row's density is divided."""
+        return self._by_blocks(lambda block, _: block.log_total, np.zeros(1))[:, 0]
+
+    def cumulative_hazard(self, times: Array) -> Array:
+        return self._by_blocks(_Block.cumulative_hazard, times)
+
+    def hazard(self, times: Array) -> Array:
+        return self._by_blocks(_Block.hazard, times)
+
+    def invert(self, hazards: Array) -> Array:
+        return self._by_blocks(_Block.invert, hazards)
+
+    def life_after(self, times: Array) -> Array:
+        return self._by_blocks(_Block.life_after, times)
+
+    def mean_residual_life(self, times: Array) -> Array:
+        return self.life_after(times)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """A few rows. Arguments are of shape (1, k), if the rows share them, or (n, k)."""
+
+    exponents: Callable[[Array], Array]
+    edges: Array
+    score: Array
+
+    def _log_density(self, points: Array) -> Array:
+        base, *links = self.exponents(points.ravel()).reshape(-1, *points.shape)
+        return base + sum(own[:, None] * link for own, link in zip(self.score, links, strict=True))
+
+    def _between(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The log of the mass between two log times in a cell, and its mean time."""
+        points = low + (high - low) * NODES[:, None, None]
+        logs = np.array([self._log_density(each) for each in points])
+        peak = logs.max(axis=0)
+        masses = np.exp(logs - peak) * WEIGHTS[:, None, None]
+        total = masses.sum(axis=0)
+        return peak + np.log(total * (high - low)), (masses * np.exp(points)).sum(axis=0) / total
+
+    @cached_property
+    def _cells(self) -> tuple[Array, Array]:
+        return self._between(self.edges[None, :-1], self.edges[None, 1:])
+
+    @cached_property
+    def _after(self) -> Array:
+        """The log of the mass after each edge."""
+        return _log_tail_sums(self._cells[0])
+
+    @cached_property
+    def _before(self) -> Array:
+        masses = np.exp(self._cells[0] - self.log_total)
+        return np.pad(np.cumsum(masses, axis=1), ((0, 0), (1, 0)))
+
+    @property
+    def log_total(self) -> Array:
+        return self._after[:, :1]
+
+    def _cut(self, times: Array) -> tuple[Array, Array, Array, Array]:
+        """Each time's cell, the logs of its masses on either side, and the later one's mean.
+
+        The two parts are scaled to the cell's own mass, which keeps a curve continuous and falling
+        even where the density is too steep for the quadrature.
+        """
+        points = np.clip(np.log(np.maximum(times, 0)), self.edges[0], self.edges[-1])
+        cell = np.clip(np.searchsorted(self.edges, points) - 1, 0, len(self.edges) - 2)
+        earlier = self._between(self.edges[cell], points)[0]
+        later, mean = self._between(points, self.edges[cell + 1])
+        scale = _pick(self._cells[0], cell) - np.logaddexp(earlier, later)
+        return cell, earlier + scale, later + scale, mean
+
+    def cumulative_hazard(self, times: Array) -> Array:
+        cell, earlier, later, _ = self._cut(times)
+        died = _pick(self._before, cell) + np.exp(earlier - self.log_total)
+        late = self.log_total - np.logaddexp(later, _pick(self._after, cell + 1))
+        return np.where(died < 0.5, -np.log1p(-died), late)
+
+    def _slope(self, points: Array, cumulative: Array) -> Array:
+        """Of the cumulative hazard, in log time."""
+        return np.exp(self._log_density(points) - self.log_total + cumulative)
+
+    def hazard(self, times: Array) -> Array:
+        points = np.clip(np.log(np.maximum(times, 0)), self.edges[0], self.edges[-1])
+        return np.where(times >= 0, self._slope(points, self.cumulative_hazard(times)), 0) / np.exp(
+            points
+        )
+
+    def life_after(self, times: Array) -> Array:
+        cell, _, later, mean = self._cut(times)
+        left = np.logaddexp(later, _pick(self._after, cell + 1))
+        moments = _log_tail_sums(self._cells[0] + np.log(self._cells[1]))
+        ending = mean * np.exp(later - left) + np.exp(_pick(moments, cell + 1) - left)
+        return np.fmax(ending - times, 0)
+
+    def invert(self, hazards: Array) -> Array:
+        """Newton's steps on the log of the cumulative hazard, within a bracket that shrinks."""
+        known = np.where(self._before < 0.5, -np.log1p(-self._before), self.log_total - self._after)
+        inside = (hazards > 0) & np.isfinite(hazards)
+        wanted = np.where(inside, hazards, 1.0)
+        cell = sum(column[:, None] < wanted for column in known.T[1:-1])
+        low, high = self.edges[cell], self.edges[cell + 1]
+        first, last = np.log(_pick(known, cell)), np.log(_pick(known, cell + 1))
+        share = np.nan_to_num((np.log(wanted) - first) / (last - first), nan=0.5)
+        points = low + (high - low) * np.clip(share, 0.01, 0.99)
+        for iteration in range(60):
+            cumulative = self.cumulative_hazard(np.exp(points))
+            low, high = np.where(cumulative < wanted, [points, high], [low, points])
+            step = np.log(wanted / cumulative) * cumulative / self._slope(points, cumulative)
+            settled = np.abs(step) < 1e-9
+            trusted = (points + step > low) & (points + step < high) & (iteration < 8)
+            points = np.where(settled | trusted, points + step, (low + high) / 2)
+            if np.all(settled | (high - low < 1e-9)):
+                break
+        return np.where(inside, np.exp(points), np.maximum(hazards, 0))
+
+
+def _pick(table: Array, columns: Array) -> Array:
+    return np.take_along_axis(table, columns, axis=1)
+
+
+def _log_tail_sums(logs: Array) -> Array:
+    """With a last column for the empty sum."""
+    sums = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, ::-1]
+    return np.pad(sums, ((0, 0), (0, 1)), constant_values=-np.inf)

@@ -1,0 +1,171 @@
+"""The density ratio model, with a spline for the log of the baseline density.
+
+The density of ``u = log t`` is in proportion to ``exp(theta @ basis(u) + score @ links(u))``. The
+basis holds ``u`` and ``t``, which make a gamma density, a natural spline, and the links themselves.
+The density ends at a horizon far past the data, so it is integrable under any tilt.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.distributions._spline_basis import RisingBasis
+from sklbias.distributions._spline_tilted import NODES, WEIGHTS, TiltedSplineDistributions
+from sklbias.sampling._base import Sampling
+from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
+from sklbias.solvers._spline.knots import choose_df, place_knots
+from sklbias.solvers._spline.links import Links
+from sklbias.solvers._spline.ratio_cells import Cells, place_edges
+from sklbias.solvers._spline.rows import Rows
+
+# The spreads of normal priors on the steps in the spline's slope, and on the links' coefficients.
+_STEP_SPREAD, _LINK_SPREAD = 1.0, 2.0
+# The slope at the start, the gamma's shape times the spread of u, is not let far below this.
+_LEAST_SLOPE = 0.2
+_BLOCK = 1024
+# Cells are halved if that changes the mean log-likelihood of some rows by more than this.
+_ACCURACY, _CHECKED_ROWS = 2e-5, 256
+
+
+@dataclass(frozen=True)
+class DensityRatio:
+    """The :class:`~.baseline.Family`. ``cuts`` are the times at which the rate of onsets jumps."""
+
+    links: Links
+    cuts: tuple[float, ...] = ()
+    knots_follow_score = False
+
+    @property
+    def n_scores(self) -> int:
+        return len(self.links.center)
+
+    def place(self, rows: Rows, score: Array, df: Any) -> "TiltedSpline":
+        knots = place_knots(rows.log_time, rows.weight, choose_df(df, rows))
+        cuts = np.r_[np.log(self.cuts), self.links.cuts(), self.links.domain[0]]
+        points = np.linspace(knots[0], knots[-1], 33)
+        gamma = np.c_[np.ones(33), points - knots[0], np.exp(points - knots[-1])]
+        links = self.links(points).T
+        unexplained = np.abs(links - gamma @ np.linalg.lstsq(gamma, links, rcond=None)[0])
+        new = unexplained.max(axis=0) > 1e-7
+        return TiltedSpline(self.links, RisingBasis(knots), place_edges(rows, knots, cuts), new)
+
+    def restore(self, state: Array) -> "TiltedSpline":
+        new, knots, edges = np.split(state[1:], [self.n_scores, self.n_scores + int(state[0])])
+        return TiltedSpline(self.links, RisingBasis(knots), edges, new > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class TiltedSpline(Baseline):
+    """``new_links`` marks those that the gamma's two terms lack, and so are in the basis."""
+
+    links: Links
+    basis: RisingBasis
+    edges: Array
+    new_links: Array
+
+    @property
+    def n_scores(self) -> int:  # type: ignore[override]
+        return len(self.new_links)
+
+    @property
+    def df(self) -> int:
+        return self.basis.size
+
+    def state(self) -> Array:
+        return np.r_[len(self.basis.knots), self.new_links, self.basis.knots, self.edges]
+
+    @cached_property
+    def _units(self) -> tuple[float, float, float]:
+        """The middle knot, and about the spreads of ``u`` and of ``t`` over its value there."""
+        knots, middle = self.basis.knots, float(np.median(self.basis.knots))
+        return middle, np.ptp(knots) / 4, np.ptp(np.exp(knots - middle)) / 4
+
+    def features(self, points: Array) -> Array:
+        """The links and then the basis, a row for each."""
+        (middle, width, span), links = self._units, self.links(points)
+        gamma = [(points - middle) / width, np.expm1(points - middle) / span]
+        return np.vstack([links, *gamma, self.basis.values(points)[1:] / width, links[self.new_links]])
+
+    def _exponents(self, theta: Array, points: Array) -> Array:
+        features = self.features(points)
+        return np.vstack([theta @ features[self.n_scores :], features[: self.n_scores]])
+
+    def distributions(self, theta: Array, score: Array) -> TiltedSplineDistributions:
+        return TiltedSplineDistributions(partial(self._exponents, theta), self.edges, score)
+
+    def start(self, rows: Rows, score: Array) -> Array:
+        """A gamma density about as wide as the times, and with their mean."""
+        (middle, width, span), share = self._units, rows.weight / rows.weight.sum()
+        shape, mean = max(1 / width**2, 1 / width), share @ np.exp(rows.log_time - middle)
+        rate = (shape if rows.prevalent is None else shape + share @ rows.prevalent) / mean
+        rate *= max(share @ rows.event, 0.5)
+        return np.r_[shape * width, -rate * span, np.zeros(self.df - 1 + self.new_links.sum())]
+
+    @cached_property
+    def _roughness(self) -> Array:
+        each = np.eye(1 + self.df + self.new_links.sum())
+        steps = np.diff(each[2 : 1 + self.df], axis=0, prepend=0) if self.df > 1 else each[:0]
+        root = np.vstack([steps / _STEP_SPREAD, each[1 + self.df :] / _LINK_SPREAD])
+        return root.T @ root
+
+    def penalty(self, theta: Array) -> tuple[float, Array, Array]:
+        gradient, hessian = self._roughness @ theta, self._roughness.copy()
+        push = hinge(1 - theta[0] / _LEAST_SLOPE)
+        value = theta @ gradient / 2 + push[0]
+        gradient[0] -= push[1] / _LEAST_SLOPE
+        hessian[0, 0] += push[2] / _LEAST_SLOPE**2
+        return value, gradient, hessian
+
+    def is_held_up(self, theta: Array) -> bool:
+        return bool(theta[0] < _LEAST_SLOPE)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        widths = np.diff(self.edges)[:, None]
+        points = (self.edges[:-1, None] + widths * NODES).ravel()
+        log_weights = np.log(widths * WEIGHTS).ravel()
+        return Cells(self.edges, points, log_weights, self.features(points), self.features)
+
+    def terms(
+        self, theta: Array, sampling: Sampling, rows: Rows, score: Array
+    ) -> Iterator[tuple[Array | slice, Terms]]:
+        cells, own = self._cells, self.n_scores + len(theta)
+        recruited = cells if rows.prevalent is None else cells.times_length(sampling.onsets)
+        for first in range(0, len(rows), _BLOCK):
+            run = slice(first, first + _BLOCK)
+            block, scores = rows.take(run), score[:, run]
+            terms = Terms.zeros(len(block), self.n_scores, own + len(sampling.parameters))
+            event = block.event > 0
+            features = self.features(block.log_time[event])
+            tilt = np.sum(scores[:, event] * features[: self.n_scores], axis=0)
+            terms.value[event] = theta @ features[self.n_scores :] + tilt - block.log_time[event]
+            terms.slope[:own, event] = features
+            shared = terms, theta, scores, block.weight
+            cells.add(*shared, np.flatnonzero(~event), 1, block.log_time)
+            whole = np.ones(len(block), dtype=bool)
+            if block.prevalent is not None:
+                whole = block.prevalent == 0
+                recruited.add(*shared, np.flatnonzero(~whole), -1)
+            cells.add(*shared, np.flatnonzero(whole), -1, block.log_start)
+            yield run, terms
+
+    def refined(self, theta: Array, sampling: Sampling, rows: Rows, score: Array) -> Self | None:
+        if len(rows) == 0:
+            return None
+        halves = (self.edges[:-1] + self.edges[1:]) / 2
+        finer = replace(self, edges=np.sort(np.r_[self.edges, halves]))
+        # By rank in the score, so that neither the order of the rows nor repeats decide.
+        order = np.lexsort((rows.event, rows.log_time, score[0]))
+        cumulative = np.cumsum(rows.weight[order])
+        levels = (np.arange(_CHECKED_ROWS) + 0.5003) / _CHECKED_ROWS
+        some = order[np.searchsorted(cumulative, levels * cumulative[-1])]
+        with np.errstate(all="ignore"):
+            coarse, fine = (
+                next(each.terms(theta, sampling, rows.take(some), score[:, some]))[1].value
+                for each in (self, finer)
+            )
+        return finer if np.abs(fine - coarse).mean() > _ACCURACY else None

@@ -1,0 +1,125 @@
+"""The integrals of a tilted density, and the derivatives of their logs, which are moments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.distributions._spline_tilted import NODES, WEIGHTS
+from sklbias.sampling._onsets import OnsetRate
+from sklbias.solvers._spline.baseline import Terms
+from sklbias.solvers._spline.knots import quantiles
+from sklbias.solvers._spline.rows import Rows
+
+# The horizon lies this many crude mean residual lives past the last time.
+_LIVES = 25
+_NOTHING = -1e300
+
+
+def place_edges(rows: Rows, knots: Array, cuts: Array) -> Array:
+    """Cells of log time: narrow among the data, and ever wider towards 0 and the horizon."""
+    first, last = min(rows.log_time.min(), knots[0]), max(rows.log_time.max(), knots[-1])
+    width, met = np.ptp(knots) / 4, rows.weight * rows.event
+    middle = quantiles(rows.log_time, met if met.any() else rows.weight, np.array([0.5]))[0]
+    excess = np.maximum(np.exp(rows.log_time - last) - np.exp(middle - last), 0)
+    events = met @ (rows.log_time > middle)
+    life = np.clip(rows.weight @ excess / max(events, 1e-300), min(width, 1) / 8, 2)
+    late = last + np.log1p(_LIVES * life * np.geomspace(1 / 100, 1, 9))
+    early = np.maximum(first - width * np.geomspace(0.6, 80, 8), -700)
+    # Evenly spaced in u + t, as the log density is about linear in the one and then the other.
+    grid = np.linspace(first, last, 257)
+    mixed = (grid - first) / (last - first) + np.exp(grid - last)
+    among = np.interp(np.linspace(mixed[0], mixed[-1], 13), mixed, grid)
+    cuts = cuts[(cuts > early[-1]) & (cuts < late[-1])]
+    edges = np.unique(np.r_[early, among, late, cuts])
+    return edges[np.append(np.diff(edges) > 1e-10, True)]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Gauss-Legendre points in log time, and at each the gradient of the log of the integrand.
+
+    ``evaluate`` gives that gradient at other points, and ``curvatures`` any second derivative,
+    which can only be in the last variables.
+    """
+
+    edges: Array
+    points: Array
+    log_weights: Array
+    features: Array
+    evaluate: Callable[[Array], Array]
+    curvatures: Array | None = None
+
+    def times_length(self, onsets: OnsetRate) -> Self:
+        """For the integral of the density times ``H``, whose parameters become variables."""
+        times = np.exp(self.points)
+        length = onsets.length(times)
+        seen = length > 0
+        length = np.where(seen, length, 1.0)
+        cells = replace(self, log_weights=np.where(seen, self.log_weights + np.log(length), _NOTHING))
+        if len(onsets.parameters) == 0:
+            return cells
+        slopes, curvatures = onsets.length_slopes(times), onsets.length_curvatures(times)
+        if rate := float(onsets.rate(onsets.edges[-1:] * (1 + 1e-9))[0]):
+            past, basis = rate * np.maximum(times - onsets.edges[-1], 0), onsets.basis(times)
+            slopes += past[:, None] * basis
+            curvatures += past[:, None, None] * basis[:, :, None] * basis[:, None]
+        slopes /= length[:, None]
+        curvatures = curvatures / length[:, None, None] - slopes[:, :, None] * slopes[:, None]
+        return replace(cells, features=np.vstack([self.features, slopes.T]), curvatures=curvatures)
+
+    @cached_property
+    def _masks(self) -> Array:
+        """For a start in each cell, what removes the points of that cell and the earlier ones."""
+        cell = np.arange(len(self.edges) - 1)
+        return np.where(np.repeat(cell, len(NODES)) > cell[:, None], 0, _NOTHING)
+
+    def add(
+        self,
+        terms: Terms,
+        theta: Array,
+        scores: Array,
+        weight: Array,
+        rows: Array,
+        sign: int,
+        log_start: Array | None = None,
+    ) -> None:
+        """Add or subtract, for some rows, the log of the integral from each one's start on."""
+        if len(rows) == 0:
+            return
+        n_scores, size, features = len(scores), len(self.features), self.features
+        own, scores, weight = slice(n_scores, n_scores + len(theta)), scores[:, rows], weight[rows]
+        base = theta @ features[own] + self.log_weights
+        logs = np.vstack([scores, np.ones(len(rows))]).T @ np.vstack([features[:n_scores], base])
+        # A row that starts within a cell has points of its own for the rest of that cell.
+        first, first_logs = np.zeros((size, 0, len(rows))), np.zeros((0, len(rows)))
+        if log_start is not None:
+            start = np.clip(log_start[rows], self.edges[0], self.edges[-1] - 1e-9)
+            cell = np.searchsorted(self.edges, start, side="right") - 1
+            width = self.edges[cell + 1] - start
+            first = self.evaluate((start + width * NODES[:, None]).ravel()).reshape(size, -1, len(rows))
+            first_logs = np.tensordot(theta, first[own], 1) + np.log(width * WEIGHTS[:, None])
+            first_logs += np.sum(scores[:, None] * first[:n_scores], axis=0)
+            logs += self._masks[cell]
+        peak = np.maximum(logs.max(axis=1), first_logs.max(axis=0, initial=-np.inf))
+        logs -= peak[:, None]
+        masses = np.exp(np.maximum(logs, -300, out=logs), out=logs)
+        first_masses = np.exp(first_logs - peak)
+        products = (features[:n_scores, None] * features).reshape(-1, len(self.points))
+        sums = np.vstack([np.ones(len(self.points)), features, products]) @ masses.T
+        total, pulled = sums[0] + first_masses.sum(axis=0), first * first_masses
+        mean = (sums[1 : 1 + size] + pulled.sum(axis=1)) / total
+        crossed = sums[1 + size :].reshape(n_scores, size, -1)
+        crossed = (crossed + np.einsum("lqi,dqi->ldi", first[:n_scores], pulled)) / total
+        share = (weight / total) @ masses
+        hessian = (features * share) @ features.T - (mean * weight) @ mean.T
+        hessian += (pulled * (weight / total)).reshape(size, -1) @ first.reshape(size, -1).T
+        if self.curvatures is not None:
+            hessian[own.stop :, own.stop :] += np.tensordot(share, self.curvatures, 1)
+        terms.value[rows] += sign * (peak + np.log(total))
+        terms.slope[:size, rows] += sign * mean
+        terms.bend[:, :size, rows] += sign * (crossed - mean[:n_scores, None] * mean)
+        terms.hessian[:size, :size] += sign * hessian
