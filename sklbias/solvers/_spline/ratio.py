@@ -88,7 +88,9 @@ class TiltedSpline(Baseline):
         """The links and then the basis, a row for each."""
         (middle, width, span), links = self._units, self.links(points)
         gamma = [(points - middle) / width, np.expm1(points - middle) / span]
-        return np.vstack([links, *gamma, self.basis.values(points)[1:] / width, links[self.new_links]])
+        return np.vstack(
+            [links, *gamma, self.basis.values(points)[1:] / width, links[self.new_links]]
+        )
 
     def _exponents(self, theta: Array, points: Array) -> Array:
         features = self.features(points)

@@ -59,7 +59,9 @@ class Cells:
         length = onsets.length(times)
         seen = length > 0
         length = np.where(seen, length, 1.0)
-        cells = replace(self, log_weights=np.where(seen, self.log_weights + np.log(length), _NOTHING))
+        cells = replace(
+            self, log_weights=np.where(seen, self.log_weights + np.log(length), _NOTHING)
+        )
         if len(onsets.parameters) == 0:
             return cells
         slopes, curvatures = onsets.length_slopes(times), onsets.length_curvatures(times)
@@ -100,7 +102,9 @@ class Cells:
             start = np.clip(log_start[rows], self.edges[0], self.edges[-1] - 1e-9)
             cell = np.searchsorted(self.edges, start, side="right") - 1
             width = self.edges[cell + 1] - start
-            first = self.evaluate((start + width * NODES[:, None]).ravel()).reshape(size, -1, len(rows))
+            first = self.evaluate((start + width * NODES[:, None]).ravel()).reshape(
+                size, -1, len(rows)
+            )
             first_logs = np.tensordot(theta, first[own], 1) + np.log(width * WEIGHTS[:, None])
             first_logs += np.sum(scores[:, None] * first[:n_scores], axis=0)
             logs += self._masks[cell]
