@@ -12,10 +12,8 @@ from sklbias.estimators._methods._base import Method
 from sklbias.estimators._methods._spline import UNDETERMINED, SplineHazards
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._boosting.holdout import hold_out, standard_order
-from sklbias.solvers._boosting.rounds import Boost, Stopping, boost
+from sklbias.solvers._boosting.rounds import Boost, Stopping, boost, final_baseline
 from sklbias.solvers._boosting.trees import Trees, predict_score
-from sklbias.solvers._spline.hazards import ProportionalHazards
-from sklbias.solvers._spline.offset import ScoreProfile
 
 # A smaller cohort cannot spare the rows that were held out, and is quick to fit again.
 _REGROWN = 5000
@@ -38,14 +36,16 @@ class Boosted(Method):
 
         first = grown = self._boost(X, cohort, held, model.max_iter, seed)
         if held.any() and len(cohort) < _REGROWN:
-            grown = self._boost(X, cohort, np.zeros_like(held), first.n_trees, seed)
+            held = np.zeros_like(held)
+            grown = self._boost(X, cohort, held, first.n_trees, seed)
         model.train_score_, model.validation_score_ = first.on_training, first.on_held_out
         model._trees, gains = grown.trees.save(grown.n_trees)
         model.feature_importances_ = gains / (gains.sum() or 1)
         model.n_iter_ = max(grown.n_trees, 1)
 
-        score = predict_score(model._trees, X)
-        fit = ScoreProfile(ProportionalHazards, cohort, df=model.df, score=score).fit
+        score = np.empty(len(cohort))
+        score[~held], score[held] = grown.score, grown.held_score
+        fit = final_baseline(cohort, score, grown.baseline)
         self.report("" if fit.search.converged else UNDETERMINED, fit.search.converged)
         return spline.store(fit, cohort)
 

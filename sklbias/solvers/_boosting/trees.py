@@ -17,6 +17,7 @@ _FIXED = {
     "deterministic": True,
     "force_col_wise": True,
     "feature_pre_filter": False,
+    "bin_construct_sample_cnt": 50_000,
     # A leaf that expects next to no events would otherwise take a Newton step without bound.
     "max_delta_step": 3.0,
 }
@@ -59,8 +60,8 @@ class Trees:
         """Add a tree that takes a Newton step in each leaf; False if no split was found."""
         if self._booster is None or self._booster.update(fobj=lambda *_: (gradient, curvature)):
             return False
-        self._booster.eval_train(_copy_to(self.score))
-        self._booster.eval_valid(_copy_to(self.held_score))
+        self.score = _read_scores(self._booster.eval_train)
+        self.held_score = _read_scores(self._booster.eval_valid)
         return True
 
     def save(self, n_trees: int) -> tuple[str, Array]:
@@ -71,14 +72,16 @@ class Trees:
         return self._booster.model_to_string(n_trees), gains
 
 
-def _copy_to(target: Array) -> Callable[..., list[Any]]:
+def _read_scores(evaluate: Callable[..., Any]) -> Array:
     """A metric is the one public way to the scores that LightGBM keeps up to date."""
+    seen = [np.zeros(0)]
 
     def metric(score: Array, _: Any) -> list[Any]:
-        target[:] = score
+        seen.append(score.copy())
         return []
 
-    return metric
+    evaluate(metric)
+    return seen[-1]
 
 
 def predict_score(text: str, X: Any) -> Array:
