@@ -4,7 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._spline_base import Spline
+from sklbias.estimators._methods._spline_base import UNDETERMINED, Spline
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Family
 from sklbias.solvers._spline.fit import SplineFit
@@ -12,6 +12,8 @@ from sklbias.solvers._spline.hazards import AcceleratedTimes, ProportionalHazard
 from sklbias.solvers._spline.links import Links
 from sklbias.solvers._spline.ratio import DensityRatio
 from sklbias.solvers._spline.rows import read_rows
+
+__all__ = ["UNDETERMINED", "Spline", "SplineCurve", "SplineHazards", "SplineRatio", "SplineTimes"]
 
 
 class SplineHazards(Spline):

@@ -200,29 +200,41 @@ class ProportionalHazards(LogCumulative):
             value, slope, hessian = log_chances(self, spline, sampling.onsets, nodes)
             return np.c_[value, slope[:, 0], hessian[:, 0, 0]]
 
+        table = _Table(chances)
+
         def in_score(score: Array) -> Array:
             cumulative = met * np.exp(score[0])
             value = fixed + rows.event * score[0] - cumulative
             result = np.array([value, rows.event - cumulative, -cumulative])
             if rows.prevalent is not None:
-                result -= rows.prevalent * _look_up(chances, score[0])
+                result -= rows.prevalent * table(score[0])
             return result
 
         return in_score
 
 
-def _look_up(function: Callable[[Array], Array], score: Array) -> Array:
-    """A function with its two derivatives, by Taylor's series from a fine table."""
-    low = score.min()
-    if not np.ptp(score) < len(score) * _TABLE_STEP / 4:
-        return interpolate(function, score, 1.0).T
-    nearest = ((score - low) / _TABLE_STEP + 0.5).astype(np.intp)
-    grid = low + _TABLE_STEP * np.arange(nearest.max() + 1)
-    result, step = interpolate(function, grid, 1.0).T.take(nearest, axis=1), score - grid[nearest]
-    change = step * result[2]
-    result[0] += step * (result[1] + change / 2)
-    result[1] += change
-    return result
+class _Table:
+    """A function with its two derivatives, by Taylor's series from a fine table.
+
+    The table is kept while the scores stay inside it, as they do for many rounds of boosting.
+    """
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self._function, self._grid = function, np.zeros(0)
+
+    def __call__(self, score: Array) -> Array:
+        low, high = score.min(), score.max()
+        if not high - low < 30:
+            return interpolate(self._function, score, 1.0).T
+        if not (len(self._grid) and self._grid[0] <= low and high <= self._grid[-1]):
+            self._grid = np.arange(low - 0.5, high + 0.5, _TABLE_STEP)
+            self._values = interpolate(self._function, self._grid, 1.0).T.copy()
+        nearest = ((score - self._grid[0]) / _TABLE_STEP + 0.5).astype(np.intp)
+        result, step = self._values.take(nearest, axis=1), score - self._grid[nearest]
+        change = step * result[2]
+        result[0] += step * (result[1] + change / 2)
+        result[1] += change
+        return result
 
 
 class AcceleratedTimes(LogCumulative):
