@@ -127,8 +127,8 @@ class VardiLikelihood:
         gradient = (above - ratio.estimate * below)[about.support] / (below @ self._table.masses)
         held = about.solve(gradient)
         ratio.set_gradient(*about.with_rate(gradient, held))
-        if (variance := float(gradient @ held)) > 0:
-            ratio.inflation = max(ratio.std_error**2 / variance, 1.0)
+        if ratio.std_error > 0:
+            ratio.inflation = max(ratio.std_error**2 / float(gradient @ held), 1.0)
         return ratio
 
 

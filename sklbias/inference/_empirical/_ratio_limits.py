@@ -118,7 +118,8 @@ class Functional(Profile):
     def set_gradient(self, gradient: Array, response: Array) -> None:
         """Record the two, and the standard error that they give."""
         self.gradient, self.response = gradient, response
-        self.std_error = max(float(gradient @ response), 0.0) ** 0.5
+        std_error = max(float(gradient @ response), 0.0) ** 0.5
+        self.std_error = std_error if std_error > 10 * self._rounding else 0.0
 
     def set_variance(self, variance: float) -> None:
         """Calibrate the deviance to a variance that allows for more than the likelihood does."""

@@ -67,6 +67,14 @@ def test_residual_life_before_the_first_time_is_the_mean_less_that_time():
     assert_allclose([residual.low, residual.high], [mean.low - 0.5, mean.high - 0.5], rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than", "error::RuntimeWarning")
+def test_residual_life_with_all_its_mass_on_the_last_time_can_still_be_lower():
+    # Only censored rows are left, so the estimate is at its bound, up to rounding error.
+    y = make_target(time=30 + TEN / 7, event=TEN == 4)
+    result = mean_residual_life_interval(y, 30 + np.linspace(4.1, 8.9, 9) / 7)
+    assert np.all(result.low < 0.9 * result.estimate)
+
+
 def test_extreme_quantiles_reach_the_ends_of_the_support():
     result = quantile_interval(TEN, [0.05, 0.95], sampling="unbiased")
     assert (result.low[0], result.high[1]) == (0, np.inf)
