@@ -13,14 +13,19 @@ from sklbias._checks import check_number, check_size
 from sklbias._typing import Array
 from sklbias._warnings import is_refitting
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._covariates import refuse_words
+from sklbias.cohort._covariates import refuse_lazy, refuse_words
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.distributions._base import Distributions
 from sklbias.estimators import _fingerprint
 from sklbias.estimators._fitted import Fitted
 from sklbias.estimators._methods._base import Method
+from sklbias.estimators._methods._spline_entry import warn_of_dependent_entry
 from sklbias.estimators._predictions import PredictionMixin
-from sklbias.estimators._sampling_warnings import warn_about_sampling, warn_of_idle_groups
+from sklbias.estimators._sampling_warnings import (
+    warn_about_sampling,
+    warn_of_idle_groups,
+    warn_of_risk_sets,
+)
 from sklbias.estimators._strata import codes_among, row_labels, strata_columns
 from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._smoothing import choose_bins
@@ -102,6 +107,10 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
     def _choose_method(self, cohort: Cohort) -> str:
         """The key in ``_methods`` of the one that fits this cohort; an error if none can."""
 
+    def _takes(self, cohort: Cohort) -> bool:
+        """Whether the ``method`` that was asked for can fit this cohort."""
+        return True
+
     @property
     def _method(self) -> Method:
         return self._methods[self._method_name](self)
@@ -149,7 +158,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
 
     def _fit_rows(self, X: Array, cohort: Cohort, start: Any) -> None:
         used, method = informative_rows(cohort), self._method
-        warn_about_sampling(used)
+        warn_about_sampling(used, risk_sets=False)
         if cohort.groups is not None and not method.estimates_censoring(used):
             warn_of_idle_groups(hasattr(self, "strata"))
         self.unique_times_, self._trouble = used.unique_times, ""
@@ -157,6 +166,11 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         sampling = method.fit(rows, used, start) or used.sampling
         self._fitted_sampling, self._sampling_state = sampling.argument, sampling.state()
         self.__dict__.update(sampling.fitted_attributes())
+        if not is_refitting():
+            features, strata = self._split(rows)
+            warn_of_dependent_entry(features, used)
+            if used.sampling.delays_risk and method.steps_at_observed_times(rows):
+                warn_of_risk_sets(used, strata, has_features=features.shape[1] > 0)
         bins = choose_bins(used)
         self._bin_edges, self._tail_scale, self._floor = bins.edges, bins.tail_scale, bins.floor
         self._censoring_groups = cohort.groups
@@ -193,6 +207,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         return _dense(X) if sparse.issparse(X) and not self._method.keeps_sparse else X
 
     def _check_stratified(self, X: Any, *, reset: bool) -> Array:
+        refuse_lazy(X, "X")
         if sparse.issparse(X) or not hasattr(X, "shape"):
             X = X.tocsr() if sparse.issparse(X) else np.asarray(X, dtype=object)
         if len(X.shape) != 2:

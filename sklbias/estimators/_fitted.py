@@ -10,6 +10,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort
 from sklbias.distributions._base import Distributions
 from sklbias.estimators import _fingerprint
+from sklbias.estimators._methods._spline_entry import entry_pvalues
 from sklbias.metrics._fitted import Uncertainty
 from sklbias.sampling._base import Sampling
 
@@ -76,6 +77,12 @@ class Fitted:
     def was_fitted_to(self, X: Array, cohort: Cohort) -> bool:
         sums = _fingerprint.of_covariates(X, cohort)
         return _fingerprint.same_covariates(self.estimator._covariate_sums, sums, len(cohort))
+
+    def entry_pvalues(self, X: Array, cohort: Cohort) -> tuple[float, float, float]:
+        return entry_pvalues(self.estimator, X, cohort)
+
+    def takes(self, cohort: Cohort) -> bool:
+        return self.estimator._takes(cohort)
 
     def refit(self, X: Array, cohort: Cohort) -> "Fitted":
         return Fitted(self.estimator._refit(X, cohort))

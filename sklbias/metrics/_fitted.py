@@ -107,6 +107,12 @@ class FittedModel(Protocol):
     def was_fitted_to(self, X: Array, cohort: Cohort) -> bool:
         """Whether these clean rows are the training covariates of that cohort."""
 
+    def entry_pvalues(self, X: Array, cohort: Cohort) -> tuple[float, float, float]:
+        """Against steady onsets, a trend, and entry that is the same for all these clean rows."""
+
+    def takes(self, cohort: Cohort) -> bool:
+        """Whether the estimator's method could fit a cohort with that sampling."""
+
     def refit(self, X: Array, cohort: Cohort) -> "FittedModel":
         """Fit a copy to clean rows with the same columns, under the cohort's sampling."""
 

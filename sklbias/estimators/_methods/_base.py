@@ -47,6 +47,10 @@ class Method(ABC):
         """Whether the fit uses the distribution of censoring, and so ``cohort.groups``."""
         return False
 
+    def steps_at_observed_times(self, X: Array) -> bool:
+        """Whether the curves rest on the cohort's own risk sets, so that a thin one spoils them."""
+        return not self.distributions(X[:1]).smooth
+
     def split(self, X: Array) -> tuple[Array, Array | None]:
         """The features, and the strata as codes from 0."""
         return self.model._split(X)

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import brentq
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
+
+from benchmarks.validation.studies._real_cohorts import Design
+from sklbias import (
+    DensityRatioRegressor,
+    LBAcceleratedFailureTime,
+    LBProportionalHazards,
+    LengthBiasedNPMLE,
+    make_target,
+)
+from sklbias.datasets import load_channing_house, make_prevalent_cohort
+from sklbias.inference import compare_samplings, summary
+
+NAMES = ["length-biased", "trend", "prevalent", "left-truncated"]
+
+
+def test_channing_house_against_r():
+    X, y = load_channing_house()
+    model = make_pipeline(OneHotEncoder(drop="first"), LBProportionalHazards(ties="breslow"))
+    table = compare_samplings(model.fit(X, y), X, y)
+    assert table.index.tolist() == NAMES
+    assert list(table) == ["p_value", "median", "coef_sex_Male", "std_error_sex_Male"]
+    assert_allclose(table["coef_sex_Male"].iloc[[0, 3]], [0.122515, 0.27264], atol=1e-5)
+    assert_allclose(table["std_error_sex_Male"].iloc[3], 0.17630, atol=1e-5)
+    assert (table["p_value"].iloc[:2] < 0.01).all()
+    assert np.isnan(table["p_value"].iloc[3])
+
+
+def test_one_population_has_its_own_medians():
+    _, y = load_channing_house()
+    table = compare_samplings(LengthBiasedNPMLE().fit(None, y), None, y)
+    medians = [LengthBiasedNPMLE(name).fit(None, y).predict_quantile(None)[0] for name in NAMES]
+    assert_allclose(table["median"], medians)
+    assert table["p_value"].isna().tolist() == [False, False, True, True]
+
+
+def test_the_median_is_that_of_the_population_and_not_of_the_cohort():
+    X, y, truth = make_prevalent_cohort(
+        6000, model="cox", coef=[2], random_state=0, return_truth=True
+    )
+    median = brentq(lambda time: truth.survival([[0], [1]], [time]).mean() - 0.5, 0.01, 5)
+    assert truth.survival(X, [median]).mean() > 0.6
+    table = compare_samplings(LBProportionalHazards().fit(X, y), X, y)
+    assert_allclose(table["median"], median, rtol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("design", "rejected"),
+    [
+        (Design(n=1500), []),
+        (Design(n=1500, onsets="growing"), NAMES[:1]),
+        (Design(n=1500, onsets="hump"), NAMES[:2]),
+    ],
+)
+def test_each_test_finds_its_own_violation(design, rejected):
+    X, y = design.draw(np.random.default_rng(0))
+    table = compare_samplings(LBProportionalHazards("left-truncated").fit(X, y), X, y)
+    assert table.index[table["p_value"] < 0.01].tolist() == rejected
+
+
+def test_entry_that_depends_on_a_covariate():
+    X, y = Design(n=1500, dependence=0.6).draw(np.random.default_rng(0))
+    with pytest.warns(UserWarning, match="Entry depends on the covariates"):
+        model = LBProportionalHazards("prevalent").fit(X, y)
+    assert compare_samplings(model, X, y).loc["prevalent", "p_value"] < 1e-4
+
+
+def test_a_method_gives_way_to_the_spline_where_it_must():
+    X, y = make_prevalent_cohort(200, model="aft", random_state=0)
+    table = compare_samplings(LBAcceleratedFailureTime().fit(X, y), X, y)
+    assert list(table.attrs["methods"].values()) == ["rank", "spline", "spline", "rank"]
+    spline = summary(LBAcceleratedFailureTime("spline", "trend").fit(X, y), X, y)
+    assert_allclose(table.loc["trend"].iloc[2:], spline[["coef", "std_error"]].to_numpy().ravel())
+
+
+def test_strata_links_and_weights():
+    X, y = make_prevalent_cohort(200, random_state=0)
+    X, counts = pd.DataFrame(X, columns=["arm", "dose"]), np.arange(200) % 2 + 1
+    model = DensityRatioRegressor(("identity", "log"), "spline", strata="arm")
+    weighted = compare_samplings(model.fit(X, y, counts), X, y, sample_weight=counts)
+    assert list(weighted)[2::2] == ["coef_dose_identity", "coef_dose_log"]
+    X, y = X.loc[X.index.repeat(counts)], y.repeat(counts)
+    assert_allclose(weighted, compare_samplings(model.fit(X, y), X, y), rtol=1e-4)
+
+
+def test_needs_entry_times_and_follow_up():
+    time = np.arange(1.0, 30)
+    for y, message in [(time, "entry times"), (make_target(time=time, entry=time), "follow-up")]:
+        with pytest.raises(ValueError, match=f"compare_samplings needs {message}"):
+            compare_samplings(LengthBiasedNPMLE("unbiased").fit(None, y), None, y)
