@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_array, validate_data
 from sklbias._checks import check_df, check_fraction, check_number
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._covariates import refuse_lazy
 from sklbias.estimators import _categories
 from sklbias.estimators._base import SurvivalEstimator
 from sklbias.estimators._methods._base import Method
@@ -173,6 +174,7 @@ class LBGradientBoosting(SurvivalEstimator):
 
     def _check_X(self, X: Any, *, reset: bool) -> Array:
         """Return clean rows: floats that may be NaN, with categories as codes."""
+        refuse_lazy(X, "X")
         frame = _categories.as_frame(X)
         if X is None or (frame is not None and frame.empty):
             return super()._check_X(X, reset=reset)

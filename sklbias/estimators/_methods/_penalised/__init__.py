@@ -4,10 +4,11 @@ from sklbias.estimators._methods._penalised.partial import PenalisedPartial
 from sklbias.estimators._methods._penalised.ratio import PenalisedTilted
 from sklbias.estimators._methods._penalised.spline import (
     PenalisedSplineHazards,
+    PenalisedSplineRatio,
     PenalisedSplineTimes,
 )
 
-PenalisedParametric = PenalisedSplineRatio = PenalisedSplineTimes
+PenalisedParametric = PenalisedSplineTimes
 
 __all__ = [
     "PenalisedParametric",

@@ -3,18 +3,21 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._methods._penalised.base import Penalised
-from sklbias.estimators._methods._spline import (
-    UNDETERMINED,
-    Spline,
-    SplineHazards,
-    SplineTimes,
-)
+from sklbias.estimators._methods._spline import SplineHazards, SplineRatio, SplineTimes
+from sklbias.estimators._methods._spline_base import UNDETERMINED, Spline
+from sklbias.estimators._methods._penalised.ratio import PenalisedRatio
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._elastic_net.fit import Net
 from sklbias.solvers._spline.offset import ScoreProfile
+from sklbias.solvers._spline.fit import SplineFit, climb
+from sklbias.solvers._spline.likelihood import Likelihood
+
+_REFINEMENTS = 3
 
 
 class PenalisedSpline(Penalised, Spline):
@@ -33,10 +36,22 @@ class PenalisedSpline(Penalised, Spline):
         if family.knots_follow_score and model.df != 1:
             coef = replace(net, tol=max(net.tol, 1e-6)).fit(profile(1, coef), coef).coef
         total = profile(model.df, coef)
-        self.set_coef(self.shaped(self.solve(net, total, coef) / spread))
+        for _ in range(_REFINEMENTS):
+            coef = self.solve(net, total, coef)
+            before = total.fit.curves
+            total.fit = _settle(total.fit, net.scores(coef))
+            if model._trouble or total.fit.curves.baselines is before.baselines:
+                break
         if not total.fit.search.converged and not model._trouble:
             self.report(UNDETERMINED, False)
+        self.set_coef(self.shaped(coef / spread))
         return self.store(total.fit, cohort)
+
+
+def _settle(fit: SplineFit, score: Array) -> SplineFit:
+    """Fit the baselines to these scores, with new ones if their integrals prove too coarse."""
+    likelihood = Likelihood(fit.likelihood.strata, fit.curves, fit.sampling, score.T)
+    return climb(likelihood, np.zeros(0), 1e-7, 100)
 
 
 class PenalisedSplineHazards(PenalisedSpline, SplineHazards):
@@ -45,3 +60,7 @@ class PenalisedSplineHazards(PenalisedSpline, SplineHazards):
 
 class PenalisedSplineTimes(PenalisedSpline, SplineTimes):
     """Accelerated failure times. The knots are placed by a Weibull fit with the same penalty."""
+
+
+class PenalisedSplineRatio(PenalisedRatio, PenalisedSpline, SplineRatio):
+    """The density ratio."""
