@@ -9,7 +9,8 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._spline import UNDETERMINED, SplineHazards
+from sklbias.estimators._methods._spline import SplineHazards
+from sklbias.estimators._methods._spline_base import UNDETERMINED
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._boosting.holdout import hold_out, standard_order
 from sklbias.solvers._boosting.rounds import Boost, Stopping, boost, final_baseline

@@ -14,7 +14,7 @@ class Columns:
     """``X - center`` as an operator. ``spread`` is each standard deviation: 0 if constant."""
 
     def __init__(self, X: Any, weight: Array) -> None:
-        share = weight / weight.sum()
+        self.share = share = weight / weight.sum()
         self.center = share @ X
         if sparse.issparse(X):
             X = sparse.csc_array(X, copy=True)

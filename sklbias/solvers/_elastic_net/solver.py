@@ -114,6 +114,8 @@ class ElasticNetProblem:
                 return None
             if not np.isfinite(value + terms.gradient.sum() + terms.curvature.sum()):
                 return None
+        # The scores are centred, so a pull on all of them at once moves nothing.
+        terms = terms._replace(gradient=terms.gradient - self.columns.share * terms.gradient.sum())
         gradient = self.columns.against(terms.gradient) + self.l2 * coef
         held = np.where(coef == 0, np.clip(-gradient, -self.l1, self.l1), self.l1 * np.sign(coef))
         return _Point(coef, score, terms, value, gradient, np.abs(gradient + held) / self._unit)

@@ -8,14 +8,14 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._methods._penalised.base import Penalised
+from sklbias.estimators._methods._penalised.ratio import PenalisedRatio
 from sklbias.estimators._methods._spline import SplineHazards, SplineRatio, SplineTimes
 from sklbias.estimators._methods._spline_base import UNDETERMINED, Spline
-from sklbias.estimators._methods._penalised.ratio import PenalisedRatio
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._elastic_net.fit import Net
-from sklbias.solvers._spline.offset import ScoreProfile
 from sklbias.solvers._spline.fit import SplineFit, climb
 from sklbias.solvers._spline.likelihood import Likelihood
+from sklbias.solvers._spline.offset import ScoreProfile
 
 _REFINEMENTS = 3
 
