@@ -16,7 +16,7 @@ from sklbias.solvers._spline.rows import read_rows
 
 # A large cohort starts from the fit to one in this many of its rows.
 _LARGE, _THINNING = 20_000, 16
-_PILOT_TOL, _PILOT_STEPS = 1e-5, 30
+_PILOT_STEPS = 30
 _REFINEMENTS = 3
 
 
@@ -94,7 +94,9 @@ def fit_spline(
     has_pilot = family.knots_follow_score and coef.size > 0 and df != 1
     curves = set_up(family, whole, parts, coef @ whole.features, 1 if has_pilot else df)
     if has_pilot:
-        pilot = climb(Likelihood(parts, curves, sampling), coef, _PILOT_TOL, _PILOT_STEPS)
+        # Knots need no precision, but must not depend on the rows that gave a head start.
+        loose = 1e-2 if len(cohort) < _LARGE else 1e-5
+        pilot = climb(Likelihood(parts, curves, sampling), coef, loose, _PILOT_STEPS)
         if pilot.search.converged:
             coef, sampling = pilot.coef, pilot.sampling
         curves = set_up(family, whole, parts, coef @ whole.features, df)

@@ -24,8 +24,9 @@ from sklbias.solvers._spline.chance import log_chances
 from sklbias.solvers._spline.knots import choose_df, place_knots
 from sklbias.solvers._spline.rows import Rows
 
-# The penalty is that of a normal prior, with this spread, on the step from a log slope to the next.
-_STEP_SPREAD = 0.4
+# The penalty is that of a normal prior on the steps from each log slope to the next. These are the
+# spreads of each step on its own, and of an even drift from the first slope to the last.
+_STEP_SPREAD, _DRIFT_SPREAD = 0.35, 1.0
 # Slopes are Weibull shapes. None is let far below the first, nor above the second at all.
 _LEAST_LOG_SLOPE, _MOST_LOG_SLOPE = np.log(0.15), np.log(1e5)
 _BLOCK = 8192
@@ -95,8 +96,9 @@ class LogCumulative(Baseline):
 
     @cached_property
     def _roughness(self) -> Array:
-        steps = np.diff(np.eye(1 + self.df)[1:], axis=0) / _STEP_SPREAD
-        return steps.T @ steps
+        steps = np.diff(np.eye(1 + self.df)[1:], axis=0)
+        prior = _STEP_SPREAD**2 * np.eye(len(steps)) + (_DRIFT_SPREAD / max(len(steps), 1)) ** 2
+        return steps.T @ np.linalg.inv(prior) @ steps
 
     def penalty(self, theta: Array) -> tuple[float, Array, Array]:
         gradient, hessian = self._roughness @ theta, self._roughness.copy()
@@ -111,9 +113,9 @@ class LogCumulative(Baseline):
     def is_held_up(self, theta: Array) -> bool:
         return bool(theta[1] < _LEAST_LOG_SLOPE)
 
-    def _unit(self, spline: RisingSpline) -> float:
-        """A change of score that multiplies a cumulative hazard by at most e."""
-        return 1 / spline.slopes.max() if self.knots_follow_score else 1.0
+    def _unit(self, spline: RisingSpline, sampling: Sampling) -> float:
+        """A change of score over which ``log N`` is smooth."""
+        return 1.0
 
     def terms(
         self, theta: Array, sampling: Sampling, rows: Rows, score: Array
@@ -124,7 +126,7 @@ class LogCumulative(Baseline):
                 run = slice(first, first + _BLOCK)
                 yield run, self._given_entry(spline, rows.take(run), score[0, run], size)
             return
-        for panel in panels(score[0], self._unit(spline)):
+        for panel in panels(score[0], self._unit(spline, sampling)):
             value, slope, hessian = log_chances(self, spline, sampling.onsets, panel.nodes)
             for block, weights in panel.blocks():
                 own = rows if len(block) == len(rows) else rows.take(block)
@@ -241,6 +243,10 @@ class AcceleratedTimes(LogCumulative):
     """``z = s(u - score)``."""
 
     knots_follow_score = True
+
+    def _unit(self, spline: RisingSpline, sampling: Sampling) -> float:
+        # Under a steady rate it is a straight line.
+        return np.inf if sampling.onsets.is_steady else 1 / spline.slopes.mean()
 
     def jet(self, spline: RisingSpline, log_time: Array, score: Array) -> Jet:
         points, slopes = log_time - score, spline.slopes[:, None]

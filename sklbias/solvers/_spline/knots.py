@@ -9,10 +9,11 @@ from sklbias.solvers._spline.rows import Rows
 
 # With df="auto" the baseline gains a degree of freedom at each of these numbers of events.
 _SIZES = (8, 25, 300, 2000, 10_000)
-# A prevalent row that is censored still tells, by its entry, this share of what an event does.
-_ENTRY_WORTH = 0.2
+# A prevalent row that is censored still tells, by its entry, this share of what an event does. The
+# curve is then a derivative of their density, so all of them together count for a limited number.
+_ENTRY_WORTH, _MOST_FROM_ENTRIES = 0.2, 1500
 _BINS = 1024
-_OUTER_LEVEL = 0.01
+_OUTER_LEVEL = 0.005
 
 
 def choose_df(df: Any, rows: Rows) -> int:
@@ -20,8 +21,8 @@ def choose_df(df: Any, rows: Rows) -> int:
     n_distinct = 1 + int(np.count_nonzero(np.diff(np.sort(rows.log_time)) > 1e-9))
     if not isinstance(df, str):
         return max(min(int(df), n_distinct - 1), 1)
-    worth = rows.event if rows.prevalent is None else rows.prevalent * _ENTRY_WORTH
-    size = rows.weight @ np.maximum(rows.event, worth)
+    entries = 0 if rows.prevalent is None else rows.weight @ (rows.prevalent * (1 - rows.event))
+    size = rows.weight @ rows.event + min(_ENTRY_WORTH * entries, _MOST_FROM_ENTRIES)
     return max(min(1 + int(np.searchsorted(_SIZES, size * (1 + 1e-9))), n_distinct // 3), 1)
 
 

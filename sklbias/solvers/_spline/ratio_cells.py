@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
 from sklbias.distributions._spline_tilted import NODES, WEIGHTS
@@ -17,6 +18,7 @@ from sklbias.solvers._spline.rows import Rows
 # The horizon lies this many crude mean residual lives past the last time.
 _LIVES = 25
 _NOTHING = -1e300
+_FEW_NODES, _FEW_WEIGHTS = (leggauss(3)[0] + 1) / 2, leggauss(3)[1] / 2
 
 
 def place_edges(rows: Rows, knots: Array, cuts: Array) -> Array:
@@ -55,23 +57,28 @@ class Cells:
 
     def times_length(self, onsets: OnsetRate) -> Self:
         """For the integral of the density times ``H``, whose parameters become variables."""
-        times = np.exp(self.points)
-        length = onsets.length(times)
-        seen = length > 0
-        length = np.where(seen, length, 1.0)
-        cells = replace(
-            self, log_weights=np.where(seen, self.log_weights + np.log(length), _NOTHING)
-        )
         if len(onsets.parameters) == 0:
-            return cells
-        slopes, curvatures = onsets.length_slopes(times), onsets.length_curvatures(times)
-        if rate := float(onsets.rate(onsets.edges[-1:] * (1 + 1e-9))[0]):
-            past, basis = rate * np.maximum(times - onsets.edges[-1], 0), onsets.basis(times)
-            slopes += past[:, None] * basis
-            curvatures += past[:, None, None] * basis[:, :, None] * basis[:, None]
-        slopes /= length[:, None]
-        curvatures = curvatures / length[:, None, None] - slopes[:, :, None] * slopes[:, None]
-        return replace(cells, features=np.vstack([self.features, slopes.T]), curvatures=curvatures)
+            return self._times(onsets.length(np.exp(self.points)))
+        # The rate is smooth from each point or edge to the next.
+        ends = np.c_[self.edges[:-1], self.points.reshape(-1, len(NODES))]
+        widths = np.diff(np.exp(ends.ravel()), prepend=0)[:, None]
+        times = (np.exp(ends).reshape(-1, 1) - widths * _FEW_NODES).ravel()
+        masses = (onsets.rate(times).reshape(len(widths), -1) * widths * _FEW_WEIGHTS)[..., None]
+        basis = np.c_[np.ones(len(times)), onsets.basis(times)].reshape(*masses.shape[:2], -1)
+        moments = np.cumsum((basis * masses).transpose(0, 2, 1) @ basis, axis=0)
+        moments = moments[np.arange(len(moments)) % (1 + len(NODES)) > 0]
+        length = moments[:, 0, 0].copy()
+        moments /= np.where(length > 0, length, 1)[:, None, None]
+        slopes = moments[:, 0, 1:]
+        return replace(
+            self._times(length),
+            features=np.vstack([self.features, slopes.T]),
+            curvatures=moments[:, 1:, 1:] - slopes[:, :, None] * slopes[:, None],
+        )
+
+    def _times(self, factor: Array) -> Self:
+        logs = np.log(factor, out=np.full(len(factor), _NOTHING), where=factor > 0)
+        return replace(self, log_weights=self.log_weights + logs)
 
     @cached_property
     def _masks(self) -> Array:
