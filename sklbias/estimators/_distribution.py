@@ -14,6 +14,7 @@ from sklbias.metrics._models import final_step
 _FEWER = "Pass fewer rows at a time, or fewer times."
 # A restricted mean is in doubt if more of a row than this outlives the end of its curve.
 _MOST_LEFT = 0.05
+_NEVER = 1e250
 
 
 def predict_distribution(model: Any, X: Any, *, given: Any = None) -> "PredictedDistribution":
@@ -180,9 +181,9 @@ class PredictedDistribution:
         except ValueError:
             raise ValueError("times must have the same number of values in every row.") from None
         if len(shape) < 2:
-            values = as_times(times)
+            values = as_curve_times(times)
         elif len(shape) == 2 and shape[0] in (1, len(self)):
-            values = as_times(np.asarray(times).ravel())
+            values = as_curve_times(np.asarray(times).ravel())
             values = values if shape[0] == 1 else values.reshape(shape)
         else:
             raise ValueError(
@@ -191,6 +192,13 @@ class PredictedDistribution:
             )
         check_size(len(self), values.shape[-1], "The curves", _FEWER)
         return values
+
+
+def as_curve_times(times: Any) -> Array:
+    """Validate times that may include a quantile that was never reached, which is infinite."""
+    if isinstance(times, np.ndarray) and times.dtype == np.float64:
+        times = np.minimum(times, _NEVER)
+    return as_times(times)
 
 
 def _one_a_row(values: Array, name: str, n_rows: int) -> Array:

@@ -12,7 +12,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._curves import curve_functions
-from sklbias.estimators._distribution import PredictedDistribution
+from sklbias.estimators._distribution import PredictedDistribution, as_curve_times
 from sklbias.metrics._given_entry import score_given_entry
 from sklbias.metrics._held_out import held_out
 from sklbias.metrics._smoothing import Bins, smoothed_log_likelihood
@@ -164,7 +164,7 @@ class PredictionMixin(ABC):
     def _predict_curves(self, X: Any, times: Any, return_array: bool, *, cumulative: bool) -> Array:
         predicted = self._predict_distributions(X)
         if return_array:
-            times = self.unique_times_ if times is None else as_times(times)
+            times = self.unique_times_ if times is None else as_curve_times(times)
             check_size(len(predicted), len(times), "The curves", _FEWER)
             return predicted.cumulative_hazard(times) if cumulative else predicted.survival(times)
         times = None if times is None else np.unique(as_times(times))

@@ -2,40 +2,70 @@
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import solveh_banded
+from scipy.special import ndtri
 
+from sklbias._printing import captioned
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.metrics._brier import weighable
 from sklbias.model_selection._folds import OutOfFold
 from sklbias.numerics._rounding import unrounded
+from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._ties import count_up_to
+from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.population import (
     average_survival,
     observed_survival,
     risk_groups,
     time_quantiles,
 )
+from sklbias.solvers._npmle.product_limit import survivors
+from sklbias.solvers._npmle.recruitment import Recruitment
 
 _N_LINKS = 20
 
 
-def calibration_table(folds: OutOfFold, X: Array, mean: Array, times: Array | None) -> pd.DataFrame:
-    """Compare the average out-of-fold curve of each group with its nonparametric estimate."""
-    used = np.flatnonzero(folds.cohort.informative)
-    cohort, mean = folds.cohort.take(used), mean[used]
+def calibration_tables(
+    folds: OutOfFold, kind: Array, mean: Array, times: Array | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each group's average out-of-fold curve and nonparametric estimate, and that one's limits.
+
+    Rows of one ``kind`` stay together, so that the groups do not follow the folds.
+    """
+    everyone = weighable(folds.cohort)
+    used = np.flatnonzero(everyone.informative)
+    cohort, kind = everyone.take(used), pd.factorize(kind[used])[0]
     if times is None:
         times = time_quantiles(cohort, np.array([0.25, 0.5, 0.75]))
-    # Under truncation the average is a chain of short steps.
-    grid = np.union1d(times, time_quantiles(cohort, np.linspace(0, 1, _N_LINKS)))
-    exact = unrounded(grid, cohort.unique_times)
-    survival = folds.gather(lambda predicted, _: predicted.survival(exact))[used]
-    group = risk_groups(cohort, _shared_by_equal_rows(mean, X[used], cohort.weight))
+    shared = np.bincount(kind, cohort.weight * mean[used]) / np.bincount(kind, cohort.weight)
+    group = risk_groups(cohort, shared[kind])
 
-    chance = folds.gather(
-        lambda predicted, rows: cohort.sampling.chance(predicted, folds.cohort.take(rows))
+    # Under truncation the average is a chain of short steps, from the group's first entry on.
+    grid = np.union1d(times, time_quantiles(cohort, np.linspace(0, 1, _N_LINKS)))
+    exact, start = unrounded(grid, cohort.unique_times), None
+    if (entry := cohort.sampling.risk_starts(cohort)) is not None:
+        start = np.zeros(len(everyone))
+        start[used] = pd.Series(entry).groupby(group).transform("min")
+    survival = folds.gather(
+        lambda predicted, rows: predicted.given(start if start is None else start[rows]).survival(
+            exact
+        )
     )[used]
-    tables = []
+    chance = folds.gather(
+        lambda predicted, rows: cohort.sampling.chance(predicted, everyone.take(rows))
+    )[used]
+    if cohort.incident is not None:
+        recruitment = Recruitment.of(cohort, cohort.sampling.onsets)
+        typical = cohort.weight[~cohort.incident] @ (1 / chance[~cohort.incident])
+        chance = recruitment.n_incident + typical * chance
+
+    tables, errors = [], []
     for number in range(group.max() + 1):
         rows = group == number
         members = cohort.take(rows)
-        predicted = average_survival(members, grid, survival[rows], chance[rows])
+        members = members if members.incident is None else members.under(members.sampling)
+        predicted = average_survival(cohort.take(rows), grid, survival[rows], chance[rows])
         columns = {
             "group": number + 1,
             "time": times,
@@ -45,12 +75,43 @@ def calibration_table(folds: OutOfFold, X: Array, mean: Array, times: Array | No
             "observed": observed_survival(members, times),
         }
         tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+        of_log = _vardi_variance if members.sampling.favours_long else _greenwood_variance
+        errors.append(np.sqrt(of_log(members, times)))
+    table = pd.concat(tables, ignore_index=True)
+    return captioned(table), captioned(_limits(table, np.concatenate(errors)))
 
 
-def _shared_by_equal_rows(values: Array, X: Array, weight: Array) -> Array:
-    """Average over rows with the same covariates, so that groups do not follow the folds."""
-    if X.shape[1] == 0:
-        return np.zeros(len(values))
-    kind = pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(X), index=False))[0]
-    return (np.bincount(kind, weight * values) / np.bincount(kind, weight))[kind]
+def _limits(table: pd.DataFrame, of_log: Array) -> pd.DataFrame:
+    """95% limits on the scale of the log cumulative hazard, from the error of the log survival."""
+    observed = table["observed"].to_numpy()
+    inside = (observed > 0) & (observed < 1)
+    spread = np.where(inside, of_log, 0) / -np.log(np.where(inside, observed, 0.5))
+    power = np.exp(np.minimum(ndtri(0.975) * spread, 700))
+    return table[["group", "time"]].assign(
+        std_error=observed * of_log, low=observed**power, high=observed ** (1 / power)
+    )
+
+
+def _greenwood_variance(cohort: Cohort, times: Array) -> Array:
+    events, others = cohort.event_counts, survivors(cohort)
+    terms = np.divide(events, others * (events + others), out=0 * events, where=others > 0)
+    return np.r_[0.0, np.cumsum(terms)][count_up_to(cohort.unique_times, times)]
+
+
+def _vardi_variance(cohort: Cohort, times: Array) -> Array:
+    """Of the log survival, from the information in the logs of the tail sums: it is tridiagonal."""
+    fit = fit_npmle(cohort)
+    masses = np.r_[fit.masses[:-1], fit.masses[-1] + fit.beyond]
+    support = np.flatnonzero(masses > 0)
+    tails, masses = tail_sums(masses[support]), masses[support]
+    following = np.minimum(np.searchsorted(support, np.arange(len(fit.masses))), len(support) - 1)
+    events = cohort.event_counts[support] / masses**2
+    diagonal = np.bincount(following, cohort.censored_counts) + 1e-9
+    diagonal += (events + np.r_[0.0, events[:-1]]) * tails**2
+    beside = np.r_[0.0, -events[:-1] * tails[:-1] * tails[1:]]
+    passed = np.minimum(count_up_to(cohort.unique_times[support], times), len(support) - 1)
+    slopes = 1.0 * (np.arange(len(support))[:, None] == passed)
+    slopes[0] -= 1
+    if len(support) == 1:
+        return np.zeros(len(times))
+    return np.einsum("ij,ij->j", slopes, solveh_banded(np.array([beside, diagonal]), slopes))

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from sklbias._checks import check_size
+from sklbias._printing import Printable
 from sklbias._typing import Array
 from sklbias.cohort._validate import as_cohort, as_times
-from sklbias.metrics._models import final_step
-from sklbias.model_selection._calibration import calibration_table
-from sklbias.model_selection._folds import OutOfFold, fit_folds
+from sklbias.metrics._held_out import require_follow_up
+from sklbias.model_selection._calibration import calibration_tables
+from sklbias.model_selection._columns import columns_of
+from sklbias.model_selection._components import component_table
+from sklbias.model_selection._folds import fit_folds
 from sklbias.model_selection._residual_scores import (
     IMPOSSIBLE,
     combine,
@@ -22,6 +24,7 @@ from sklbias.model_selection._residual_scores import (
 from sklbias.model_selection._residuals import cumulative_hazards
 from sklbias.numerics._rounding import lattice_step, unrounded
 from sklbias.numerics._ties import count_up_to
+from sklbias.sampling._choice import LENGTH_BIASED
 from sklbias.solvers._npmle.population import time_quantiles
 
 _FEWEST_EVENTS = 10
@@ -30,8 +33,8 @@ _MOST_INTERVALS = 8
 _SHARE_TESTED = 0.95
 
 
-@dataclass(frozen=True, eq=False)
-class CrossValCheckResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValCheckResult(Printable):
     """The result of :func:`cross_val_check`.
 
     Attributes
@@ -56,6 +59,15 @@ class CrossValCheckResult:
         The mean time predicted out of fold.
     sample_weight : ndarray of shape (n_samples,)
         The weights, with 0 for rows that are never at risk.
+    calibration_limits : DataFrame
+        For each row of ``calibration``, the ``std_error`` of ``observed``, and its 95% limits
+        ``low`` and ``high``.
+    components : DataFrame
+        What each ``component`` saw: the events ``observed`` and ``expected``, their ``ratio`` and
+        its 95% limits ``low`` and ``high``, at each ``position`` along a ``series``. For
+        ``"covariates"`` a series is a column or the predicted risk, the worst fitting first, and a
+        position the mean of a fifth of its values. For ``"time"`` the series are the rows at lower
+        and at higher risk, and for ``"baseline"`` all rows; a position ends an interval of time.
 
     Examples
     --------
@@ -74,6 +86,8 @@ class CrossValCheckResult:
     event: Array = field(repr=False)
     predicted_time: Array = field(repr=False)
     sample_weight: Array = field(repr=False)
+    calibration_limits: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    components: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 def cross_val_check(
@@ -123,6 +137,8 @@ def cross_val_check(
     False
     """
     rows = as_cohort(y, "unbiased", sample_weight)
+    if not rows.event.any() and rows.time.min() > 0:
+        require_follow_up(as_cohort(y, LENGTH_BIASED), "cross_val_check")
     if (n_events := rows.weight @ rows.event) < _FEWEST_EVENTS:
         raise ValueError(
             f"cross_val_check needs at least {_FEWEST_EVENTS} events, and y has {n_events:g}. "
@@ -148,40 +164,30 @@ def cross_val_check(
     step = lattice_step(cohort.unique_times)
     start, stop, grid = cumulative_hazards(folds, unrounded(edges, cohort.unique_times))
     interval = count_up_to(edges, cohort.time, strictly=True)
-    by_row = (start, stop, grid, interval, cohort.event, cohort.weight)
+    columns = columns_of(folds)
+    strata = np.zeros(len(cohort), dtype=np.intp) if columns.strata is None else columns.strata
+    by_row = (start, stop, grid, interval, cohort.event, cohort.weight, strata)
     intervals = split_follow_up(*(column[used] for column in by_row))
 
-    covariates, ignored = _covariates(folds)
-    in_model = covariates.shape[1] > 0
+    values = None if columns.values is None else columns.values[used]
     followed = cohort.time - (cohort.unique_times[0] if cohort.entry is None else cohort.entry)
     step_hazard = step * n_events / (cohort.weight @ (followed + step)) if step else 0.0
     pvalues = residual_pvalues(
-        intervals,
-        (covariates if in_model else ignored)[used],
-        in_model=in_model,
-        step_hazard=step_hazard,
+        intervals, values, in_model=columns.in_model, step_hazard=step_hazard
     )
     if not pvalues:
         raise ValueError("Nobody is followed for long enough after entry to check the model.")
     mean = folds.gather(lambda predicted, _: predicted.mean())
     ended = (stop >= IMPOSSIBLE) & (start < IMPOSSIBLE)
+    calibration, limits = calibration_tables(folds, columns.kind, mean, times)
     return CrossValCheckResult(
         pvalue=combine(pvalues),
         component_pvalues=pvalues,
-        calibration=calibration_table(folds, covariates, mean, times),
+        calibration=calibration,
         residuals=np.where(ended, np.log1p(cohort.weight.sum()), stop - start),
         event=cohort.event & (stop < IMPOSSIBLE),
         predicted_time=mean,
         sample_weight=cohort.weight * used,
+        calibration_limits=limits,
+        components=component_table(intervals, edges, values, columns.names, list(pvalues)),
     )
-
-
-def _covariates(folds: OutOfFold) -> tuple[Array, Array]:
-    """All rows as the first fold's estimator sees them, and the numeric columns that it ignores."""
-    final, transformed = final_step(folds.models[0], folds.X)
-    seen = final.clean(transformed, folds.cohort)
-    if seen.shape[1] > 0 or sparse.issparse(transformed):
-        return seen, seen[:, :0]
-    table = pd.DataFrame(np.asarray(transformed)).infer_objects()
-    ignored = table.select_dtypes(["number", "bool"]).to_numpy(dtype=float)
-    return seen, ignored[:, np.isfinite(ignored).all(axis=0)]

@@ -6,9 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
 from sklearn.model_selection import check_cv, cross_validate
-from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, indexable
 
 from sklbias._checks import check_size
@@ -16,9 +14,10 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
-from sklbias.metrics._models import final_step, unwrap
+from sklbias.metrics._models import final_step
+from sklbias.model_selection._fit_params import with_fit_params
 from sklbias.model_selection._split import EventStratifiedKFold
-from sklbias.sampling._choice import as_sampling
+from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, as_sampling
 
 
 @dataclass(frozen=True)
@@ -63,11 +62,8 @@ def fit_folds(
         raise ValueError(
             "cv must put each row in exactly one test fold, as a k-fold splitter does."
         )
-    params = dict(params or {})
-    if any(name.endswith("sample_weight") for name in params) and sample_weight is None:
-        raise ValueError("Pass the weights as sample_weight=, not in params.")
-    if sample_weight is not None:
-        params[_weight_parameter(estimator)] = rows.weight
+    weight = None if sample_weight is None else rows.weight
+    estimator, params = with_fit_params(estimator, params, weight, groups)
     models = cross_validate(
         estimator,
         X,
@@ -80,27 +76,24 @@ def fit_folds(
         error_score="raise",
     )["estimator"]
 
-    samplings = {as_sampling(unwrap(model)[1].sampling) for model in models}
-    if len(samplings) > 1:
-        raise ValueError("The folds chose different values of sampling. Fix it before searching.")
-    predictions = []
+    predictions, samplings = [], []
     for model, test in zip(models, tests, strict=True):
         final, transformed = final_step(model, _safe_indexing(X, test))
         predictions.append(final.distributions(final.clean(transformed)))
-    return OutOfFold(X, as_cohort(y, samplings.pop(), rows.weight), models, tests, predictions)
+        samplings.append(as_sampling(final.estimator.sampling))
+    # Each clone has its own copy of a callable. Folds that chose differently share the weakest.
+    sampling = samplings[0]
+    if len(set(map(repr, samplings))) > 1:
+        if as_cohort(y, LENGTH_BIASED).entry is None:
+            raise ValueError(
+                "The folds chose different values of sampling. Fix it before searching."
+            )
+        sampling = LEFT_TRUNCATED
+    return OutOfFold(X, as_cohort(y, sampling, rows.weight), models, tests, predictions)
 
 
 def _no_score(model: Any, X: Any, y: Any) -> float:
     return 0.0
-
-
-def _weight_parameter(model: Any) -> str:
-    """The name under which ``model.fit`` hands weights to the estimator at its end."""
-    if get_config()["enable_metadata_routing"]:
-        return "sample_weight"
-    if isinstance(model, Pipeline):
-        return f"{model.steps[-1][0]}__{_weight_parameter(model.steps[-1][1])}"
-    return _weight_parameter(model.estimator) if hasattr(model, "estimator") else "sample_weight"
 
 
 def cross_val_predict_survival(
@@ -127,9 +120,10 @@ def cross_val_predict_survival(
     cv : int, splitter or iterable of splits, default=5
         An integer means :class:`EventStratifiedKFold`. Each row must be tested exactly once.
     groups : array-like of shape (n_samples,), optional
-        Labels for a splitter such as ``GroupKFold``.
+        Labels for a splitter such as ``GroupKFold``, that of an inner search too.
     sample_weight : array-like of shape (n_samples,), optional
-        How many subjects each row stands for. They reach the last step of a pipeline.
+        How many subjects each row stands for. They reach the last step of a pipeline, and the
+        scorer of an inner search.
     params : dict, optional
         Further arguments of ``fit``, such as ``{"censoring_groups": labels}``, named as
         :func:`sklearn.model_selection.cross_validate` wants them.

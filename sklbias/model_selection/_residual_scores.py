@@ -3,9 +3,9 @@
 If the model is right, ``sum_ik z_ik (O_ik - E_ik)`` is a martingale for any ``z``, with variance
 ``sum_ik z_ik**2 E_ik`` (Barlow and Prentice 1988). But ``E`` comes from estimates, and from
 training sets that overlap. So each ``z`` is first made orthogonal, in that same metric, to the
-ways in which an error of estimation moves the log hazard: by a function of time, and by each
-covariate times ``g(t)``, the slope of the model's log hazard in its linear predictor. To first
-order the estimates then have no effect, whatever method made them (Neyman 1959).
+ways in which an error of estimation moves the log hazard: by a function of time in each stratum,
+and by each covariate times ``g(t)``, the slope of the model's log hazard in its linear predictor.
+To first order the estimates then have no effect, whatever method made them (Neyman 1959).
 """
 
 from collections.abc import Callable
@@ -16,12 +16,13 @@ from scipy.special import chdtrc
 
 from sklbias._typing import Array
 from sklbias.numerics._design import whiten
+from sklbias.numerics._sums import sums_by
 
 # The cumulative hazard that stands for a predicted survival of 0.
 IMPOSSIBLE = 700.0
 # Following a row only this far keeps the thin end of a fitted curve from ruling the test.
 _LONGEST_RESIDUAL = 3.0
-_MOST_COLUMNS = 50
+MOST_COLUMNS = 50
 _EVENTS_PER_COLUMN = 5
 # A direction with less of its variance outside the model than this is part of the model.
 _LEAST_NOVELTY = 0.05
@@ -36,10 +37,24 @@ class Intervals:
     expected: Array
     hazard: Array
     weight: Array
+    strata: Array
+
+    def centred(self, values: Array, weight: Array, rows: Array | slice = slice(None)) -> Array:
+        """The values of some rows, less their weighted mean in each stratum."""
+        strata, size = self.strata[rows], self.strata.max() + 1
+        totals = np.maximum(np.bincount(strata, weight, size), 1e-300)
+        means = (sums_by(strata, (values.T * weight).T, size).T / totals).T
+        return values - means[strata]
 
 
 def split_follow_up(
-    start: Array, stop: Array, grid: Array, interval: Array, event: Array, weight: Array
+    start: Array,
+    stop: Array,
+    grid: Array,
+    interval: Array,
+    event: Array,
+    weight: Array,
+    strata: Array,
 ) -> Intervals:
     """Cut up each row's cumulative hazard, from ``start`` to ``stop``, where ``grid`` gives it.
 
@@ -50,28 +65,33 @@ def split_follow_up(
     expected = np.diff(np.clip(grid, start[:, None], end[:, None]))
     counted = event & (stop <= end) & (stop < IMPOSSIBLE)
     observed = counted[:, None] & (interval[:, None] == np.arange(expected.shape[1]))
-    return Intervals(observed, expected, np.diff(grid), weight)
+    return Intervals(observed, expected, np.diff(grid), weight, strata)
 
 
 def residual_pvalues(
-    intervals: Intervals, X: Array, *, in_model: bool, step_hazard: float
+    intervals: Intervals, X: Array | None, *, in_model: bool, step_hazard: float
 ) -> dict[str, float]:
     """Test the form of the covariates' effect, its course over time, and the baseline.
 
     If the columns of ``X`` are not ``in_model``, the test is of whether they have any effect.
+    ``X`` is None if they are too many, and then the predicted risk stands for them.
     ``step_hazard`` is the hazard over one step of rounding. A test that the data do not allow is
     left out.
     """
     n_rows, n_intervals = intervals.expected.shape
     weight, trend = intervals.weight, np.linspace(-1, 1, n_intervals)
     n_events = weight @ intervals.observed.any(axis=1)
-    if X.shape[1] > min(_MOST_COLUMNS, max(n_events / _EVENTS_PER_COLUMN, 1)):
-        X = _risk(intervals)[:, None] if in_model else X[:, :0]
+    if X is None or X.shape[1] > min(MOST_COLUMNS, max(n_events / _EVENTS_PER_COLUMN, 1)):
+        X = row_risks(intervals)[:, None] if in_model else np.empty((n_rows, 0))
     columns = whiten(X, weight).matrix if X.size else X
+    if columns.size and intervals.strata.any():
+        within = intervals.centred(columns, weight)
+        varies = np.abs(within).max(axis=0) > 1e-9 * np.abs(columns).max(axis=0)
+        columns = whiten(within[:, varies], weight).matrix if varies.any() else within[:, :0]
     nothing, slope = np.empty((n_rows, 0)), np.ones(n_intervals)
     tests = {"baseline": _baseline_test(intervals, trend, step_hazard)}
     if columns.size and in_model:
-        predictor = _standardise(columns @ (columns.T @ (weight * _risk(intervals))), weight)
+        predictor = _standardise(columns @ (columns.T @ (weight * row_risks(intervals))), weight)
         slope = _slopes(intervals, predictor)
         bounded = np.clip(np.c_[predictor, _standardise(X, weight)], -2.5, 2.5)
 
@@ -94,7 +114,8 @@ def combine(pvalues: dict[str, float]) -> float:
     return float(min(corrected))
 
 
-def _risk(intervals: Intervals) -> Array:
+def row_risks(intervals: Intervals) -> Array:
+    """A summary of each row's predicted curve, on the scale of a log hazard."""
     survival = np.exp(-np.cumsum(intervals.hazard, axis=1)).mean(axis=1)
     return np.log(-np.log(np.clip(survival, 1e-6, 1 - 1e-6)))
 
@@ -112,7 +133,7 @@ def _slopes(intervals: Intervals, predictor: Array) -> Array:
         rows = (intervals.expected[:, k] > 0) & (hazard > 0) & (hazard < IMPOSSIBLE / 2)
         if rows.any():
             weight = intervals.weight[rows] * intervals.expected[rows, k]
-            centred = predictor[rows] - np.average(predictor[rows], weights=weight)
+            centred = intervals.centred(predictor[rows], weight, rows)
             spread = weight @ centred**2 + 1e-6 * weight.sum()
             slopes[k] = weight @ (centred * np.log(hazard[rows])) / spread
     return slopes
@@ -142,7 +163,7 @@ def _score_test(
         observed, expected = intervals.observed[:, k], intervals.expected[:, k]
         rows = np.flatnonzero((expected > 0) | observed)
         z, metric = np.c_[tested(k)[rows], fitted(k)[rows]], (weight * expected)[rows]
-        z -= np.average(z, axis=0, weights=metric)
+        z = intervals.centred(z, metric, rows)
         scores[rows] += (observed - expected)[rows, None] * z
         gram += z.T @ (metric[:, None] * z)
 

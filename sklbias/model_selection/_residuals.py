@@ -3,6 +3,7 @@
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.model_selection._folds import OutOfFold
 from sklbias.model_selection._residual_scores import IMPOSSIBLE
@@ -20,11 +21,13 @@ def cumulative_hazards(folds: OutOfFold, edges: Array) -> tuple[Array, Array, Ar
     biased = cohort.sampling.favours_long
     if biased and cohort.entry is None:
         if not cohort.event.all():
-            who = "cross_val_check on a censored, length-biased cohort"
+            who = "cross_val_check on a censored prevalent cohort"
             cohort.require_entry(who, "metrics.log_likelihood_score needs none.")
         at_entry = np.ones(len(cohort))
-        at_exit = folds.gather(lambda predicted, rows: _sampled_at(predicted, cohort.time[rows]))
-        at_edges = folds.gather(lambda predicted, _: predicted.length_biased_survival(edges))
+        at_exit = folds.gather(lambda predicted, rows: _sampled_at(predicted, cohort.take(rows)))
+        at_edges = folds.gather(
+            lambda predicted, rows: _sampled(predicted, cohort.take(rows), edges)
+        )
     else:
         at_exit = _survival_at(folds, cohort.time, cohort.event | biased)
         at_entry = np.ones(len(cohort))
@@ -35,6 +38,15 @@ def cumulative_hazards(folds: OutOfFold, edges: Array) -> tuple[Array, Array, Ar
         -np.log(np.maximum(survival, np.exp(-IMPOSSIBLE)))
         for survival in (at_entry, at_exit, at_edges)
     )
+    if cohort.entry is not None and (lost := start >= IMPOSSIBLE).any():
+        # A curve that fell to 0 before a row entered may still say what becomes of that row.
+        entry, times = cohort.entry, np.c_[cohort.time, np.tile(edges, (len(cohort), 1))]
+        since = folds.gather(
+            lambda predicted, rows: predicted.hazard_since(entry[rows], times[rows])
+        )
+        lost &= folds.gather(lambda predicted, rows: predicted.given(entry[rows]).unanswered()) == 0
+        since = np.minimum(since[lost], IMPOSSIBLE)
+        start[lost], stop[lost], grid[lost] = 0, since[:, 0], since[:, 1:]
     return start, np.maximum(start, stop), grid
 
 
@@ -46,12 +58,24 @@ def _survival_at(folds: OutOfFold, times: Array, halfway: Array) -> Array:
     return np.where(halfway, (before + after) / 2, after)
 
 
-def _sampled_at(predicted: Distributions, times: Array) -> Array:
-    """The length-biased curve of each row at its own time, half-way down any step."""
+def _sampled(predicted: Distributions, rows: Cohort, times: Array) -> Array:
+    """The curve from which each row was drawn."""
+    sampled = rows.sampling.sampled_survival(predicted, times)
+    if rows.incident is None:
+        return sampled
+    return np.where(rows.incident[:, None], predicted.survival(times), sampled)
+
+
+def _sampled_at(predicted: Distributions, rows: Cohort) -> Array:
+    """That curve at each row's own time, half-way down any step."""
+    times, sampling = rows.time, rows.sampling
     blocks = np.array_split(np.arange(len(times)), -(-len(times) // _BLOCK))
     after = [
-        np.diagonal(predicted.take(rows).length_biased_survival(times[rows])).copy()
-        for rows in blocks
+        np.diagonal(_sampled(predicted.take(own), rows.take(own), times[own])).copy()
+        for own in blocks
     ]
     step = predicted.survival_at(times, inclusive=True) - predicted.survival_at(times)
-    return np.concatenate(after) + times * step / predicted.mean() / 2
+    favour = sampling.length(times) / sampling.chance(predicted, rows)
+    if rows.incident is not None:
+        favour = np.where(rows.incident, 1, favour)
+    return np.concatenate(after) + favour * step / 2
