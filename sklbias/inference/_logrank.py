@@ -126,7 +126,7 @@ def _by_risk_sets(
     matrix, null = whitening.apply(indicators, strata, rows.rows, "F"), np.zeros(len(rows.rows))
     fit = Influence(RiskSets(rows, null), matrix)
     if rows.weighted or clusters is not None:
-        information, influence = fit.information, fit.on_gradient()
+        information, influence = fit.information, fit.residuals
     else:
         # Tied events are drawn from the risk set without replacement.
         others = rows.spans.at_risk(rows.weight) - rows.counts

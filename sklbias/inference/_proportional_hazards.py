@@ -161,14 +161,18 @@ def _drift_test(
     rows, scores = likelihood.rows, likelihood.scores(point)
     # Neither its origin nor its unit changes the test, and the sums need it positive.
     drift = 1e-3 + (drift - drift.min()) / (np.ptp(drift) or 1)
-    plain, once, twice = (
-        Influence(RiskSets(rows.emphasising(drift**power), scores), likelihood.matrix)
-        for power in range(3)
-    )
+
+    def emphasising(factors: Array) -> Influence:
+        return Influence(RiskSets(rows.emphasising(factors), scores), likelihood.matrix)
+
+    plain, once, twice = (emphasising(drift**power) for power in range(3))
     taken_up = plain.inverse @ once.information
     influence = None
     if rows.weighted or clusters is not None:
-        influence = once.on_gradient() - plain.on_gradient() @ taken_up
+        # The sandwich is too small without each row's leverage on both the level and the drift.
+        centered = drift - np.average(drift, weights=rows.event_totals)
+        leverage = np.minimum(plain.leverage() + emphasising(centered**2 + 1e-9).leverage(), 0.99)
+        influence = once.on_gradient(leverage) - plain.on_gradient(leverage) @ taken_up
     score = once.gradient - plain.gradient @ taken_up
     information = twice.information - once.information @ taken_up
     return ScoreTest(rows, score, information, influence, clusters)

@@ -21,7 +21,7 @@ class Influence:
 
     @cached_property
     def inverse(self) -> Array:
-        return np.linalg.inv(self.information)
+        return np.linalg.pinv(self.information, 1e-14, hermitian=True)
 
     @cached_property
     def gradient(self) -> Array:
@@ -33,7 +33,7 @@ class Influence:
         crossed = self.matrix * sets.expected[:, None] - 2 * sets.charge(mean * totals[:, None])
         squares = np.sum(self.matrix @ self.inverse * crossed, axis=1)
         squares += sets.charge(np.sum(mean @ self.inverse * mean, axis=1) * totals)
-        return np.minimum(squares / np.maximum(self.rows.weight, 1), 0.99)
+        return np.clip(squares / np.maximum(self.rows.weight, 1), 0, 0.99)
 
     def on_gradient(self, leverage: Array | float = 0.0) -> Array:
         """The score residuals. Dividing by ``1 - leverage`` approximates leaving one out."""
@@ -47,10 +47,15 @@ class Influence:
             influence += exposure_influence(replace(rows.cohort, groups=None), pooled)
         return influence
 
+    @property
+    def residuals(self) -> Array:
+        """As a sandwich takes them. The weighted equation's is too small without leverage."""
+        return self.on_gradient(self.leverage() if self.rows.weighted else 0.0)
+
     @cached_property
     def on_point(self) -> Array:
-        """On the coefficients. The weighted equation's sandwich is too small without leverage."""
-        return self.on_gradient(self.leverage() if self.rows.weighted else 0.0) @ self.inverse
+        """On the coefficients."""
+        return self.residuals @ self.inverse
 
     def covariance(self) -> Array:
         """Of the coefficients."""
