@@ -54,7 +54,8 @@ class Spans:
         low, high = first.astype(np.int32), last.astype(np.int32)
         crosses = (low >> _SHIFT) < (high >> _SHIFT)
         self._long = self._pieces(low, high, crosses)
-        lengths = np.where(crosses, 0, np.maximum(high - low, 0))
+        self._within = np.flatnonzero(~crosses & (low < high))
+        low, lengths = low[self._within], (high - low)[self._within]
         ends = np.r_[0, np.cumsum(lengths)]
         positions = np.arange(ends[-1]) + np.repeat(low - ends[:-1], lengths)
         self._short = sparse.csr_array((np.ones(ends[-1]), positions, ends), (len(low), size))
@@ -92,15 +93,19 @@ class Spans:
         """Sum values, which may be a sparse matrix, over the rows at risk at each position."""
         if self._from_start:
             return tail_sums(sums_by(self.last, values, self.size + 1)[1:])
+        values = values.tocsr() if sparse.issparse(values) else values
         ends, tree, halves = self._tables(_dense(self._long_transposed @ values))
         for step in range(1, _WIDTH):
             ends[step] += ends[step - 1]
         for half in halves:
             np.cumsum(half, axis=1, out=half)
-        blocks = ends[:, 0] + ends[::-1, 1]
+        blocks = ends[:, 0]
+        blocks += ends[::-1, 1]
         blocks += tree.sum(axis=0)[: self._n_blocks]
         sums = blocks.swapaxes(0, 1).reshape(_WIDTH * self._n_blocks, *values.shape[1:])
-        return sums[: self.size] + _dense(self._short_transposed @ values)
+        short = _dense(self._short_transposed @ values[self._within])
+        short += sums[: self.size]
+        return short
 
     def while_at_risk(self, values: Array) -> Array:
         """Sum values, one a position, over the positions at which each row is at risk."""
@@ -119,7 +124,9 @@ class Spans:
         tree[:, : self._n_blocks] = ends[0, 0]
         for half in halves:
             np.cumsum(half[:, ::-1], axis=1, out=half[:, ::-1])
-        return self._long @ pieces + self._short @ values
+        sums = self._long @ pieces
+        sums[self._within] = self._short @ values
+        return sums
 
 
 def _dense(values: Any) -> Array:

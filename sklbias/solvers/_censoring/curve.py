@@ -4,14 +4,14 @@ Under length bias an event at time ``t`` is observed with a chance proportional 
 (Shen, Ning and Qin 2012, equation 4). With no censoring, ``W(t) = t``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._sums import sums_by, tail_sums
+from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to, tie_groups
 
 
@@ -89,27 +89,54 @@ def area_influence(cohort: Cohort, curve: CensoringCurve, times: Array, slopes: 
     ``(len(cohort), slopes.shape[1])``, where ``curve`` was fitted to ``cohort``. Add it to the
     row's own term in an estimating equation to get a variance that allows for ``W``.
     """
+    return _through_area(cohort, curve, times)(slopes)
+
+
+def _through_area(cohort: Cohort, curve: CensoringCurve, times: Array) -> Callable[[Array], Array]:
     if cohort.event.all():
-        return np.zeros((len(cohort), slopes.shape[1]))
+        return lambda slopes: np.zeros((len(cohort), slopes.shape[1]))
     follow_ups, index, censored, at_risk = _risk_table(cohort, cohort.require_entry("W"))
-    # A hazard at s scales the area beyond s: the sum over t > s of slope * (W(t) - W(s)).
-    position = np.searchsorted(follow_ups, times)
-    size = len(follow_ups) + 1
-    later = tail_sums(sums_by(position, slopes, size))[1:]
-    later_area = tail_sums(sums_by(position, slopes * curve.integral(times)[:, None], size))[1:]
-    remaining = at_risk - censored
-    jump = (later_area - curve.integral(follow_ups)[:, None] * later) * np.divide(
-        1, remaining, out=np.zeros_like(remaining), where=remaining > 1e-12 * at_risk
-    )[:, None]
-    compensator = np.cumsum(jump * (censored / at_risk)[:, None], axis=0)
-    return compensator[index] - jump[index] * ~cohort.event[:, None]
+    drops = censored > 0
+    knots, knot = follow_ups[drops], np.cumsum(drops)[index]
+    hazard, remaining = (censored / at_risk)[drops], (at_risk - censored)[drops]
+    inverse = np.divide(1, remaining, out=np.zeros_like(remaining), where=hazard < 1 - 1e-12)
+    position, areas = np.searchsorted(knots, times), curve.integral(times)
+    knot_areas, own = curve.integral(knots), knot + (len(knots) + 1) * ~cohort.event
+
+    def influence(slopes: Array) -> Array:
+        effects = np.empty((len(cohort), slopes.shape[1]), order="F")
+        for effect, slope in zip(effects.T, slopes.T, strict=True):
+            # A hazard at s scales the area beyond s: the sum over t > s of slope * (W(t) - W(s)).
+            later = tail_sums(np.bincount(position, slope, len(knots) + 1))[1:]
+            later_area = tail_sums(np.bincount(position, slope * areas, len(knots) + 1))[1:]
+            jump = np.append(0.0, (later_area - knot_areas * later) * inverse)
+            compensator = np.append(0.0, np.cumsum(jump[1:] * hazard))
+            effect[:] = np.append(compensator, compensator - jump)[own]
+        return effects
+
+    return influence
 
 
 def exposure_influence(cohort: Cohort, slopes: Array) -> Array:
     """The effect of each subject on ``sum_j slopes[j] * W(Y_j)``, with each row's own ``W``."""
-    influence = np.empty_like(slopes)
+    return through_exposure(cohort, np.arange(len(cohort)))(slopes)
+
+
+def through_exposure(cohort: Cohort, chosen: Array) -> Callable[[Array], Array]:
+    """:func:`exposure_influence`, prepared for many sets of slopes on the ``chosen`` rows alone."""
+    if cohort.groups is None:
+        return _through_area(cohort, fit_censoring(cohort, "W"), cohort.time[chosen])
+    parts = []
     for rows, curve in censoring_by_group(cohort, "W"):
-        influence[rows] = area_influence(cohort.take(rows), curve, cohort.time[rows], slopes[rows])
+        own = np.flatnonzero(cohort.groups[chosen] == cohort.groups[rows[0]])
+        parts.append((rows, own, _through_area(cohort.take(rows), curve, cohort.time[chosen[own]])))
+
+    def influence(slopes: Array) -> Array:
+        effects = np.empty((len(cohort), slopes.shape[1]))
+        for rows, own, through in parts:
+            effects[rows] = through(slopes[own])
+        return effects
+
     return influence
 
 

@@ -1,12 +1,13 @@
 """How each subject moves the fit: directly, and under length bias through the estimate of ``W``."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._censoring.curve import exposure_influence
+from sklbias.solvers._censoring.curve import through_exposure
 from sklbias.solvers._cox.partial import information
 from sklbias.solvers._cox.risk_sets import RiskSets
 
@@ -43,8 +44,7 @@ class Influence:
         direct = as_event + sets.charge_means(self.means) - self.matrix * sets.expected[:, None]
         influence = self._of_subjects(direct, leverage)
         if rows.weighted:
-            pooled = rows.in_cohort(as_event / rows.pooled_exposure[:, None])
-            influence += exposure_influence(replace(rows.cohort, groups=None), pooled)
+            influence += self._through[1](as_event / rows.pooled_exposure[:, None])
         return influence
 
     @property
@@ -95,6 +95,14 @@ class Influence:
         rows = self.rows
         influence = rows.in_cohort(direct / (rows.weight * (1 - leverage))[:, None])
         if rows.weighted:
-            own = rows.in_cohort(direct / rows.exposure[:, None])
-            influence -= exposure_influence(rows.cohort, own)
+            influence -= self._through[0](direct / rows.exposure[:, None])
         return influence
+
+    @cached_property
+    def _through(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """The maps to influences from slopes in each row's own ``W``, and in the pooled one."""
+        cohort, rows = self.rows.cohort, self.rows.rows
+        own = through_exposure(cohort, rows)
+        if cohort.groups is None:
+            return own, own
+        return own, through_exposure(replace(cohort, groups=None), rows)

@@ -10,6 +10,8 @@ from sklbias.numerics._newton import Maximum, maximize
 from sklbias.solvers._cox.risk_sets import Means, RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 
+_SMALL_STEP = 0.005
+
 
 class PartialLikelihood:
     """For each unit of event weight. ``matrix`` and ``offset`` are those of ``rows.rows``."""
@@ -24,14 +26,29 @@ class PartialLikelihood:
     def risk_sets(self, point: Array) -> RiskSets:
         return RiskSets(self.rows, self.scores(point) + self.offset)
 
+    def gradient(self, sets: RiskSets) -> Array:
+        return (self.rows.event_weight - sets.expected) @ self.matrix / self.total
+
+    def information(self, sets: RiskSets) -> Array:
+        return information(sets, self.matrix, sets.means(self.matrix)) / self.total
+
     def __call__(self, point: Array) -> tuple[float, Array, Array]:
         sets = self.risk_sets(point)
-        gradient = (self.rows.event_weight - sets.expected) @ self.matrix
-        curvature = information(sets, self.matrix, sets.means(self.matrix))
-        return sets.log_likelihood() / self.total, gradient / self.total, curvature / self.total
+        return sets.log_likelihood() / self.total, self.gradient(sets), self.information(sets)
 
     def maximize(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
-        return maximize(self, start, tol=tol, max_iter=max_iter)
+        """Newton's method, with the information kept over a step too small to change it."""
+        scores: Array | float = np.inf
+        kept = np.zeros(0)
+
+        def derivatives(point: Array) -> tuple[float, Array, Array]:
+            nonlocal scores, kept
+            sets = self.risk_sets(point)
+            if not np.abs(sets.scores - scores).max() < _SMALL_STEP:
+                scores, kept = sets.scores, self.information(sets)
+            return sets.log_likelihood() / self.total, self.gradient(sets), kept
+
+        return maximize(derivatives, start, tol=tol, max_iter=max_iter)
 
 
 def information(sets: RiskSets, matrix: Any, means: Means) -> Array:

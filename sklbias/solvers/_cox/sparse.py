@@ -46,15 +46,17 @@ class SparseLikelihood(PartialLikelihood):
     def scores(self, point: Array) -> Array:
         return self.matrix @ (self.basis @ point)
 
-    def __call__(self, point: Array) -> tuple[float, Array, Array]:
-        value, gradient, information = super().__call__(point)
-        return value, gradient @ self.basis, self.basis.T @ information @ self.basis
+    def gradient(self, sets: RiskSets) -> Array:
+        return self._pull_back(self.rows.event_weight - sets.expected)
+
+    def information(self, sets: RiskSets) -> Array:
+        return self.basis.T @ super().information(sets) @ self.basis
 
     def maximize(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
         """Get near by steps that need no information matrix, and let exact steps finish."""
         point, sets, n_rough = start, self.risk_sets(start), 0
         while n_rough < min(_MOST_ROUGH_STEPS, max_iter - 1):
-            gradient = self._pull_back(self.rows.event_weight - sets.expected)
+            gradient = self.gradient(sets)
             step = self._rough_step(sets, gradient)
             if not gradient @ step > max(tol / 2, 1e-13) ** 2:
                 break
