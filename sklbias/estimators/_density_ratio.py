@@ -94,6 +94,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         df: Any = "auto",
         l1_ratio: float = 0.0,
         strata: Any = None,
+        verbose: bool = False,
     ) -> None:
         self.link = link
         self.method = method
@@ -104,6 +105,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         self.df = df
         self.l1_ratio = l1_ratio
         self.strata = strata
+        self.verbose = verbose
 
     def tilt_intercept(self, X: Any) -> Array:
         """Return ``alpha(x)``, the constant that makes each row's tilted masses sum to 1.

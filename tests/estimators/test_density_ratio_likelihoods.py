@@ -8,8 +8,9 @@ from scipy.special import logsumexp
 from sksurv.nonparametric import kaplan_meier_estimator
 
 from sklbias import DensityRatioRegressor, make_target
-from sklbias.datasets import make_prevalent_cohort
+from sklbias.datasets import load_leukemia, make_prevalent_cohort
 from sklbias.inference import summary
+from sklbias.solvers._density_ratio import composite, jackknife, pairs, triples
 from tests import twins
 from tests.cohorts import SAMPLINGS, tied_cohort
 
@@ -19,7 +20,10 @@ SIZES = {"pairwise": 2, "triplewise": 3}
 @pytest.mark.parametrize("sampling", SAMPLINGS)
 @pytest.mark.parametrize("link", [("identity",), ("identity", "log")])
 @pytest.mark.parametrize("method", SIZES)
-def test_composite_estimates_and_sandwiches_match_sums_over_tuples(method, link, sampling):
+def test_composite_estimates_and_errors_match_sums_over_tuples(method, link, sampling, monkeypatch):
+    monkeypatch.setattr(jackknife, "_MOST_REFITS", 0)
+    monkeypatch.setattr(pairs, "_SIDE", 8)
+    monkeypatch.setattr(triples, "_BLOCK", 40)
     X, y = tied_cohort(22, seed=2, censoring=0)
     y["entry"] = np.floor(y["entry"] * 2) / 4
     values = np.c_[y["time"], np.log(y["time"])][:, : len(link)]
@@ -34,10 +38,44 @@ def test_composite_estimates_and_sandwiches_match_sums_over_tuples(method, link,
     moves = 1e-6 * np.eye(len(coef))
     scores = np.array([terms(coef + move)[1] - terms(coef - move)[1] for move in moves]).T / 2e-6
     assert_allclose(scores.mean(axis=0), 0, atol=1e-7)
-    by_row = np.array([scores[(terms(coef)[0] == row).any(axis=1)].sum(0) for row in range(22)])
-    bread = np.linalg.inv(twins.hessian(lambda point: terms(point)[1].sum(), coef, 1e-3))
-    expected = np.sqrt(np.diag(bread @ by_row.T @ by_row @ bread))
-    assert_allclose(summary(model, X, y)["std_error"], expected, rtol=1e-3)
+    holds = (terms(coef)[0][:, :, None] == np.arange(22)).any(axis=1).T
+    curvature = twins.hessian(lambda point: ~holds @ terms(point)[1], coef, 1e-3)
+    steps = np.linalg.solve(curvature.T, (holds @ scores)[:, :, None])[:, :, 0]
+    assert_allclose(summary(model, X, y)["std_error"], np.linalg.norm(steps, axis=0), rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", SIZES)
+def test_leukemia_errors_are_the_jackknife_and_exceed_the_efficient_fits(method):
+    X, y = map(np.asarray, load_leukemia())
+    model = DensityRatioRegressor(method=method, sampling="unbiased").fit(X, y)
+    coef, errors = model.coef_, summary(model, X, y)["std_error"]
+    assert np.all(errors > [0.014143, 0.016201])  # the full likelihood's, calculated independently
+    if method == "pairwise":
+        assert_allclose(errors, [0.0217, 0.0183], rtol=0.2)  # the bootstrap of Diao, Ning and Qin
+        moves = [model.fit(X[kept], y[kept]).coef_ - coef for kept in ~np.eye(33, dtype=bool)]
+        assert_allclose(errors, np.linalg.norm(moves, axis=0), rtol=1e-4)
+
+
+def test_a_share_of_the_triples_gives_nearly_the_same_errors(monkeypatch):
+    X, y = make_prevalent_cohort(90, censoring=0, random_state=0)
+    model = DensityRatioRegressor(method="triplewise")
+    expected = summary(model.fit(X, y), X, y)
+    monkeypatch.setattr(triples, "_FOR_A_STEP", 50_000)
+    monkeypatch.setattr(triples, "_FOR_A_VARIANCE", 50_000)
+    found = summary(model.fit(X, y), X, y)
+    assert_allclose(found["coef"], expected["coef"], atol=1e-7)
+    assert_allclose(found["std_error"], expected["std_error"], rtol=0.05)
+
+
+@pytest.mark.parametrize("method", SIZES)
+def test_a_long_fit_says_so_or_shows_its_progress(method, monkeypatch, capsys):
+    monkeypatch.setattr(composite, "_MANY_TUPLES", 100)
+    X, y = make_prevalent_cohort(20, censoring=0, random_state=0)
+    with pytest.warns(UserWarning, match='take a while. method="full".*verbose=True'):
+        DensityRatioRegressor(method=method).fit(X, y)
+    assert capsys.readouterr().err == ""
+    DensityRatioRegressor(method=method, verbose=True).fit(X, y)
+    assert "100%" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("method", SIZES)

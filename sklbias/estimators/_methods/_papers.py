@@ -7,9 +7,10 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._methods._discrete_ratio import DiscreteRatio
 from sklbias.sampling._choice import RISK_SETS
-from sklbias.solvers._density_ratio.composite import composite_influence, fit_composite
+from sklbias.solvers._density_ratio.composite import fit_composite
 from sklbias.solvers._density_ratio.conditional import Conditional
 from sklbias.solvers._density_ratio.full import DensityRatioFit
+from sklbias.solvers._density_ratio.jackknife import Jackknife
 from sklbias.solvers._density_ratio.problem import Problem
 
 
@@ -39,10 +40,18 @@ class CompositeRatio(DiscreteRatio):
     need = RISK_SETS
 
     def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
-        return fit_composite(problem, self.model.method, slopes=slopes, **options)
+        method, verbose = self.model.method, bool(self.model.verbose)
+        return fit_composite(problem, method, slopes=slopes, verbose=verbose, **options)
 
-    def influence(self, X: Array, cohort: Cohort) -> Array:
+    def _jackknife(self, X: Array, cohort: Cohort) -> tuple[Array, Jackknife]:
         self.require_estimate()
         problem = self._problem(X, cohort)
-        influence = composite_influence(problem, self.model.method, self._slopes(problem))
-        return influence @ problem.to_coef.T
+        return problem.to_coef, Jackknife(problem, self.model.method, self._slopes(problem))
+
+    def covariance(self, X: Array, cohort: Cohort) -> Array:
+        to_coef, jackknife = self._jackknife(X, cohort)
+        return to_coef @ jackknife.covariance @ to_coef.T
+
+    def influence(self, X: Array, cohort: Cohort) -> Array | None:
+        to_coef, jackknife = self._jackknife(X, cohort)
+        return None if jackknife.influence is None else jackknife.influence @ to_coef.T
