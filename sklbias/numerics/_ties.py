@@ -1,5 +1,7 @@
 """Ties that survive rounding error, so that the unit of time changes nothing."""
 
+from typing import Literal
+
 import numpy as np
 
 from sklbias._typing import Array
@@ -51,6 +53,11 @@ def _starts_group(ordered: Array, size: Array) -> Array:
 def count_up_to(grid: Array, values: Array, *, strictly: bool = False) -> Array:
     """Count the points of a sorted grid at or below each value, or strictly below it."""
     slack = TIE_TOLERANCE * np.sign(values)
-    if strictly:
-        return np.searchsorted(grid, values * (1 - slack), side="left")
-    return np.searchsorted(grid, values * (1 + slack), side="right")
+    side: Literal["left", "right"] = "left" if strictly else "right"
+    wanted = values * (1 - slack if strictly else 1 + slack)
+    if np.ndim(wanted) != 1 or min(len(grid), len(wanted)) < 20_000:
+        return np.searchsorted(grid, wanted, side=side)
+    # Searching in order stays in the cache.
+    order, counts = np.argsort(wanted), np.empty(len(wanted), dtype=np.intp)
+    counts[order] = np.searchsorted(grid, wanted[order], side=side)
+    return counts
