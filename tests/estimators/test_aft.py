@@ -120,7 +120,7 @@ def test_warns_when_a_lone_early_event_ends_the_curve():
     X, y = draw(np.random.default_rng(0), 50, "normal", 0.3)
     y = make_target(time=y["time"], event=y["event"], entry=np.maximum(y["entry"], y["time"] / 2))
     y[0] = True, 0.1, 0.05
-    with pytest.warns(UserWarning, match="fall to 0 too early"):
+    with pytest.warns(UserWarning, match="risk set is empty.*given=.*average covariates"):
         LBAcceleratedFailureTime(sampling="left-truncated").fit(X, y)
 
 

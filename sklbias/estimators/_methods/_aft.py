@@ -59,7 +59,9 @@ class FreeErrors(LogLinear):
             cause = SEPARATED if root.flat else ""
         self.report(cause, root.converged)
         model.coef_, model.n_iter_ = pilot.coef(root.point), root.n_iter
-        model._times, model._masses, model._beyond = fit_error_npmle(cohort, self.effect(X))
+        errors = fit_error_npmle(cohort, self.effect(X))
+        model._times, model._masses, model._beyond = errors.times, errors.masses, errors.beyond
+        model._hazards = errors.hazards
         logs = np.log(model._times)
         model._location = float(model._masses @ logs + model._beyond * logs[-1])
         model.intercept_ = float(model._location - model._center @ model.coef_)
@@ -89,9 +91,16 @@ class FreeErrors(LogLinear):
 
     def distributions(self, X: Array) -> Distributions:
         model = self.model
+        scale = np.exp(self.effect(X))
         return ScaledDistributions(
-            model._times, model._masses, model._beyond, np.exp(self.effect(X))
+            model._times, model._masses, model._beyond, scale, model._hazards
         )
+
+    def upgrade(self) -> None:
+        self.model._hazards = None
+
+    def steps_at_observed_times(self, X: Array) -> bool:
+        return False
 
     def influence(self, X: Array, cohort: Cohort) -> Array | None:
         self.require_estimate()

@@ -4,6 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._error_laws import Normal
+from sklbias.solvers._aft.likelihood import Likelihood
 from sklbias.solvers._aft.parametric import fit_parametric
 from sklbias.solvers._aft.pilot import Pilot
 
@@ -32,13 +33,13 @@ def _looks_normal(pilot: Pilot) -> bool:
     if pilot.exact:
         return True
     cohort = pilot.cohort
-    fit = fit_parametric(pilot, Normal(), tol=1e-8, max_iter=50)
+    fit = fit_parametric(Likelihood(pilot, Normal()), tol=1e-8, max_iter=50)
     if not fit.search.converged:
         return False
     point = fit.search.point
     z = point[-1] * pilot.residual - point[0] - pilot.design.matrix @ point[1:-1]
     hazard = -Normal().log_survival(z)[1]
-    tilt = fit.scale if cohort.sampling.uniform_entry else 0.0
+    tilt = fit.estimates.scale if cohort.sampling.uniform_entry else 0.0
 
     def score(degree: int) -> float:
         # For Hermite polynomials, E(H_k(Z) | Z > z) = H_{k-1}(z) * hazard(z).

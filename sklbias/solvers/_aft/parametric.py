@@ -1,115 +1,111 @@
-"""Maximum likelihood for ``log T = intercept + x @ coef + scale * Z``, with ``Z`` of a known law.
-
-A row contributes ``log f(Y)`` if it is an event and ``log S(Y)`` if not, less ``log E(T)`` under
-length bias or ``log S(A)`` under left truncation. The unknowns are ``(intercept, coef, 1) / scale``
-in the units of the pilot fit, in which ``Z`` is linear (Olsen 1978).
-"""
+"""Maximum likelihood for lognormal and Weibull times."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._error_laws import ErrorLaw
+from sklbias.numerics._design import Design, whiten
 from sklbias.numerics._newton import Maximum, maximize
-from sklbias.solvers._aft.pilot import Pilot
+from sklbias.solvers._aft.likelihood import Estimates, Likelihood
+from sklbias.solvers._aft.pilot import fit_pilot
 
 # The scale reported for an exact fit, whose likelihood grows without end as the scale shrinks.
 _LEAST_SCALE = 1e-6
+# A row's exact curvature can be negative, and is raised to this share of the mean size.
+_LEAST_CURVATURE = 0.05
 
 
 @dataclass(frozen=True)
 class ParametricFit:
-    """The estimates in the user's units; ``location`` is that of a row at the design's centre.
+    """A likelihood, and where the search for its maximum ended."""
 
-    ``covariance`` is that of ``(location, *coef, scale)``.
-    """
-
-    location: float
-    coef: Array
-    scale: float
-    log_likelihood: float
-    covariance: Array
+    likelihood: Likelihood
     search: Maximum
 
+    @property
+    def estimates(self) -> Estimates:
+        return self.likelihood.estimates(self.search.point)
 
-class Likelihood:
-    """The mean log-likelihood, up to ``constant``, with its gradient and information."""
+    @property
+    def _total(self) -> float:
+        return float(self.likelihood.pilot.cohort.weight.sum())
 
-    def __init__(self, pilot: Pilot, law: ErrorLaw) -> None:
-        cohort, event = pilot.cohort, pilot.cohort.event
-        share = cohort.weight / cohort.weight.sum()
-        rows = np.vstack([-np.ones(len(cohort)), -pilot.design.matrix.T, pilot.residual])
-        self._terms = [
-            (law.log_density, rows.compress(event, axis=1), share[event]),
-            (law.log_survival, rows.compress(~event, axis=1), share[~event]),
-        ]
-        self._law, self._spread, self._events = law, pilot.spread, share @ event
-        self._length_biased = cohort.sampling.favours_long
-        self.constant = -(share * event) @ np.log(cohort.time * pilot.spread)
-        if self._length_biased:
-            self.constant -= share @ pilot.fitted
-        elif cohort.entry is not None:
-            late = cohort.entry > 0
-            rows[-1] = pilot.standardize(cohort.entry)
-            self._terms.append((law.log_survival, rows.compress(late, axis=1), -share[late]))
+    @property
+    def log_likelihood(self) -> float:
+        """The whole sum over the rows, with every ``log h(A)``."""
+        return float(self._total * (self.search.value + self.likelihood.constant))
 
-    def __call__(self, point: Array) -> tuple[float, Array, Array]:
-        precision = point[-1]
-        value = self._events * np.log(precision)
-        gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
-        gradient[-1], information[-1, -1] = self._events / precision, self._events / precision**2
-        for function, rows, share in self._terms:
-            heights, slopes, curvatures = function(point @ rows)
-            value += share @ heights
-            gradient += rows @ (share * slopes)
-            information -= (rows * (share * curvatures)) @ rows.T
-        if self._length_biased:
-            # The covariates are centred, so the mean of log E(T) involves the intercept alone.
-            scale = self._spread / precision
-            log_mean, slope, curvature = self._law.log_mean(scale)
-            rate = scale / precision
-            value -= point[0] * scale + log_mean
-            gradient[[0, -1]] += -scale, (point[0] + slope) * rate
-            information[[0, -1], [-1, 0]] -= rate
-            information[-1, -1] += 2 * (point[0] + slope) * rate / precision + curvature * rate**2
-        return value, gradient, information
+    def covariance(self) -> Array:
+        """Of the likelihood's unknowns."""
+        return np.linalg.pinv(self._total * self.search.information, hermitian=True)
+
+
+def make_likelihood(
+    design: Design, cohort: Cohort, law: ErrorLaw, offset: Array | float = 0.0
+) -> Likelihood:
+    """Where entry is modelled a censored time tells much, and there may be no events at all."""
+    return Likelihood(fit_pilot(design, cohort, offset, all_rows=cohort.sampling.favours_long), law)
 
 
 def fit_parametric(
-    pilot: Pilot,
-    law: ErrorLaw,
-    start: tuple[float, Array, float] | None = None,
-    *,
-    tol: float,
-    max_iter: int,
+    likelihood: Likelihood, start: Estimates | None = None, *, tol: float, max_iter: int
 ) -> ParametricFit:
-    """Maximise the likelihood, from ``start = (location, coef, scale)`` if there is one."""
-    if start is None:
-        # A wide first guess keeps an outlier's exp(z) from swamping the other rows.
-        first = np.r_[np.zeros(1 + pilot.design.rank), 4 / max(pilot.residual.max(), 4)]
-    else:
-        location, coef, scale = start
-        first = np.r_[location - pilot.intercept, pilot.spread * pilot.point(coef), pilot.spread]
-        first /= scale
-    likelihood = Likelihood(pilot, law)
+    """Maximise the likelihood. The rate of onsets of a ``start`` must be the cohort's own kind."""
+    pilot = likelihood.pilot
+    sampling, zeros = pilot.cohort.sampling, np.zeros(1 + pilot.design.rank)
     if pilot.exact:
-        first = np.r_[np.zeros(1 + pilot.design.rank), 1 / _LEAST_SCALE]
-        value, _, information = likelihood(first)
-        search = Maximum(first, value, information, 1, converged=False, unbounded=True)
-    else:
-        search = maximize(likelihood, first, tol=tol, max_iter=max_iter)
+        point = np.r_[zeros, 1 / _LEAST_SCALE, sampling.parameters]
+        value, _, information = likelihood(point)
+        return ParametricFit(likelihood, Maximum(point, value, information, 1, False, True))
+    # A wide first guess keeps an outlier's exp(z) from swamping the other rows.
+    wide = np.r_[zeros, 4 / max(pilot.residual.max(), 4), sampling.parameters]
+    inexact = sampling.favours_long and not sampling.onsets.is_steady
+    for first in [wide] if start is None else [likelihood.point(*start), wide]:
+        with np.errstate(all="ignore"):
+            search = maximize(likelihood, first, tol=tol, max_iter=max_iter, inexact=inexact)
+        if np.isfinite(search.value):
+            break
+    return ParametricFit(likelihood, search)
 
-    point, total = search.point, pilot.cohort.weight.sum()
-    scale = pilot.spread / point[-1]
-    jacobian = np.zeros((len(pilot.design.basis) + 2, len(point)))
-    jacobian[0, 0], jacobian[1:-1, 1:-1] = scale, scale * pilot.design.basis
-    jacobian[:, -1] = -np.r_[jacobian[:-1, :-1] @ point[:-1], scale] / point[-1]
-    return ParametricFit(
-        float(pilot.intercept + scale * point[0]),
-        pilot.coef(point[1:-1] / point[-1]),
-        float(scale),
-        float(total * (search.value + likelihood.constant)),
-        jacobian @ np.linalg.pinv(total * search.information, hermitian=True) @ jacobian.T,
-        search,
-    )
+
+class ParametricProfile:
+    """The loss as a function of a score that shifts each row's ``log T``, for a penalty to weigh.
+
+    The location, the scale and any rate of onsets are refitted at each call, from ``fit``, the
+    last good one. A call returns the weighted negative log-likelihood, which is infinite at a wild
+    score, with its gradient and a positive curvature.
+    """
+
+    def __init__(self, law: ErrorLaw, cohort: Cohort) -> None:
+        self._law, self._cohort = law, cohort
+        self._design = whiten(np.empty((len(cohort), 0)), cohort.weight)
+        self.fit = self._refit(0.0, None)
+
+    def _refit(self, score: Array | float, start: Estimates | None) -> ParametricFit:
+        likelihood = make_likelihood(self._design, self._cohort, self._law, score)
+        return fit_parametric(likelihood, start, tol=1e-8, max_iter=100)
+
+    def __call__(self, score: Array) -> tuple[float, Array, Array]:
+        refused, weight = (np.inf, np.zeros(len(score)), np.zeros(len(score))), self._cohort.weight
+        if not np.abs(score).max() < 1e4:
+            return refused
+        with np.errstate(all="ignore"):
+            # The last fit is a poor start if the scores have moved by many times its scale.
+            moved = np.abs(score - self._score).max() / self.fit.estimates.scale
+            near = self.fit.search.converged and moved < 20
+            fit = self._refit(score, self.fit.estimates if near else None)
+            slope, bend = fit.likelihood.in_location(fit.search.point)
+        if not np.isfinite(fit.log_likelihood + slope.sum() + bend.sum()):
+            return refused
+        if fit.search.converged or not self.fit.search.converged:
+            self.fit = fit
+        least = _LEAST_CURVATURE * np.average(np.abs(bend), weights=weight)
+        return -fit.log_likelihood, -slope * weight, np.maximum(-bend, least) * weight
+
+    @property
+    def _score(self) -> Array:
+        pilot = self.fit.likelihood.pilot
+        return pilot.fitted - pilot.intercept

@@ -91,10 +91,12 @@ class Pilot:
         return min(0.4 * float(np.exp(gap)) / self.spread, 1.0)
 
 
-def fit_pilot(design: Design, cohort: Cohort, offset: Array | float = 0.0) -> Pilot:
-    """Fit the log times, less ``offset``. They must be finite, with at least one event."""
+def fit_pilot(
+    design: Design, cohort: Cohort, offset: Array | float = 0.0, *, all_rows: bool = False
+) -> Pilot:
+    """Fit the finite log times, less ``offset``, of the events or else of ``all_rows``."""
     response = np.log(cohort.time) - offset
-    weight = cohort.weight * cohort.event
+    weight = cohort.weight * (cohort.event | all_rows)
     intercept, slopes, rank = weighted_least_squares(design.matrix, response, weight)
     linear = intercept + design.matrix @ slopes
     residual = response - linear
