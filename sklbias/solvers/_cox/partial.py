@@ -10,7 +10,9 @@ from sklbias.numerics._newton import Maximum, maximize
 from sklbias.solvers._cox.risk_sets import Means, RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 
+# A change in the log risks that leaves the information as good as it was.
 _SMALL_STEP = 0.005
+_SAMPLED_EVENTS = 20_000
 
 
 class PartialLikelihood:
@@ -37,18 +39,40 @@ class PartialLikelihood:
         return sets.log_likelihood() / self.total, self.gradient(sets), self.information(sets)
 
     def maximize(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
-        """Newton's method, with the information kept over a step too small to change it."""
-        scores: Array | float = np.inf
-        kept = np.zeros(0)
+        """Newton's method, which keeps an information matrix for as long as it serves.
+
+        With very many events, the start and the first matrix come from a sample of the rows.
+        """
+        kept: Any = None
+        scores: Any = np.inf
+        last_size = np.inf
+        if (rough := self._of_sample(start)) is not None:
+            start, kept = rough.point, rough.information
 
         def derivatives(point: Array) -> tuple[float, Array, Array]:
-            nonlocal scores, kept
+            nonlocal kept, scores, last_size
             sets = self.risk_sets(point)
-            if not np.abs(sets.scores - scores).max() < _SMALL_STEP:
-                scores, kept = sets.scores, self.information(sets)
-            return sets.log_likelihood() / self.total, self.gradient(sets), kept
+            gradient = self.gradient(sets)
+            size = float(np.linalg.norm(gradient))
+            serves = rough is not None and size < 0.1 * last_size
+            if kept is None or not (serves or np.abs(sets.scores - scores).max() < _SMALL_STEP):
+                kept, scores = self.information(sets), sets.scores
+            last_size = size
+            return sets.log_likelihood() / self.total, gradient, kept
 
         return maximize(derivatives, start, tol=tol, max_iter=max_iter)
+
+    def _of_sample(self, start: Array) -> Maximum | None:
+        step = int(np.count_nonzero(self.rows.event)) // _SAMPLED_EVENTS
+        if step < 4 or not self.rows.event[::step].any() or not isinstance(self.matrix, np.ndarray):
+            return None
+        offset = np.broadcast_to(self.offset, len(self.matrix))[::step]
+        matrix = np.asfortranarray(self.matrix[::step])
+        sample = PartialLikelihood(self.rows.thinned(step), matrix, offset)
+        search = maximize(sample, start, tol=1e-3, max_iter=10)
+        # A rare level may be missing from the sample, or separated in it.
+        is_sound = search.converged and np.linalg.eigvalsh(search.information).min(initial=1) > 1e-2
+        return search if is_sound else None
 
 
 def information(sets: RiskSets, matrix: Any, means: Means) -> Array:

@@ -93,6 +93,23 @@ class CoxRows:
         """With the terms at each time multiplied by a factor, which Efron's rule needs positive."""
         return replace(self, event=self.event * factors[self.spans.last - 1])
 
+    def thinned(self, step: int) -> "CoxRows":
+        """Every ``step``-th row alone, for a rough likelihood."""
+        first, last, event = self.spans.first, self.spans.last[::step], self.event[::step]
+        has_event = np.bincount(last, event, len(self.times) + 1) > 0
+        passed = np.cumsum(has_event)
+        spans = Spans(
+            None if first is None else passed[first[::step]], passed[last], int(passed[-1])
+        )
+        by_row = "rows", "weight", "event", "exposure", "pooled_exposure"
+        return replace(
+            self,
+            times=self.times[has_event[1:]],
+            bounds=passed[self.bounds],
+            spans=spans,
+            **{name: getattr(self, name)[::step].copy() for name in by_row},
+        )
+
     @property
     def weighted(self) -> bool:
         """Whether this is the weighted equation, which is the gradient of no true likelihood."""
