@@ -142,10 +142,13 @@ def _transformed(cohort: Cohort, transform: str) -> Array:
         spans = Spans(cohort.first_at_risk, cohort.time_index + 1, len(times))
         survival = np.r_[1, np.cumprod(1 - events / spans.at_risk(cohort.weight))[:-1]]
         if (late := events @ (survival < 1e-12)) > 0.1 * events.sum():
-            warn(
+            message = (
                 f"The Kaplan-Meier curve falls to 0 in a thin risk set before {late:,.0f} of the "
                 'events, so transform="km" is blind to a drift among them. Use transform="rank".'
             )
+            if late > 0.9 * events.sum():
+                raise ValueError(message)
+            warn(message)
         return 1 - survival
     if transform == "log":
         if times[events > 0][0] <= 0:

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize, sparse, special
 from sklearn.exceptions import ConvergenceWarning
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
-from sklbias import LBProportionalHazards, make_target
+from sklbias import LBProportionalHazards, make_target, predict_distribution
 from sklbias.datasets import load_channing_house, make_prevalent_cohort
 from sklbias.inference import likelihood_ratio_test, summary
+from sklbias.solvers._cox import partial
 from tests.cohorts import SAMPLINGS, tied_cohort
 
 
@@ -92,3 +94,141 @@ def test_a_time_may_be_zero_but_not_negative():
     assert np.isfinite(model.fit([[1], [0], [1]], [0, 1, 2]).predict([[0]]))
     with pytest.raises(ValueError, match="negative"):
         model.fit([[1], [0], [1]], [-1, 1, 2])
+
+
+def fitted(sampling, X, y, weight=None, **options):
+    """The coefficients, their errors and a curve, in one array."""
+    model = LBProportionalHazards(sampling, **options).fit(X, y, weight)
+    table = summary(model, X, y, sample_weight=weight)
+    curve = model.predict_survival_function(X[:1], [0.5, 1, 1.5], return_array=True)
+    return np.r_[table["coef"], table["std_error"], curve[0]]
+
+
+@pytest.mark.parametrize("sampling", SAMPLINGS)
+def test_weights_are_repeated_rows_under_efrons_rule(sampling):
+    X, y = tied_cohort(60, model="cox")
+    counts = 1 + np.arange(60) % 7
+    rows = np.repeat(np.arange(60), counts)
+    assert_allclose(fitted(sampling, X, y, counts), fitted(sampling, X[rows], y[rows]), rtol=1e-7)
+    halves = fitted(sampling, np.r_[X, X], np.r_[y, y], np.r_[0.3 * counts, 0.7 * counts])
+    assert_allclose(halves[[0, 1, 4, 5, 6]], fitted(sampling, X, y, counts)[[0, 1, 4, 5, 6]])
+
+
+@pytest.mark.parametrize("sampling", SAMPLINGS)
+def test_efrons_rule_mends_coarse_times(sampling):
+    X, y = make_prevalent_cohort(20_000, model="cox", coef=[1], sampling=sampling, random_state=0)
+    entry = np.round(y["entry"] * 10) if "entry" in y.dtype.names else np.zeros(len(y))
+    coarse = make_target(
+        time=np.maximum(np.round(y["time"] * 10), 1), event=y["event"], entry=entry
+    )
+    kept = (coarse["time"] > entry) | (sampling != "left-truncated")
+    efron, breslow = (
+        LBProportionalHazards(sampling, ties=ties).fit(X[kept], coarse[kept]).coef_[0]
+        for ties in ("efron", "breslow")
+    )
+    assert breslow < 0.93
+    assert_allclose(efron, 1, atol=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*risk set")
+@pytest.mark.parametrize("outlier", [150, 5000])
+def test_a_late_entrant_of_very_high_risk(outlier):
+    rng = np.random.default_rng(0)
+    x, entry = np.r_[outlier, rng.lognormal(size=199)], np.r_[65, rng.uniform(40, 70, 199)]
+    y = make_target(entry=entry, follow_up=rng.exponential(20 * np.exp(-0.3 * x)) + 1e-6)
+    at_risk = (y["entry"] < y["time"][:, None]) & (y["time"][:, None] <= y["time"])
+
+    def loss(coef):
+        return np.sum(special.logsumexp(np.where(at_risk, coef * x, -np.inf), axis=1) - coef * x)
+
+    model = LBProportionalHazards("left-truncated").fit(x[:, None], y)
+    assert_allclose(model.coef_, optimize.minimize_scalar(loss, (0, 1)).x, rtol=1e-5)
+    jumps = 1 / (at_risk[1:, 1:] @ np.exp(model.coef_ * x[1:]))
+    found = model.predict_cumulative_hazard_function([[0]], [70], return_array=True)
+    assert_allclose(found, jumps[y["time"][1:] <= 70].sum())
+
+
+def test_start_and_stop_rows_give_a_time_varying_covariate():
+    # The hazard is 1 until a treatment that comes at a random time, and exp(-1) from then on.
+    rng = np.random.default_rng(0)
+    treated_at, untreated = rng.exponential(size=(2, 5000))
+    reach = treated_at < untreated
+    after = treated_at[reach] + rng.exponential(np.e, reach.sum())
+    y = make_target(
+        entry=np.r_[np.zeros(5000), treated_at[reach]],
+        time=np.r_[np.minimum(treated_at, untreated), after],
+        event=np.r_[~reach, np.ones(len(after))],
+    )
+    model = LBProportionalHazards("left-truncated").fit(np.arange(len(y))[:, None] >= 5000, y)
+    assert_allclose(model.coef_, -1, atol=0.1)
+    assert_allclose(predict_distribution(model, [[0]]).survival([1]), np.exp(-1), atol=0.03)
+
+
+def test_cutting_rows_into_periods_changes_nothing():
+    X, y = tied_cohort(80, model="cox")
+    kept = y["entry"] < y["time"]
+    X, y = X[kept], y[kept]
+    middle = (y["entry"] + y["time"]) / 2
+    early = make_target(entry=y["entry"], time=middle, event=np.zeros(len(y)))
+    late = make_target(entry=middle, time=y["time"], event=y["event"])
+    cut = fitted("left-truncated", np.r_[X, X], np.r_[early, late])
+    assert_allclose(cut, fitted("left-truncated", X, y))
+
+
+def test_matched_pairs_are_a_logistic_regression_on_their_differences():
+    rng = np.random.default_rng(0)
+    x, shared = rng.normal(size=(2000, 2)), rng.normal(size=(2000, 1))
+    time = rng.exponential(np.exp(2 * shared - x))
+    # A covariate's origin may differ between strata, and one that is constant in them is idle.
+    X = np.c_[(x + 1e4 * shared).ravel(), np.repeat(shared, 2), np.arange(4000) // 2]
+    model = LBProportionalHazards("unbiased", strata=2).fit(X, time.ravel())
+    ahead = (x[:, 0] - x[:, 1]) * np.sign(time[:, 1] - time[:, 0])
+    expected = optimize.brentq(lambda coef: ahead @ special.expit(-coef * ahead), 0, 5)
+    assert_allclose(model.coef_, [expected, 0], rtol=1e-7)
+    first = model.predict_cumulative_hazard_function(X[:2], [time[0].min()], return_array=True)
+    assert_allclose(first[:, 0], special.softmax(expected * x[0]))
+
+
+def test_a_stratum_without_events_or_without_rows():
+    X, y = tied_cohort(60)
+    stratum = np.where(np.arange(60) < 5, 2, ~y["event"] & (np.arange(60) > 40))
+    model = LBProportionalHazards(strata=2).fit(np.c_[X, stratum], y, stratum != 2)
+    assert_allclose(model.predict([[0, 0, 1]]), y["time"][stratum == 1].max())
+    with pytest.raises(ValueError, match="stratum '2' has no baseline"):
+        model.predict([[0, 0, 2]])
+
+
+@pytest.mark.filterwarnings("ignore:.*risk set")
+@pytest.mark.parametrize("strata", [None, -1])
+@pytest.mark.parametrize("sampling", SAMPLINGS)
+def test_sparse_levels_give_the_dense_fit(sampling, strata, monkeypatch):
+    X, y = tied_cohort(600, model="cox")
+    levels = np.eye(40)[np.arange(600) % 40]
+    X = sparse.csr_array(np.c_[levels, 20_000 + 10 * X[:, 1], X[:, 0]])
+    thin = LBProportionalHazards(sampling, strata=strata).fit(X, y)
+    for module in ("solvers._cox.sparse", "numerics._design"):
+        monkeypatch.setattr(f"sklbias.{module}.is_thin", lambda X: False)
+    dense = LBProportionalHazards(sampling, strata=strata).fit(X, y)
+    assert_allclose(thin.coef_, dense.coef_, atol=1e-7)
+    assert_allclose(thin.predict(X[:5]), dense.predict(X[:5].toarray()), rtol=1e-7)
+
+
+def test_a_sparse_level_without_events_is_named():
+    _, y = tied_cohort(600, model="cox")
+    level = np.where(y["event"], 1 + np.arange(600) % 29, np.arange(600) % 30)
+    with pytest.warns(ConvergenceWarning, match="no event.*alpha"):
+        LBProportionalHazards("unbiased").fit(sparse.csr_array(np.eye(30)[level]), y)
+
+
+@pytest.mark.parametrize("sampling", SAMPLINGS)
+def test_starting_from_a_sample_changes_nothing(sampling, monkeypatch):
+    X, y = tied_cohort(1500, model="cox")
+    X = np.c_[X, np.arange(1500) % 3]
+    expected = fitted(sampling, X, y, strata=2)
+    monkeypatch.setattr(partial, "_SAMPLED_EVENTS", 200)
+    assert_allclose(fitted(sampling, X, y, strata=2), expected, atol=1e-8)
+
+
+def test_too_many_columns_are_refused_at_once():
+    with pytest.raises(ValueError, match=r"20,000 columns.*alpha > 0"):
+        LBProportionalHazards("unbiased").fit(sparse.eye_array(20, 20_000), np.arange(1, 21))
