@@ -80,10 +80,13 @@ def find_whitening(X: Any, weight: Array, strata: Array | None = None) -> Whiten
     refuse_wide(X.shape[1])
     share = weight / weight.sum()
     overall = center = share @ X
-    between: Any = 0.0
+    given, shift, between = X, np.zeros(X.shape[1]), np.zeros(X.shape[1])
+    if is_thin(X):
+        X, shift = center_full_columns(X, overall)
+        center = share @ X
     if strata is not None:
         center = _stratum_means(X, share, strata)
-        between = np.bincount(strata, share) @ (center - overall) ** 2
+        between = np.bincount(strata, share) @ (center + shift - overall) ** 2
     covariance = _covariance(X, share, center, strata)
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     constant = (scale <= 1e-12 * np.abs(overall)) | (scale**2 <= _RANK_TOLERANCE**2 * between)
@@ -98,7 +101,7 @@ def find_whitening(X: Any, weight: Array, strata: Array | None = None) -> Whiten
         small = axes[:, ~keep]
         spread[~keep], turn = _spread_along(small * factor[:, None], X, share, center, strata)
         axes[:, ~keep] = small @ turn
-        keep = spread > np.maximum(_RANK_TOLERANCE, _single_rounding(X) * factor @ np.abs(axes))
+        keep = spread > np.maximum(_RANK_TOLERANCE, _single_rounding(given) * factor @ np.abs(axes))
     basis = axes[:, keep] / spread[keep] / scale[:, None]
     if keep.all():
         basis = basis @ axes.T  # the symmetric root does not depend on the order or sign of axes
@@ -106,7 +109,7 @@ def find_whitening(X: Any, weight: Array, strata: Array | None = None) -> Whiten
         flat = np.linalg.qr(axes[:, ~keep] / scale[:, None])[0]
         basis -= flat @ (flat.T @ basis)
         basis[constant] = 0
-    return Whitening(center, basis, axes[:, ~keep])
+    return Whitening(center + shift, basis, axes[:, ~keep])
 
 
 def refuse_wide(n_columns: int) -> None:
@@ -190,9 +193,8 @@ def _stratum_means(X: Any, share: Array, strata: Array) -> Array:
 def _covariance(X: Any, share: Array, center: Array, strata: Array | None) -> Array:
     if is_thin(X):
         sizes = np.ones(1) if strata is None else np.bincount(strata, share)
-        shifted, shift = center_full_columns(X, sizes @ np.atleast_2d(center))
-        squares = gram(shifted, share)
-        covariance = squares - gram(np.atleast_2d(center) - shift, sizes)
+        squares = gram(X, share)
+        covariance = squares - gram(np.atleast_2d(center), sizes)
         lost = np.diag(covariance) <= 1e-12 * np.diag(squares)
         covariance[lost] = covariance[:, lost] = 0
         return covariance

@@ -232,3 +232,10 @@ def test_starting_from_a_sample_changes_nothing(sampling, monkeypatch):
 def test_too_many_columns_are_refused_at_once():
     with pytest.raises(ValueError, match=r"20,000 columns.*alpha > 0"):
         LBProportionalHazards("unbiased").fit(sparse.eye_array(20, 20_000), np.arange(1, 21))
+
+
+def test_separation_by_a_continuous_covariate_is_named():
+    x = np.random.default_rng(0).normal(size=(300, 1))
+    with pytest.warns(ConvergenceWarning, match="separate.*alpha"):
+        model = LBProportionalHazards("unbiased").fit(x, np.exp(x[:, 0]))
+    assert np.isfinite(model.predict(x)).all()

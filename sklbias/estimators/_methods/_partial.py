@@ -88,7 +88,10 @@ class Partial(StepHazards):
         whitening, likelihood = whitened_likelihood(rows, features)
         first = np.zeros(whitening.rank) if start is None else whitening.reduce(start.coef_)
         search = likelihood.maximize(first, tol=model.tol, max_iter=model.max_iter)
-        self.report(SEPARATED if search.unbounded else "", search.converged)
+        ran_off = (
+            not search.converged and np.ptp(likelihood.scores(search.point)) > self.largest_effect
+        )
+        self.report(SEPARATED if search.unbounded or ran_off else "", search.converged)
         model.coef_, model.n_iter_ = whitening.basis @ search.point, search.n_iter
         model._center = cohort.weight @ features / cohort.weight.sum()
         self.keep_baseline(rows, self.scores(features, model.coef_))

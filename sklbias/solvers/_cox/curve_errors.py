@@ -16,8 +16,8 @@ from sklbias.numerics._sums import Spans, sums_by
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._cox.influence import Influence
 
-# Beyond this many distinct times, the small part of a variance that is not local is interpolated.
-_MOST_BINS = 32
+# The part of a variance that is not local is interpolated, past this many rows times bins.
+_MOST_CELLS = 2**21
 # Bins for the parts of a curve that nobody asked about, which matter only through means.
 _SPARE_BINS = 24
 
@@ -62,9 +62,9 @@ class _Sandwich:
 
     def __init__(self, curve: CurveErrors, cuts: Array) -> None:
         influence, weight = curve.influence, curve.influence.rows.cohort.weight
-        if len(cuts) > _MOST_BINS:
+        if len(cuts) > (n_bins := max(_MOST_CELLS // len(weight), 48)):
             # Closer at the ends, where the variance changes fastest.
-            places = (1 - np.cos(np.linspace(0, np.pi, _MOST_BINS))) / 2
+            places = (1 - np.cos(np.linspace(0, np.pi, n_bins))) / 2
             cuts = np.round(cuts[0] + places * (cuts[-1] - cuts[0])).astype(np.intp)
         cuts = np.unique(np.r_[0, cuts, 1])
         bins = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))

@@ -26,7 +26,7 @@ class PartialLikelihood:
         return self.matrix @ point
 
     def risk_sets(self, point: Array) -> RiskSets:
-        return RiskSets(self.rows, self.scores(point) + self.offset)
+        return RiskSets(self.rows, self.scores(point) + self.offset, trial=True)
 
     def gradient(self, sets: RiskSets) -> Array:
         return (self.rows.event_weight - sets.expected) @ self.matrix / self.total
@@ -89,6 +89,6 @@ def score_derivatives(rows: CoxRows, scores: Array) -> tuple[float, Array, Array
     All are totals, in the cohort's order. The loss is not finite at scores that are not.
     """
     with np.errstate(all="ignore"):
-        sets = RiskSets(rows, scores[rows.rows])
+        sets = RiskSets(rows, scores[rows.rows], trial=True)
         gradient = rows.in_cohort(sets.expected - rows.event_weight)
         return -sets.log_likelihood(), gradient, rows.in_cohort(sets.curvature())

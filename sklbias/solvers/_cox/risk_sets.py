@@ -10,14 +10,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from sklbias._typing import Array
 from sklbias.solvers._cox.rows import CoxRows
 
 # Log risks are summed in bands of this width, so that even their squares stay in range.
 _BAND = 300
-_MOST_BANDS = 64
+_MOST_BANDS = 32
 
 
 class Means(NamedTuple):
@@ -28,12 +28,15 @@ class Means(NamedTuple):
 
 
 class RiskSets:
-    """``scores`` are log risks, one for each of ``rows.rows``. They may span any range."""
+    """``scores`` are log risks, one for each of ``rows.rows``. They may span any range.
 
-    def __init__(self, rows: CoxRows, scores: Array) -> None:
+    Those of a ``trial`` step give NaN, rather than take long, if they are on their way to infinity.
+    """
+
+    def __init__(self, rows: CoxRows, scores: Array, *, trial: bool = False) -> None:
         self.rows, self.scores = rows, scores
         log_risk = scores + rows.log_base
-        self._bands, self.log_total = _bands(rows, log_risk)
+        self._bands, self.log_total = _bands(rows, log_risk, trial)
         ties = rows.ties
         self._tied_share = np.exp(log_risk[ties.rows] - self.log_total[ties.times][ties.which])
         self.failing = np.bincount(ties.which, self._tied_share, len(ties.times))
@@ -137,28 +140,28 @@ class RiskSets:
         )
 
 
-def _bands(rows: CoxRows, log_risk: Array) -> tuple[list[tuple[Array, Array]], Array]:
+def _bands(rows: CoxRows, log_risk: Array, trial: bool) -> tuple[list[tuple[Array, Array]], Array]:
     """Pairs ``(by row, by time)`` whose products sum to the shares; the log of each total risk."""
     top = log_risk.max()
     if not top - log_risk.min() > _BAND:
         risk = np.exp(log_risk - top)
         total = rows.spans.at_risk(risk)
         return [(risk, 1 / total)], np.log(total) + top
-    risks, tops, logs = [], [], []
-    while len(tops) < _MOST_BANDS and top > -np.inf:
-        inside = log_risk >= top - _BAND
-        risks.append(np.exp(log_risk - top))
-        risks[-1] *= inside
-        tops.append(top)
-        with np.errstate(divide="ignore"):
-            logs.append(np.log(rows.spans.at_risk(risks[-1])) + top)
-        log_risk = np.where(inside, -np.inf, log_risk)
-        top = log_risk.max()
-    log_total = np.logaddexp.reduce(logs)
-    return [
-        (risk, np.exp(np.where(log > -np.inf, top - log_total, -np.inf)))
-        for risk, top, log in zip(risks, tops, logs, strict=True)
-    ], log_total
+    # Strata share no risk set, so each is measured from its own top.
+    stratum = np.repeat(np.arange(len(rows.bounds) - 1), np.diff(rows.bounds))
+    own, tops = stratum[rows.spans.last - 1], np.full(len(rows.bounds) - 1, -np.inf)
+    np.maximum.at(tops, own, log_risk)
+    band, depth = np.divmod(tops[own] - log_risk, _BAND)
+    occupied = np.unique(band)
+    if trial and len(occupied) > _MOST_BANDS:
+        nothing = np.full(len(stratum), np.nan)
+        return [(log_risk, nothing)], nothing
+    risks, levels = [np.exp(-depth) * (band == each) for each in occupied], -_BAND * occupied
+    with np.errstate(divide="ignore"):
+        logs = np.log([rows.spans.at_risk(risk) for risk in risks]) + levels[:, None]
+    log_total = special.logsumexp(logs, axis=0)
+    inverses = np.exp(np.where(logs > -np.inf, levels[:, None] - log_total, -np.inf))
+    return list(zip(risks, inverses, strict=True)), log_total + tops[stratum]
 
 
 def _scaled(values: Any, factor: Array) -> Any:

@@ -39,8 +39,8 @@ def test_errors_are_the_delta_method_on_the_linearisation(sampling):
 @pytest.mark.parametrize("sampling", SAMPLINGS)
 def test_influence_on_a_curve_is_that_of_refitting(sampling, monkeypatch):
     monkeypatch.setattr(Influence, "leverage", lambda self: 0.0)
-    X, y = tied_cohort(30, model="cox")
-    X = np.c_[X, np.arange(30) % 2]
+    X, y = tied_cohort(24, model="cox")
+    X = np.c_[X, np.arange(24) % 2]
     fitted, cohort = fit(sampling, X, y, ties="breslow", strata=2, tol=1e-13)
     linear = fitted.uncertainty.linearise(X, cohort, TIMES)
     slopes = by_point(
@@ -54,12 +54,12 @@ def test_influence_on_a_curve_is_that_of_refitting(sampling, monkeypatch):
 
 
 def test_many_times_are_interpolated_closely(monkeypatch):
-    X, y = make_prevalent_cohort(400, model="cox", censoring=0.5, random_state=0)
+    X, y = make_prevalent_cohort(4000, model="cox", censoring=0.5, random_state=0)
     fitted, cohort = fit("length-biased", X, y)
     arguments = X, cohort, X[:3], np.linspace(0.1, 2, 150), GIVEN
-    found = fitted.uncertainty.survival_std_error(*arguments)
-    monkeypatch.setattr(curve_errors, "_MOST_BINS", 1000)
-    assert_allclose(found, fitted.uncertainty.survival_std_error(*arguments), rtol=0.02)
+    exact = fitted.uncertainty.survival_std_error(*arguments)
+    monkeypatch.setattr(curve_errors, "_MOST_CELLS", 0)
+    assert_allclose(fitted.uncertainty.survival_std_error(*arguments), exact, rtol=0.02)
 
 
 def test_nothing_conditional_depends_on_an_earlier_death():
