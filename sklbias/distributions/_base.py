@@ -7,7 +7,10 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._prognosis import LEVEL_SLACK, Prognosis
 
-__all__ = ["LEVEL_SLACK", "Distributions"]
+__all__ = ["FAINT", "LEVEL_SLACK", "Distributions"]
+
+# A survival below this is too close to underflow to divide by.
+FAINT = 1e-100
 
 
 class Distributions(ABC):
@@ -105,6 +108,14 @@ class Distributions(ABC):
             result[spent], before[spent] = np.where(times > start[:, None], np.inf, 0)[spent], 0
         result -= before
         return np.maximum(result, 0, out=result)
+
+    def survival_since(self, start: Array, times: Array) -> Array:
+        """``P(T > t | T > start)`` at times that all rows share, with one start a row."""
+        reached, result = self.survival_at(start), self.survival(times)
+        result *= 1 / np.maximum(reached, FAINT)[:, None] * (1 + 4e-16)
+        if len(faint := np.flatnonzero(reached < FAINT)):
+            result[faint] = np.exp(-self.take(faint).hazard_since(start[faint], times))
+        return np.minimum(result, 1, out=result)
 
     def life_between(self, start: Array, stop: Array) -> Array:
         """``E(min(T, stop) - start | T > start)``, one a row, where ``start <= stop``."""

@@ -33,7 +33,7 @@ class ParametricDistributions(SmoothDistributions):
         return self.law.survival(self._errors(times))
 
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
-        return self.law.survival((_log(times) - self.location) / self.scale)
+        return self.law.survival(self._errors(times[:, None])[:, 0])
 
     def survival_std_error(self, times: Array, rows: Array, covariance: Array) -> Array:
         """The delta method, where ``location = rows @ b`` and ``covariance`` is of ``b, scale``."""
@@ -70,10 +70,10 @@ class ParametricDistributions(SmoothDistributions):
 
     def life_after(self, times: Array) -> Array:
         z = self._errors(times)
-        hazard = self.law.cumulative_hazard(z)
+        reached = self.law.survival(z)
         # The two terms cancel in a far tail, where the integral is taken numerically.
-        far = hazard > 100
-        sampled = self.law.survival(z, self.scale) * np.exp(np.minimum(hazard, 100))
+        far = reached < 1e-40
+        sampled = self.law.survival(z, self.scale) / np.maximum(reached, 1e-40)
         lives = np.maximum(self.mean()[:, None] * sampled - times, 0)
         rows = np.nonzero(far)[0]
         lives[far] = self.take(rows).life_between(times[far], np.full(len(rows), np.inf))

@@ -27,10 +27,10 @@ class Prognosis:
 
     def unanswered(self) -> Array:
         """Which rows start where the fit says nothing."""
-        if self.start is None:
+        if self.start is None or self.predicted.smooth:
             return np.zeros(len(self.predicted), dtype=bool)
         end = self.predicted.end()
-        return self.start >= end * (1 - 1e-12 * np.sign(end))
+        return self.start >= end - 1e-12 * np.abs(end)
 
     def cumulative_hazard(self, times: Array) -> Array:
         if self.start is None:
@@ -38,8 +38,10 @@ class Prognosis:
         return self.predicted.hazard_since(self.start, times)
 
     def survival(self, times: Array) -> Array:
-        if self.start is None and times.ndim == 1:
-            return self.predicted.survival(times)
+        if times.ndim == 1:
+            if self.start is None:
+                return self.predicted.survival(times)
+            return self.predicted.survival_since(self.start, times)
         hazard = self.cumulative_hazard(times)
         return np.exp(np.negative(hazard, out=hazard), out=hazard)
 

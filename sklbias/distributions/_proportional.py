@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
-from sklbias.distributions._steps import lives_from_steps
+from sklbias.distributions._steps import lives_from_steps, search, steps_passed
 from sklbias.numerics._risk_interpolation import panels
 from sklbias.numerics._ties import count_up_to
 
@@ -43,10 +43,16 @@ class ProportionalDistributions(Distributions):
         return np.r_[0.0, self.cumulative]
 
     def survival(self, times: Array) -> Array:
-        return _survival(self.log_risk[:, None], self._hazard_after[count_up_to(self.times, times)])
+        return _survival(
+            self.log_risk[:, None], self._hazard_after[steps_passed(self.times, times)]
+        )
 
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
-        passed = count_up_to(self.times, times, strictly=inclusive)
+        passed = (
+            count_up_to(self.times, times, strictly=True)
+            if inclusive
+            else steps_passed(self.times, times)
+        )
         return _survival(self.log_risk, self._hazard_after[passed])
 
     def end(self) -> Array:
@@ -57,7 +63,7 @@ class ProportionalDistributions(Distributions):
         return np.exp(np.clip(self.log_risk, -_LARGEST_LOG, _LARGEST_LOG))
 
     def _baseline(self, times: Array) -> Array:
-        return self._hazard_after[count_up_to(self.times, times)]
+        return self._hazard_after[steps_passed(self.times, times)]
 
     def cumulative_hazard(self, times: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -79,7 +85,7 @@ class ProportionalDistributions(Distributions):
         return rows, self.from_jumps(self.times, jumps, self.log_risk[rows])
 
     def hazard_since(self, start: Array, times: Array) -> Array:
-        first = count_up_to(self.times, start)
+        first = steps_passed(self.times, start)
         result = self._baseline(times) - self._hazard_after[first, None]
         np.maximum(result, 0, out=result)
         with np.errstate(over="ignore"):
@@ -90,11 +96,11 @@ class ProportionalDistributions(Distributions):
         return result
 
     def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
-        first = np.zeros(1, dtype=np.intp) if start is None else count_up_to(self.times, start)
+        first = np.zeros(1, dtype=np.intp) if start is None else steps_passed(self.times, start)
         before = self._hazard_after[first]
         with np.errstate(over="ignore"):
-            needed = np.maximum(before + hazards / self._risk, np.nextafter(before, np.inf))
-        result = np.append(self.times, np.inf)[np.searchsorted(self.cumulative, needed)]
+            needed = np.maximum(before + hazards / self._risk, before * (1 + 4e-16) + 1e-300)
+        result = np.append(self.times, np.inf)[search(self.cumulative, needed)]
         if start is not None and (restarted := self._restarted(first)):
             rows, later = restarted
             result[rows] = later.time_of_hazard(hazards[rows], start[rows])
@@ -108,7 +114,7 @@ class ProportionalDistributions(Distributions):
 
     def _following(self, times: Array) -> tuple[Array, Array]:
         """The next step after each time, and the wait for it."""
-        following = np.minimum(count_up_to(self.times, times), len(self.times) - 1)
+        following = np.minimum(steps_passed(self.times, times), len(self.times) - 1)
         return following, np.maximum(self.times[following] - times, 0)
 
     def life_after(self, times: Array) -> Array:

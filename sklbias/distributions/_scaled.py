@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
-from sklbias.distributions._steps import lives_from_steps
+from sklbias.distributions._steps import lives_from_steps, search, steps_passed
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 
@@ -62,7 +62,9 @@ class ScaledDistributions(Distributions):
         return self._look_up(tails / tails[0], times)
 
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
-        return self._outliving[count_up_to(self.times, times / self.scale, strictly=inclusive)]
+        if inclusive:
+            return self._outliving[count_up_to(self.times, times / self.scale, strictly=True)]
+        return self._outliving[steps_passed(self.times, times / self.scale)]
 
     @cached_property
     def _area_from_step(self) -> Array:
@@ -94,7 +96,7 @@ class ScaledDistributions(Distributions):
         """As :meth:`_passed`, at any times."""
         if times.ndim == 1:
             return self._passed(times)
-        return count_up_to(self.times, times / self.scale[:, None])
+        return steps_passed(self.times, times / self.scale[:, None])
 
     def end(self) -> Array:
         return self.times[len(self._jumps) - 1] * self.scale
@@ -116,10 +118,18 @@ class ScaledDistributions(Distributions):
 
     def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
         finite, fall = self._climb
-        first = 0 if start is None else count_up_to(self.times, start / self.scale)
-        needed = np.maximum(finite[first] + hazards, np.nextafter(finite[first], np.inf))
-        step = np.minimum(np.searchsorted(finite[1:], needed), fall[first])
-        return np.append(self.times, np.inf)[step] * self.scale
+        first = (
+            np.zeros(1, np.intp) if start is None else steps_passed(self.times, start / self.scale)
+        )
+
+        def reached(first: Array, hazards: Array) -> Array:
+            needed = np.maximum(finite[first] + hazards, finite[first] * (1 + 4e-16) + 1e-300)
+            step = np.minimum(search(finite[1:], needed), fall[first])
+            return np.append(self.times, np.inf)[step]
+
+        if len(self) > len(finite) and hazards.min() == hazards.max():
+            return reached(np.arange(len(finite)), hazards[0])[first] * self.scale
+        return reached(first, hazards) * self.scale
 
     def _lives(self, times: Array) -> Array:
         known = self.times[: len(self._jumps)]

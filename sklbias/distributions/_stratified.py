@@ -89,6 +89,9 @@ class StratifiedDistributions(Distributions):
             lambda part, rows: part.hazard_since(start[rows], _own(times, rows)), times.shape[-1]
         )
 
+    def survival_since(self, start: Array, times: Array) -> Array:
+        return self._gather(lambda part, rows: part.survival_since(start[rows], times), len(times))
+
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
         return self._gather(lambda part, rows: part.survival_at(times[rows], inclusive=inclusive))
 

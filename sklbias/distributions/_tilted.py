@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.distributions._base import LEVEL_SLACK, Distributions
+from sklbias.distributions._base import FAINT, LEVEL_SLACK, Distributions
+from sklbias.distributions._steps import steps_passed
 from sklbias.numerics._panels import count_nodes, make_panels
 from sklbias.numerics._ties import count_up_to
 from sklbias.numerics._tilted_sums import TiltedSums
 
 _BLOCK_SIZE = 2**24
-# A tail below this share of the whole is summed afresh, on a scale of its own.
-_FAINT = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,30 +34,17 @@ class TiltedDistributions(Distributions):
     def take(self, rows: Array) -> "TiltedDistributions":
         return replace(self, effects=self.effects[rows])
 
-    def _blocks(self) -> Iterator[tuple[Array, TiltedSums]]:
-        """Halve the rows by their effect until each part fits in a fixed amount of memory."""
-        pending = [np.arange(len(self))] if len(self) else []
-        while pending:
-            rows = pending.pop()
-            effects = self.effects[rows]
-            low, high = effects.min(axis=0), effects.max(axis=0)
-            middle, reach = (high + low) / 2, (high - low) / 2
-            budget = max(_BLOCK_SIZE, 32 * len(self.times))
-            if len(rows) * count_nodes(self.link, reach, len(rows)) > budget:
-                pending += np.array_split(rows[np.argsort(effects[:, reach.argmax()])], 2)
-                continue
-            panels = make_panels(self.link, reach, len(rows))
-            yield rows, TiltedSums(panels, effects - middle, self.log_masses + self.link @ middle)
-
     def _passed(self, times: Array, *, strictly: bool = False) -> Array:
         reachable = self.times[:-1] if self.open_ended else self.times
-        return count_up_to(reachable, times, strictly=strictly)
+        if strictly or len(reachable) == 0:
+            return count_up_to(reachable, times, strictly=strictly)
+        return steps_passed(reachable, times)
 
     def _tails(self, values: Array, times: Array) -> Array:
         """``E(v(T); T > t) / E(values[0](T))`` for each ``v`` in ``values``, stacked."""
         cuts, index = np.unique(np.r_[0, self._passed(times)], return_inverse=True)
         result = np.empty((len(values), len(self), len(times)))
-        for rows, sums in self._blocks():
+        for rows, sums in _blocks(self):
             tails = [
                 np.minimum.accumulate(np.maximum(sums.tails(each, cuts), 0)) for each in values
             ]
@@ -74,7 +60,7 @@ class TiltedDistributions(Distributions):
 
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
         cuts, result = self._passed(times, strictly=inclusive), np.empty(len(self))
-        for rows, sums in self._blocks():
+        for rows, sums in _blocks(self):
             tail = sums.tail_function(np.ones(len(self.times)))
             result[rows] = tail(cuts[rows]) / tail(np.zeros_like(rows))
         return np.clip(result, 0, 1)
@@ -94,51 +80,52 @@ class TiltedDistributions(Distributions):
     def mean_residual_life(self, times: Array) -> Array:
         since_first = self.times - self.times[0]
         survival, moment = self._tails(np.array([np.ones_like(since_first), since_first]), times)
-        lives = np.maximum(moment / np.maximum(survival, _FAINT) - (times - self.times[0]), 0)
+        lives = np.maximum(moment / np.maximum(survival, FAINT) - (times - self.times[0]), 0)
         known = times < self.times[-1]
-        if len(faint := np.flatnonzero((survival[:, known] < _FAINT).any(axis=1))):
+        if len(faint := np.flatnonzero((survival[:, known] < FAINT).any(axis=1))):
             lives[faint] = self.take(faint).life_after(np.tile(times, (len(faint), 1)))
         return np.where(known, lives, 0.0)
 
-    def _log_tails_of(
-        self, rows: Array, sums: TiltedSums, values: Array
-    ) -> Callable[[Array], Array]:
+    def _log_tails_of(self, rows: Array, sums: TiltedSums) -> Callable[[Array], Array]:
         """A function from one cut for each of a block's rows to its log sum from there on."""
-        tail = sums.tail_function(values)
+        ones = np.ones(len(self.times))
+        tail = sums.tail_function(ones)
 
         def log_tail(cuts: Array) -> Array:
             found = tail(cuts)
-            logs = np.log(np.maximum(found, _FAINT)) + sums.shift
-            logs[cuts >= len(self.times)] = -np.inf
-            if len(faint := np.flatnonzero((found <= _FAINT) & (cuts < len(self.times)))):
-                logs[faint] = self._faint_log_tails(rows[faint], values, cuts[faint])
+            logs = np.log(np.maximum(found, FAINT)) + sums.shift
+            logs[cuts >= len(ones)] = -np.inf
+            faint = np.flatnonzero((found <= FAINT) & (cuts < len(ones)))
+            for own, later in _blocks(self.take(rows[faint]), cuts[faint]):
+                with np.errstate(divide="ignore"):
+                    logs[faint[own]] = np.log(later.over_times(ones, 1)[0].clip(0)) + later.shift
             return logs
 
         return log_tail
 
-    def _faint_log_tails(self, rows: Array, values: Array, cuts: Array) -> Array:
-        order, result = np.argsort(cuts), np.empty(len(cuts))
-        effects = self.effects[rows[order]]
-        low, high = effects.min(axis=0), effects.max(axis=0)
-        middle = (high + low) / 2
-        panels = make_panels(self.link, (high - low) / 2, len(cuts))
-        sums = TiltedSums(
-            panels, effects - middle, self.log_masses + self.link @ middle, cuts[order]
-        )
-        with np.errstate(divide="ignore"):
-            result[order] = np.log(np.maximum(sums.over_times(values, 1)[0], 0)) + sums.shift
-        return result
+    def survival_since(self, start: Array, times: Array) -> Array:
+        first, passed, ones = self._passed(start), self._passed(times), np.ones(len(self.times))
+        cuts, index = np.unique(passed, return_inverse=True)
+        result, reached = np.empty((len(self), len(times))), np.empty(len(self))
+        for rows, sums in _blocks(self):
+            reached[rows] = sums.tail_function(ones)(first[rows])
+            tails = np.minimum.accumulate(np.maximum(sums.tails(ones, cuts), 0))
+            result[rows] = (tails[index] / np.maximum(reached[rows], FAINT)).T
+        if len(faint := np.flatnonzero(reached < FAINT)):
+            result[faint] = np.exp(-self.take(faint).hazard_since(start[faint], times))
+        np.copyto(result, 1.0, where=passed <= first[:, None])
+        return np.minimum(result, 1, out=result)
 
     def _hazard_from(self, first: Array, times: Array) -> Array:
         passed, ones = self._passed(times), np.ones(len(self.times))
         result = np.empty((len(self), times.shape[-1]))
         cuts, index = np.unique(passed if times.ndim == 1 else passed[:0], return_inverse=True)
-        for rows, sums in self._blocks():
-            log_tail = self._log_tails_of(rows, sums, ones)
+        for rows, sums in _blocks(self):
+            log_tail = self._log_tails_of(rows, sums)
             if times.ndim == 1:
                 tails = np.minimum.accumulate(sums.tails(ones, cuts))
-                logs = np.log(np.maximum(tails, _FAINT)) + sums.shift
-                for k in np.flatnonzero(tails.min(axis=1) <= _FAINT):
+                logs = np.log(np.maximum(tails, FAINT)) + sums.shift
+                for k in np.flatnonzero(tails.min(axis=1) <= FAINT):
                     logs[k] = log_tail(np.full(len(rows), cuts[k]))
                 logs = logs[index]
             else:
@@ -158,8 +145,8 @@ class TiltedDistributions(Distributions):
         result, size = np.empty(len(self)), len(self.times)
         first = np.zeros(len(self), dtype=np.intp) if start is None else self._passed(start)
         steps = np.append(self.times[:-1], np.inf if self.open_ended else self.times[-1])
-        for rows, sums in self._blocks():
-            log_tail = self._log_tails_of(rows, sums, np.ones(size))
+        for rows, sums in _blocks(self):
+            log_tail = self._log_tails_of(rows, sums)
             low, high = np.minimum(first[rows], size - 1), np.full_like(rows, size - 1)
             allowed = log_tail(low) - hazards[rows] + 10 * LEVEL_SLACK
             for _ in range(size.bit_length()):
@@ -172,18 +159,17 @@ class TiltedDistributions(Distributions):
     def life_after(self, times: Array) -> Array:
         passed = np.minimum(self._passed(times), len(self.times) - 1)
         result, since_first = np.zeros(times.shape), self.times - self.times[0]
-        for rows, sums in self._blocks() if since_first[-1] else ():
-            log_tail = self._log_tails_of(rows, sums, np.ones(len(self.times)))
-            log_moment = self._log_tails_of(rows, sums, since_first / since_first[-1])
-            for column, cuts in enumerate(passed[rows].T):
+        for column, cuts in enumerate(passed.T):
+            for rows, sums in _blocks(self, cuts):
+                total = sums.over_times(np.ones(len(self.times)), 1)[0]
                 with np.errstate(invalid="ignore"):
-                    result[rows, column] = np.exp(log_moment(cuts) - log_tail(cuts))
-        lives = np.fmax(result * since_first[-1] + self.times[0] - times, 0)
+                    result[rows, column] = sums.over_times(since_first, 1)[0] / total
+        lives = np.fmax(result + self.times[0] - times, 0)
         return np.where(times < self.times[-1], lives, 0.0)
 
     def mean(self) -> Array:
         result = np.empty(len(self))
-        for rows, sums in self._blocks():
+        for rows, sums in _blocks(self):
             total = sums.over_times(np.ones(len(self.times)), 1)[0]
             result[rows] = sums.over_times(self.times - self.times[0], 1)[0] / total
         return self.times[0] + result
@@ -191,13 +177,13 @@ class TiltedDistributions(Distributions):
     def log_normaliser(self) -> Array:
         """The log of the sum that each row's masses are divided by."""
         result = np.empty(len(self))
-        for rows, sums in self._blocks():
+        for rows, sums in _blocks(self):
             result[rows] = np.log(sums.over_times(np.ones(len(self.times)), 1)[0]) + sums.shift
         return result
 
     def quantile_at(self, levels: Array, *, length_biased: bool = False) -> Array:
         result, size = np.empty(len(self)), len(self.times)
-        for rows, sums in self._blocks():
+        for rows, sums in _blocks(self):
             tail = sums.tail_function(self.times if length_biased else np.ones(size))
             low, high = np.zeros_like(rows), np.full_like(rows, size - 1)
             allowed = tail(low) * (1 - levels[rows]) * (1 + 10 * LEVEL_SLACK)
@@ -216,3 +202,30 @@ class TiltedDistributions(Distributions):
         knots = np.unique(self.times)
         survival = self.survival(knots)
         return np.broadcast_to(knots, survival.shape), survival
+
+
+def _blocks(
+    tilted: TiltedDistributions, cuts: Array | None = None
+) -> Iterator[tuple[Array, TiltedSums]]:
+    """Halve the rows by their effect until each part fits in a fixed amount of memory.
+
+    With ``cuts``, each row sums from its own on, and on a scale of its own.
+    """
+    pending = [np.arange(len(tilted))] if len(tilted) else []
+    while pending:
+        rows = pending.pop()
+        effects = tilted.effects[rows]
+        low, high = effects.min(axis=0), effects.max(axis=0)
+        middle, reach = (high + low) / 2, (high - low) / 2
+        budget = max(_BLOCK_SIZE, 32 * len(tilted.times))
+        if len(rows) * count_nodes(tilted.link, reach, len(rows)) > budget:
+            pending += np.array_split(rows[np.argsort(effects[:, reach.argmax()])], 2)
+            continue
+        panels = make_panels(tilted.link, reach, len(rows))
+        log_scale = tilted.log_masses + tilted.link @ middle
+        if cuts is None:
+            yield rows, TiltedSums(panels, effects - middle, log_scale)
+            continue
+        small = cuts[rows].astype(np.min_scalar_type(len(tilted.times)))  # for a radix sort
+        rows = rows[np.argsort(small, kind="stable")]
+        yield rows, TiltedSums(panels, tilted.effects[rows] - middle, log_scale, cuts[rows])

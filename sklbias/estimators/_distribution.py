@@ -57,17 +57,8 @@ def predict_distribution(model: Any, X: Any, *, given: Any = None) -> "Predicted
     elif len(start) == len(predicted) > 1:
         check_aligned(X=X, given=given)
     start = _one_a_row(start, "given", len(predicted))
-    if (early := start < np.minimum(predicted.origin(), 0)).any() and fit.sampling.has_entry:
-        raise ValueError(
-            f"given counts from onset, and cannot be negative; got {start[early][0]:g}."
-        )
-    if len(rows := np.flatnonzero(predicted.given(start).unanswered())):
-        warn(
-            f"The model cannot answer for {len(rows):,} of the {len(start):,} rows, the first at "
-            f"positions {rows[:5].tolist()}, and their results are NaN: given is "
-            f"{start[rows[0]]:g}, and that row's curve ends at {predicted.end()[rows[0]]:g}. A "
-            'smooth model extrapolates: method="spline", or LengthBiasedSpline.'
-        )
+    if fit.sampling.has_entry and start.min() < 0:
+        raise ValueError(f"given counts from onset, and cannot be negative; got {start.min():g}.")
     return PredictedDistribution(predicted, start)
 
 
@@ -95,6 +86,13 @@ class PredictedDistribution:
     def __init__(self, distributions: Distributions, given: Array | None = None) -> None:
         self._predicted, self._prognosis = distributions, distributions.given(given)
         self._unanswered = np.flatnonzero(self._prognosis.unanswered())
+        if given is not None and len(rows := self._unanswered):
+            warn(
+                f"The model cannot answer for {len(rows):,} of the {len(given):,} rows, the first "
+                f"at positions {rows[:5].tolist()}, and their results are NaN: given is "
+                f"{given[rows[0]]:g}, and that row's curve ends at {distributions.end()[rows[0]]:g}"
+                '. A smooth model extrapolates: method="spline", or LengthBiasedSpline.'
+            )
 
     def __len__(self) -> int:
         return len(self._predicted)
@@ -206,4 +204,4 @@ def _one_a_row(values: Array, name: str, n_rows: int) -> Array:
         raise ValueError(
             f"{name} must be one number, or one for each of {n_rows:,} rows; got {len(values):,}."
         )
-    return np.repeat(values, n_rows // len(values))
+    return values if len(values) == n_rows else np.repeat(values, n_rows)
