@@ -19,7 +19,7 @@ from sklbias.metrics import (
 
 
 def age_cohort(n, link=1.0, unit=0.0):
-    """A marker that rises with the age at entry. Returns X, the target, and the target uncensored."""
+    """A marker that rises with the age at entry. Returns X, the target, and that uncensored."""
     rng = np.random.default_rng(0)
     entry = rng.uniform(50, 90, n)
     x = link * (entry - 70) / 15 + rng.normal(size=n)

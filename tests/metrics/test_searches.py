@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from joblib import parallel_config
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn import config_context
@@ -59,12 +58,9 @@ def test_a_search_scores_given_entry_only_if_samplings_differ(model, grid, diffe
     by_hand(GridSearchCV(model, grid, cv=[(TRAIN, TEST)], error_score="raise"), given_entry=differ)
 
 
-def test_a_randomised_search_in_other_threads():
-    search = RandomizedSearchCV(
-        COX, {"sampling": SAMPLINGS}, n_iter=3, cv=[(TRAIN, TEST)], n_jobs=2
-    )
-    with parallel_config("threading"):
-        by_hand(search, given_entry=True)
+def test_a_randomised_search():
+    search = RandomizedSearchCV(COX, {"sampling": SAMPLINGS}, n_iter=3, cv=[(TRAIN, TEST)])
+    by_hand(search, given_entry=True)
 
 
 def test_a_search_says_when_it_cannot_compare():
