@@ -2,16 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy.interpolate import CubicSpline
 
 from sklbias._typing import Array
 from sklbias.distributions._smooth import SmoothDistributions
 from sklbias.distributions._spline_basis import RisingSpline
-from sklbias.distributions._spline_nodes import interpolate
+from sklbias.distributions._spline_nodes import interpolate, panels
 
 _LARGEST_LOG = 700
 _BLOCK = 2**16
+# From this many rows on, a table of residual lives is quicker than an integral for each.
+_MANY = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +62,42 @@ class SplineDistributions(SmoothDistributions):
         times = _exp(logs + self.score[:, None] * self.accelerates) * (hazards > 0)
         return np.where(np.isinf(hazards), np.inf, times)
 
-    def mean(self) -> Array:
-        return self.mean_residual_life(np.zeros(1))[:, 0]
+    @property
+    def _unit(self) -> float:
+        """A change of score over which the log of a residual life is smooth."""
+        return 0.5 / self.spline.slopes.max() if self.accelerates else 0.5
+
+    def _log_lives(self, times: Array, scores: Array) -> Array:
+        """Of every score, by quadrature, at every time."""
+        every = replace(self, score=np.repeat(scores, len(times)))
+        lives = every.life_between(np.tile(times, len(scores)), np.full(len(every), np.inf))
+        return _log(lives).reshape(len(scores), len(times))
 
     def mean_residual_life(self, times: Array) -> Array:
-        """A smooth function of the score, and so interpolated if there are many."""
+        return np.exp(interpolate(partial(self._log_lives, times), self.score, self._unit))
 
-        def log_lives(scores: Array) -> Array:
-            every = replace(self, score=np.repeat(scores, len(times)))
-            lives = every.life_after(np.tile(times, len(scores))[:, None])
-            return _log(lives).reshape(len(scores), len(times))
+    def life_after(self, times: Array) -> Array:
+        if len(self) < _MANY or not np.isfinite(times).all():
+            return super().life_after(times)
+        return np.column_stack([self._tabled_lives(column) for column in times.T])
 
-        unit = 1 / self.spline.slopes.max() if self.accelerates else 1.0
-        return np.exp(interpolate(log_lives, self.score, unit / 2))
+    def _tabled_lives(self, times: Array) -> Array:
+        """Interpolated in the score and, by cubics, in log time. The first cell is time 0."""
+        points, later = _log(times), times > 0
+        seen = points[later] if later.any() else np.zeros(1)
+        grid = np.quantile(seen[:: len(seen) // 1000 + 1], np.linspace(0, 1, 33)[1:-1])
+        grid = np.sort(np.r_[grid, np.linspace(seen.min() - 0.01, seen.max() + 0.01, 49)])
+        grid = grid[np.append(True, np.diff(grid) > 1e-4)]
+        cell = np.searchsorted(grid, points) * later
+        past, logs = (points - grid[cell - 1]) * later, np.empty(len(self))
+        for panel in panels(self.score, self._unit):
+            table = self._log_lives(np.r_[0, np.exp(grid)], panel.nodes).T
+            cubics = np.pad(CubicSpline(grid, table[1:]).c, ((0, 0), (1, 0), (0, 0)))
+            cubics[-1, 0] = table[0]
+            for rows, weights in panel.blocks():
+                powers = np.einsum("pik,ki->pi", cubics.take(cell[rows], axis=1), weights)
+                logs[rows] = polyval(past[rows], powers[::-1], tensor=False)
+        return np.exp(logs) - np.minimum(times, 0)
 
 
 def _log(values: Array) -> Array:

@@ -24,12 +24,15 @@ from sklbias.solvers._spline.likelihood import Likelihood
 UNDETERMINED = (
     "The data do not determine a smooth baseline: the fit is as good, or better, in a limit. That "
     "happens with next to no events, when the events are all tied or all come last, or when the "
-    "covariates fit the times exactly."
+    "covariates fit the times exactly, which fewer columns or alpha > 0 would mend."
 )
 HELD_UP = (
     "The data say next to nothing of early times, and the fitted curve drops at once, so survival "
-    "from onset is not to be trusted. Coefficients, and predictions with given=, are not affected."
+    "from onset is not to be trusted. Predictions for those who have lived a while are sound: "
+    "use given=."
 )
+# No parameter of the engine is this large at a real maximum.
+_FAR = 10
 
 
 class Spline(LogLinear):
@@ -189,7 +192,10 @@ class Spline(LogLinear):
 def _cause(fit: SplineFit, max_iter: int) -> str:
     """Why a search stopped short, unless it may only have run out of steps."""
     search = fit.search
-    if search.converged or (search.n_iter == max_iter and not search.unbounded):
+    ran_away = np.abs(search.point).max() > _FAR
+    if search.converged or (search.n_iter == max_iter and not (search.unbounded or ran_away)):
         return ""
+    if np.abs(fit.coef).max(initial=0) > _FAR:
+        return SEPARATED
     flattest = np.linalg.eigh(search.information)[1][:, 0]
     return SEPARATED if np.linalg.norm(flattest[: fit.coef.size]) > 0.05 else UNDETERMINED

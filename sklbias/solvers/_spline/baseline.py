@@ -77,6 +77,10 @@ class Baseline(ABC):
     def is_held_up(self, theta: Array) -> bool:
         """Whether only the penalty keeps the mass from piling up at time 0."""
 
+    def leans_on_tail(self, theta: Array, rows: Rows) -> bool:
+        """Whether the coefficients depend on how the baseline goes on past the last time."""
+        return False
+
     def refined(self, theta: Array, sampling: Sampling, rows: Rows, score: Array) -> Self | None:
         """The same baseline with finer integrals, if those at ``theta`` are too coarse."""
         return None

@@ -100,13 +100,24 @@ def fit_spline(
         if pilot.search.converged:
             coef, sampling = pilot.coef, pilot.sampling
         curves = set_up(family, whole, parts, coef @ whole.features, df)
-    return climb(Likelihood(parts, curves, sampling), coef, tol, max_iter)
+    fit = climb(Likelihood(parts, curves, sampling), coef, tol, max_iter)
+    fitted = zip(curves.baselines, fit.curves.thetas, parts, strict=True)
+    if df != "auto" or not any(
+        each.leans_on_tail(theta, part.rows) for each, theta, part in fitted
+    ):
+        return fit
+    # A flexible baseline extrapolates noisily, so it must then earn its parameters, by the AIC.
+    curves = set_up(family, whole, parts, coef @ whole.features, 1)
+    simple = climb(Likelihood(parts, curves, sampling), coef, tol, max_iter)
+    saved = len(fit.search.point) - len(simple.search.point)
+    is_enough = simple.search.converged and fit.penalised_value - simple.penalised_value < saved
+    return simple if is_enough else fit
 
 
 def climb(likelihood: Likelihood, coef: Array, tol: float, max_iter: int) -> SplineFit:
     """Maximise from these coefficients, and again whenever the integrals prove too coarse."""
-    start = _head_start(likelihood, likelihood.pack(coef))
-    search = likelihood.maximize(start, tol=tol, max_iter=max_iter)
+    start = likelihood.pack(coef)
+    search = _search(likelihood, start, tol, max_iter)
     for _ in range(_REFINEMENTS):
         if (finer := _refined(likelihood, search.point)) is None:
             break
@@ -116,17 +127,24 @@ def climb(likelihood: Likelihood, coef: Array, tol: float, max_iter: int) -> Spl
     return SplineFit(likelihood, search)
 
 
-def _head_start(likelihood: Likelihood, start: Array) -> Array:
+def _search(likelihood: Likelihood, start: Array, tol: float, max_iter: int) -> Maximum:
+    if (near := _head_start(likelihood, start)) is not None:
+        search = likelihood.maximize(near, tol=tol, max_iter=max_iter)
+        if search.converged:
+            return search
+    return likelihood.maximize(start, tol=tol, max_iter=max_iter)
+
+
+def _head_start(likelihood: Likelihood, start: Array) -> Array | None:
     if likelihood.offset is not None or min(len(each.rows) for each in likelihood.strata) < _LARGE:
-        return start
+        return None
     thinned = [each.take(slice(None, None, _THINNING)) for each in likelihood.strata]
     few = replace(likelihood, strata=thinned)
-    search = few.maximize(_head_start(few, start), tol=1e-3, max_iter=_PILOT_STEPS)
+    search = _search(few, start, 1e-3, _PILOT_STEPS)
     # A rare level that these rows miss, or all but miss, would be given a wild coefficient.
-    is_sound = search.converged and np.linalg.eigvalsh(search.information)[0] > 1e-4
-    coef, features = few.coef_at(search.point), (each.features for each in likelihood.strata)
-    is_tame = all(np.abs(coef @ each).max(initial=0) < 20 for each in features)
-    return search.point if is_sound and is_tame else start
+    own = slice(few.bounds[0])
+    least = np.linalg.eigvalsh(search.information[own, own]).min(initial=1)
+    return search.point if search.converged and least > 1e-3 else None
 
 
 def _refined(likelihood: Likelihood, point: Array) -> Likelihood | None:

@@ -13,7 +13,8 @@ _SIZES = (8, 25, 300, 2000, 10_000)
 # curve is then a derivative of their density, so all of them together count for a limited number.
 _ENTRY_WORTH, _MOST_FROM_ENTRIES = 0.2, 1500
 _BINS = 1024
-_OUTER_LEVEL = 0.005
+# The outer knots are these quantiles, within so many interquartile ranges of the quartiles.
+_OUTER_LEVEL, _FURTHEST = 0.005, 3.5
 
 
 def choose_df(df: Any, rows: Rows) -> int:
@@ -28,7 +29,11 @@ def choose_df(df: Any, rows: Rows) -> int:
 
 def place_knots(points: Array, weight: Array, df: int) -> Array:
     """``df + 1`` distinct knots, at evenly spaced quantiles of all the rows, censored or not."""
-    return quantiles(points, weight, np.linspace(_OUTER_LEVEL, 1 - _OUTER_LEVEL, df + 1))
+    levels = np.linspace(_OUTER_LEVEL, 1 - _OUTER_LEVEL, df + 1)
+    low, high = quantiles(points, weight, np.array([0.25, 0.75]))
+    # A stray time, such as the 1e-9 that stands for a 0, must not drag a knot after it.
+    reach = _FURTHEST * (high - low)
+    return quantiles(np.clip(points, low - reach, high + reach), weight, levels)
 
 
 def quantiles(points: Array, weight: Array, levels: Array) -> Array:

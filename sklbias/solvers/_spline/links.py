@@ -45,7 +45,7 @@ class Links:
             raise ValueError(
                 f"link={link!r} is constant over the observed times, or one of its functions "
                 "repeats the others, so its coefficients cannot be estimated. That is so for any "
-                "link if all the times are equal."
+                "link if all the times are equal, as with 1 sample."
             )
         width = np.ptp(values, axis=1)
         low = links._reach(ends[0], -np.geomspace(0.05, 20, 14), _EARLY_REACH * width)

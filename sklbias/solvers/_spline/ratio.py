@@ -26,6 +26,8 @@ from sklbias.solvers._spline.rows import Rows
 _STEP_SPREAD, _LINK_SPREAD = 1.0, 2.0
 # The slope at the start, the gamma's shape times the spread of u, is not let far below this.
 _LEAST_SLOPE = 0.2
+# The tail matters once this share of the population outlives the last time.
+_OUTLIVING = 0.1
 _BLOCK = 1024
 # Cells are halved if that changes the mean log-likelihood of some rows by more than this.
 _ACCURACY, _CHECKED_ROWS = 2e-5, 256
@@ -124,6 +126,15 @@ class TiltedSpline(Baseline):
 
     def is_held_up(self, theta: Array) -> bool:
         return bool(theta[0] < _LEAST_SLOPE)
+
+    def leans_on_tail(self, theta: Array, rows: Rows) -> bool:
+        if len(rows) == 0:
+            return False
+        typical = self.distributions(theta, np.zeros((self.n_scores, 1)))
+        first, last = typical.cumulative_hazard(np.exp([rows.log_time.min(), rows.log_time.max()]))[
+            0
+        ]
+        return bool(np.exp(first - last) > _OUTLIVING)
 
     @cached_property
     def _cells(self) -> Cells:

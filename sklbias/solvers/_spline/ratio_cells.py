@@ -23,14 +23,14 @@ _FEW_NODES, _FEW_WEIGHTS = (leggauss(3)[0] + 1) / 2, leggauss(3)[1] / 2
 
 def place_edges(rows: Rows, knots: Array, cuts: Array) -> Array:
     """Cells of log time: narrow among the data, and ever wider towards 0 and the horizon."""
-    first, last = min(rows.log_time.min(), knots[0]), max(rows.log_time.max(), knots[-1])
-    width, met = np.ptp(knots) / 4, rows.weight * rows.event
+    width, met, least = np.ptp(knots) / 4, rows.weight * rows.event, rows.log_time.min()
+    first, last = np.clip(least, knots[0] - width, knots[0]), max(rows.log_time.max(), knots[-1])
     middle = quantiles(rows.log_time, met if met.any() else rows.weight, np.array([0.5]))[0]
     excess = np.maximum(np.exp(rows.log_time - last) - np.exp(middle - last), 0)
     events = met @ (rows.log_time > middle)
     life = np.clip(rows.weight @ excess / max(events, 1e-300), min(width, 1) / 8, 2)
     late = last + np.log1p(_LIVES * life * np.geomspace(1 / 100, 1, 9))
-    early = np.maximum(first - width * np.geomspace(0.6, 80, 8), -700)
+    early = np.maximum(first - np.geomspace(0.6 * width, 80 * width + first - least, 8), -700)
     # Evenly spaced in u + t, as the log density is about linear in the one and then the other.
     grid = np.linspace(first, last, 257)
     mixed = (grid - first) / (last - first) + np.exp(grid - last)

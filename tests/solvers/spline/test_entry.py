@@ -1,0 +1,53 @@
+import warnings
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from sklbias import LBProportionalHazards, make_target
+from sklbias.cohort._validate import as_cohort
+from sklbias.estimators._methods._spline_entry import entry_pvalues, warn_of_dependent_entry
+
+
+def recruit(rate, n=500, first=0.0):
+    """The second column has a strong effect, which no proportional hazards describe."""
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.integers(0, 2, 60 * n), rng.normal(size=60 * n)]
+    time, entry = rng.gamma(2, np.exp(0.3 * X[:, 1])), rng.uniform(first, 15, 60 * n)
+    keep = np.flatnonzero((time > entry) & (rng.random(60 * n) < rate(entry, X[:, 0])))[:n]
+    time, entry, end = time[keep], entry[keep], entry[keep] + 1.5
+    y = make_target(time=np.minimum(time, end), event=time <= end, entry=entry)
+    return X[keep], as_cohort(y, "prevalent")
+
+
+@pytest.mark.parametrize(
+    ("rate", "first", "rejected"),
+    [
+        (lambda a, x: 1, 0, [False, False, False]),
+        (lambda a, x: np.exp(-0.5 * a), 0, [True, False, False]),
+        (lambda a, x: 0.15 + 0.85 * np.exp(-((a - 2) ** 2)), 0, [True, True, False]),
+        (lambda a, x: 1, 0.5, [True, True, False]),
+    ],
+    ids=["steady", "growing", "hump", "nobody enters early"],
+)
+def test_each_p_value_answers_its_own_question(rate, first, rejected):
+    pvalues = entry_pvalues(LBProportionalHazards(), *recruit(rate, first=first))
+    assert [p < 0.005 for p in pvalues] == rejected
+
+
+def test_dependence_is_found_in_a_covariate_that_has_no_effect():
+    X, cohort = recruit(lambda a, x: np.exp(-a * x))
+    assert entry_pvalues(LBProportionalHazards(), X, cohort)[2] < 1e-4
+    assert np.isnan(entry_pvalues(LBProportionalHazards(), X[:, :0], cohort)[2])
+    holed = np.where(np.arange(len(X))[:, None] % 10 == 0, np.nan, X)
+    for features in (X, sparse.csr_array(X), holed):
+        with pytest.warns(UserWarning, match='feature 0 .* sampling="left-truncated"'):
+            warn_of_dependent_entry(features, cohort)
+
+
+def test_a_covariate_that_acts_only_through_survival_is_not_warned_of():
+    X, cohort = recruit(lambda a, x: np.exp(-0.2 * a), n=5000)
+    assert np.corrcoef(X[:, 1], cohort.entry)[0, 1] > 0.15
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warn_of_dependent_entry(np.c_[X, np.ones(len(X))], cohort)
