@@ -86,7 +86,7 @@ class SplineDistributions(SmoothDistributions):
         points, later = _log(times), times > 0
         seen = points[later] if later.any() else np.zeros(1)
         grid = np.quantile(seen[:: len(seen) // 1000 + 1], np.linspace(0, 1, 33)[1:-1])
-        grid = np.sort(np.r_[grid, np.linspace(seen.min() - 0.01, seen.max() + 0.01, 49)])
+        grid = np.sort(np.r_[grid, np.linspace(seen.min() - 0.01, seen.max() + 0.01, 97)])
         grid = grid[np.append(True, np.diff(grid) > 1e-4)]
         cell = np.searchsorted(grid, points) * later
         past, logs = (points - grid[cell - 1]) * later, np.empty(len(self))

@@ -53,7 +53,7 @@ def panels(scores: Array, unit: float) -> Iterator[Panel]:
         own = scores[rows]
         low, high = own.min(), own.max()
         middle, radius = low / 2 + high / 2, high / 2 - low / 2
-        size = 7 + int(4 * min(radius / unit, _WIDEST / 2))
+        size = 9 + int(5 * min(radius / unit, _WIDEST / 2))
         distinct = np.unique(own[: 4 * size])
         if len(distinct) <= size and len(distinct := np.unique(own)) <= size:
             yield Panel(rows, distinct, np.searchsorted(distinct, own), True)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.integrate import simpson
 
 from sklbias.distributions._spline import SplineDistributions
 from sklbias.distributions._spline_basis import RisingBasis, RisingSpline
@@ -44,7 +45,7 @@ def test_the_closed_forms_are_reproduced(name):
     assert_allclose(predicted.quantile(levels), law.ppf(levels), rtol=1e-5)
     assert_allclose(predicted.mean(), law.mean()[:, 0], rtol=1e-5)
     grid = np.linspace(2, 50, 20_001)
-    life = np.trapezoid(law.sf(grid), grid) / law.sf(2.0)[:, 0]
+    life = simpson(law.sf(grid), x=grid) / law.sf(2.0)[:, 0]
     assert_allclose(predicted.mean_residual_life(np.array([2.0]))[:, 0], life, rtol=1e-5)
     assert_allclose(predicted.survival(np.array([-1, 0, np.inf])), [[1, 1, 0]] * 3)
 

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklbias import LBAcceleratedFailureTime, LengthBiasedSpline, make_target, predict_distribution
 from tests.solvers.spline.cohorts import MODELS, REGRESSORS, SAMPLINGS, cohort, columns, training
 
-pytestmark = pytest.mark.filterwarnings("ignore:(The risk set|This cohort):UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:(The risk set|This cohort|y has no):UserWarning")
 TIMES = np.array([0.3, 1.0, 3.0])
 
 
@@ -116,10 +116,11 @@ def test_a_link_need_only_be_defined_over_the_observed_times():
             raise ValueError("out of range")
         return np.sqrt(times)
 
-    limited, free = (
-        MODELS["ratio"]("length-biased", link=link).fit(X, y) for link in (table, "sqrt")
-    )
-    assert_allclose(limited.coef_, free.coef_, atol=0.05)
+    def held(times):
+        return np.sqrt(np.clip(times, y["time"].min(), y["time"].max()))
+
+    fits = [MODELS["ratio"]("length-biased", link=link).fit(X, y) for link in (table, held)]
+    assert_allclose(fits[0].coef_, fits[1].coef_, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", REGRESSORS)

@@ -23,6 +23,7 @@ COEFFICIENTS = {"cox": (0.5, -0.5), "aft": (0.3, -0.3), "ratio": (0.25, -0.25)}
 ONSETS = {
     "steady": lambda a: np.ones_like(a),
     "growing": lambda a: np.exp(-0.2 * a),
+    "surging": lambda a: np.exp(-0.4 * a),
     "hump": lambda a: (1 + 3 * np.exp(-((a - 2) ** 2) / 1.5)) / 4,
 }
 _GRID = np.r_[0, np.geomspace(1e-6, 80, 4000)]

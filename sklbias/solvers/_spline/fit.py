@@ -15,7 +15,7 @@ from sklbias.solvers._spline.likelihood import Likelihood, Stratum
 from sklbias.solvers._spline.rows import read_rows
 
 # A large cohort starts from the fit to one in this many of its rows.
-_LARGE, _THINNING = 20_000, 16
+_LARGE, _THINNING = 8000, 16
 _PILOT_STEPS = 30
 _REFINEMENTS = 3
 

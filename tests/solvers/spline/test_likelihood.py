@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -64,7 +66,7 @@ def test_derivatives_with_two_links_and_a_stratum_with_no_events(sampling):
 def test_the_basis_is_a_natural_spline_that_rises():
     basis, points = RisingBasis(np.array([-2.0, -0.5, 0.0, 0.2, 3.0])), np.linspace(-4, 5, 200)
     chain = basis.values, basis.slopes, basis.bends, basis.third_derivatives
-    for function, derivative in zip(chain, chain[1:], strict=False):
+    for function, derivative in pairwise(chain):
         differences = (function(points + 1e-6) - function(points - 1e-6)) / 2e-6
         assert_allclose(differences, derivative(points), atol=1e-6)
     assert_allclose(basis.slopes(points).sum(axis=0), 1)
