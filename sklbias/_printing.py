@@ -63,15 +63,18 @@ class Printable:
 
 
 class Table(pd.DataFrame):
-    """A data frame that is shown rounded, under ``attrs["caption"]``.
+    """A data frame that is shown rounded, under its ``caption``.
 
     The values are exact, and whatever is derived from it is a plain data frame.
     """
 
+    _metadata = ["caption"]  # noqa: RUF012
+    caption = ""
+
     def __repr__(self) -> str:
         # A table of results is read whole: wrap its columns rather than leave some out.
         with pd.option_context("display.max_columns", 40, "display.width", 100):
-            return f"{self.attrs.get('caption', '')}\n{_rounded(self)!r}".lstrip("\n")
+            return f"{self.caption}\n{_rounded(self)!r}".lstrip("\n")
 
     def _repr_html_(self) -> str:
         return _as_html(self)
@@ -80,7 +83,7 @@ class Table(pd.DataFrame):
 def captioned(frame: pd.DataFrame, caption: str = "") -> pd.DataFrame:
     """Return the same data frame, to be shown rounded and under a caption."""
     table = Table(frame)
-    table.attrs.update(frame.attrs, caption=caption)
+    table.attrs, table.caption = dict(frame.attrs), caption
     return table
 
 
@@ -95,7 +98,7 @@ def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _as_html(frame: pd.DataFrame) -> str:
     table = _rounded(frame).to_html(max_rows=pd.get_option("display.max_rows"), border=0)
-    caption = escape(frame.attrs.get("caption", "")).replace("\n", "<br>")
+    caption = escape(frame.caption).replace("\n", "<br>") if isinstance(frame, Table) else ""
     return f"<p>{caption}</p>{table}" if caption else table
 
 
@@ -117,7 +120,7 @@ def _show(value: Any, name: str = "") -> str:
         formatter: Any = {"float_kind": lambda x: _show(x, name)}
         return np.array2string(value, 95 - len(name), separator=", ", formatter=formatter)
     if isinstance(value, pd.DataFrame):
-        return repr(captioned(value, value.attrs.get("caption", "")))
+        return repr(value if isinstance(value, Table) else Table(value))
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key!r}: {_show(x, name)}" for key, x in value.items()) + "}"
     if isinstance(value, float | np.floating):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklbias._checks import check_fraction
+from sklbias._printing import Printable
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_labels, check_aligned
@@ -15,8 +16,8 @@ from sklbias.inference._training import training_data
 from sklbias.metrics._models import unwrap
 
 
-@dataclass(frozen=True)
-class BootstrapResult:
+@dataclass(frozen=True, repr=False)
+class BootstrapResult(Printable):
     """The result of :func:`bootstrap`.
 
     Attributes
@@ -47,6 +48,7 @@ def bootstrap(
     *,
     stratify: Any = None,
     confidence_level: float = 0.95,
+    clusters: Any = None,
     sample_weight: Any = None,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -63,15 +65,20 @@ def bootstrap(
     X, y
         The training data.
     statistic : callable, optional
-        Takes a fitted model and returns a number or an array. By default ``coef_``, or ``mean_``
-        for :class:`~sklbias.LengthBiasedNPMLE`. A refitted scaler or PCA changes what ``coef_``
+        Takes a fitted model and returns a number or an array. By default ``coef_``, or the mean
+        time for a model without covariates. A refitted scaler or PCA changes what ``coef_``
         means from draw to draw; for the coefficients of the features as fitted, use
         :func:`summary`.
     stratify : array-like of shape (n_samples,), optional
         Labels of groups whose sizes the design fixed, such as the arms of a trial.
     confidence_level : float, default=0.95
+    clusters : array-like of shape (n_samples,), optional
+        Labels of groups of rows that are not independent, such as one subject's intervals, a
+        family or a site. Whole clusters are drawn, and analytic errors are sandwich ones. Weights
+        are then survey weights, whose scale does not matter: if that is all you need, give each
+        row its own label.
     sample_weight : array-like of shape (n_samples,), optional
-        The weights that the model was fitted with.
+        The weights that the model was fitted with. Without ``clusters`` they count subjects.
     n_resamples : int, default=999
     random_state : int, Generator or RandomState, optional
         Fixes the draws, whatever ``n_jobs`` and the joblib backend are.
@@ -98,8 +105,13 @@ def bootstrap(
     (True, 0)
     """
     check_fraction("confidence_level", confidence_level)
-    training = training_data(model, X, y, sample_weight, refits_preprocessing=True)
-    if statistic is None and not hasattr(training.estimator, "coef_"):
+    training = training_data(model, X, y, sample_weight, clusters, refits_preprocessing=True)
+    if statistic is None and not np.size(getattr(training.estimator, "coef_", ())):
+        if training.X.shape[1]:
+            raise ValueError(
+                f"This {type(training.estimator).__name__} has no coefficients to resample. Pass "
+                "a statistic, such as lambda fit: fit.predict(X[:5])."
+            )
         statistic = _mean
     if statistic is not None and not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted model; got {statistic!r}.")
@@ -123,11 +135,17 @@ def draw(
     estimate = refits.training.estimator.coef_ if statistic is None else statistic(refits.model)
     estimate = np.array(estimate, dtype=float)
     draws = run_resamples(refits, n_resamples=n_resamples, n_values=estimate.size, **options)
-    tail = (1 - confidence_level) / 2
-    low, high = np.quantile(draws.values, [tail, 1 - tail], axis=0, method="weibull")
+    low, high = percentile_limits(draws.values, confidence_level)
     spread = draws.values.std(axis=0, ddof=1)
     return BootstrapResult(estimate[()], spread, low, high, draws.n_failed, draws.values)
 
 
+def percentile_limits(draws: Array, confidence_level: float) -> Array:
+    """The lower and the upper limits, from draws along the first axis."""
+    tail = (1 - confidence_level) / 2
+    return np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+
+
 def _mean(model: Any) -> float:
-    return float(unwrap(model)[1].mean_)
+    fit = unwrap(model)[1].__sklbias_fit__()
+    return float(fit.distributions(np.empty((1, 0))).mean()[0])

@@ -1,12 +1,14 @@
 """Tests that some features have no effect."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eigvalsh
 from scipy.special import chdtrc
 
-from sklbias._resampling import resample_counts, run_resamples
+from sklbias._printing import Printable
+from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.inference._coefficients import Coefficients
 from sklbias.inference._pvalue import resampled_pvalue
@@ -14,8 +16,8 @@ from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
 
 
-@dataclass(frozen=True)
-class HypothesisResult:
+@dataclass(frozen=True, repr=False)
+class HypothesisResult(Printable):
     """The result of :func:`wald_test` or :func:`likelihood_ratio_test`.
 
     Attributes
@@ -24,7 +26,7 @@ class HypothesisResult:
     df : int
         How many free coefficients the null hypothesis sets to 0.
     pvalue : float
-    method : {"analytic", "bootstrap"}
+    method : {"analytic", "rao-scott", "bootstrap"}
         Where the covariance, or the null distribution of the likelihood ratio, came from.
     n_failed : int
         How many bootstrap refits failed.
@@ -46,6 +48,7 @@ def wald_test(
     y: Any,
     *,
     features: Any = None,
+    clusters: Any = None,
     sample_weight: Any = None,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -62,8 +65,10 @@ def wald_test(
     X, y
         The training data.
     features : str, int or list of these, optional
-        Names, as in :func:`summary`, or positions. By default all the features.
-    sample_weight, n_resamples, random_state, n_jobs, verbose
+        Names or positions, as in :func:`summary`. The name of a column of ``X`` stands for all that
+        a pipeline made of it: a factor's levels, a spline's terms, and any interactions. By default
+        all the features.
+    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
         As in :func:`bootstrap`.
 
     Returns
@@ -81,11 +86,11 @@ def wald_test(
     >>> round(wald_test(model, X, y, features="interaction").pvalue, 3)
     0.405
     """
-    training = training_data(model, X, y, sample_weight)
+    training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
     coefficients.refuse_penalty("The Wald test")
     contrasts = coefficients.hypothesis(features)[1]
-    covariance = training.fit.uncertainty.covariance(training.X, training.cohort)
+    covariance = training.covariance()
     method, n_failed = "analytic", 0
     if covariance is None:
         draws = run_resamples(
@@ -110,7 +115,8 @@ def _quadratic_form(effects: Array, covariance: Array) -> float:
     if spread.min() < 1e-14:
         raise ValueError(
             "The covariance of the tested coefficients is singular. Test fewer features, or raise "
-            "n_resamples if it came from the bootstrap."
+            "n_resamples if it came from the bootstrap. With clusters, there must be more of those "
+            "than coefficients."
         )
     return float(np.sum((axes.T @ (effects / error)) ** 2 / spread))
 
@@ -121,6 +127,7 @@ def likelihood_ratio_test(
     y: Any,
     *,
     features: Any = None,
+    clusters: Any = None,
     sample_weight: Any = None,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -133,14 +140,19 @@ def likelihood_ratio_test(
     ratio likelihood with censoring. That one estimates the censoring of each arm, so the bootstrap
     calibrates it. Fits that maximise no likelihood need :func:`wald_test`.
 
+    With ``clusters`` the ratio is not chi-squared. It is divided by the mean design effect and
+    referred to Rao and Scott's second-order approximation, or else calibrated by the bootstrap.
+
     Parameters
     ----------
     model : fitted estimator, pipeline or search
     X, y
         The training data.
     features : str, int or list of these, optional
-        Names, as in :func:`summary`, or positions. By default all the features.
-    sample_weight, n_resamples, random_state, n_jobs, verbose
+        Names or positions, as in :func:`summary`. The name of a column of ``X`` stands for all that
+        a pipeline made of it: a factor's levels, a spline's terms, and any interactions. By default
+        all the features.
+    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
         As in :func:`bootstrap`.
 
     Returns
@@ -158,13 +170,19 @@ def likelihood_ratio_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 2)
     (0.487, 1, 0.49)
     """
-    training = training_data(model, X, y, sample_weight)
+    training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
     coefficients.refuse_penalty("The likelihood ratio test")
     positions, contrasts = coefficients.hypothesis(features)
     statistic, df = _ratio(training, positions, np.zeros(len(positions))), len(contrasts)
     if training.fit.uncertainty.ratio_is_chi_squared(training.cohort):
-        return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), "analytic")
+        if training.clusters is None:
+            return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), "analytic")
+        if (effects := _design_effects(training, contrasts)) is not None:
+            # The ratio is a sum of squares weighted by the effects. Match its mean and variance.
+            unit = effects @ effects / effects.sum()
+            pvalue = float(chdtrc(effects.sum() / unit, statistic / unit))
+            return HypothesisResult(statistic / float(effects.mean()), df, pvalue, "rao-scott")
     draws = run_resamples(
         _ResampledRatio(training, positions, coefficients.values[positions]),
         n_resamples=n_resamples,
@@ -174,6 +192,14 @@ def likelihood_ratio_test(
     )
     pvalue = resampled_pvalue(statistic, draws.values)
     return HypothesisResult(statistic, df, pvalue, "bootstrap", draws.n_failed, draws.values)
+
+
+def _design_effects(training: Training, contrasts: Array) -> Array | None:
+    """By how much the clusters multiply the variance, in each direction that is tested."""
+    clustered, plain = training.covariance(), replace(training, clusters=None).covariance()
+    if clustered is None or plain is None:
+        return None
+    return eigvalsh(contrasts @ clustered @ contrasts.T, contrasts @ plain @ contrasts.T)
 
 
 def _ratio(training: Training, positions: Array, values: Array) -> float:
@@ -196,7 +222,7 @@ class _ResampledRatio:
 
     def __call__(self, rng: np.random.Generator) -> float:
         X, cohort = self.training.X, self.training.cohort
-        drawn = cohort.with_weight(resample_counts(rng, cohort.weight))
+        drawn = cohort.with_weight(np.multiply(*self.training.resample(rng)))
         rows = drawn.informative
         X, drawn = X[rows], drawn.take(rows)
         refit = Training(self.training.fit.refit(X, drawn), X, drawn, rows)

@@ -5,22 +5,26 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit, ndtri
+import pandas as pd
 
-from sklbias._checks import check_choice, check_fraction
+from sklbias._checks import check_choice, check_fraction, check_size
+from sklbias._printing import Printable
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import draw
+from sklbias.inference._clusters import sandwich
+from sklbias.inference._curves import as_given, derivative, logit_limits, survival, unseen_times
 from sklbias.inference._refits import Refits
-from sklbias.inference._training import training_data
+from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
 
-# An analytic standard error costs about a fifth of a refit, for each row and time.
+# But for these methods, an analytic error may cost a fifth of a refit for each row and time.
+_CLOSED_FORM = ("partial", "spline")
 _ERRORS_PER_REFIT = 5
 
 
-@dataclass(frozen=True)
-class PredictionResult:
+@dataclass(frozen=True, repr=False)
+class PredictionResult(Printable):
     """The result of :func:`survival_prediction_interval`.
 
     Attributes
@@ -30,6 +34,7 @@ class PredictionResult:
     method : {"wald", "bootstrap"}
     n_failed : int
         How many bootstrap refits failed.
+    given : ndarray of shape (len(X_new),) or None
     """
 
     times: Array
@@ -39,6 +44,15 @@ class PredictionResult:
     high: Array
     method: str
     n_failed: int = 0
+    given: Array | None = None
+
+    def _frame(self) -> pd.DataFrame:
+        n_rows = len(self.estimate)
+        index = pd.MultiIndex.from_product([range(n_rows), self.times], names=["row", "time"])
+        columns = {} if self.given is None else {"given": np.repeat(self.given, len(self.times))}
+        for name in ("estimate", "std_error", "low", "high"):
+            columns[name] = getattr(self, name).ravel()
+        return pd.DataFrame(columns, index)
 
 
 def survival_prediction_interval(
@@ -48,8 +62,10 @@ def survival_prediction_interval(
     X_new: Any,
     times: Any,
     *,
+    given: Any = None,
     method: str = "auto",
     confidence_level: float = 0.95,
+    clusters: Any = None,
     sample_weight: Any = None,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -58,8 +74,9 @@ def survival_prediction_interval(
 ) -> PredictionResult:
     """Give pointwise confidence intervals for ``P(T > t)`` in the population at new covariates.
 
-    Before the first event and past the last time a nonparametric curve is exactly 1 or 0, and so is
-    its interval: the data say little there.
+    Until somebody has entered, the data say nothing of a step curve: its interval is from 0 to 1,
+    and its standard error NaN. From then to the first event the curve is exactly 1, and so is its
+    interval. A smooth curve's interval rests on its shape at such times.
 
     Parameters
     ----------
@@ -69,11 +86,14 @@ def survival_prediction_interval(
     X_new : array-like of shape (n_new, n_features)
         Rows in the same form as ``X``.
     times : array-like
+        Counted from onset.
+    given : float or array-like of shape (n_new,), optional
+        A time that the subject is known to have outlived. The curves are ``P(T > t | T > given)``.
     method : {"auto", "wald", "bootstrap"}, default="auto"
         ``"wald"`` uses analytic standard errors on the log-odds scale, and ``"bootstrap"`` gives
         percentile intervals. ``"auto"`` is Wald where that is available and quicker.
     confidence_level : float, default=0.95
-    sample_weight, n_resamples, random_state, n_jobs, verbose
+    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
         As in :func:`bootstrap`.
 
     Returns
@@ -93,37 +113,60 @@ def survival_prediction_interval(
     """
     check_choice("method", method, ("auto", "wald", "bootstrap"))
     check_fraction("confidence_level", confidence_level)
-    training = training_data(model, X, y, sample_weight, refits_preprocessing=method == "bootstrap")
-    times = as_times(times)
-    fit, estimate = training.fit, _survival(X_new, times, model)
+    training = training_data(
+        model, X, y, sample_weight, clusters, refits_preprocessing=method == "bootstrap"
+    )
+    fit, times = training.fit, as_times(times)
+    rows = fit.clean(final_step(model, X_new)[1])
+    check_size(rows.shape[0], len(times), "The curves", "Pass fewer rows or times.")
+    starts = as_given(given, rows.shape[0])
+    estimate, error, n_failed = survival(fit.distributions(rows), times, starts), None, 0
 
-    error = None
-    is_quick = method == "auto" and estimate.size <= _ERRORS_PER_REFIT * n_resamples
-    if (method == "wald" or is_quick) and not fit.penalised:
-        rows = fit.clean(final_step(model, X_new)[1])
-        error = fit.uncertainty.survival_std_error(training.X, training.cohort, rows, times)
+    is_quick = fit.method in _CLOSED_FORM or estimate.size <= _ERRORS_PER_REFIT * n_resamples
+    if (method == "wald" or (method == "auto" and is_quick)) and not fit.penalised:
+        if training.clusters is None:
+            error = fit.uncertainty.survival_std_error(
+                training.X, training.cohort, rows, times, starts
+            )
+        if error is None:
+            error = _linearised_error(training, rows, times, starts)
     if error is not None:
-        variance = estimate * (1 - estimate)
-        reach = np.divide(error, variance, out=np.zeros_like(error), where=variance > 0)
-        reach *= ndtri((1 + confidence_level) / 2)
-        low = np.minimum(expit(logit(estimate) - reach), estimate)
-        high = np.maximum(expit(logit(estimate) + reach), estimate)
-        return PredictionResult(times, estimate, error, low, high, "wald")
-    if method == "wald":
+        method, (low, high) = "wald", logit_limits(estimate, error, confidence_level)
+    elif method == "wald":
         raise ValueError('method="wald" is not available for this fit. Use method="bootstrap".')
-    draws = draw(
-        Refits.of_last_step(training).of_whole(model, X, y, partial(_survival, X_new, times), None),
-        confidence_level,
-        n_resamples=n_resamples,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        verbose=verbose,
-    )
-    return PredictionResult(
-        times, estimate, draws.standard_error, draws.low, draws.high, "bootstrap", draws.n_failed
-    )
+    else:
+        statistic = partial(_refitted_survival, X_new, times, starts)
+        draws = draw(
+            Refits.of_last_step(training).of_whole(model, X, y, statistic, None),
+            confidence_level,
+            n_resamples=n_resamples,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        method, n_failed = "bootstrap", draws.n_failed
+        error, low, high = draws.standard_error, draws.low, draws.high
+    unseen = unseen_times(training, rows, times, starts)
+    error[unseen], low[unseen], high[unseen] = np.nan, 0.0, 1.0
+    return PredictionResult(times, estimate, error, low, high, method, n_failed, starts)
 
 
-def _survival(X: Any, times: Array, model: Any) -> Array:
+def _linearised_error(
+    training: Training, rows: Array, times: Array, starts: Array | None
+) -> Array | None:
+    exact_at = np.union1d(times, times[:0] if starts is None else starts)
+    linear = training.fit.uncertainty.linearise(training.X, training.cohort, exact_at)
+    if linear is None:
+        return None
+    weight, covariance = training.cohort.weight, linear.covariance
+    if training.clusters is not None:
+        covariance = sandwich(linear.influence, weight, training.clusters)
+    slopes = derivative(
+        lambda step: survival(linear.distributions(step, rows), times, starts), linear, weight.sum()
+    )
+    return np.sqrt(np.maximum(np.sum(slopes @ covariance * slopes, axis=-1), 0))
+
+
+def _refitted_survival(X: Any, times: Array, starts: Array | None, model: Any) -> Array:
     fit, transformed = final_step(model, X)
-    return fit.estimator.predict_survival_function(transformed, times=times, return_array=True)
+    return survival(fit.distributions(fit.clean(transformed)), times, starts)

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from sklbias._checks import check_size
-from sklbias._resampling import resample_counts
 from sklbias._typing import Array
+from sklbias.inference._clusters import check_nested
+from sklbias.inference._coefficients import design_within_strata
 from sklbias.inference._training import Training, feature_names
 from sklbias.metrics._models import unwrap
-from sklbias.numerics._design import whiten
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,11 @@ class Refits:
     @classmethod
     def of_last_step(cls, training: Training) -> "Refits":
         """Draws of the coefficients, with the features held as they are."""
-        rank = whiten(training.X, training.cohort.weight).rank
+        # A penalty or a tree copes with a level that is not drawn, and may have very many columns.
+        needs_rank = (
+            np.size(getattr(training.estimator, "coef_", ())) and not training.fit.penalised
+        )
+        rank = design_within_strata(training, training.cohort.weight).rank if needs_rank else 0
         return cls(training.estimator, training, None, None, rank)
 
     def of_whole(
@@ -51,51 +56,73 @@ class Refits:
         """Draws of any statistic, with every step of ``model`` refitted."""
         training = self.training
         strata = None if strata is None else strata[training.rows]
-        refits = replace(self, model=_without_searches(model), statistic=statistic, strata=strata)
+        if strata is not None and training.clusters is not None:
+            check_nested(training.clusters, strata)
+        refits = replace(self, model=_refittable(model), statistic=statistic, strata=strata)
         if refits.model is training.estimator:
             return refits
-        n_subjects, remedy = training.cohort.weight.sum(), "Resample the last step alone."
-        check_size(n_subjects, training.X.shape[1] + 1, "A resample of a pipeline's rows", remedy)
-        X, y = (_rows(data, np.flatnonzero(training.rows)) for data in (X, y))
+        if training.clusters is None:
+            size = training.X.size / len(training.cohort)  # of a sparse X, what is stored
+            remedy = "Resample the last step alone, or pass clusters if these are survey weights."
+            check_size(
+                training.cohort.weight.sum(), size + 1, "A resample of a pipeline's rows", remedy
+            )
+        X, y = (take_rows(data, np.flatnonzero(training.rows)) for data in (X, y))
         return replace(refits, X=X, y=y)
 
     def __call__(self, rng: np.random.Generator) -> Any:
-        training = self.training
-        counts = resample_counts(rng, training.cohort.weight, self.strata)
-        penalised = training.fit.penalised
-        if self.rank and not penalised and whiten(training.X, counts).rank < self.rank:
-            raise ValueError("A coefficient was not identified, as when a rare level is not drawn.")
-        if self.y is None:
-            fitted = training.fit.refit(training.X, training.cohort.with_weight(counts)).estimator
-        else:
-            fitted = self._refit_pipeline(np.repeat(np.arange(len(counts)), counts.astype(np.intp)))
+        fitted = self.refit(rng)[0]
         if self.statistic is not None:
             return self.statistic(fitted)
         if self.y is not None and feature_names(fitted) != feature_names(self.model):
             raise ValueError("The preprocessing gave other features than it did in the full fit.")
         return unwrap(fitted)[1].coef_
 
-    def _refit_pipeline(self, rows: Array) -> Any:
-        # Preprocessing cannot be relied on to take weights, so here rows really are repeated.
-        fitted = clone(self.model)
+    def refit(self, rng: np.random.Generator) -> tuple[Any, Array]:
+        """Return the model as fitted to one resample, and each training row's weight in that."""
+        training = self.training
+        copies, unit = training.resample(rng, self.strata)
+        weight = copies * unit
+        if self.rank and design_within_strata(training, weight).rank < self.rank:
+            raise ValueError("A coefficient was not identified, as when a rare level is not drawn.")
+        if self.y is None:
+            drawn = training.cohort.with_weight(weight)
+            return training.fit.refit(training.X, drawn).estimator, weight
+        return self._refit_pipeline(copies.astype(np.intp), unit), weight
+
+    def _refit_pipeline(self, copies: Array, unit: Array) -> Any:
+        # Preprocessing cannot be relied on to take weights, so for it rows really are repeated.
+        fitted, rows = clone(self.model), np.repeat(np.arange(len(copies)), copies)
         preprocessing, estimator = unwrap(fitted)
-        X, y, cohort = _rows(self.X, rows), _rows(self.y, rows), self.training.cohort.take(rows)
+        X, y, weight = take_rows(self.X, rows), take_rows(self.y, rows), unit
         for _, step in preprocessing.steps if preprocessing else ():
             has_both = hasattr(step, "fit_transform")
             X = step.fit_transform(X, y) if has_both else step.fit(X, y).transform(X)
-        self.training.fit.refit_as(estimator, X, cohort)
+        if not self.training.cross_fitted:
+            # One weighted copy is quicker, and cannot fall on both sides of a validation split.
+            rows, firsts = np.unique(rows, return_index=True)
+            X, weight = take_rows(X, firsts), copies * unit
+        self.training.fit.refit_as(
+            estimator, X, self.training.cohort.with_weight(weight).take(rows)
+        )
         return fitted
 
 
-def _rows(data: Any, rows: Array) -> Any:
+def take_rows(data: Any, rows: Array) -> Any:
+    """The rows at these positions, in whatever container the user chose."""
     if data is None:
         return None
     return _safe_indexing(data.tocsr() if sparse.issparse(data) else data, rows)
 
 
-def _without_searches(model: Any) -> Any:
-    """Put each search's choice in its place: copies of a row would leak across its folds."""
+def _refittable(model: Any) -> Any:
+    """Put each search's choice in its place, as copies of a row would leak across its folds.
+
+    A frozen model is thawed: its clone is itself.
+    """
+    if isinstance(model, FrozenEstimator):
+        return _refittable(model.estimator)
     if isinstance(model, Pipeline):
         name, last = model.steps[-1]
-        return Pipeline([*model.steps[:-1], (name, _without_searches(last))])
-    return _without_searches(model.best_estimator_) if hasattr(model, "best_estimator_") else model
+        return Pipeline([*model.steps[:-1], (name, _refittable(last))])
+    return _refittable(model.best_estimator_) if hasattr(model, "best_estimator_") else model

@@ -1,5 +1,212 @@
-"""Pending."""
+"""Survival curves of the whole population, with one covariate set to chosen values."""
 
-standardized_survival = None
+from dataclasses import dataclass, replace
+from typing import Any
 
-StandardizedResult = None
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+from sklbias._checks import check_choice, check_fraction, check_size
+from sklbias._printing import Printable
+from sklbias._resampling import run_resamples
+from sklbias._typing import Array, Seed
+from sklbias._warnings import warn
+from sklbias.cohort._validate import as_times
+from sklbias.inference._bootstrap import percentile_limits
+from sklbias.inference._curves import logit_limits, unseen_times
+from sklbias.inference._interventions import as_values, column_position, with_value
+from sklbias.inference._refits import Refits, take_rows
+from sklbias.inference._standard_curves import RefittedCurves, StandardCurves
+from sklbias.inference._standard_population import StandardPopulation
+from sklbias.inference._terms import column_names
+from sklbias.inference._training import training_data
+from sklbias.metrics._models import final_step
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StandardizedResult(Printable):
+    """The result of :func:`standardized_survival`.
+
+    Attributes
+    ----------
+    feature : str
+    values : list
+    times : ndarray of shape (n_times,)
+    estimate, std_error, low, high : ndarray of shape (len(values), n_times)
+    confidence_level : float
+    method : {"wald", "bootstrap"}
+    n_failed : int
+        How many bootstrap refits failed.
+    given : float or None
+    latest_entry : float or None
+        If set, rows that entered after it were fitted, but are not averaged over.
+    difference : StandardizedResult
+        Each curve less that of the first value, whose own row is 0. It has no ``difference``.
+    """
+
+    feature: str
+    values: list[Any]
+    times: Array
+    estimate: Array
+    std_error: Array
+    low: Array
+    high: Array
+    confidence_level: float
+    method: str
+    n_failed: int = 0
+    given: float | None = None
+    latest_entry: float | None = None
+    difference: Any = None
+
+    def _frame(self) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product([self.values, self.times], names=[self.feature, "time"])
+        columns = {name: getattr(self, name) for name in ("estimate", "std_error", "low", "high")}
+        if (change := self.difference) is not None:
+            columns.update(difference=change.estimate, diff_low=change.low, diff_high=change.high)
+        return pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+
+
+def standardized_survival(
+    model: Any,
+    X: Any,
+    y: Any,
+    feature: Any,
+    values: Any,
+    times: Any,
+    *,
+    given: Any = None,
+    method: str = "auto",
+    confidence_level: float = 0.95,
+    clusters: Any = None,
+    sample_weight: Any = None,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> StandardizedResult:
+    """Give the population's survival had everyone one value of a column, adjusted for the others.
+
+    The predicted curves are averaged over the population's covariates, not the cohort's, which
+    lean towards those of long survivors: each row is weighted by the inverse of its chance of being
+    recruited. The pointwise intervals allow for the fit, the weights and the draw of the rows.
+
+    Under ``sampling="left-truncated"`` that chance is the survival to the row's entry. If it is
+    often tiny, the average is over the rows that entered by ``latest_entry``. That changes the
+    population only if its covariates depend on the time since onset.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+    X, y
+        The training data.
+    feature : str or int
+        The name or position of a column of ``X``, before any preprocessing. It may name strata.
+    values : array-like
+        The values to set it to. The first is the reference for ``difference``.
+    times : array-like
+        Counted from onset.
+    given : float, optional
+        The curves are then ``P(T > t | T > given)``, averaged over those of the population who
+        outlive that time.
+    method : {"auto", "wald", "bootstrap"}, default="auto"
+        ``"wald"`` is the delta method, on the log-odds scale for the curves. ``"bootstrap"`` refits
+        every step, and gives percentile intervals. ``"auto"`` is Wald where the fit has it.
+    confidence_level : float, default=0.95
+    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
+        As in :func:`bootstrap`. If each cluster is one subject's successive intervals, the average
+        is over their first.
+
+    Returns
+    -------
+    StandardizedResult
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.inference import standardized_survival
+    >>> X, y = make_prevalent_cohort(2000, model="cox", random_state=0)
+    >>> model = LBProportionalHazards().fit(X, y)
+    >>> result = standardized_survival(model, X, y, feature=0, values=[0, 1], times=[1.0])
+    >>> result.estimate.round(1).tolist(), bool(result.difference.high[1, 0] < 0)
+    ([[0.4], [0.2]], True)
+    """
+    check_choice("method", method, ("auto", "wald", "bootstrap"))
+    check_fraction("confidence_level", confidence_level)
+    training = training_data(
+        model, X, y, sample_weight, clusters, refits_preprocessing=method == "bootstrap"
+    )
+    names, values, times = column_names(model), as_values(values), as_times(times)
+    position, start = column_position(feature, names), _one_time(given)
+    check_size(len(training.cohort), len(values) * len(times), "The curves", "Ask for fewer times.")
+    used = take_rows(X, np.flatnonzero(training.rows))
+    variants = [with_value(used, position, value) for value in values]
+    clean = [training.fit.clean(final_step(model, variant)[1]) for variant in variants]
+    if len(set(values)) > 1 and all(_same(rows, training.X) for rows in clean):
+        raise ValueError(f"The model does not use the column {names[position]!r}.")
+
+    population = StandardPopulation.of(training, start)
+    curves = StandardCurves(population, times, training.cohort, training.X, clean)
+    estimate, shares = curves.estimate(training.fit)
+    _warn_of_a_heavy_row(shares, training.cohort.weight[population.rows])
+    both, error, n_failed = np.stack([estimate, estimate - estimate[0]]), None, 0
+    if method != "bootstrap" and not training.fit.penalised:
+        error = curves.std_errors(training)
+    if error is not None:
+        method, reach = "wald", error * ndtri((1 + confidence_level) / 2)
+        low, high = np.maximum(both - reach, -1), np.minimum(both + reach, 1)
+        low[0], high[0] = logit_limits(estimate, error[0], confidence_level)
+    elif method == "wald":
+        raise ValueError('method="wald" is not available for this fit. Use method="bootstrap".')
+    else:
+        refits = Refits.of_last_step(training).of_whole(model, X, y, None, None)
+        draws = run_resamples(
+            RefittedCurves(refits, curves, None if refits.y is None else variants),
+            n_resamples=n_resamples,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
+            n_values=both.size,
+        )
+        method, n_failed, error = "bootstrap", draws.n_failed, draws.values.std(axis=0, ddof=1)
+        low, high = percentile_limits(draws.values, confidence_level)
+
+    starts = None if start is None else np.full(len(training.cohort), start)
+    blank = np.array([unseen_times(training, rows, times, starts).all(axis=0) for rows in clean])
+    unseen = np.stack([blank, blank | blank[0]])
+    unseen[1, 0] = False
+    error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
+    common = confidence_level, method, n_failed, start, population.latest_entry
+    result, difference = (
+        StandardizedResult(names[position], values, times, *parts, *common)  # type: ignore[call-arg]
+        for parts in zip(both, error, low, high, strict=True)
+    )
+    return replace(result, difference=difference)
+
+
+def _one_time(given: Any) -> float | None:
+    if given is None:
+        return None
+    if len(starts := as_times(given, "given")) != 1:
+        raise ValueError(
+            f"given must be one time for the whole population; it has {len(starts):,}."
+        )
+    return float(starts[0])
+
+
+def _same(rows: Array, others: Array) -> bool:
+    if sparse.issparse(rows) or sparse.issparse(others):
+        return not (sparse.csr_array(rows) != sparse.csr_array(others)).nnz
+    return np.array_equal(rows, others, equal_nan=True)
+
+
+def _warn_of_a_heavy_row(shares: Array, weight: Array) -> None:
+    row = np.argmax(shares)
+    if shares[row] > max(0.2, 10 * weight[row] / weight.sum()):
+        warn(
+            f"One row stands for {shares[row]:.0%} of the population, as the fit gives it almost "
+            "no chance of being recruited, so the curves are mostly its own and their intervals "
+            "cannot be trusted. Check its covariates, or start later with given=."
+        )

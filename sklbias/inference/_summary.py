@@ -8,9 +8,11 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
 from sklbias._checks import check_choice, check_fraction
+from sklbias._printing import captioned
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
 from sklbias.inference._bootstrap import draw
+from sklbias.inference._caption import caption
 from sklbias.inference._coefficients import Coefficients
 from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
@@ -26,6 +28,8 @@ def summary(
     *,
     method: str = "auto",
     confidence_level: float = 0.95,
+    exponentiate: bool = False,
+    clusters: Any = None,
     sample_weight: Any = None,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -46,7 +50,10 @@ def summary(
         errors and no penalty, and the bootstrap otherwise. All three take the output of any
         preprocessing as given.
     confidence_level : float, default=0.95
-    sample_weight, n_resamples, random_state, n_jobs, verbose
+    exponentiate : bool, default=False
+        Append ``ratio``, ``ratio_low`` and ``ratio_high``, the exponentials of the coefficient and
+        its limits: hazard ratios for a Cox model, and time ratios for an AFT model.
+    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
         As in :func:`bootstrap`.
 
     Returns
@@ -56,7 +63,8 @@ def summary(
         ``std_error``, ``ci_low``, ``ci_high`` and ``p_value``. ``attrs["method"]`` is the method
         used and ``attrs["n_failed"]`` counts failed refits. A coefficient that the data do not
         identify has NaN in the last four columns, and a penalised fit has NaN for p-values; each
-        comes with a warning.
+        comes with a warning. It is shown rounded, under a caption that states the rows, events,
+        sampling and method; its values are exact.
 
     Examples
     --------
@@ -65,21 +73,31 @@ def summary(
     >>> from sklbias.inference import summary
     >>> X, y = load_leukemia()
     >>> model = DensityRatioRegressor(sampling="unbiased").fit(X, y)
-    >>> summary(model, X, y).round(4)
-                 coef  std_error  ci_low  ci_high  p_value
+    >>> summary(model, X, y)
+    DensityRatioRegressor, method="full", sampling="unbiased"
+    33 rows, 33 events
+    95% Wald intervals
+                  coef std_error   ci_low  ci_high  p_value
     feature
-    log10_wbc -0.0355     0.0141 -0.0632  -0.0078   0.0120
-    ag        -0.0403     0.0162 -0.0721  -0.0085   0.0129
+    log10_wbc  -0.0355    0.0141  -0.0632  -0.0078  0.01202
+    ag         -0.0403    0.0162  -0.0721  -0.0085  0.01286
     """
     check_choice("method", method, ("auto", "wald", "profile", "bootstrap"))
     check_fraction("confidence_level", confidence_level)
-    training = training_data(model, X, y, sample_weight)
+    if not isinstance(exponentiate, bool | np.bool_):
+        raise ValueError(f"exponentiate must be True or False; got {exponentiate!r}.")
+    if method == "profile" and clusters is not None:
+        raise ValueError(
+            'method="profile" takes the rows to be independent. With clusters, use method="wald" '
+            'or method="bootstrap".'
+        )
+    training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
     covariance = None
     if method in ("wald", "profile"):
         coefficients.refuse_penalty(f'method="{method}"')
     if method != "bootstrap" and not coefficients.penalised:
-        covariance = training.fit.uncertainty.covariance(training.X, training.cohort)
+        covariance = training.covariance()
     if covariance is None and method in ("wald", "profile"):
         raise ValueError(
             f'method="{method}" is not available for this fit. Use method="bootstrap".'
@@ -107,8 +125,12 @@ def summary(
         coefficients.index,
     )
     _withhold(table, coefficients)
+    if exponentiate:
+        with np.errstate(over="ignore"):
+            ratios = np.exp(table[["coef", "ci_low", "ci_high"]].to_numpy())
+        table[["ratio", "ratio_low", "ratio_high"]] = ratios
     table.attrs.update(method=method, confidence_level=confidence_level, n_failed=n_failed)
-    return table
+    return captioned(table, caption(training, table))
 
 
 def _wald_columns(coef: Array, covariance: Array, quantile: float) -> list[Array]:

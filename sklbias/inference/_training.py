@@ -4,10 +4,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sklbias._resampling import resample_counts
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import check_aligned
+from sklbias.inference._clusters import as_clusters, cluster_counts, sandwich
 from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._models import final_step, unwrap
 
@@ -17,27 +21,54 @@ class Training:
     """The estimator at the end of a model, and the clean rows that it was fitted to.
 
     ``X`` and ``cohort`` hold the informative rows alone; ``rows`` marks those among the user's.
+    ``clusters`` holds their codes, if they are not independent. The rows are ``cross_fitted`` if
+    a step gave them other values during the fit than it does now.
     """
 
     fit: FittedModel
     X: Array
     cohort: Cohort
     rows: Array
+    clusters: Array | None = None
+    cross_fitted: bool = False
 
     @property
     def estimator(self) -> Any:
         return self.fit.estimator
 
+    def covariance(self) -> Array | None:
+        """The analytic covariance of the coefficients, if the fit has one."""
+        if self.clusters is None:
+            return self.fit.uncertainty.covariance(self.X, self.cohort)
+        influence = self.fit.uncertainty.influence(self.X, self.cohort)
+        return None if influence is None else sandwich(influence, self.cohort.weight, self.clusters)
+
+    def resample(
+        self, rng: np.random.Generator, strata: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Draw how many copies of each row a bootstrap sample holds, and the weight of a copy."""
+        weight = self.cohort.weight
+        if self.clusters is None:
+            return resample_counts(rng, weight, strata), np.ones(len(weight))
+        return cluster_counts(rng, self.clusters, strata), weight
+
 
 def training_data(
-    model: Any, X: Any, y: Any, sample_weight: Any, *, refits_preprocessing: bool = False
+    model: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    clusters: Any = None,
+    *,
+    refits_preprocessing: bool = False,
 ) -> Training:
     """Validate the arguments of an inference function, refusing rows that were not fitted."""
     fit, transformed = final_step(model, X)
-    check_aligned(X=X, y=y, sample_weight=sample_weight)
+    check_aligned(X=X, y=y, sample_weight=sample_weight, clusters=clusters)
     cohort = fit.training_cohort(y, sample_weight)
     clean = fit.clean(transformed, cohort)
-    if not fit.was_fitted_to(clean, cohort):
+    cross_fitted = not fit.was_fitted_to(clean, cohort)
+    if cross_fitted:
         message = "X must be what the model was fitted to, with its rows in the order of y's."
         if transformed is X:
             raise ValueError(message)
@@ -49,7 +80,8 @@ def training_data(
             raise ValueError(message)
         warn(message)
     rows = cohort.informative
-    return Training(fit, clean if rows.all() else clean[rows], cohort.take(rows), rows)
+    clean, codes = clean if rows.all() else clean[rows], as_clusters(clusters, rows)
+    return Training(fit, clean, cohort.take(rows), rows, codes, cross_fitted)
 
 
 def feature_names(model: Any) -> list[str]:

@@ -1,0 +1,85 @@
+"""What the intervals for predicted and for standardised survival share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit, ndtri
+
+from sklbias._typing import Array
+from sklbias.cohort._validate import as_times
+from sklbias.distributions._base import Distributions
+from sklbias.inference._training import Training
+from sklbias.metrics._fitted import Linearisation
+
+# The step of a finite difference, in standard deviations of one subject's influence.
+_STEP = 1e-6
+
+
+def as_given(given: Any, n_rows: int) -> Array | None:
+    """Validate the time that each row has outlived: one number, or one a row."""
+    if given is None:
+        return None
+    starts = as_times(given, "given")
+    if len(starts) not in (1, n_rows):
+        raise ValueError(
+            f"given must be one number, or one for each of the {n_rows:,} rows of X_new; it has "
+            f"{len(starts):,}."
+        )
+    return np.resize(starts, n_rows)
+
+
+def survival(predicted: Distributions, times: Array, starts: Array | None) -> Array:
+    """``P(T > t)``, or ``P(T > t | T > start)`` with one start a row."""
+    prognosis = predicted.given(starts)
+    if starts is not None and (late := prognosis.unanswered()).any():
+        raise ValueError(
+            f"given={starts[late][0]:g} is at or past the end of the fitted curve, "
+            f"{predicted.end()[late][0]:g}, after which the data say nothing. Give an earlier time."
+        )
+    return prognosis.survival(times)
+
+
+def unseen_times(training: Training, rows: Array, times: Array, starts: Array | None) -> Array:
+    """Where a step curve is still 1 only because nobody of the row's stratum had entered."""
+    fit, cohort = training.fit, training.cohort
+    entries, n_rows = cohort.sampling.risk_starts(cohort), rows.shape[0]
+    if fit.distributions(rows[:1]).smooth or not cohort.sampling.has_entry:
+        return np.zeros((n_rows, len(times)), dtype=bool)
+    if entries is None:
+        opening = fit.sampling.onsets.window[0]
+        entries = np.full(len(cohort), opening if cohort.incident is None else 0.0)
+    first, strata = np.full(n_rows, entries.min()), fit.split(training.X)[1]
+    if strata is not None:
+        earliest = np.full(len(training.estimator.strata_), np.inf)
+        np.minimum.at(earliest, strata, entries)
+        first = earliest[fit.split(rows)[1]]
+    start = 0.0 if starts is None else np.maximum(starts[:, None], 0)
+    return (start < times) & (times <= first[:, None])
+
+
+def derivative(function: Callable[[Array], Array], linear: Linearisation, total: float) -> Array:
+    """The slopes of a function of a step, along a new last axis, for a fit of this total weight.
+
+    The steps follow the axes of the covariance, so that each is small whatever the units of the
+    parameters and however closely they are correlated.
+    """
+    scale = np.sqrt(np.maximum(np.diag(linear.covariance), 0))
+    scale[scale == 0] = 1
+    variance, axes = np.linalg.eigh(linear.covariance / np.outer(scale, scale))
+    kept = variance > 1e-13
+    sizes, axes = _STEP * np.sqrt(total * variance[kept]), axes[:, kept]
+    centre = function(np.zeros(len(scale)))
+    slopes = np.empty((*centre.shape, len(sizes)))
+    for k, step in enumerate((axes * sizes).T * scale):
+        slopes[..., k] = (function(step) - centre) / sizes[k]
+    return slopes @ (axes.T / scale)
+
+
+def logit_limits(estimate: Array, error: Array, confidence_level: float) -> tuple[Array, Array]:
+    """Wald limits for a probability, on the log-odds scale."""
+    variance = estimate * (1 - estimate)
+    reach = np.divide(error, variance, out=np.zeros_like(error), where=variance > 0)
+    reach *= ndtri((1 + confidence_level) / 2)
+    low = np.minimum(expit(logit(estimate) - reach), estimate)
+    return low, np.maximum(expit(logit(estimate) + reach), estimate)
