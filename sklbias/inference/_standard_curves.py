@@ -61,7 +61,7 @@ class StandardCurves:
     def std_errors(self, training: Training) -> Array | None:
         """Of the curves and of their differences, stacked; None if the fit cannot be linearised."""
         fit, members = training.fit, self.take(self.population.rows)
-        linear = fit.uncertainty.linearise(training.X, training.cohort, members._exact_times())
+        linear = fit.uncertainty.linearise(training.X, training.cohort, members.exact_times())
         if linear is None:
             return None
         cohort, weight = members.cohort, training.cohort.weight
@@ -85,7 +85,8 @@ class StandardCurves:
         stacked = np.stack(parts)
         return np.stack([np.linalg.norm(each, axis=1) for each in (stacked, stacked - stacked[0])])
 
-    def _exact_times(self) -> Array:
+    def exact_times(self) -> Array:
+        """Where a step curve must move exactly, for the curves and for the weights."""
         cohort, given = self.cohort, self.population.given
         times = self.times if given is None else np.append(self.times, given)
         if not cohort.sampling.has_entry:

@@ -3,8 +3,8 @@
 A row stands for ``1 / N(x)`` subjects, with ``N`` its chance of being recruited. Under left
 truncation that is ``S(entry | x)``. Where entries run on until almost nobody is left, those weights
 have no variance, and do not even converge to the population's: with steady onsets they give back
-the cohort's own mix. So the latest entries are then left out, for all covariates alike. What remains
-is the population whose onsets were the more recent.
+the cohort's own mix. So the latest entries are then left out, for all covariates alike. What
+remains is the population whose onsets were the more recent.
 """
 
 from dataclasses import dataclass

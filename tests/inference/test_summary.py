@@ -13,7 +13,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler, TargetEncoder
 
 from sklbias import DensityRatioRegressor, LBProportionalHazards, LengthBiasedNPMLE
 from sklbias.datasets import load_channing_house, load_leukemia, make_prevalent_cohort
-from sklbias.inference import bootstrap, summary, survival_prediction_interval
+from sklbias.inference import bootstrap, summary, survival_prediction_interval, wald_test
 from tests import twins
 from tests.cohorts import SAMPLINGS, tied_cohort
 
@@ -191,3 +191,17 @@ def test_the_bootstrap_keeps_the_meaning_of_the_features():
     model = make_pipeline(StandardScaler(), PCA(), DensityRatioRegressor()).fit(X, y)
     drawn = summary(model, X, y, method="bootstrap", n_resamples=60, random_state=0)
     assert_allclose(drawn["std_error"], summary(model, X, y)["std_error"], rtol=0.3)
+
+
+def test_strata_have_no_coefficient_and_absorb_what_is_constant_within_them():
+    rows, y = make_prevalent_cohort(200, model="cox", random_state=0)
+    X = pd.DataFrame({"site": np.where(rows[:, 0], "a", "b"), "dose": rows[:, 1]})
+    model = LBProportionalHazards(strata="site")
+    alone = summary(model.fit(X, y), X, y)
+    assert list(alone.index) == ["dose"]
+    assert "2 strata" in repr(alone)
+    with pytest.raises(ValueError, match="names strata"):
+        wald_test(model, X, y, features="site")
+    X["altitude"] = 0.1 + 0.7 * rows[:, 0]
+    with pytest.warns(UserWarning, match=r"\['altitude'\] are not identified"):
+        assert_allclose(summary(model.fit(X, y), X, y)[:1], alone, rtol=1e-5)

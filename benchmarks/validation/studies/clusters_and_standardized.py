@@ -1,0 +1,150 @@
+"""Clustered intervals and tests, survey weights, and standardised survival."""
+
+import numpy as np
+
+from benchmarks.validation.harness import judged, percent, span, table
+from sklbias import LBProportionalHazards, inference, make_target
+
+# The cumulative hazard is t**2 exp(x @ coef). The last coefficient is the true null.
+COEF, STRONG = np.array([0.5, -1.0, 0.0]), np.array([0.5, -2.0, 0.0])
+TIME, GIVEN, LONGEST = 0.7, 0.4, 9.0
+# For each sampling: how many of a family fall ill, and the mean time from entry to censoring.
+SAMPLINGS = {"length-biased": (36, 0.55), "prevalent": (8, 0.55), "left-truncated": (36, 0.55)}
+
+
+def entries(rng, sampling, size):
+    """Steady onsets, which are the hard case for left truncation; or growing ones, with a hump."""
+    if sampling != "prevalent":
+        return rng.uniform(0, LONGEST, size)
+    return np.where(rng.random(size) < 0.3, rng.gamma(6, 0.1, size), rng.exponential(2, size))
+
+
+def recruit(rng, n, sampling, coef=COEF, *, families=False):
+    """A gamma frailty of variance 1 ties a family together, and leaves each time's law as it is."""
+    members, follow_up = SAMPLINGS[sampling]
+    members = members if families else 1
+    family = np.arange(n * 25) // members
+    count, size = family[-1] + 1, len(family)
+    X = np.c_[
+        rng.integers(2, size=count)[family],
+        rng.uniform(-1, 1, size),
+        rng.normal(size=count)[family],
+    ]
+    hazard = np.log1p(rng.exponential(size=size) / rng.exponential(size=count)[family])
+    time, entry = np.sqrt(hazard / np.exp(X @ coef)), entries(rng, sampling, size)
+    rows = np.flatnonzero(time > entry)[:n]
+    time, end = time[rows], entry[rows] + rng.exponential(follow_up, n)
+    y = make_target(time=np.minimum(time, end), event=time <= end, entry=entry[rows])
+    return X[rows], y, family[rows]
+
+
+def true_curves(coef, time):
+    second = (np.arange(2000) + 0.5) / 1000 - 1
+    return np.exp(-(time**2) * np.exp(np.c_[[0, coef[0]]] + coef[1] * second)).mean(axis=1)
+
+
+def covers(result, truth, at):
+    return result.low[at] <= truth <= result.high[at]
+
+
+def standardized_hits(model, X, y, **options):
+    result = inference.standardized_survival(model, X, y, 0, [0, 1], [TIME], **options)
+    first, second = true_curves(COEF, TIME)
+    return covers(result, first, (0, 0)), covers(result.difference, second - first, (1, 0))
+
+
+def independent(rng, sampling):
+    X, y, _ = recruit(rng, 400, sampling)
+    model = LBProportionalHazards(sampling).fit(X, y)
+    later = inference.survival_prediction_interval(model, X, y, [[0, 0, 0]], [1.0], given=GIVEN)
+    hit = covers(later, np.exp(GIVEN**2 - 1), (0, 0))
+    return *standardized_hits(model, X, y), hit, 1 - y["event"].mean()
+
+
+def dependent(rng, sampling, design):
+    if design == "Families":
+        (X, y, clusters), weight = recruit(rng, 400, sampling, families=True), None
+    else:
+        X, y, _ = recruit(rng, 800, sampling)
+        chance = np.where(y["event"] & (X[:, 0] == 1), 1, 1 / 3)
+        rows = rng.random(800) < chance
+        X, y, weight, clusters = X[rows], y[rows], 100 / chance[rows], np.arange(rows.sum())
+    model = LBProportionalHazards(sampling).fit(X, y, weight)
+    options = {"clusters": clusters, "sample_weight": weight}
+    robust = inference.summary(model, X, y, **options).iloc[0]
+    plain = inference.summary(model, X, y, sample_weight=weight).iloc[0]
+    tests = [inference.wald_test]
+    if sampling != "length-biased":
+        tests.append(inference.likelihood_ratio_test)
+    rejected = [test(model, X, y, features=2, **options).pvalue < 0.05 for test in tests]
+    hits = [row["ci_low"] <= COEF[0] <= row["ci_high"] for row in (plain, robust)]
+    return *hits, *standardized_hits(model, X, y, **options), rejected[0], rejected[-1]
+
+
+def large(rng, sampling):
+    X, y, _ = recruit(rng, 50_000, sampling, STRONG)
+    model, times = LBProportionalHazards(sampling).fit(X, y), [0.3, 0.7, 1.2]
+    truth = np.column_stack([true_curves(STRONG, time) for time in times])
+    result = inference.standardized_survival(model, X, y, 0, [0, 1], times)
+    plain = [
+        model.predict_survival_function(np.c_[np.full(len(X), value), X[:, 1:]], times, True).mean(
+            0
+        )
+        for value in (0, 1)
+    ]
+    return np.abs(result.estimate - truth).max(), np.abs(plain - truth).max()
+
+
+def run(runner):
+    single, grouped, big, errors, coverage, size = [], [], [], [], [], []
+    for sampling in SAMPLINGS:
+        *hits, censored = runner.replicate("standardized", 500, independent, sampling).T
+        single.append([sampling, f"{censored.mean():.0%}", *(judged(hit, 93, 97) for hit in hits)])
+        coverage += [100 * hit.mean() for hit in hits]
+        for design in ("Families", "Survey"):
+            plain, *hits, wald, ratio = runner.replicate(
+                "clusters", 500, dependent, sampling, design
+            ).T
+            ratios = "none" if sampling == "length-biased" else judged(ratio, 3, 7)
+            cells = [percent(plain), *(judged(hit, 93, 97) for hit in hits), judged(wald, 3, 7)]
+            grouped.append([design, sampling, *cells, ratios])
+            coverage += [100 * hit.mean() for hit in hits]
+            size += [100 * wald.mean(), 100 * ratio.mean()]
+        errors.append(large(np.random.default_rng(0), sampling))
+        big.append([sampling, *(f"{error:.4f}" for error in errors[-1])])
+    ours, plain = np.transpose(errors)
+    runner.headline(
+        "Clustered and standardised intervals; clustered tests",
+        f"Cover {span(coverage)}%; reject {span(size)}% of true nulls",
+    )
+    runner.headline(
+        "Error of standardised curves at 50,000 rows",
+        f"{span(ours, 3)}; {span(plain, 3)} for the plain average over the cohort",
+    )
+    curves = ["Standardised curve", "Difference"]
+    header = ["Design", "Sampling", "Coefficient, no clusters", "Coefficient", *curves]
+    return f"""\
+## Clusters, survey weights and standardised survival
+
+`LBProportionalHazards` with its default method, on {runner.count(500)} cohorts of 400 rows for each
+line. Onsets are steady, but for `"prevalent"`, where they grow and have a hump. Figures are
+percentages: the coverage of 95% intervals, and the size of 5% tests.
+
+### Independent rows
+
+{table(["Sampling", "Censored", *curves, "One profile, with `given`"], single)}
+
+### With `clusters`
+
+A family has three or four recruits on average, who share a gamma frailty and two of the three
+covariates. The survey takes every exposed subject with an event and a third of the rest, with
+weights of 100 and 300, and each row is its own cluster.
+
+{table([*header, "Wald test", "Likelihood ratio test"], grouped)}
+
+### 50,000 rows
+
+One cohort, with a stronger covariate. The largest error over two curves and three times.
+
+{table(["Sampling", "`standardized_survival`", "Plain average over the cohort"], big)}
+"""
