@@ -13,7 +13,7 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.inference._terms import Terms
 from sklbias.inference._training import Training, feature_names
-from sklbias.numerics._design import Design, whiten
+from sklbias.numerics._design import Whitening, find_whitening
 from sklbias.solvers._density_ratio.links import link_parts
 
 
@@ -57,16 +57,17 @@ class Coefficients:
         return Terms.of(self.model, self.names, self.training.fit.feature_columns)
 
     @cached_property
-    def design(self) -> Design:
+    def design(self) -> Whitening:
         """Of the features within strata. It is p by p, so not for a penalised fit."""
         return design_within_strata(self.training, self.training.cohort.weight)
 
-    @cached_property
-    def spread(self) -> Array:
-        """The standard deviation of each feature within strata."""
-        weight = self.training.cohort.weight
-        centered = _within_strata(self.training, weight) - self.design.center
-        return np.sqrt(np.average(centered**2, 0, weight))
+    def _spread(self, columns: Array) -> Array:
+        """The standard deviation of some features within strata."""
+        features, strata = self.training.fit.split(self.training.X)
+        chosen, center = features[:, columns], self.design.center[..., columns]
+        chosen = chosen.toarray() if sparse.issparse(chosen) else chosen
+        centered = chosen - (center if strata is None else center[strata])
+        return np.sqrt(np.average(centered**2, 0, self.training.cohort.weight))
 
     @property
     def n_links(self) -> int:
@@ -102,7 +103,7 @@ class Coefficients:
                 "together, or drop one level from its coding."
             )
         contrasts = np.zeros((testable.shape[1], len(self.names)))
-        contrasts[:, columns] = testable.T * self.spread[columns]
+        contrasts[:, columns] = testable.T * self._spread(columns)
         positions = (np.arange(self.n_links)[:, None] * len(self.names) + columns).ravel()
         return positions, np.kron(np.eye(self.n_links), contrasts)
 
@@ -144,24 +145,10 @@ class Coefficients:
             )
 
 
-def design_within_strata(training: Training, weight: Array) -> Design:
+def design_within_strata(training: Training, weight: Array) -> Whitening:
     """Whiten the features, less what the baselines of any strata absorb."""
-    return whiten(_within_strata(training, weight), weight)
-
-
-def _within_strata(training: Training, weight: Array) -> Array:
     features, strata = training.fit.split(training.X)
-    features = features.toarray() if sparse.issparse(features) else features
-    if strata is None:
-        return features
-    # Measured from one row of its stratum, a column that is constant there is exactly 0.
-    used = np.flatnonzero(weight > 0)
-    first = np.zeros(strata.max() + 1, dtype=np.intp)
-    first[strata[used]] = used
-    shifted = features - features[first[strata]]
-    totals = np.maximum(np.bincount(strata, weight), np.finfo(float).tiny)
-    shares = sparse.csr_array((weight / totals[strata], (strata, np.arange(len(strata)))))
-    return shifted - (shares @ shifted)[strata]
+    return find_whitening(features, weight, strata)
 
 
 def _listed(names: list[str]) -> str:

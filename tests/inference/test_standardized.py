@@ -95,7 +95,7 @@ def test_errors_equal_the_infinitesimal_jackknife(sampling, incident, given):
 
     def result(weight):
         fitted = clone(model).fit(rows, y, weight)
-        options = {"sample_weight": weight, "clusters": clusters, "given": given}
+        options = {"sample_weight": weight, "clusters": clusters, "given": given, "method": "wald"}
         found = standardized_survival(fitted, rows, y, 0, [0, 1], [0.8], **options)
         return [
             np.r_[getattr(found, name)[0], getattr(found.difference, name)[1]]
