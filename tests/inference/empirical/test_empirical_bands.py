@@ -101,5 +101,5 @@ def test_the_studys_short_cut_agrees_with_the_public_band(curve):
     band = FUNCTIONS[curve](y, study.TIMES, simultaneous=True, random_state=0)
     for share, expected in [(0.999, True), (1.001, False)]:
         truth = band.estimate.copy()
-        truth[20] += share * (band.high[20] - truth[20])
+        truth[10] += share * (band.high[10] - truth[10])
         assert study.is_covered(y, curve, "length-biased", truth, 0)[0] == expected
