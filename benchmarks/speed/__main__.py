@@ -1,31 +1,64 @@
-"""Print every speed ratio, with peak memory, from one run on an otherwise idle machine.
+"""Measure every speed ratio, with peak memory, on an otherwise idle machine.
 
-python -m benchmarks.speed                 everything
-python -m benchmarks.speed fits scaling    these sections only
+    python -m benchmarks.speed                 everything
+    python -m benchmarks.speed fits scaling    these sections only
+
+Each section is printed, and saved in `results/`.
 """
 
 import argparse
+import io
+from contextlib import redirect_stdout
 from functools import cache
+from pathlib import Path
 
+from benchmarks import manual
 from benchmarks.speed import workloads
 from benchmarks.speed.interval_cost import interval_cost
+from benchmarks.speed.learning import learning
 from benchmarks.speed.rank_accuracy import rank_error
-from benchmarks.speed.report import row
+from benchmarks.speed.report import HEADER, memory_row, row
 from benchmarks.speed.timing import isolated
 
-MAIN = ("NPMLE", "Density ratio", "AFT rank", "Cox")
-HEADER = """\
-| Work | Seconds | Peak GB | Baseline | Ratio | Limit | Aim |
-|---|---|---|---|---|---|---|"""
+DEFAULTS = ("NPMLE", "One spline", "Density ratio", "AFT rank", "Cox")
+SPLINES = {"Spline Cox": (1, 0.3), "Spline AFT": (2, 1), "Spline density ratio": (3, 1)}
 measure = cache(isolated)
 
 
-def weibull(name, n):
-    return "Weibull", measure(workloads.weibull_fit, n, workloads.MODELS[name][1])[0]
+def weibull(name, n=100_000):
+    return "Weibull", measure(workloads.weibull_fit, n, *workloads.MODELS[name][1:])[0]
 
 
 def own_fit(name, n=100_000):
     return measure(workloads.fit, name, n)
+
+
+def label(name):
+    sampling = workloads.MODELS[name][0].sampling
+    return name if sampling == "length-biased" or "," in name else f"{name}, {sampling}"
+
+
+def headline():
+    for name, limits in (SPLINES | {"Density ratio": (0.7, 0.3), "Cox": (1, 0.2)}).items():
+        row(f"{label(name)}, 100,000 rows", *own_fit(name), *weibull(name), *limits)
+    row("AFT rank, 100,000 rows", *own_fit("AFT rank"), *weibull("AFT rank"), 8, 2)
+    work = "Spline Cox, prevalent, with `summary`, 400 rows"
+    row(work, *measure(workloads.small_summary), *weibull("Spline Cox", 400), 0.5, 0.15)
+    for name, limits in {"NPMLE": (0.5,), "NPMLE, prevalent": (2, 0.5)}.items():
+        baseline = measure(workloads.kaplan_meier, name)[0]
+        row(f"{name}, 1,000,000 rows", *own_fit(name, 1_000_000), "Kaplan-Meier", baseline, *limits)
+    work = "`SurvivalCurveDisplay.from_target`, 100,000 rows"
+    row(work, *measure(workloads.display, "NPMLE"), *weibull("NPMLE"), 1, 0.3)
+    work = "Cox curve intervals, 2 profiles, 100,000 rows"
+    row(work, *measure(workloads.curve_intervals), *weibull("Cox"), 1, 0.3)
+    baseline = "5 covariates", own_fit("Cox", 10_000)[0]
+    row(
+        "Cox, 200 sparse levels, 10,000 rows",
+        *measure(workloads.wide_fit, "Cox", 1),
+        *baseline,
+        15,
+        5,
+    )
 
 
 def npmle():
@@ -37,41 +70,43 @@ def npmle():
 
 
 def fits():
-    targets = {"Density ratio": (8, 2), "AFT rank": (8, 2), "Cox": (1, 0.2)}
-    for name in list(workloads.MODELS)[1:]:
-        row(
-            f"{name}, 100,000 rows", *own_fit(name), *weibull(name, 100_000), *targets.get(name, ())
-        )
+    for name in workloads.MODELS:
+        if name not in (*DEFAULTS, *SPLINES, "NPMLE, prevalent"):
+            row(f"{name}, 100,000 rows", *own_fit(name), *weibull(name))
+    work = "`SurvivalCurveDisplay.from_target`, prevalent, 100,000 rows"
+    row(work, *measure(workloads.display, "NPMLE, prevalent"), *weibull("NPMLE, prevalent"))
 
 
 def small():
     for name in list(workloads.MODELS)[1:]:
-        row(f"{name}, 500 rows", *own_fit(name, 500), *weibull(name, 500), 1, 0.2)
+        row(f"{label(name)}, 500 rows", *own_fit(name, 500), *weibull("Cox", 500), 1, 0.2)
 
 
 def predictions():
-    for name in MAIN:
-        times, memory = measure(workloads.predictions, name)
-        baseline = max(weibull(name, 100_000), ("Own fit", own_fit(name)[0]), key=lambda x: x[1])
+    for name in ("NPMLE", "Density ratio", "AFT rank", "Cox", "Spline Cox"):
+        (*times, plain, given), memory = measure(workloads.predictions, name)
+        baseline = max(weibull(name), ("Own fit", own_fit(name)[0]), key=lambda x: x[1])
         for call, time in zip(["`predict`", "`score`", "50 times"], times, strict=True):
             row(f"{name}, {call}, 100,000 new rows", time, memory, *baseline, 1, 0.2)
+        row(f"{name}, a distribution with a `given` a row", given, memory, "Without", plain, 2)
 
 
 def scaling():
-    for name in MAIN:
+    names = (*DEFAULTS, "NPMLE, prevalent", *SPLINES)
+    for name in names:
         smaller = "100,000 rows", own_fit(name)[0]
-        row(f"{name}, 1,000,000 rows", *own_fit(name, 1_000_000), *smaller, 15, 11)
+        row(f"{label(name)}, 1,000,000 rows", *own_fit(name, 1_000_000), *smaller, 13, 11)
+    largest = max(own_fit(name, 1_000_000)[1] for name in names)
+    memory_row("The greatest of those peaks", largest, 1, 0.6)
 
 
 def hard():
-    for name in MAIN[1:]:
+    for name in DEFAULTS[2:]:
         baseline = "5 covariates", own_fit(name, 10_000)[0]
         for one_hot, kind in enumerate(["100 covariates", "200 sparse levels"]):
-            row(
-                f"{name}, 10,000 rows, {kind}",
-                *measure(workloads.wide_fit, name, one_hot),
-                *baseline,
-            )
+            if (name, one_hot) != ("Cox", 1):
+                result = measure(workloads.wide_fit, name, one_hot)
+                row(f"{name}, 10,000 rows, {kind}", *result, *baseline)
     cases = {"strong": "a tilt of ±50", "heavy": "Pareto times", "links": "two links"}
     for case, kind in cases.items():
         result, usual = measure(workloads.hard_density_ratio, case), own_fit("Density ratio")[0]
@@ -87,6 +122,8 @@ def inference():
     slowest = max(costs, key=lambda name: costs[name][0] / costs[name][1])
     time, fit = costs[slowest]
     row(f"Costliest interval, 100,000 rows: {slowest}", time, memory, "NPMLE", fit, 30)
+    error = rank_error()
+    print(f"\nAFT rank, 2,000 rows: at most {error:.3f} standard errors from the root (limit 0.1).")
 
 
 def parallel():
@@ -98,12 +135,7 @@ def parallel():
     row("`import sklbias`, added", ours, None, "Dependencies", dependencies)
 
 
-def accuracy():
-    error = rank_error()
-    print(f"\nAFT rank, 2,000 rows: at most {error:.3f} standard errors from the root (limit 0.1).")
-
-
-SECTIONS = [npmle, fits, small, predictions, scaling, hard, inference, parallel, accuracy]
+SECTIONS = [headline, scaling, npmle, fits, small, predictions, hard, inference, learning, parallel]
 
 
 def main():
@@ -113,9 +145,13 @@ def main():
     chosen = parser.parse_args().sections
     if unknown := set(chosen) - set(sections):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
-    print(HEADER)
     for name in chosen or sections:
-        sections[name]()
+        with redirect_stdout(io.StringIO()) as printed:
+            sections[name]()
+        text = f"{HEADER}\n{printed.getvalue()}"
+        print(f"{name}\n\n{text}", flush=True)
+        (Path(__file__).parent / "results" / f"{name}.md").write_text(text, "utf-8")
+    manual.update()
 
 
 if __name__ == "__main__":

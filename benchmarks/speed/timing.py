@@ -25,7 +25,7 @@ def isolated(function, *args):
 
 
 def _with_memory(function, args):
-    warnings.filterwarnings("ignore", "The risk set is empty")
+    warnings.simplefilter("ignore", UserWarning)
     result = function(*args)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return result, peak * (1 if sys.platform == "darwin" else 1024) / 1e9

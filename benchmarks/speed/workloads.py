@@ -14,46 +14,60 @@ from sklbias import (
     LBAcceleratedFailureTime,
     LBProportionalHazards,
     LengthBiasedNPMLE,
+    LengthBiasedSpline,
     make_target,
+    predict_distribution,
 )
 from sklbias.datasets import make_prevalent_cohort
-from sklbias.inference import bootstrap, summary
+from sklbias.inference import bootstrap, summary, survival_prediction_interval
+from sklbias.plotting import SurvivalCurveDisplay
 
-# Each estimator is fitted to a cohort in which its model holds.
+# Each estimator is fitted to a cohort in which its model holds: its truth, and its onsets.
+STEADY, GROWING = "length-biased", "trend"
+AFT_METHODS = ("weighted-rank", "least-squares", "buckley-james", "lognormal", "weibull", "auto")
 MODELS = {
-    "NPMLE": (LengthBiasedNPMLE(), "density-ratio"),
-    "Density ratio": (DensityRatioRegressor(), "density-ratio"),
-    "AFT rank": (LBAcceleratedFailureTime(), "aft"),
-    "Cox": (LBProportionalHazards(), "cox"),
-} | {
-    f"AFT {method}": (LBAcceleratedFailureTime(method), "aft")
-    for method in (
-        "weighted-rank",
-        "least-squares",
-        "buckley-james",
-        "lognormal",
-        "weibull",
-        "auto",
-    )
-}
+    "NPMLE": (LengthBiasedNPMLE(), "density-ratio", STEADY),
+    "NPMLE, prevalent": (LengthBiasedNPMLE("prevalent"), "density-ratio", GROWING),
+    "One spline": (LengthBiasedSpline(), "density-ratio", STEADY),
+    "Density ratio": (DensityRatioRegressor(), "density-ratio", STEADY),
+    "AFT rank": (LBAcceleratedFailureTime(), "aft", STEADY),
+    "Cox": (LBProportionalHazards(), "cox", STEADY),
+    "Spline Cox": (LBProportionalHazards("prevalent"), "cox", GROWING),
+    "Spline AFT": (LBAcceleratedFailureTime("spline", "prevalent"), "aft", GROWING),
+    "Spline density ratio": (
+        DensityRatioRegressor(method="spline", sampling="prevalent"),
+        "density-ratio",
+        GROWING,
+    ),
+    "Density ratio, prevalent": (
+        DensityRatioRegressor(sampling="prevalent"),
+        "density-ratio",
+        GROWING,
+    ),
+    "Cox, left-truncated": (LBProportionalHazards("left-truncated"), "cox", GROWING),
+} | {f"AFT {name}": (LBAcceleratedFailureTime(name), "aft", STEADY) for name in AFT_METHODS}
 COEF = (0.5, -0.4, 0.3, -0.2, 0.1)
 
 
-def cohort(n, truth="density-ratio", censoring=0.35, seed=0, coef=COEF):
-    """Distinct times and continuous covariates: the binary one has no effect, and is dropped."""
-    options = {"model": truth, "censoring": censoring, "random_state": seed}
-    X, y = make_prevalent_cohort(n, coef=(0, *coef), **options)
-    return np.ascontiguousarray(X[:, 1:]), y
+def cohort(n, truth="density-ratio", onsets=STEADY, censoring=0.5, seed=0, coef=COEF):
+    """Distinct times and continuous covariates: the binary one has no effect, and is dropped.
+
+    It is drawn in parts, so that the simulation does not set the peak of memory.
+    """
+    options = {"model": truth, "censoring": censoring, "sampling": onsets, "coef": (0, *coef)}
+    rng, size = np.random.default_rng(seed), min(n, 50_000)
+    parts = [make_prevalent_cohort(size, random_state=rng, **options) for _ in range(n // size)]
+    return np.vstack([X[:, 1:] for X, _ in parts]), np.concatenate([y for _, y in parts])
 
 
 def repeats(n):
-    return 9 if n <= 1000 else 3 if n <= 100_000 else 2
+    return 9 if n <= 10_000 else 3 if n <= 100_000 else 2
 
 
-def weibull_fit(n, truth):
+def weibull_fit(n, *design):
     from lifelines import WeibullAFTFitter
 
-    X, y = cohort(n, truth)
+    X, y = cohort(n, *design)
     frame = pd.DataFrame(X).add_prefix("x").join(pd.DataFrame(y))
     return seconds(
         lambda: WeibullAFTFitter().fit(frame, "time", "event", entry_col="entry"), repeats(n)
@@ -61,8 +75,38 @@ def weibull_fit(n, truth):
 
 
 def fit(name, n):
-    model, truth = MODELS[name]
-    return seconds(partial(model.fit, *cohort(n, truth)), repeats(n))
+    model, *design = MODELS[name]
+    return seconds(partial(model.fit, *cohort(n, *design)), repeats(n))
+
+
+def kaplan_meier(name):
+    from sksurv.nonparametric import kaplan_meier_estimator
+
+    _, y = cohort(1_000_000, *MODELS[name][1:])
+    return seconds(partial(kaplan_meier_estimator, y["event"].copy(), y["time"].copy()), 2)
+
+
+def small_summary():
+    model, *design = MODELS["Spline Cox"]
+    X, y = cohort(400, *design)
+    return seconds(lambda: summary(model.fit(X, y), X, y), 9)
+
+
+def display(name):
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("Agg")
+    model, *design = MODELS[name]
+    _, y = cohort(100_000, *design)
+    return seconds(partial(SurvivalCurveDisplay.from_target, y, sampling=model.sampling))
+
+
+def curve_intervals():
+    """At 50 times."""
+    model, *design = MODELS["Cox"]
+    X, y = cohort(100_000, *design)
+    times = np.quantile(y["time"], np.linspace(0.01, 0.99, 50))
+    return seconds(partial(survival_prediction_interval, model.fit(X, y), X, y, X[:2], times))
 
 
 def npmle_and_peers(censoring):
@@ -78,14 +122,21 @@ def npmle_and_peers(censoring):
 
 
 def predictions(name):
-    model, truth = MODELS[name]
-    model.fit(*cohort(100_000, truth))
-    X, y = cohort(100_000, truth, seed=1)
+    model, *design = MODELS[name]
+    model.fit(*cohort(100_000, *design))
+    X, y = cohort(100_000, *design, seed=1)
     times = np.quantile(y["time"], np.linspace(0.01, 0.99, 50))
+
+    def curves_and_medians(given):
+        predicted = predict_distribution(model, X, given=given)
+        return predicted.survival(times), predicted.quantile(0.5)
+
+    entry = np.minimum(y["entry"], times[-1])
     return (
         seconds(partial(model.predict, X)),
         seconds(partial(model.score, X, y)),
         seconds(partial(model.predict_survival_function, X, times, True)),
+        *(seconds(partial(curves_and_medians, given)) for given in (None, entry)),
     )
 
 
@@ -95,11 +146,11 @@ def density_ratio_summary():
 
 
 def wide_fit(name, one_hot):
-    model, truth = MODELS[name]
+    model, truth, _ = MODELS[name]
     X, y = cohort(10_000, truth, coef=np.resize([0.05, -0.05], 100))
     if one_hot:
         X = sparse.eye_array(200, format="csr")[np.random.default_rng(0).integers(200, size=len(y))]
-    return seconds(partial(model.fit, X, y), 1)
+    return seconds(partial(model.fit, X, y))
 
 
 def hard_density_ratio(case):

@@ -14,6 +14,7 @@ import sys
 import time
 from pathlib import Path
 
+from benchmarks import manual
 from benchmarks.validation.harness import Runner, table
 
 FOLDER = Path(__file__).parent
@@ -37,6 +38,8 @@ def main():
         print(f"{name}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
         if arguments.scale == 1:
             (FOLDER / "results" / f"{name}.md").write_text(text + "\n", "utf-8")
+    if arguments.scale == 1:
+        manual.update()
 
 
 if __name__ == "__main__":
