@@ -1,5 +1,6 @@
 """The elastic net on each likelihood. A class says how its model sees the scores of the rows."""
 
+from sklbias.estimators._methods._penalised.parametric import PenalisedParametric
 from sklbias.estimators._methods._penalised.partial import PenalisedPartial
 from sklbias.estimators._methods._penalised.ratio import PenalisedTilted
 from sklbias.estimators._methods._penalised.spline import (
@@ -7,8 +8,6 @@ from sklbias.estimators._methods._penalised.spline import (
     PenalisedSplineRatio,
     PenalisedSplineTimes,
 )
-
-PenalisedParametric = PenalisedSplineTimes
 
 __all__ = [
     "PenalisedParametric",

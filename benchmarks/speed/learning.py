@@ -1,0 +1,112 @@
+"""Boosting and the elastic net against their peers, all on one thread."""
+
+import numpy as np
+from scipy import sparse
+from sksurv.ensemble import GradientBoostingSurvivalAnalysis
+from sksurv.linear_model import CoxnetSurvivalAnalysis
+from sksurv.util import Surv
+from threadpoolctl import threadpool_limits
+
+from benchmarks.speed.report import memory_row, row
+from benchmarks.speed.timing import isolated, seconds
+from benchmarks.validation import learning_design as design
+from sklbias import (
+    DensityRatioRegressor,
+    LBAcceleratedFailureTime,
+    LBGradientBoosting,
+    LBProportionalHazards,
+)
+
+TREES, FEW_TREES = 100, 10
+PENALISED = {
+    "Cox": LBProportionalHazards(),
+    "spline Cox": LBProportionalHazards(method="spline"),
+    "Weibull AFT": LBAcceleratedFailureTime("weibull"),
+    "spline AFT": LBAcceleratedFailureTime("spline"),
+    "density ratio": DensityRatioRegressor("log"),
+    "spline density ratio": DensityRatioRegressor("log", "spline"),
+}
+
+
+def on_one_thread(call, repeats=3):
+    import lightgbm  # noqa: F401  # only the libraries that are loaded can be limited
+
+    with threadpool_limits(1):
+        return seconds(call, repeats)
+
+
+def curved_cohort(n, growth=0.0):
+    """Drawn in parts, so that the simulation does not set the peak of memory."""
+    rng, size = np.random.default_rng(0), min(n, 10_000)
+    parts = [design.cohort(rng, size, 20, design.curved, growth) for _ in range(n // size)]
+    return np.vstack([X for X, _ in parts]), np.concatenate([y for _, y in parts])
+
+
+def boosting(X, y, n_trees, sampling="length-biased", **options):
+    model = LBGradientBoosting(sampling, max_iter=n_trees, early_stopping=False, **options)
+    return on_one_thread(lambda: model.fit(X, y))
+
+
+def against_lightgbm(sampling):
+    """Ours on 100,000 rows and on a tenth of them, and LightGBM on the 100,000."""
+    import lightgbm
+
+    X, y = curved_cohort(100_000, growth=0.3 * (sampling == "prevalent"))
+    leaves = LBGradientBoosting().max_leaf_nodes
+    options = {"objective": "poisson", "num_leaves": leaves, "verbosity": -1}
+
+    def peer():
+        exposure = np.log(y["time"] - y["entry"])
+        lightgbm.train(options, lightgbm.Dataset(X, y["event"], init_score=exposure), TREES)
+
+    ours = [boosting(X[:n], y[:n], TREES, sampling) for n in (100_000, 10_000)]
+    return *ours, on_one_thread(peer)
+
+
+def against_scikit_survival():
+    X, y = curved_cohort(10_000)
+    peer = GradientBoostingSurvivalAnalysis(n_estimators=FEW_TREES, max_depth=3)
+    plain = Surv.from_arrays(y["event"], y["time"])
+    ours = boosting(X, y, FEW_TREES, max_depth=3, max_leaf_nodes=8)
+    return ours, on_one_thread(lambda: peer.fit(X, plain), 1)
+
+
+def lasso(name, alpha):
+    return PENALISED[name].set_params(alpha=alpha, l1_ratio=1.0)
+
+
+def against_coxnet(alpha):
+    """Each model's time, and last that of Coxnet for the same single alpha."""
+    X, y = design.cohort(np.random.default_rng(0), 500, 5000, design.linear)
+    peer, plain = CoxnetSurvivalAnalysis(alphas=[alpha], l1_ratio=1.0), y[["event", "time"]]
+    times = [on_one_thread(lambda name=name: lasso(name, alpha).fit(X, y)) for name in PENALISED]
+    return *times, on_one_thread(lambda: peer.fit(X, plain))
+
+
+def sparse_fit(name):
+    """Of the 20 entries in a row, five have effects, and the rest fall in any of the columns."""
+    rng, (n, p) = np.random.default_rng(0), (100_000, 50_000)
+    effects, y = design.cohort(rng, n, 5, design.linear)
+    columns = np.c_[np.tile(np.arange(5), (n, 1)), rng.integers(5, p, (n, 15))]
+    values = np.c_[effects, np.ones((n, 15))]
+    X = sparse.csr_array((values.ravel(), columns.ravel(), 20 * np.arange(n + 1)), (n, p))
+    model = lasso(name, 1e-4)
+    return on_one_thread(lambda: model.fit(X, y), 1), np.count_nonzero(model.coef_)
+
+
+def learning():
+    for sampling in ("length-biased", "prevalent"):
+        (ours, tenth, peer), memory = isolated(against_lightgbm, sampling)
+        work = f"Boosting, {sampling}, {TREES} trees, 100,000 rows by 20"
+        row(work, ours, memory, "LightGBM's Poisson", peer, 2)
+        row("The same", ours, memory, "10,000 rows", tenth, 12)
+    ours, peer = isolated(against_scikit_survival)[0]
+    work = f"Boosting, {FEW_TREES} trees, 10,000 rows by 20"
+    row(work, ours, None, "1/30 of scikit-survival's", peer / 30, 1)
+    (*times, peer), _ = isolated(against_coxnet, 0.05)
+    for name, time in zip(PENALISED, times, strict=True):
+        row(f"Lasso, {name}, 500 rows by 5,000", time, None, "Coxnet", peer, 5)
+    for name in PENALISED:
+        (time, kept), memory = isolated(sparse_fit, name)
+        work = f"Lasso, {name}, 100,000 rows by 50,000 sparse ({kept:,} kept, {time:.1f} s)"
+        memory_row(work, memory, 1.5)
