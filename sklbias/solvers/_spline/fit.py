@@ -138,7 +138,7 @@ def _search(likelihood: Likelihood, start: Array, tol: float, max_iter: int) -> 
 def _head_start(likelihood: Likelihood, start: Array) -> Array | None:
     if likelihood.offset is not None or min(len(each.rows) for each in likelihood.strata) < _LARGE:
         return None
-    thinned = [each.take(slice(None, None, _THINNING)) for each in likelihood.strata]
+    thinned = [each.take(np.arange(0, len(each.rows), _THINNING)) for each in likelihood.strata]
     few = replace(likelihood, strata=thinned)
     search = _search(few, start, 1e-3, _PILOT_STEPS)
     # A rare level that these rows miss, or all but miss, would be given a wild coefficient.

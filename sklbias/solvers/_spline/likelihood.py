@@ -16,7 +16,7 @@ from sklbias.numerics._newton import Maximum, maximize
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Terms
 from sklbias.solvers._spline.curves import Curves
-from sklbias.solvers._spline.rows import Rows
+from sklbias.solvers._spline.rows import Rows, pick
 
 # One of several strata that has fewer events is tied to its start, by a prior of this spread.
 _FEW_EVENTS, _ANCHOR_SPREAD = 3, 2.0
@@ -32,7 +32,7 @@ class Stratum:
     features: Array
 
     def take(self, rows: Array | slice) -> "Stratum":
-        return Stratum(rows, self.rows.take(rows), self.features[:, rows])
+        return Stratum(rows, self.rows.take(rows), pick(self.features, rows))
 
     def split(self, strata: Array | None, n_strata: int) -> list["Stratum"]:
         if strata is None:
@@ -105,7 +105,7 @@ class Likelihood:
                 raise OverflowError
             for block, terms in baseline.terms(point[own], sampling, rows, score):
                 if rows.entry_basis is not None:
-                    basis = rows.entry_basis[:, block]
+                    basis = pick(rows.entry_basis, block)
                     terms.value[:] += point[rate] @ basis
                     terms.slope[-len(rate) :] += basis
                 yield stratum, block, np.concatenate([own, rate]), terms
@@ -115,7 +115,7 @@ class Likelihood:
         (n_scores, p), n_coef = self.coef_shape, self.bounds[0]
         value, gradient, hessian = 0.0, np.zeros(len(point)), np.zeros((len(point), len(point)))
         for stratum, block, own, terms in self._blocks(point):
-            weight, features = stratum.rows.weight[block], stratum.features[:, block]
+            weight, features = stratum.rows.weight[block], pick(stratum.features, block)
             weighted = features * weight
             value += terms.value @ weight
             gradient[:n_coef] += (terms.slope[:n_scores] @ weighted.T).ravel()

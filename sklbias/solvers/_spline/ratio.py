@@ -8,18 +8,20 @@ The density ends at a horizon far past the data, so it is integrable under any t
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._spline_basis import RisingBasis
+from sklbias.distributions._spline_nodes import panels
 from sklbias.distributions._spline_tilted import NODES, WEIGHTS, TiltedSplineDistributions
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
 from sklbias.solvers._spline.knots import choose_df, place_knots
 from sklbias.solvers._spline.links import Links
-from sklbias.solvers._spline.ratio_cells import Cells, place_edges
+from sklbias.solvers._spline.ratio_cells import Cells, Nodes, place_edges
 from sklbias.solvers._spline.rows import Rows
 
 # The spreads of normal priors on the steps in the spline's slope, and on the links' coefficients.
@@ -29,6 +31,8 @@ _LEAST_SLOPE = 0.2
 # The tail matters once this share of the population outlives the last time.
 _OUTLIVING = 0.1
 _BLOCK = 1024
+# Interpolation pays with this many rows a panel. This tilt keeps each mass's error near 1e-9 of it.
+_ROWS_A_PANEL, _TILT_A_UNIT = 1000, 2.0
 # Cells are halved if that changes the mean log-likelihood of some rows by more than this.
 _ACCURACY, _CHECKED_ROWS = 2e-5, 256
 
@@ -143,22 +147,35 @@ class TiltedSpline(Baseline):
         log_weights = np.log(widths * WEIGHTS).ravel()
         return Cells(self.edges, points, log_weights, self.features(points), self.features)
 
+    def _blocks(self, score: Array) -> Iterator[tuple[Array | slice, Nodes | None]]:
+        """Blocks of rows. Many rows with one score share the integrals at a few values of it."""
+        n_rows = score.shape[1]
+        if self.n_scores == 1 and n_rows > _BLOCK:
+            most = n_rows // _ROWS_A_PANEL
+            unit = _TILT_A_UNIT / np.abs(self._cells.features[0]).max()
+            if len(found := list(islice(panels(score[0], unit), most + 1))) <= most:
+                for panel in found:
+                    for rows, weights in panel.blocks():
+                        yield rows, Nodes(panel.nodes, weights, panel.exact)
+                return
+        for first in range(0, n_rows, _BLOCK):
+            yield slice(first, first + _BLOCK), None
+
     def terms(
         self, theta: Array, sampling: Sampling, rows: Rows, score: Array
     ) -> Iterator[tuple[Array | slice, Terms]]:
         cells, own = self._cells, self.n_scores + len(theta)
         recruited = cells if rows.prevalent is None else cells.times_length(sampling.onsets)
-        for first in range(0, len(rows), _BLOCK):
-            run = slice(first, first + _BLOCK)
+        for run, nodes in self._blocks(score):
             block, scores = rows.take(run), score[:, run]
             terms = Terms.zeros(len(block), self.n_scores, own + len(sampling.parameters))
-            event = block.event > 0
+            event = np.flatnonzero(block.event)
             features = self.features(block.log_time[event])
             tilt = np.sum(scores[:, event] * features[: self.n_scores], axis=0)
             terms.value[event] = theta @ features[self.n_scores :] + tilt - block.log_time[event]
             terms.slope[:own, event] = features
-            shared = terms, theta, scores, block.weight
-            cells.add(*shared, np.flatnonzero(~event), 1, block.log_time)
+            shared = terms, theta, scores, block.weight, nodes
+            cells.add(*shared, np.flatnonzero(block.event == 0), 1, block.log_time)
             whole = np.ones(len(block), dtype=bool)
             if block.prevalent is not None:
                 whole = block.prevalent == 0

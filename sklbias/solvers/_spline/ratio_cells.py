@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from itertools import chain, pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -13,7 +14,7 @@ from sklbias.distributions._spline_tilted import NODES, WEIGHTS
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._spline.baseline import Terms
 from sklbias.solvers._spline.knots import quantiles
-from sklbias.solvers._spline.rows import Rows
+from sklbias.solvers._spline.rows import Rows, pick
 
 # The horizon lies this many crude mean residual lives past the last time.
 _LIVES = 25
@@ -38,6 +39,25 @@ def place_edges(rows: Rows, knots: Array, cuts: Array) -> Array:
     cuts = cuts[(cuts > early[-1]) & (cuts < late[-1])]
     edges = np.unique(np.r_[early, among, late, cuts])
     return edges[np.append(np.diff(edges) > 1e-10, True)]
+
+
+class Nodes(NamedTuple):
+    """A few scores, and the weights, of shape (K, n), that take a function of them to the rows.
+
+    If ``exact``, each row's score is one of them, and they may lie far apart.
+    """
+
+    scores: Array
+    weights: Array
+    exact: bool
+
+
+class Sums(NamedTuple):
+    """Integrals in units of ``exp(peak)``, and the masses summed over the rows with any weights."""
+
+    peak: Array
+    integrals: Array
+    spread: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +106,53 @@ class Cells:
         cell = np.arange(len(self.edges) - 1)
         return np.where(np.repeat(cell, len(NODES)) > cell[:, None], 0, _NOTHING)
 
+    def _tails(self, base: Array, scores: Array, cell: Array | None) -> Array:
+        """The logs of the masses at the points after each cell, a row for each score."""
+        links = np.vstack([self.features[: len(scores)], base])
+        logs = np.vstack([scores, np.ones(scores.shape[1])]).T @ links
+        if cell is not None:
+            logs += self._masks[cell]
+        return logs
+
+    def _integrands(self, n_scores: int) -> Array:
+        """At each point 1, the features, and their products with each link."""
+        products = (self.features[:n_scores, None] * self.features).reshape(-1, len(self.points))
+        return np.vstack([np.ones(len(self.points)), self.features, products])
+
+    def _by_rows(self, base: Array, scores: Array, cell: Array | None) -> Sums:
+        logs = self._tails(base, scores, cell)
+        peak = logs.max(axis=1)
+        masses = _scaled(logs, peak)
+        return Sums(peak, self._integrands(len(scores)) @ masses.T, lambda weight: weight @ masses)
+
+    def _by_nodes(self, base: Array, nodes: Nodes, cell: Array | None) -> Sums:
+        """The same, with each mass interpolated in the one score. The rows come sorted by cell."""
+        size, n_rows = nodes.weights.shape
+        firsts = np.zeros(1, int) if cell is None else np.flatnonzero(np.diff(cell, prepend=-1))
+        runs = [slice(*ends) for ends in pairwise([*firsts, n_rows])]
+        scores = np.tile(nodes.scores, (1, len(runs)))
+        logs = self._tails(base, scores, None if cell is None else np.repeat(cell[firsts], size))
+        peak = logs.max(axis=1)
+        if not nodes.exact:
+            peak = np.repeat(peak.reshape(-1, size).max(axis=1), size)
+        masses = _scaled(logs, peak)
+        tables = np.split(np.c_[peak, masses @ self._integrands(1).T], len(runs))
+        sums = np.hstack(
+            [table.T @ nodes.weights[:, run] for table, run in zip(tables, runs, strict=True)]
+        )
+
+        def spread(weight: Array) -> Array:
+            return np.concatenate([nodes.weights[:, run] @ weight[run] for run in runs]) @ masses
+
+        return Sums(sums[0], sums[1:], spread)
+
     def add(
         self,
         terms: Terms,
         theta: Array,
         scores: Array,
         weight: Array,
+        nodes: Nodes | None,
         rows: Array,
         sign: int,
         log_start: Array | None = None,
@@ -100,37 +161,58 @@ class Cells:
         if len(rows) == 0:
             return
         n_scores, size, features = len(scores), len(self.features), self.features
-        own, scores, weight = slice(n_scores, n_scores + len(theta)), scores[:, rows], weight[rows]
-        base = theta @ features[own] + self.log_weights
-        logs = np.vstack([scores, np.ones(len(rows))]).T @ np.vstack([features[:n_scores], base])
-        # A row that starts within a cell has points of its own for the rest of that cell.
-        first, first_logs = np.zeros((size, 0, len(rows))), np.zeros((0, len(rows)))
+        own, cell = slice(n_scores, n_scores + len(theta)), None
         if log_start is not None:
             start = np.clip(log_start[rows], self.edges[0], self.edges[-1] - 1e-9)
             cell = np.searchsorted(self.edges, start, side="right") - 1
+            if nodes is not None:
+                order = np.argsort(cell.astype(np.uint16), kind="stable")
+                rows, start, cell = rows[order], start[order], cell[order]
+        some = slice(None) if cell is None and len(rows) == len(weight) else rows
+        scores, weight = scores[:, some], weight[some]
+        base = theta @ features[own] + self.log_weights
+        if nodes is None:
+            peak, sums, spread = self._by_rows(base, scores, cell)
+        else:
+            nodes = nodes._replace(weights=pick(nodes.weights, some))
+            peak, sums, spread = self._by_nodes(base, nodes, cell)
+        scale, hessian = np.ones(len(rows)), np.zeros((size, size))
+        if cell is not None:
+            # A row that starts within a cell has points of its own for the rest of that cell.
             width = self.edges[cell + 1] - start
-            first = self.evaluate((start + width * NODES[:, None]).ravel()).reshape(
-                size, -1, len(rows)
+            first = self.evaluate((start + width * NODES[:, None]).ravel())
+            logs = (theta @ first[own]).reshape(len(NODES), -1) + np.log(width * WEIGHTS[:, None])
+            first = first.reshape(size, len(NODES), -1)
+            logs += np.einsum("li,lqi->qi", scores, first[:n_scores])
+            later, peak = peak, np.maximum(peak, logs.max(axis=0))
+            masses, scale = np.exp(logs - peak), np.exp(later - peak)
+            pulled = first * masses
+            sums *= scale
+            sums[0] += masses.sum(axis=0)
+            sums[1 : 1 + size] += pulled.sum(axis=1)
+            sums[1 + size :] += np.einsum("lqi,dqi->ldi", first[:n_scores], pulled).reshape(
+                -1, len(rows)
             )
-            first_logs = np.tensordot(theta, first[own], 1) + np.log(width * WEIGHTS[:, None])
-            first_logs += np.sum(scores[:, None] * first[:n_scores], axis=0)
-            logs += self._masks[cell]
-        peak = np.maximum(logs.max(axis=1), first_logs.max(axis=0, initial=-np.inf))
-        logs -= peak[:, None]
-        masses = np.exp(np.maximum(logs, -300, out=logs), out=logs)
-        first_masses = np.exp(first_logs - peak)
-        products = (features[:n_scores, None] * features).reshape(-1, len(self.points))
-        sums = np.vstack([np.ones(len(self.points)), features, products]) @ masses.T
-        total, pulled = sums[0] + first_masses.sum(axis=0), first * first_masses
-        mean = (sums[1 : 1 + size] + pulled.sum(axis=1)) / total
-        crossed = sums[1 + size :].reshape(n_scores, size, -1)
-        crossed = (crossed + np.einsum("lqi,dqi->ldi", first[:n_scores], pulled)) / total
-        share = (weight / total) @ masses
-        hessian = (features * share) @ features.T - (mean * weight) @ mean.T
-        hessian += (pulled * (weight / total)).reshape(size, -1) @ first.reshape(size, -1).T
+            pulled *= weight / sums[0]
+            hessian += pulled.reshape(size, -1) @ first.reshape(size, -1).T
+        total = sums[0]
+        sums[1:] /= total
+        mean, crossed = sums[1 : 1 + size], sums[1 + size :].reshape(n_scores, size, -1)
+        share = spread(weight * scale / total)
+        hessian += (features * share) @ features.T - (mean * weight) @ mean.T
         if self.curvatures is not None:
             hessian[own.stop :, own.stop :] += np.tensordot(share, self.curvatures, 1)
-        terms.value[rows] += sign * (peak + np.log(total))
-        terms.slope[:size, rows] += sign * mean
-        terms.bend[:, :size, rows] += sign * (crossed - mean[:n_scores, None] * mean)
+        crossed -= mean[:n_scores, None] * mean
+        sums[0] = peak + np.log(total)
+        sums *= sign
         terms.hessian[:size, :size] += sign * hessian
+        # Indexing one line at a time is several times quicker than indexing the last axis.
+        lines = [terms.value, *terms.slope[:size], *chain(*terms.bend[:, :size])]
+        for line, values in zip(lines, sums, strict=True):
+            line[some] += values
+
+
+def _scaled(logs: Array, peak: Array) -> Array:
+    """``exp(logs - peak)``, in place."""
+    logs -= peak[:, None]
+    return np.exp(np.maximum(logs, -300, out=logs), out=logs)

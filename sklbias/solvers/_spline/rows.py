@@ -38,7 +38,12 @@ class Rows:
 
     def take(self, rows: Array | slice) -> "Rows":
         columns = [getattr(self, field.name) for field in fields(self)]
-        return Rows(*[None if each is None else each[..., rows] for each in columns])  # type: ignore[arg-type]
+        return Rows(*[None if each is None else pick(each, rows) for each in columns])  # type: ignore[arg-type]
+
+
+def pick(values: Array, rows: Array | slice) -> Array:
+    """``values[..., rows]`` for positions or a slice; quicker if ``values`` is contiguous."""
+    return values[..., rows] if isinstance(rows, slice) else values.take(rows, axis=-1)
 
 
 def read_rows(cohort: Cohort) -> Rows:
@@ -55,7 +60,8 @@ def read_rows(cohort: Cohort) -> Rows:
     if sampling.favours_long:
         prevalent = np.ones(len(time)) if cohort.incident is None else 1.0 - cohort.incident
     if len(sampling.parameters):
-        basis = sampling.onsets.basis(cohort.require_entry(repr(sampling))).T * prevalent
+        basis = sampling.onsets.basis(cohort.require_entry(repr(sampling))).T.copy()
+        basis *= prevalent
     with np.errstate(divide="ignore"):
         log_start = None if starts is None else np.log(starts)
     return Rows(np.log(time), cohort.event * 1.0, cohort.weight, log_start, prevalent, basis)

@@ -7,6 +7,7 @@ from scipy.integrate import trapezoid
 
 from sklbias.cohort._validate import as_cohort
 from sklbias.distributions._spline_basis import RisingBasis, RisingSpline
+from sklbias.solvers._spline import ratio
 from sklbias.solvers._spline.hazards import AcceleratedTimes, ProportionalHazards
 from sklbias.solvers._spline.offset import ScoreProfile
 from tests.solvers.spline.cohorts import MODELS, REGRESSORS, SAMPLINGS, cohort, training
@@ -61,6 +62,24 @@ def test_derivatives_with_two_links_and_a_stratum_with_no_events(sampling):
     method, rows, used = training(model, X, y)
     likelihood, point = method.likelihood(rows, used)
     check_derivatives(likelihood, point - 0.01)
+
+
+@pytest.mark.parametrize("sampling", ["prevalent", "left-truncated", "unbiased"])
+@pytest.mark.parametrize("n_columns", [1, 2], ids=["two scores", "many scores"])
+def test_interpolated_tilts_give_the_sums_of_each_row(sampling, n_columns, monkeypatch):
+    X, y = cohort(1100, incident=0.2)
+    model = MODELS["ratio"](sampling).fit(X[:, :n_columns], y)
+    method, rows, used = training(model, X[:, :n_columns], y)
+    likelihood, point = method.likelihood(rows, used)
+    blocks = likelihood.curves.baselines[0]._blocks
+    found = []
+    for rows_a_panel in (10, 10**9):
+        monkeypatch.setattr(ratio, "_ROWS_A_PANEL", rows_a_panel)
+        nodes = next(blocks(likelihood.score_at(point, likelihood.strata[0])))[1]
+        assert (nodes is None) == (rows_a_panel > 10)
+        found.append([*likelihood.objective(point - 0.02), likelihood.row_slopes(point)])
+    for quick, slow in zip(*found, strict=True):
+        assert_allclose(quick, slow, atol=1e-9)
 
 
 def test_the_basis_is_a_natural_spline_that_rises():
