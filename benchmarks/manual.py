@@ -20,6 +20,13 @@ def headlines(study):
     return [[*line[2:-2].split(" | "), f"`{study}`"] for line in lines]
 
 
+def senators():
+    lines = (FOLDER / "validation" / "results" / "senators.md").read_text("utf-8").splitlines()
+    starts = ("| Census", "| 1925", "| 1950", "| 1975")
+    header, *rows = (line[2:-2].split(" | ") for line in lines if line.startswith(starts))
+    return table(header, rows)
+
+
 def blocks():
     """The generated parts of each page, by the name in their markers."""
     studies = sorted(path.stem for path in (FOLDER / "validation" / "results").glob("*.md"))
@@ -28,6 +35,7 @@ def blocks():
     speeds = (FOLDER / "speed" / "results" / "headline.md").read_text("utf-8").splitlines()[2:]
     cells = [line[2:-2].split(" | ") for line in speeds if line.startswith("|")]
     return {
+        "length-bias.md": {"senators": senators()},
         "validation.md": {
             "first": table(header, [row for study in FIRST for row in headlines(study)]),
             "others": table(header, [row for study in others for row in headlines(study)]),

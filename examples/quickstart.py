@@ -1,4 +1,4 @@
-"""Survival after age 65 at Channing House, with and without the correction for length bias."""
+"""Two real prevalent cohorts: one whose true answer is known, and one with a covariate."""
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -6,43 +6,36 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from sklbias import DensityRatioRegressor, LBAcceleratedFailureTime, LengthBiasedNPMLE
-from sklbias.datasets import load_channing_house
-from sklbias.inference import summary
+from sklbias import DensityRatioRegressor, LBProportionalHazards, predict_distribution
+from sklbias.datasets import load_channing_house, load_senators
+from sklbias.inference import compare_samplings, mean_interval
 from sklbias.model_selection import EventStratifiedKFold
 from sklbias.plotting import SurvivalCurveDisplay
 
+_, y, truth = load_senators(census="1975-01-01", return_truth=True)
+mean = mean_interval(y, sampling="prevalent")
+print(f"The {len(y)} Canadian senators of 1 January 1975 served {y['time'].mean():.1f} years.")
+print("But a census finds long terms more often than short ones.")
+print(f"Corrected, the mean term is {mean.estimate:.1f} years ({mean.low:.1f} to {mean.high:.1f}).")
+print(f"All who were appointed in the 40 years before served {truth['time'].mean():.1f}.")
+
 X, y = load_channing_house()
-print(f"Channing House: {len(y)} residents, {y['event'].sum()} deaths; times are years after 65.")
+print(f"\nChanning House: {len(y)} residents, {y['event'].sum()} deaths; times are years after 65.")
+print("The log hazard ratio of men, under each assumption about how they were recruited:\n")
+cox = make_pipeline(OneHotEncoder(drop="first"), LBProportionalHazards(sampling="prevalent"))
+print(compare_samplings(cox.fit(X, y), X, y))
 
-print("\nOnly those who lived long enough to move in were seen, which flatters survival:")
-years = [10, 15, 20, 25, 30]
-curves = {}
-for label, sampling in [("uncorrected", "unbiased"), ("corrected", "length-biased")]:
-    model = LengthBiasedNPMLE(sampling=sampling).fit(None, y)
-    curves[label] = [*model.predict_survival_function(None)[0](years), model.mean_]
-rows = [*(f"alive at {65 + year}" for year in years), "mean years left"]
-print(pd.DataFrame(curves, index=rows).round(3))
-
-print("\nDensity ratio model of sex; held-out log-likelihood by link (higher is better):")
+print("\nA search for the link of a density ratio model, and a prognosis from the best:")
 search = GridSearchCV(
-    make_pipeline(OneHotEncoder(drop="first"), DensityRatioRegressor()),
+    make_pipeline(OneHotEncoder(drop="first"), DensityRatioRegressor(sampling="prevalent")),
     {"densityratioregressor__link": ["identity", "sqrt", "log"]},
     cv=EventStratifiedKFold(shuffle=True, random_state=0),
 ).fit(X, y)
-results = search.cv_results_
-for link, score in zip(
-    results["param_densityratioregressor__link"], results["mean_test_score"], strict=True
-):
-    print(f"  {link:<9}{score:.4f}")
-women, men = search.predict(pd.DataFrame({"sex": ["Female", "Male"]}))
-print(f"With the best link, women live {women:.1f} more years on average and men {men:.1f}.")
+people = pd.DataFrame({"sex": ["Female", "Male"]})
+women, men = 65 + predict_distribution(search, people, given=10).quantile(0.5)
+print(f"Of those who reach 75, half of the women reach {women:.1f}, and half of the men {men:.1f}.")
 
-print("\nAccelerated failure time model; the coefficient is the log ratio of times:")
-aft = make_pipeline(OneHotEncoder(drop="first"), LBAcceleratedFailureTime()).fit(X, y)
-print(summary(aft, X, y).round(3))
-
-display = SurvivalCurveDisplay.from_target(y)
+display = SurvivalCurveDisplay.from_target(y, sampling="prevalent")
 display.ax_.set(xlabel="Years since age 65", title="Channing House")
 plt.savefig("quickstart.png", dpi=120, bbox_inches="tight")
 print("\nThe curves are in quickstart.png.")

@@ -13,7 +13,7 @@ from sklbias.estimators import (
     predict_distribution,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DensityRatioRegressor",

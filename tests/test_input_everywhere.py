@@ -36,6 +36,24 @@ CALLS = {
     "goodness_of_fit_test": lambda X, y, u: (
         inference.goodness_of_fit_test(*fitted(X, y), **SEEDED).pvalue
     ),
+    "spline summary": lambda X, y, u: inference.summary(
+        *fitted(X, y, sampling="prevalent")
+    ).to_numpy(),
+    "compare_samplings": lambda X, y, u: (
+        inference.compare_samplings(*fitted(X, y)).drop(columns="median").to_numpy()
+    ),
+    "proportional_hazards_test": lambda X, y, u: inference.proportional_hazards_test(
+        *fitted(X, y)
+    ).to_numpy(),
+    "standardized_survival": lambda X, y, u: limits(
+        inference.standardized_survival(*fitted(X, y), 0, [0, 1], [u])
+    ),
+    "logrank_test": lambda X, y, u: inference.logrank_test(y, np.arange(90) % 2).statistic,
+    "risk_table": lambda X, y, u: inference.risk_table(y, [u, 2 * u]).to_numpy()[:, 1:],
+    "prognosis scores": lambda X, y, u: [
+        score(*fitted(X, y))
+        for score in (metrics.neg_prognosis_brier_score, metrics.prognosis_auc_score)
+    ],
     "rank test": lambda X, y, u: inference.stationarity_test(y).statistic,
     "uniformity test": lambda X, y, u: (
         inference.stationarity_test(y, method="uniformity", **SEEDED).statistic

@@ -2,20 +2,25 @@
 
 import numpy as np
 
-from benchmarks.validation.harness import percent, table
+from benchmarks.validation.harness import judged, percent, span, table
 from benchmarks.validation.studies.stationarity import rounded
 from sklbias import DensityRatioRegressor, LBAcceleratedFailureTime, LBProportionalHazards
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import goodness_of_fit_test
 from sklbias.model_selection import cross_val_check
 
-N_RESAMPLES = 19
+N_RESAMPLES = 2
 TRUNCATED = {"sampling": "left-truncated"}
 RIGHT = {
     "Density ratio": (DensityRatioRegressor, {}, {}),
     "Rank AFT": (LBAcceleratedFailureTime, {}, {"model": "aft"}),
     "Cox": (LBProportionalHazards, {}, {"model": "cox"}),
     "Cox, left-truncated": (LBProportionalHazards, TRUNCATED, {"model": "cox", **TRUNCATED}),
+    "Spline Cox, prevalent": (
+        LBProportionalHazards,
+        {"sampling": "prevalent"},
+        {"model": "cox", "sampling": "prevalent"},
+    ),
 }
 WRONG = {
     "Log link for identity, β = (0, -10)": (
@@ -45,32 +50,43 @@ def check(rng, name, rounding):
         X[:, 1] = np.sqrt((X[:, 1] + 1) / 2) * rng.choice([-1, 1], len(X))
     model = estimator(**parameters).fit(X, y)
     fit = goodness_of_fit_test(model, X, y, n_resamples=N_RESAMPLES, random_state=rng)
-    return cross_val_check(model, X, y).pvalue <= 0.05, fit.pvalue <= 0.05
+    draws = np.resize(fit.null_distribution, N_RESAMPLES)
+    return cross_val_check(model, X, y).pvalue, fit.statistic, *draws
+
+
+def rejections(found):
+    """By each check. The test of fit takes its critical value from all the cohorts' resamples."""
+    return found[:, 0] <= 0.05, found[:, 1] > np.quantile(found[:, 2:], 0.95)
 
 
 def run(runner):
-    sizes = []
+    sizes, shares = [], []
     for name, rounding, count in [
-        ("Density ratio", "exact", 800),
-        ("Density ratio", "nearest month", 800),
-        ("Rank AFT", "nearest month", 1000),
-        ("Cox", "exact", 1000),
+        ("Density ratio", "nearest month", 400),
+        ("Rank AFT", "nearest month", 600),
+        ("Cox", "exact", 600),
         ("Cox, left-truncated", "nearest month", 1000),
+        ("Spline Cox, prevalent", "exact", 400),
     ]:
-        found = runner.replicate("checking", count, check, name, rounding)
-        sizes.append([name, rounding, len(found), *map(percent, found.T)])
+        hits = rejections(runner.replicate("checking", count, check, name, rounding))
+        sizes.append([name, rounding, len(hits[0]), *(judged(each, 3, 7) for each in hits)])
+        shares.append(100 * np.mean(hits, axis=1))
+    runner.headline(
+        "Size at 5% of `cross_val_check`; of `goodness_of_fit_test`",
+        "; ".join(f"{span(each)}%" for each in np.transpose(shares)),
+    )
     powers = []
     for name in WRONG:
-        found = runner.replicate("checking", 100, check, name, "exact")
-        powers.append([name, len(found), *map(percent, found.T)])
+        hits = rejections(runner.replicate("checking", 100, check, name, "exact"))
+        powers.append([name, len(hits[0]), *map(percent, hits)])
     tests = ["Cohorts", "`cross_val_check`", "`goodness_of_fit_test`"]
     return f"""\
 ## Checks of a model
 
 Cohorts of 300 from `make_prevalent_cohort`, 30% censored, with one binary and one continuous
-covariate and, unless stated, β = (0.5, -0.5). Times are in years. Both checks have their default
-folds and groups. `goodness_of_fit_test` has {N_RESAMPLES} resamples a cohort, which keeps its size
-but gives it less power than by default.
+covariate and, unless stated, β = (0.5, -0.5). Times are in years, and the prevalent cohort has a
+hump of onsets. Both checks have their default folds and groups. To save time, the critical value of
+`goodness_of_fit_test` comes from {N_RESAMPLES} resamples of every cohort, pooled.
 
 Size, with the right model:
 
