@@ -25,40 +25,66 @@ class DensityRatioRegressor(SurvivalRegressor):
     and k-arm models of Shen, Ning and Qin (2012); uncensored data give the regression of Diao,
     Ning and Qin (2012).
 
-    Without length bias, mass beyond the end of follow-up is given the link of the last time. That
-    inflates the coefficients if much of the population outlives the study, and ``fit`` then warns.
+    Every method but ``"spline"`` puts masses on the observed times, and gives any mass beyond the
+    end of follow-up the link of the last time. That inflates the coefficients if much of the
+    population outlives the study, and ``fit`` then warns.
 
     Parameters
     ----------
     link : {"identity", "log", "sqrt"}, float, callable or tuple of these, default="identity"
         The function of time. A number is a Box-Cox power. A callable takes an array of times. A
         tuple gives every covariate one coefficient on each link.
-    method : {"full", "conditional", "pairwise", "triplewise"}, default="full"
-        The likelihood. ``"full"`` is the most precise, and covers any data. ``"conditional"``
-        compares arms (the distinct rows of ``X``) by their event times. The last two need
-        uncensored data, of at most 20,000 and 1,000 rows.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-        How subjects came into the cohort.
+    method : {"full", "spline", "conditional", "pairwise", "triplewise"}, default="full"
+        The likelihood. ``"full"`` leaves the baseline free and ``"spline"`` makes it smooth; both
+        take any data and sampling. Choose ``"spline"`` for a hazard or a density, when many outlive
+        the study, or with no follow-up. ``"conditional"`` compares arms (the distinct rows of
+        ``X``) by their event times. The last two need uncensored data, of at most 20,000 and
+        1,000 rows.
+    sampling : str or callable, default="length-biased"
+        How subjects came into the cohort: ``"length-biased"``, ``"trend"``, ``"prevalent"``,
+        ``"left-truncated"``, ``"unbiased"``, or a function that gives the rate of onsets at times
+        before enrolment. The last three methods take ``"length-biased"`` with no incident rows and
+        ``"unbiased"``, and the last two also ``"left-truncated"``.
     alpha : float, default=0.0
-        The ridge penalty: ``alpha / 2`` times the sum of the squared coefficients is taken from
-        the log-likelihood. Each link is scaled to unit variance for this, so the unit of time does
-        not matter; the units of ``X`` do.
+        The strength of the penalty. The ridge part, ``alpha * (1 - l1_ratio) / 2`` times the sum
+        of the squared coefficients, is taken from the *total* log-likelihood. The l1 part,
+        ``alpha * l1_ratio`` times the sum of their absolute values, is taken from its *mean* over
+        the subjects, as in Coxnet. Each link is scaled to unit variance for both, so the unit of
+        time does not matter; the units of ``X`` do.
     tol : float, default=1e-8
         Stop when the gradient for one subject, in the metric of the information, is this small.
     max_iter : int, default=200
         The most Newton steps to take.
+    df : int or "auto", default="auto"
+        The flexibility of the baseline, for ``method="spline"``.
+    l1_ratio : float, default=0.0
+        From 0, a ridge, to 1, a lasso. Above 0 it needs ``method="full"`` or ``"spline"``.
+    strata : str, int or list of these, optional
+        Names or positions of columns of ``X`` whose levels get their own baselines, and no
+        coefficients. All strata share the coefficients and the rate of onsets.
+    verbose : bool, default=False
+        Show the progress of ``"pairwise"`` and ``"triplewise"``, which can take long.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,), or (n_links, n_features) for a tuple
         In the units of ``X`` and of the link. If ``X`` is rank deficient, those of least norm.
+        Columns that name strata are left out.
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
-    probabilities_ : ndarray of shape (n_times,)
+    probabilities_ : ndarray of shape (n_times,), or (n_strata, n_times) with strata
         The population masses on them at ``X = 0``; the last includes any mass left beyond it.
+        Not for ``method="spline"``.
     log_likelihood_ : float
         The full log-likelihood at the estimate, without the penalty; the conditional one if that
-        is the method.
+        is the method. Where the sampling models the entries, it includes their log rates.
+    strata_ : ndarray of str
+        The labels of the strata, if there are any.
+    df_ : int
+        The flexibility that ``method="spline"`` used.
+    onset_growth_ : float
+        Under ``sampling="trend"``, the rate at which onsets grew, for one unit of time.
+    method_ : str
     n_iter_ : int
 
     Examples
@@ -117,7 +143,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         Returns
         -------
         ndarray of shape (n_samples,)
-            The papers' ``alpha_u``, which is 0 at ``X = 0``.
+            The papers' ``alpha_u``, which is 0 at ``X = 0`` in each stratum.
         """
         check_is_fitted(self)
         method: Any = self._method

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,8 +11,10 @@ from sklearn.preprocessing import OneHotEncoder
 
 from sklbias import DensityRatioRegressor, LengthBiasedNPMLE, make_target
 from sklbias.datasets import load_channing_house, load_leukemia, make_prevalent_cohort
-from sklbias.inference import summary
+from sklbias.inference import summary, survival_prediction_interval
 from sklbias.numerics import _panels
+from sklbias.numerics._series_sums import Series
+from sklbias.solvers._density_ratio import summation
 from tests import twins
 from tests.cohorts import SAMPLINGS, tied_cohort
 
@@ -227,3 +231,63 @@ def test_a_level_with_no_events_has_no_finite_coefficient(sampling, seed):
     level = np.isin(np.arange(300), np.flatnonzero(~y["event"])[:4])
     with pytest.warns(ConvergenceWarning, match="alpha > 0"):
         DensityRatioRegressor(sampling=sampling).fit(np.c_[X, level], y)
+
+
+@pytest.mark.filterwarnings("ignore:The risk set", "ignore:About")
+@pytest.mark.parametrize("sampling", [*SAMPLINGS, "prevalent"])
+def test_series_do_not_change_the_fit(sampling, monkeypatch):
+    X, y = make_prevalent_cohort(3500, censoring=0.5, sampling=sampling, random_state=0)
+    model = DensityRatioRegressor(sampling=sampling)
+    monkeypatch.setattr(Series, "table_size", lambda *_: 0)
+    coef, likelihood = model.fit(X, y).coef_, model.log_likelihood_
+    monkeypatch.setattr(summation, "_FEWEST_FOR_SERIES", np.inf)
+    assert_allclose(coef, model.fit(X, y).coef_, atol=1e-7)
+    assert likelihood == pytest.approx(model.log_likelihood_, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:About", "ignore:.*risk set")
+def test_a_late_entrant_of_very_high_risk_cancels_nothing():
+    rng = np.random.default_rng(13)
+    x, age = rng.lognormal(0, 1.5, 300), rng.uniform(40, 70, 300)
+    left = rng.exponential(20 * np.exp(-0.3 * x)) + 0.003
+    y = make_target(entry=age, follow_up=np.minimum(left, 10), event=left <= 10)
+    model = DensityRatioRegressor(sampling="left-truncated").fit(x[:, None], y)
+    times = twins.support_of(y, "left-truncated")[0]
+
+    def direct(coef):
+        masses = np.exp(model._log_masses + np.outer(x * coef - x.mean() * model.coef_, times - 40))
+        return twins.log_likelihood(masses, y, "left-truncated")
+
+    assert direct(model.coef_) == pytest.approx(model.log_likelihood_, abs=1e-6)
+    assert direct(model.coef_ + 1e-8) == pytest.approx(direct(model.coef_ - 1e-8), abs=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:.*risk set")
+def test_an_early_death_in_a_risk_set_of_one_changes_nothing_after_it():
+    X, y = make_prevalent_cohort(150, random_state=0)
+    y = make_target(time=y["time"] + 5, event=y["event"], entry=y["entry"] + 5)
+    early = np.r_[X, X[:1]], np.r_[y, make_target(time=[1.0], event=[True], entry=[0.5])]
+    found = []
+    for rows, target in ((X, y), early):
+        model = DensityRatioRegressor(sampling="left-truncated").fit(rows, target)
+        curve = survival_prediction_interval(model, rows, target, X[:1], [6.5, 8], given=5.5)
+        found.append(np.r_[model.coef_, curve.estimate[0], curve.low[0], curve.high[0]])
+    assert_allclose(*found, rtol=1e-5)
+
+
+def test_rounding_is_warned_of_only_where_it_moves_a_coefficient():
+    """Against the fit to the exact times, rounding outwards moves this one by about one error."""
+    X, y = make_prevalent_cohort(4000, coef=(1, -0.5), link="log", random_state=0)
+    step, model = np.median(y["time"]) / 10, DensityRatioRegressor("log")
+    exact = summary(model.fit(X, y), X, y)
+
+    def shift(down, up):
+        entry, time = down(y["entry"] / step), np.maximum(up(y["time"] / step), 1)
+        model.fit(X, make_target(time=time * step, event=y["event"], entry=entry * step))
+        return np.max(np.abs(model.coef_ - exact["coef"]) / exact["std_error"])
+
+    with pytest.warns(UserWarning, match='rounded up, and the entries down.*method="spline"'):
+        assert shift(np.floor, np.ceil) > 0.6
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert shift(np.round, np.round) < 0.3

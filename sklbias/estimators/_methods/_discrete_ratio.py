@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,7 @@ from sklbias.distributions._tilted import TiltedDistributions
 from sklbias.estimators._methods._base import Method
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._density_ratio.diagnosis import diagnose, share_beyond, warn_of_unseen_tail
+from sklbias.solvers._density_ratio.diagnosis import diagnose, share_beyond, warn_of_bias
 from sklbias.solvers._density_ratio.full import DensityRatioFit
 from sklbias.solvers._density_ratio.problem import Problem, make_problem
 
@@ -31,6 +31,8 @@ class DiscreteRatio(Method):
     """
 
     takes_strata = True
+    #: Whether the coefficients are estimated together with the baselines.
+    fits_baselines: ClassVar[bool] = True
 
     @abstractmethod
     def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
@@ -80,8 +82,7 @@ class DiscreteRatio(Method):
             np.add.at(probabilities[code], positions, softmax(at_zero[points]))
         model._bounds = np.r_[0, np.cumsum(sizes)]
         model.probabilities_ = probabilities if hasattr(model, "strata_") else probabilities[0]
-        if coef.any():
-            warn_of_unseen_tail(problem, fit)
+        warn_of_bias(problem, fit, fits_baselines=self.fits_baselines)
         return fit.sampling
 
     def upgrade(self) -> None:

@@ -38,6 +38,7 @@ class CompositeRatio(DiscreteRatio):
     """The pairwise and triple-wise likelihoods of Diao, Ning and Qin."""
 
     need = RISK_SETS
+    fits_baselines = False
 
     def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
         method, verbose = self.model.method, bool(self.model.verbose)

@@ -8,8 +8,9 @@ from scipy.special import softmax
 from sklbias._warnings import is_refitting, warn
 from sklbias.solvers._density_ratio.full import DensityRatioFit
 from sklbias.solvers._density_ratio.problem import Problem
+from sklbias.solvers._density_ratio.rounding import warn_of_rounding
 from sklbias.solvers._density_ratio.support import Stratum
-from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.fit import fit_npmle, is_survey
 
 
 def diagnose(fit: DensityRatioFit, problem: Problem) -> str:
@@ -56,14 +57,50 @@ def share_beyond(stratum: Stratum, fit: DensityRatioFit) -> float:
     return float(censored / (events + censored)) if later <= 1.5 * now else 0.0
 
 
-def warn_of_unseen_tail(problem: Problem, fit: DensityRatioFit) -> None:
-    """Warn if so many outlive the last time that the link given to them matters."""
+def warn_of_bias(problem: Problem, fit: DensityRatioFit, *, fits_baselines: bool) -> None:
+    """Warn of whatever in these rows makes the discrete model's numbers misleading.
+
+    ``fits_baselines`` says that the coefficients were estimated together with them.
+    """
+    if is_refitting():
+        return
+    if is_survey(problem.cohort):
+        warn(
+            "y has no follow-up: entry equals time in every row. The discrete baseline then puts "
+            "far too much mass on the shortest times, so that every predicted curve is too low, "
+            'though the coefficients stand. Use method="spline".'
+        )
+    cohort = problem.cohort
+    # Roughly, a censored row is worth a third of an event, and each slope has the variance 2 / n.
+    size = cohort.event_counts.sum() + cohort.censored_counts.sum() / 3
+    strength = float(np.linalg.norm(fit.slopes) * np.sqrt(size / 2)) if problem.n_slopes else 0.0
+    if fit.slopes.any():
+        _warn_of_unseen_tail(problem, fit, strength)
+    if fit.converged and strength:
+        warn_of_rounding(problem, fit.slopes, strength)
+        if fits_baselines:
+            _warn_of_small_strata(len(problem.strata), size, strength)
+
+
+def _warn_of_small_strata(n_strata: int, size: float, strength: float) -> None:
+    inflation = 2 * (n_strata - 1) / size
+    if n_strata >= 5 and (inflation > 0.25 or inflation * strength > 0.6):
+        warn(
+            f"These {n_strata:,} strata have too few events each for their own baselines, which "
+            f"inflates the coefficients by perhaps {min(inflation, 1):.0%}. Merge strata, or use "
+            'method="pairwise" (for uncensored data) or LBProportionalHazards, from whose '
+            "equations the baselines cancel."
+        )
+
+
+def _warn_of_unseen_tail(problem: Problem, fit: DensityRatioFit, strength: float) -> None:
     # With few events, a censored last row leaves much mass beyond it by chance.
-    if is_refitting() or problem.cohort.event_counts.sum() < 30:
+    if problem.cohort.event_counts.sum() < 30:
         return
     weights = [stratum.cohort.weight.sum() for stratum in problem.strata]
     beyond = np.average([_outliving(stratum, fit) for stratum in problem.strata], weights=weights)
-    if beyond >= 0.1:
+    # The coefficients grow by about twice that share.
+    if beyond >= 0.1 or (beyond >= 0.02 and 2 * beyond * strength > 1):
         last = f", {problem.times[-1]:g}" if len(problem.strata) == 1 else " of its stratum"
         warn(
             f"About {beyond:.0%} of the population outlives the last time{last}. The density ratio "

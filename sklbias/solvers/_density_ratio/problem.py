@@ -107,9 +107,10 @@ class Problem:
         pairs = zip(self.strata, effects, strict=True)
         return np.concatenate([self.link[stratum.points] @ effect for stratum, effect in pairs])
 
-    def take(self, rows: Array) -> "Problem":
-        """The problem of some rows, with the same penalty on each subject."""
-        codes, cohort = np.empty(len(self.cohort), dtype=np.intp), self.cohort.take(rows)
+    def take(self, rows: Array, cohort: Cohort | None = None) -> "Problem":
+        """The problem of some rows, or of a ``cohort`` in their place, at the same penalty each."""
+        codes = np.empty(len(self.cohort), dtype=np.intp)
+        cohort = self.cohort.take(rows) if cohort is None else cohort
         for stratum in self.strata:
             codes[stratum.rows] = stratum.code
         alpha = self.alpha * cohort.weight.sum() / self.cohort.weight.sum()
