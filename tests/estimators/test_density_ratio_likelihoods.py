@@ -67,6 +67,31 @@ def test_a_share_of_the_triples_gives_nearly_the_same_errors(monkeypatch):
     assert_allclose(found["std_error"], expected["std_error"], rtol=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:Times are recorded")
+@pytest.mark.parametrize(
+    ("method", "sampling"), [("pairwise", "left-truncated"), ("triplewise", "length-biased")]
+)
+def test_rows_that_are_alike_are_summed_as_one(method, sampling, monkeypatch):
+    X, y = make_prevalent_cohort(110, coef=[0.5], censoring=0, random_state=0)
+    y = make_target(time=np.ceil(y["time"]), event=y["event"], entry=np.floor(y["entry"]))
+    X, clusters, found = np.c_[X, np.arange(110) % 2], np.arange(110) // 2, []
+    model = DensityRatioRegressor(method=method, sampling=sampling, strata=1)
+    for fewest in (0, np.inf):
+        monkeypatch.setattr(composite, "_FEWEST_TO_MERGE", fewest)
+        found.append(summary(model.fit(X, y), X, y, clusters=clusters)[["coef", "std_error"]])
+    assert_allclose(*found, rtol=1e-6)
+
+
+def test_many_rows_of_few_kinds_are_within_the_limit_of_the_triples():
+    X, y = make_prevalent_cohort(3000, coef=[0.5], censoring=0, sampling="unbiased", random_state=0)
+    y, model = (
+        np.round(y["time"] * 2) / 2,
+        DensityRatioRegressor("identity", "triplewise", "unbiased"),
+    )
+    found = summary(model.fit(X, y), X, y).iloc[0]
+    assert abs(found["coef"] - 0.5) < 3 * found["std_error"] < 0.15
+
+
 @pytest.mark.parametrize("method", SIZES)
 def test_a_long_fit_says_so_or_shows_its_progress(method, monkeypatch, capsys):
     monkeypatch.setattr(composite, "_MANY_TUPLES", 100)

@@ -183,6 +183,7 @@ def test_mass_censored_after_the_window_of_entries_lies_beyond_the_last_time():
         ("triplewise", "unbiased", 0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Times are recorded", "ignore:.*are not identified")
 def test_a_shifted_copy_in_its_own_stratum_changes_nothing(method, sampling, censoring):
     X, y = tied_cohort(45, seed=2, censoring=censoring)
     X = X[:, :1] if method == "conditional" else X

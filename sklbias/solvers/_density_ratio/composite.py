@@ -7,8 +7,10 @@ Under left truncation an assignment is possible only if it leaves every row aliv
 
 from dataclasses import dataclass, replace
 from math import comb
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
@@ -17,6 +19,7 @@ from sklbias.numerics._newton import Maximum, maximize
 from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
 from sklbias.solvers._density_ratio.pairs import Pairs
 from sklbias.solvers._density_ratio.problem import Problem
+from sklbias.solvers._density_ratio.support import Stratum
 from sklbias.solvers._density_ratio.triples import Triples
 from sklbias.solvers._density_ratio.tuples import Progress, Tuples
 
@@ -24,26 +27,35 @@ MOST_ROWS = {"pairwise": 20_000, "triplewise": 1_000}
 _KINDS: dict[str, type[Tuples]] = {"pairwise": Pairs, "triplewise": Triples}
 # This many tuples take several seconds.
 _MANY_TUPLES = 10**8
+_FEWEST_TO_MERGE = 100
 
 
 @dataclass(frozen=True)
 class Composite:
-    """The sums of the strata, each scaled to grow in proportion to its subjects, less a ridge."""
+    """The sums of the strata, each scaled to grow in proportion to its subjects, less a ridge.
+
+    Rows that are alike may be summed as one: ``places`` has each row's number in its part.
+    """
 
     parts: list[Tuples]
+    places: list[Array]
     scales: list[float]
     penalty: Array
 
     @classmethod
     def of(cls, problem: Problem, method: str) -> "Composite":
-        kind, parts, scales = _KINDS[method], [], []
+        kind, parts, places, scales = _KINDS[method], [], [], []
         for stratum in problem.strata:
             rows, weight = stratum.rows, stratum.cohort.weight
-            X, link = problem.design.matrix[rows], problem.link[problem.reached[rows]].T
-            parts.append(kind(X, link, weight, stratum.reached, stratum.entered))
+            first, place = _merge(problem.X[rows], stratum)
+            X, link = problem.design.matrix[rows][first], problem.link[problem.reached[rows][first]]
+            entered = None if stratum.entered is None else stratum.entered[first]
+            merged = np.bincount(place, weight)
+            parts.append(kind(X, link.T, merged, stratum.reached[first], entered))
+            places.append(place)
             partners = weight.sum() ** (kind.size - 1) / (kind.size - 1)
             scales.append(1 / partners / problem.cohort.weight.sum())
-        return cls(parts, scales, problem.penalty)
+        return cls(parts, places, scales, problem.penalty)
 
     @property
     def n_tuples(self) -> int:
@@ -69,6 +81,20 @@ class Composite:
                 return self.derivatives(slopes, bar.update)
 
         return maximize(shown, start, tol=tol, max_iter=max_iter)
+
+
+def _merge(X: Any, stratum: Stratum) -> tuple[Array, Array]:
+    """One row of each kind, and the kind of each row, where that saves much and changes nothing."""
+    weight = stratum.cohort.weight
+    is_tied = len(weight) > max(_FEWEST_TO_MERGE, 2 * len(stratum.cohort.unique_times))
+    if is_tied and np.all(weight % 1 == 0):
+        entered = [] if stratum.entered is None else [stratum.entered]
+        keys = np.column_stack(
+            [X.toarray() if sparse.issparse(X) else X, stratum.reached, *entered]
+        )
+        _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        return first, place.ravel()
+    return np.arange(len(weight)), np.arange(len(weight))
 
 
 def fit_composite(

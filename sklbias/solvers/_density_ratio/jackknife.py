@@ -58,7 +58,8 @@ class Jackknife:
         if by_subject:
             numbers = np.arange(len(weight))
             order = np.concatenate([numbers[stratum.rows] for stratum in problem.strata])
-            self.influence = moved[np.argsort(order)]
+            by_row = [own[place] for own, place in zip(moves, composite.places, strict=True)]
+            self.influence = np.concatenate(by_row)[np.argsort(order)]
 
 
 def _one_step(information: Array, scores: Array, own: Array | float) -> Array:

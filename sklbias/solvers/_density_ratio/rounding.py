@@ -40,19 +40,21 @@ def warn_of_rounding(problem: Problem, slopes: Array, strength: float) -> None:
     if shift > _HARMFUL:
         advice = 'Use method="spline".'
         if to_time:
+            times_go, entries_go = ("down" if each > 0 else "up" for each in (to_time, to_entry))
             advice = (
-                f"They seem to be rounded up, and the entries {'down' if to_entry > 0 else 'too'}: "
-                f"add {to_time:g} to each time and {to_entry:g} to each entry, to record the middle "
-                'of its step, and use method="spline".'
+                f"They seem to be rounded {times_go}, and the entries {entries_go}: "
+                f"add {to_time:g} to each time and {to_entry:g} to each entry, to record the "
+                'middle of its step, and use method="spline".'
             )
         warn(
             f"Times are recorded in steps of {step:g}. That is coarse enough to move a coefficient "
-            f"by about {shift:.1f} standard errors, so that its interval covers too seldom. {advice}"
+            f"by about {shift:.1f} standard errors, so that its interval covers too seldom. "
+            + advice
         )
 
 
 def _to_middle(cohort: Cohort, step: float) -> tuple[float, float]:
-    """What takes times and entries to the middle of their steps, if the entries show a direction."""
+    """What takes times and entries to the middle of their steps, if entries show a direction."""
     if cohort.entry is None:
         return 0.0, 0.0
     prevalent = cohort.weight if cohort.incident is None else cohort.weight * ~cohort.incident
@@ -66,14 +68,21 @@ def _to_middle(cohort: Cohort, step: float) -> tuple[float, float]:
     # Rounding outwards leaves half as many with one step of follow-up as with two, and none with 0.
     if followed[0] == 0 and followed[1] < followed[2] - 2 * np.sqrt(followed[1] + followed[2]):
         return -step / 2, step / 2
-    return (-step / 2, -step / 2) if entered[0] == 0 and entered[1] >= 20 else (0.0, 0.0)
+    if entered[0] == 0 and entered[1] >= 20:
+        return -step / 2, -step / 2
+    # Entries of 0 stand for half a step if rounded to the nearest, and for a whole one if down.
+    # Far more than that are people who were followed from onset.
+    excess = entered[0] - 0.6 * entered[1]
+    if excess > 3 * np.sqrt(entered[0] + 0.36 * entered[1]) and entered[0] < 1.5 * entered[1]:
+        return (step / 2, step / 2) if followed[0] else (-step / 2, step / 2)
+    return 0.0, 0.0
 
 
 def _shift(problem: Problem, slopes: Array, step: float, to_time: float, to_entry: float) -> float:
     """The largest move of a coefficient, in standard errors, when the rounding is allowed for."""
     whole, coef = problem.cohort, problem.to_coef @ slopes
     rows = np.arange(0, len(whole), -(-len(whole) // _MOST_ROWS))
-    recorded = problem.take(rows)
+    recorded = problem if len(rows) == len(whole) else problem.take(rows)
 
     # Half of those who are censored in a step are seen through it, and half are not.
     censored = rows[~whole.event[rows]]
@@ -86,8 +95,9 @@ def _shift(problem: Problem, slopes: Array, step: float, to_time: float, to_entr
     cohort = replace(cohort, time=time, entry=entry, weight=weight)
     mended = problem.take(doubled[cohort.informative], cohort.take(cohort.informative))
 
+    tol = 0.05 / whole.weight.sum() ** 0.5  # a twentieth of a standard error
     before, after = (
-        fit_full(each, tol=1e-4, max_iter=30, slopes=each.from_coef @ coef)
+        fit_full(each, tol=min(tol, 2e-3), max_iter=30, slopes=each.from_coef @ coef)
         for each in (recorded, mended)
     )
     if not (before.converged and after.converged):
