@@ -18,11 +18,16 @@ def search(rng, link, size):
 
 
 def run(runner):
-    rows = []
-    for size in (3, 2, 0.5):
-        results = [runner.replicate("link choice", 40, search, link, size) for link in LINKS]
+    rows, shares = [], []
+    for size in (2, 0.5):
+        results = [runner.replicate("link choice", 20, search, link, size) for link in LINKS]
         found = [f"{each[:, 0].sum():.0f} of {len(each)}" for each in results]
         rows.append([f"{size}, -{size}", *found, f"{np.sum(results, axis=(0, 1))[1]:.0f}"])
+        shares.append(np.mean(results, axis=(0, 1))[0])
+    runner.headline(
+        "A grid search finds the true link, 400 rows",
+        f"In {shares[0]:.0%} of cohorts with coefficients of ±2, and {shares[1]:.0%} with ±0.5",
+    )
     return f"""\
 ## Choosing the link
 

@@ -1,27 +1,43 @@
-"""The density ratio model with censoring and a continuous covariate."""
+"""The density ratio model with censoring and a continuous covariate, under each sampling."""
 
 import numpy as np
 
-from benchmarks.validation.harness import mean, percent, spread, table
+from benchmarks.validation.harness import judged, mean, span, table
 from sklbias import DensityRatioRegressor, make_target
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import summary, survival_prediction_interval
 
-ROW, TIME = [[1, 0.0]], 1.5
+N, ROW, TIME = 400, [[1, 0.0]], 1.7
+# The sampling, the share of incident rows, the number of strata, and the replications.
+DESIGNS = [
+    ("length-biased", 0.0, 1, 200),
+    ("left-truncated", 0.0, 1, 200),
+    ("unbiased", 0.0, 1, 200),
+    ("trend", 0.0, 1, 300),
+    ("prevalent", 0.0, 1, 300),
+    ("prevalent", 0.3, 1, 300),
+    ("length-biased", 0.0, 3, 300),
+    ("left-truncated", 0.0, 3, 300),
+    ("prevalent", 0.0, 3, 300),
+]
 
 
-def coverage(rng, sampling):
-    X, y, truth = make_prevalent_cohort(
-        300, censoring=0.35, sampling=sampling, random_state=rng, return_truth=True
-    )
-    model = DensityRatioRegressor(sampling=sampling).fit(X, y)
-    fit, curve = summary(model, X, y), survival_prediction_interval(model, X, y, ROW, [TIME])
+def coverage(rng, sampling, incident, n_strata):
+    """The error, standard error and cover of each coefficient, and of the curve."""
+    options = {"censoring": 0.5, "sampling": sampling, "incident": incident, "return_truth": True}
+    X, y, truth = make_prevalent_cohort(N, random_state=rng, **options)
+    model, row = DensityRatioRegressor(sampling=sampling), ROW
+    if n_strata > 1:
+        # Moving a covariate's origin gives the stratum another baseline, and no other coefficients.
+        stratum = rng.integers(n_strata, size=N)
+        X, row = np.c_[X + np.outer(stratum, [0.0, 2.0]), stratum], np.c_[ROW, 0]
+        model.set_params(strata=2)
+    fit = summary(model.fit(X, y), X, y)
+    curve = survival_prediction_interval(model, X, y, row, [TIME])
     true = np.r_[truth.coef, truth.survival(ROW, [TIME])[0]]
-    covered = (np.r_[fit.ci_low, curve.low[0]] <= true) & (
-        true <= np.r_[fit.ci_high, curve.high[0]]
-    )
+    low, high = np.r_[fit.ci_low, curve.low[0]], np.r_[fit.ci_high, curve.high[0]]
     error = np.r_[fit["coef"], curve.estimate[0]] - true
-    return np.c_[error, np.r_[fit.std_error, curve.std_error[0]], covered]
+    return np.c_[error, np.r_[fit.std_error, curve.std_error[0]], (low <= true) & (true <= high)]
 
 
 def study_ends(rng, share):
@@ -33,29 +49,45 @@ def study_ends(rng, share):
 
 
 def run(runner):
-    rows = []
-    for sampling in ("length-biased", "left-truncated", "unbiased"):
-        results = runner.replicate("open cases", 1000, coverage, sampling)
-        for k, name in enumerate(["β, binary", "β, continuous", f"S({TIME}) at x = (1, 0)"]):
-            error, std_error, covered = results[:, k].T
-            cells = mean(error), spread(error), f"{std_error.mean():.3f}", percent(covered)
-            rows.append([sampling, name, *cells])
+    rows, covered = [], {1: [], 3: []}
+    for sampling, incident, n_strata, count in DESIGNS:
+        results = runner.replicate("open cases", count, coverage, sampling, incident, n_strata)
+        error, std_error, hits = results.transpose(2, 0, 1)
+        deviation, both = error.std(axis=0, ddof=1), (hits[:, :2].ravel(), hits[:, 2])
+        ratios = error.mean(axis=0) / deviation, std_error.mean(axis=0) / deviation
+        cells = [", ".join(f"{value:.2f}" for value in each) for each in ratios]
+        cells += [judged(both[0], 93, 97), judged(both[1], 92, 97)]
+        rows.append([sampling, f"{incident:.0%}", n_strata, len(results), *cells])
+        covered[n_strata].append(
+            [*(100 * each.mean() for each in both), str(cells).count("missed")]
+        )
+    for n_strata, what in ((1, "under each sampling"), (3, "with three strata")):
+        coefficients, curves, missed = np.transpose(covered[n_strata])
+        runner.headline(
+            f'Density ratio `"full"` {what}, {N} rows, half censored',
+            f"Intervals cover {span(coefficients)}% for coefficients, {span(curves)}% for survival"
+            + (f"; {missed.sum():.0f} of {2 * len(missed)} figures miss" if missed.any() else ""),
+        )
     ends = [
-        [f"{share:.0%}", mean(runner.replicate("study ends", 10, study_ends, share))]
+        [f"{share:.0%}", mean(runner.replicate("study ends", 6, study_ends, share))]
         for share in (0.01, 0.1, 0.3)
     ]
+    header = ["Sampling", "Incident", "Strata", "Cohorts", "Bias / SD", "Standard error / SD"]
     return f"""\
 ## The density ratio model with censoring and a continuous covariate
 
-Both papers leave this case open. {runner.count(1000):,} cohorts of 300 rows from
-`make_prevalent_cohort`, 35% censored, with true coefficients 0.5 and -0.5 and Wald intervals.
+Both papers leave this case open. Cohorts of {N} rows from `make_prevalent_cohort`, half censored,
+fitted by `method="full"`. Onsets grow under `"trend"` and have a hump under `"prevalent"`. A cell
+of three is for a binary covariate's coefficient of 0.5, a continuous one's of -0.5, and survival to
+{TIME}, about the median, at x = (1, 0). The two coefficients' 95% intervals are counted together,
+and should cover 93 to 97%; that of survival 92 to 97%.
 
-{table(["Sampling", "Of", "Bias", "SD", "Mean standard error", "Coverage"], rows)}
+{table([*header, "Coefficients covered", "Survival covered"], rows)}
 
 Without length bias, nothing is known of the times beyond the end of follow-up, and the fit gives
 that mass the link of the last time. If much of the population outlives the study, this inflates
-the coefficients, and `fit` warns from 10% on. With 20,000 rows, all censored at one time, and a
-true coefficient of 0.5:
+the coefficients; `fit` then warns, and names `method="spline"`. With 20,000 rows, all censored at
+one time, and a true coefficient of 0.5:
 
 {table(["Outlive the study", "Mean estimate"], ends)}
 """
