@@ -39,7 +39,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         take any data and sampling. Choose ``"spline"`` for a hazard or a density, when many outlive
         the study, or with no follow-up. ``"conditional"`` compares arms (the distinct rows of
         ``X``) by their event times. The last two need uncensored data, of at most 20,000 and
-        1,000 rows.
+        1,000 rows; where times are heavily tied, rows that are alike count as one.
     sampling : str or callable, default="length-biased"
         How subjects came into the cohort: ``"length-biased"``, ``"trend"``, ``"prevalent"``,
         ``"left-truncated"``, ``"unbiased"``, or a function that gives the rate of onsets at times
