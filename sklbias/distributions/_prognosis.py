@@ -27,10 +27,10 @@ class Prognosis:
 
     def unanswered(self) -> Array:
         """Which rows start where the fit says nothing."""
-        if self.start is None or self.predicted.smooth:
+        if self.start is None:
             return np.zeros(len(self.predicted), dtype=bool)
         end = self.predicted.end()
-        return self.start >= end - 1e-12 * np.abs(end)
+        return self.start >= end * np.where(end > 0, 1 - 1e-12, 1 + 1e-12)
 
     def cumulative_hazard(self, times: Array) -> Array:
         if self.start is None:

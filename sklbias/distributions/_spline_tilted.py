@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
+from sklbias.distributions._base import Distributions
 from sklbias.distributions._smooth import SmoothDistributions
 
 NODES, WEIGHTS = (leggauss(4)[0] + 1) / 2, leggauss(4)[1] / 2
@@ -62,6 +63,13 @@ class TiltedSplineDistributions(SmoothDistributions):
 
     def mean_residual_life(self, times: Array) -> Array:
         return self.life_after(times)
+
+    def life_between(self, start: Array, stop: Array) -> Array:
+        # Two residual lives cost a hundredth as much as integrating the curve.
+        return Distributions.life_between(self, start, stop)
+
+    def end(self) -> Array:
+        return np.full(len(self), np.exp(self.edges[-1]))
 
 
 @dataclass(frozen=True, eq=False)

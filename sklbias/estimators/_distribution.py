@@ -87,11 +87,16 @@ class PredictedDistribution:
         self._predicted, self._prognosis = distributions, distributions.given(given)
         self._unanswered = np.flatnonzero(self._prognosis.unanswered())
         if given is not None and len(rows := self._unanswered):
+            mend = (
+                "That is far past the data: check that given is in the unit of the times."
+                if distributions.smooth
+                else 'A smooth model extrapolates: method="spline", or LengthBiasedSpline.'
+            )
             warn(
                 f"The model cannot answer for {len(rows):,} of the {len(given):,} rows, the first "
                 f"at positions {rows[:5].tolist()}, and their results are NaN: given is "
                 f"{given[rows[0]]:g}, and that row's curve ends at {distributions.end()[rows[0]]:g}"
-                '. A smooth model extrapolates: method="spline", or LengthBiasedSpline.'
+                f". {mend}"
             )
 
     def __len__(self) -> int:
@@ -113,11 +118,11 @@ class PredictedDistribution:
 
     def hazard(self, times: Any) -> Array:
         """Return the rate of events among those alive, 0 before ``given``. Steps have none."""
-        return self._prognosis.hazard(self._times(times))
+        return self._answered(self._prognosis.hazard(self._times(times)))
 
     def density(self, times: Any) -> Array:
         """Return the density, 0 before ``given``. Step curves have none."""
-        return self._prognosis.density(self._times(times))
+        return self._answered(self._prognosis.density(self._times(times)))
 
     def mean_residual_life(self, times: Any) -> Array:
         """Return ``E(T - t | T > t)``, which is 0 from the last time of a step curve on."""

@@ -12,7 +12,6 @@ from sklbias.distributions._parametric import ParametricDistributions
 from sklbias.distributions._proportional import ProportionalDistributions
 from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.distributions._smooth import SmoothDistributions
-from sklbias.distributions._smooth_lives import tabulated_lives
 from sklbias.distributions._steps import search
 from sklbias.distributions._stratified import by_stratum
 from sklbias.distributions._tilted import TiltedDistributions
@@ -167,19 +166,6 @@ def test_a_stratum_without_events_stays_alive():
     assert_array_equal(given.survival(np.array([2.0, 5])), 1)
     assert_array_equal(given.mean(), 3)
     assert_array_equal(given.quantile(np.array([0.5])), np.inf)
-
-
-@pytest.mark.parametrize("scale", [0.1, 0.7, 2.0])
-def test_tabulated_lives_equal_the_closed_form(scale):
-    rng = np.random.default_rng(0)
-    scores, times = rng.normal(size=2500) * scale, rng.exponential(size=(2500, 1))
-    times[:30], times[30], times[31] = 0, 1e-9, -1
-
-    def family(location):
-        return ParametricDistributions(ERROR_LAWS["weibull"], location, scale)
-
-    expected = family(scores).life_after(times)
-    assert_allclose(tabulated_lives(family, scores, scale / 2, times), expected, rtol=2e-5)
 
 
 @pytest.mark.parametrize("side", ["left", "right"])

@@ -121,6 +121,15 @@ def test_it_says_what_it_cannot_answer():
         assert_array_equal(predicted.mean(9), [4, np.nan])
 
 
+def test_a_smooth_model_says_where_its_curve_ends():
+    model = DensityRatioRegressor(method="spline", df=2).fit(X, Y)
+    with pytest.warns(UserWarning, match=r"cannot answer for 1 of the 2 rows.*unit of the times"):
+        predicted = predict_distribution(model, X[:2], given=[1, 365])
+    for ask in (predicted.survival, predicted.hazard, predicted.density, predicted.mean):
+        assert_array_equal(np.isnan(ask(366)).ravel(), [False, True])
+    assert_allclose(predicted.mean(366), predicted.mean())
+
+
 def test_refusals():
     frame = pd.DataFrame(X, columns=["a", "b"])
     model = LBProportionalHazards().fit(frame, Y)

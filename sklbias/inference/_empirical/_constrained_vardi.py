@@ -111,6 +111,19 @@ class VardiLikelihood:
         """The variance of :meth:`residual_life` at each time."""
         return self._information.residual_life_variances(self._passed(times))
 
+    def one_more_event(self) -> tuple[float, float]:
+        """The first event time, and the share of the population that another there would take.
+
+        Early events weigh most, and most cohorts have fewer than their share, so the information
+        overstates the precision. It matters where the rate is fitted; otherwise the share is 0.
+        """
+        table, first = self._table, self._first
+        later = first + np.flatnonzero(table.events[first:])
+        if not self._information.recruitment.fits_rate or len(later) == 0:
+            return self._start, 0.0
+        mass = min(table.events[later[0]], 1) / table.cost[later[0]]
+        return float(self._times[later[0]]), float(mass / (mass + table.masses[first:].sum()))
+
     def _passed(self, times: Array) -> Array:
         return np.maximum(count_up_to(self._steps, times), self._first)
 

@@ -46,8 +46,9 @@ def survival_interval(
     confidence_level : float, default=0.95
     method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
         ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
-        ``"normal"`` is symmetric in the log of survival, as R's ``survfit`` is. Use it for a whole
-        curve of a large cohort: all the times together cost about as much as the fit.
+        ``"normal"`` is symmetric in ``log S`` for a product-limit curve, as R's ``survfit`` is, and
+        in ``log(-log S)`` with a model of entry. Use it for a whole curve of a large cohort: all
+        the times together cost about as much as the fit.
         With no follow-up, the curve is :class:`~sklbias.LengthBiasedSpline`'s, and ``"auto"`` is
         ``"normal"``.
     null_value : float or array-like of shape (n_times,), optional

@@ -43,7 +43,8 @@ def mean_interval(
     confidence_level : float, default=0.95
     method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
         ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
-        ``"normal"`` is the estimate plus or minus some standard errors, as for R's ``rmean``.
+        ``"normal"`` is the estimate plus or minus some standard errors, as for R's ``rmean``; with
+        a ``horizon``, it is symmetric in the log of the time lost, ``horizon - mean``.
         With no follow-up, the curve is :class:`~sklbias.LengthBiasedSpline`'s, and ``"auto"`` is
         ``"normal"``.
     null_value : float, optional

@@ -1,5 +1,10 @@
-"""Limits from an estimate and its standard error, by the conventions of R's ``survfit``."""
+"""Limits from an estimate and its standard error, on a scale where it is nearly normal.
 
+Few are at risk early in a prevalent cohort. A cohort that happens to have no early event has both a
+high curve and a small standard error, so limits that are symmetric in survival miss from above.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +12,12 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.numerics._ties import count_up_to
 
+_LARGEST_LOG, _ROUNDING = 300.0, 1e-13
+
 
 def _squared_score(distance: Array | float, std_error: Array | float) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(np.abs(distance) <= 1e-13, 0.0, np.divide(distance, std_error) ** 2)
+        return np.where(np.abs(distance) <= _ROUNDING, 0.0, np.divide(distance, std_error) ** 2)
 
 
 @dataclass(frozen=True)
@@ -33,8 +40,27 @@ class Symmetric:
 
 
 @dataclass(frozen=True)
+class LogTimeLost(Symmetric):
+    """A restricted mean, symmetric in the log of how far it falls short of its upper bound."""
+
+    def limits(self, threshold: float) -> tuple[float, float]:
+        low, horizon = self.bounds
+        lost = horizon - self.estimate
+        reach = min(threshold**0.5 * self.std_error / lost, _LARGEST_LOG)
+        least, most = self.estimate - lost * np.expm1([reach, -reach])
+        return max(float(least), low), float(most)
+
+    def deviance(self, value: float) -> float:
+        low, horizon = self.bounds
+        if not low <= value < horizon:
+            return np.inf
+        lost = horizon - self.estimate
+        return float(lost * np.log1p((self.estimate - value) / lost) / self.std_error) ** 2
+
+
+@dataclass(frozen=True)
 class LogSurvival:
-    """A positive survival probability, whose log has the standard error.
+    """A positive survival probability, whose log has the standard error, as in R's ``survfit``.
 
     It ``may_vanish`` before the first entry and past the curve's end, where the last figures hold.
     """
@@ -43,16 +69,41 @@ class LogSurvival:
     std_error: float
     may_vanish: bool = False
 
+    @staticmethod
+    def distance(estimate: Array | float, value: float) -> Array:
+        """How far the estimate is above the value, in the unit of the standard error."""
+        return np.log(np.divide(estimate, value))
+
+    def _ends(self, reach: float) -> tuple[float, float]:
+        factor = float(np.exp(min(reach, _LARGEST_LOG)))
+        return self.estimate / factor, min(self.estimate * factor, 1.0)
+
     def limits(self, threshold: float) -> tuple[float, float]:
-        factor = float(np.exp(min(threshold**0.5 * self.std_error, 700)))
-        return 0.0 if self.may_vanish else self.estimate / factor, min(self.estimate * factor, 1.0)
+        low, high = self._ends(threshold**0.5 * self.std_error)
+        return 0.0 if self.may_vanish else low, high
 
     def deviance(self, value: float) -> float:
         if self.may_vanish and 0 <= value <= self.estimate:
             return 0.0
         if not 0 < value <= 1:
             return np.inf
-        return float(_squared_score(np.log(value / self.estimate), self.std_error))
+        return float(_squared_score(self.distance(self.estimate, value), self.std_error))
+
+
+class LogCumulativeHazard(LogSurvival):
+    """The same, but symmetric in ``log(-log S)``."""
+
+    @staticmethod
+    def distance(estimate: Array | float, value: float) -> Array:
+        met, wanted = -np.log(estimate), abs(np.log(value))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(met > _ROUNDING, met * np.log(wanted / met), wanted)
+
+    def _ends(self, reach: float) -> tuple[float, float]:
+        if (met := -math.log(self.estimate)) <= _ROUNDING:
+            return super()._ends(reach)
+        factor = math.exp(min(reach / met, _LARGEST_LOG))
+        return math.exp(-met * factor), math.exp(-met / factor)
 
 
 @dataclass(frozen=True)
@@ -66,12 +117,13 @@ class Crossing:
     curve: Array
     std_errors: Array
     level: float
+    scale: type[LogSurvival]
 
     @property
     def _scores(self) -> Array:
         """The signed squares of how many standard errors the curve is above the level."""
         with np.errstate(divide="ignore"):
-            above = np.log(self.curve / self.level)
+            above = self.scale.distance(self.curve, self.level)
         scores = np.sign(above) * _squared_score(above, self.std_errors)
         # A curve that has fallen to 0 has a lower limit of 0, and no upper one.
         return np.where(self.curve > 0, scores, 0.0)

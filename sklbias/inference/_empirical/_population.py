@@ -18,7 +18,13 @@ from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
 from sklbias.inference._empirical._constrained_vardi import VardiLikelihood
-from sklbias.inference._empirical._normal import Crossing, LogSurvival, Symmetric
+from sklbias.inference._empirical._normal import (
+    Crossing,
+    LogCumulativeHazard,
+    LogSurvival,
+    LogTimeLost,
+    Symmetric,
+)
 from sklbias.inference._empirical._quantile_limits import Quantile, just_before
 from sklbias.inference._empirical._ratio_limits import Evidence, Flat, Functional, Stretched
 from sklbias.numerics._sums import tail_sums
@@ -144,7 +150,7 @@ class Population:
         is_open = self._is_unseen(times) | (self.distribution.survival(times)[0] == 0)
         is_open |= count_up_to(steps, times, strictly=True) == len(steps)
         estimates = self.distribution.survival(points)[0].tolist()
-        return map(LogSurvival, estimates, self._log_std_errors(points).tolist(), is_open.tolist())
+        return map(self._scale, estimates, self._log_std_errors(points).tolist(), is_open.tolist())
 
     def normal_residual_life(self, times: Array) -> Iterator[Evidence]:
         if self.clusters is None:
@@ -159,7 +165,10 @@ class Population:
         for horizon in horizons:
             mean, bounds = self.mean(horizon), (min(self.start, horizon), horizon)
             if isinstance(mean, Functional) and mean.std_error > 0:
-                mean = Symmetric(mean.estimate, mean.std_error, bounds)
+                time, share = self._one_more_event
+                error = float(np.hypot(mean.std_error, share * (mean.estimate - time)))
+                scale = LogTimeLost if mean.estimate < horizon < np.inf else Symmetric
+                mean = scale(mean.estimate, error, bounds)
             yield mean
 
     def normal_quantile(self, levels: Array) -> Iterator[Evidence]:
@@ -174,11 +183,23 @@ class Population:
             if len(places):
                 factors = self._log_std_errors(times[places]) / std_errors[places]
                 std_errors *= np.interp(times, times[places], factors)
-        return (Crossing(times, curve, std_errors, 1 - q) for q in levels)
+        return (Crossing(times, curve, std_errors, 1 - q, self._scale) for q in levels)
+
+    @property
+    def _scale(self) -> type[LogSurvival]:
+        """R's for the curves that R has, and otherwise one that also holds early in the curve."""
+        return LogCumulativeHazard if self.cohort.sampling.favours_long else LogSurvival
+
+    @cached_property
+    def _one_more_event(self) -> tuple[float, float]:
+        if self.clusters is None and isinstance(self.likelihood, VardiLikelihood):
+            return self.likelihood.one_more_event()
+        return self.start, 0.0
 
     def _log_std_errors(self, times: Array) -> Array:
         if self.clusters is None:
-            return np.sqrt(self.likelihood.log_survival_variances(times))
+            variances = self.likelihood.log_survival_variances(times)
+            return np.sqrt(variances + (variances > 0) * self._one_more_event[1] ** 2)
         profiles = (self.survival(time) for time in times)
         return np.array([one.std_error / one.estimate if one.estimate else 0 for one in profiles])
 

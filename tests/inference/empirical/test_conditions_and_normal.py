@@ -125,9 +125,40 @@ def test_a_fitted_rate_widens_the_interval_as_its_profile_likelihood_does():
         for r in growths
     )
     fitted = survival_interval(y, 20, sampling="trend", method="normal")
-    variances = [(np.log(r.high / r.estimate) / Z) ** 2 for r in (held, fitted)]
+    variances = [
+        (np.log(r.estimate) * np.log(np.log(r.low) / np.log(r.estimate)) / Z) ** 2
+        for r in (held, fitted)
+    ]
     from_rate = (np.log(high.estimate / low.estimate) / 2) ** 2
-    assert variances[1] - variances[0] == pytest.approx(from_rate, rel=0.02)
+    # The first death is alone at its time, so one more would have the mass that it has.
+    first = 1 - survival_interval(y, y["time"][y["event"]].min(), sampling="trend").estimate
+    from_event = (first / (1 + first)) ** 2
+    assert variances[1] - variances[0] == pytest.approx(from_rate + from_event, rel=0.02)
+
+
+def test_normal_limits_of_uncensored_length_biased_times_by_hand():
+    time = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 4.5, 6, 7])
+    masses = 1 / time / np.sum(1 / time)
+
+    def limits_of_the_log(values, transform, slope):
+        estimate = masses @ values
+        error = np.linalg.norm(masses * (values - estimate)) * slope(estimate)
+        return transform(estimate) * np.exp(Z * error / transform(estimate) * np.array([1, -1]))
+
+    curve = survival_interval(time, 2.2, method="normal")
+    hazards = limits_of_the_log(time > 2.2, lambda s: -np.log(s), lambda s: 1 / s)
+    assert_allclose([curve.low, curve.high], np.exp(-hazards))
+    mean = mean_interval(time, horizon=3.5, method="normal")
+    lost = limits_of_the_log(np.minimum(time, 3.5), lambda m: 3.5 - m, lambda m: 1)
+    assert_allclose([mean.low, mean.high], 3.5 - lost)
+
+
+@pytest.mark.parametrize("sampling", ["length-biased", "prevalent", LT])
+def test_a_normal_quantile_is_where_the_curve_s_limits_cross(sampling):
+    y, options = small_cohort(80), {"sampling": sampling, "method": "normal", "given": 1}
+    times = np.unique(y["time"])
+    curve, median = survival_interval(y, times, **options), quantile_interval(y, **options)
+    assert (median.low, median.high) == (times[curve.low <= 0.5][0], times[curve.high <= 0.5][0])
 
 
 @pytest.mark.filterwarnings("error")
