@@ -40,8 +40,8 @@ class LengthBiasedNPMLE(OnePopulation):
         ``unique_times_ @ probabilities_``; a restricted mean if mass is left beyond the last time.
     log_likelihood_ : float
         Where entry is modelled, it includes the log of the rate of onsets at each entry.
-    onset_growth_ : float
-        The relative growth of onsets in a unit of time; only with ``sampling="trend"``.
+    onset_growth_, onset_growth_std_error_ : float
+        The relative growth of onsets in a unit of time, and its error; only with ``sampling="trend"``.
     optimality_gap_ : float
         The violation of the optimality condition at the estimate.
     n_iter_ : int

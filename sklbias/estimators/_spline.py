@@ -40,8 +40,8 @@ class LengthBiasedSpline(OnePopulation):
         The flexibility that was used. Few distinct times can make it less than ``df``.
     log_likelihood_ : float
         With the density of the entry times, if the sampling models them; without the penalty.
-    onset_growth_ : float
-        The rate at which onsets grew, with ``sampling="trend"``.
+    onset_growth_, onset_growth_std_error_ : float
+        The rate at which onsets grew, and its standard error, with ``sampling="trend"``.
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
     n_iter_ : int

@@ -89,6 +89,10 @@ class Sampling(ABC):
         """What an estimator shows of the fitted rate of onsets."""
         return {}
 
+    def fitted_errors(self, covariance: Array) -> dict[str, float]:
+        """Their standard errors, from the covariance of ``parameters``."""
+        return {}
+
     @property
     def onsets(self) -> "OnsetRate":
         """The model of the entry times, which only a sampling that ``favours_long`` has."""

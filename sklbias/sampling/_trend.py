@@ -43,6 +43,9 @@ class Trend(FittedRate):
     def fitted_attributes(self) -> dict[str, float]:
         return {"onset_growth_": float(-self.parameters[0] / self._spread)}
 
+    def fitted_errors(self, covariance: Array) -> dict[str, float]:
+        return {"onset_growth_std_error_": float(np.sqrt(covariance[0, 0]) / self._spread)}
+
     def state(self) -> Array:
         return np.r_[self.last, self._center, self._spread, self.parameters]
 

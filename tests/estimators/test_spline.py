@@ -88,6 +88,18 @@ def test_the_truth_is_recovered_under_growing_onsets():
     assert_allclose(curves(model, np.zeros((1, 2)))[0], stats.gamma.sf(TIMES, 2), atol=0.015)
 
 
+def test_the_error_of_the_growth_is_the_curvature_of_its_profile():
+    X, y = cohort(300)
+    model = MODELS["cox"]("trend", df=1).fit(X, y)
+    drops = [
+        model.log_likelihood_
+        - MODELS["cox"](lambda a, r=rate: np.exp(-r * a), df=1).fit(X, y).log_likelihood_
+        for rate in model.onset_growth_ + model.onset_growth_std_error_ * np.array([-0.3, 0.3])
+    ]
+    assert sum(drops) == pytest.approx(0.09, rel=0.02)
+    assert not hasattr(model.set_params(sampling="prevalent").fit(X, y), "onset_growth_std_error_")
+
+
 @pytest.mark.parametrize("sampling", ["unbiased", "left-truncated"])
 def test_the_density_ratio_is_consistent_when_many_outlive_the_study(sampling):
     rng = np.random.default_rng(0)

@@ -28,6 +28,8 @@ class Nonparametric(Method):
         self.model.log_likelihood_ = fit.log_likelihood
         self.model.optimality_gap_ = fit.gap
         self.model.n_iter_ = fit.n_iter
+        if fit.rate_covariance is not None:
+            vars(self.model).update(fit.sampling.fitted_errors(fit.rate_covariance))
         return fit.sampling
 
     def distributions(self, X: Array) -> ScaledDistributions:

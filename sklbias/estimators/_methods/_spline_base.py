@@ -33,6 +33,7 @@ HELD_UP = (
 )
 # No parameter of the engine is this large at a real maximum.
 _FAR = 10
+_TINY = 100
 
 
 class Spline(LogLinear):
@@ -73,8 +74,10 @@ class Spline(LogLinear):
         return self.curves.distributions(self.score(features), strata)
 
     def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
-        model, (features, strata) = self.model, self.split(X)
         self.require_information(cohort)
+        if len(cohort) <= _TINY:
+            X, cohort = _merged(X, cohort)
+        model, (features, strata) = self.model, self.split(X)
         design = whiten(features, cohort.weight)
         fit = fit_spline(
             self.family(cohort),
@@ -89,6 +92,9 @@ class Spline(LogLinear):
         self.report(_cause(fit, model.max_iter), fit.search.converged)
         model._center, model._white_basis, model._white_coef = design.center, design.basis, fit.coef
         model._parameter_covariance, model.n_iter_ = fit.covariance(), fit.search.n_iter
+        if fit.search.converged:
+            rate = slice(fit.likelihood.bounds[-1], None)
+            vars(model).update(fit.sampling.fitted_errors(model._parameter_covariance[rate, rate]))
         self.set_coef(self.shaped(fit.coef @ design.basis.T / self.link_spreads()[:, None]))
         return self.store(fit, cohort)
 
@@ -187,6 +193,18 @@ class Spline(LogLinear):
         self.require_estimate()
         coef, covariance = self.model._white_coef, self.model._parameter_covariance
         return survival_std_error(self.curves, coef, covariance, *self._white(X_new), times, given)
+
+
+def _merged(X: Array, cohort: Cohort) -> tuple[Array, Cohort]:
+    """The distinct rows, sorted, with their total weights.
+
+    A tiny cohort often has no estimate, and rounding then decides where the search ends. This way
+    neither the order of the rows nor their repeats do.
+    """
+    columns = [cohort.time, cohort.event, cohort.entry, cohort.incident, X]
+    table = np.column_stack([each for each in columns if each is not None])
+    _, rows, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    return X[rows], cohort.take(rows).with_weight(np.bincount(which.ravel(), cohort.weight))
 
 
 def _cause(fit: SplineFit, max_iter: int) -> str:

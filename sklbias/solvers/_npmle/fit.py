@@ -32,6 +32,8 @@ class NPMLEFit:
     sampling: Sampling
     n_iter: int = 1
     gap: float = 0.0
+    #: Of the rate's parameters, if they were fitted and the search converged.
+    rate_covariance: Array | None = None
 
     @property
     def lumped(self) -> Array:
@@ -59,12 +61,16 @@ def fit_npmle(
         return NPMLEFit(*product_limit(events, surviving), hazards, cohort.sampling)
 
     recruitment = Recruitment.of(cohort, cohort.sampling.onsets, hold_rate=hold_rate)
+    covariance = None
     if recruitment.n_parameters:
         recruitment, fit, search, log_rates = maximize_profile(
             cohort, recruitment, tol=tol, max_iter=max_iter, start=start
         )
         _warn_unless_found(search, cohort.sampling)
         n_iter = search.n_iter
+        if search.converged and recruitment.fits_rate:
+            rate = slice(len(recruitment.onsets.parameters))
+            covariance = np.linalg.inv(search.information)[rate, rate] / cohort.weight.sum()
     else:
         cost = recruitment.cost(times)
         fit = solve_vardi(events, censored, cost, tol=tol, max_iter=max_iter, start=start)
@@ -86,7 +92,14 @@ def fit_npmle(
         hazards[-1] = events[-1] / (events[-1] + censored[-1])
         masses[-1], beyond = masses[-1] * hazards[-1], float(masses[-1] * (1 - hazards[-1]))
     return NPMLEFit(
-        masses, beyond, float(log_likelihood), hazards, recruitment.onsets, n_iter, fit.gap
+        masses,
+        beyond,
+        float(log_likelihood),
+        hazards,
+        recruitment.onsets,
+        n_iter,
+        fit.gap,
+        covariance,
     )
 
 

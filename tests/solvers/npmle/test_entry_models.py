@@ -51,6 +51,7 @@ def test_the_trend_at_channing_house_is_the_reference_profile():
     curve = model.predict_survival_function(None, [10, 15, 20, 25, 30], True)[0]
     assert_allclose(curve, [0.893356, 0.755186, 0.471310, 0.201397, 0.059326], atol=1e-6)
     assert model.onset_growth_ == pytest.approx(0.002982, abs=1e-6)
+    assert model.onset_growth_std_error_ == pytest.approx(0.0078, abs=5e-5)
     assert 2 * (model.log_likelihood_ + 2310.118117) == pytest.approx(0.1455, abs=1e-4)
 
 
