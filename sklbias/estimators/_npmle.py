@@ -41,7 +41,8 @@ class LengthBiasedNPMLE(OnePopulation):
     log_likelihood_ : float
         Where entry is modelled, it includes the log of the rate of onsets at each entry.
     onset_growth_, onset_growth_std_error_ : float
-        The relative growth of onsets in a unit of time, and its error; only with ``sampling="trend"``.
+        The relative growth of onsets in a unit of time, and its standard error; only with
+        ``sampling="trend"``.
     optimality_gap_ : float
         The violation of the optimality condition at the estimate.
     n_iter_ : int
