@@ -8,11 +8,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
+import sklbias
 from sklbias import (
     DensityRatioRegressor,
     LBAcceleratedFailureTime,
+    LBGradientBoosting,
     LBProportionalHazards,
     LengthBiasedNPMLE,
+    LengthBiasedSpline,
 )
 from sklbias.estimators._base import PICKLE_FORMAT
 from sklbias.inference import summary
@@ -29,18 +32,30 @@ MODELS = [
     LBAcceleratedFailureTime("buckley-james"),
     LBAcceleratedFailureTime("weibull"),
     LBProportionalHazards(),
+    LengthBiasedNPMLE("prevalent"),
+    LengthBiasedSpline("trend"),
+    DensityRatioRegressor(sampling="trend", strata=0),
+    DensityRatioRegressor("log", "spline", sampling="prevalent"),
+    DensityRatioRegressor(alpha=0.01, l1_ratio=0.5),
+    LBAcceleratedFailureTime("spline"),
+    LBAcceleratedFailureTime("lognormal", "prevalent"),
+    LBProportionalHazards("prevalent"),
+    LBProportionalHazards("left-truncated", strata=0),
+    LBProportionalHazards(method="spline", strata=0),
+    LBProportionalHazards(alpha=0.01, l1_ratio=0.5),
+    LBGradientBoosting(max_iter=5, min_samples_leaf=5, early_stopping=False, random_state=0),
 ]
 
 
 def behaviour(model, X, y):
     values = [predictions(model, X).ravel(), [model.score(X, y)]]
-    if hasattr(model, "coef_") and getattr(model, "method", "") != "buckley-james":
+    if hasattr(model, "coef_") and model.method != "buckley-james" and not model.alpha:
         values.append(summary(model, X, y).to_numpy().ravel())
     return np.concatenate(values)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("version", [int(path.stem[7:]) for path in FOLDER.glob("format-*")])
+@pytest.mark.parametrize("version", range(1, PICKLE_FORMAT + 1))
 def test_models_saved_in_each_format_behave_as_they_did(version):
     X, y, saved = pickle.loads((FOLDER / f"format-{version}.pickle").read_bytes())
     assert len(saved) >= 8
@@ -58,6 +73,12 @@ def test_the_state_is_plain_and_survives_a_round_trip(model):
     for name in state.keys() - model.get_params().keys():
         assert isinstance(state[name], np.ndarray | np.generic | int | float | str | None), name
     assert_array_equal(predictions(pickle.loads(pickle.dumps(fitted)), X), predictions(fitted, X))
+
+
+def test_every_estimator_has_a_fixture_in_the_current_format():
+    saved = pickle.loads((FOLDER / f"format-{PICKLE_FORMAT}.pickle").read_bytes())[2]
+    public = [getattr(sklbias, name) for name in sklbias.__all__]
+    assert {type(model) for model, _ in saved} == {each for each in public if hasattr(each, "fit")}
 
 
 def test_a_newer_format_is_refused():

@@ -1,5 +1,7 @@
 """The estimators that the sweeping tests range over."""
 
+from functools import partial
+
 import numpy as np
 
 from sklbias import (
@@ -7,6 +9,7 @@ from sklbias import (
     LBAcceleratedFailureTime,
     LBProportionalHazards,
     LengthBiasedNPMLE,
+    LengthBiasedSpline,
 )
 
 CLASSES = [
@@ -16,6 +19,7 @@ CLASSES = [
     LBProportionalHazards,
 ]
 REGRESSORS = CLASSES[1:]
+SPLINES = [LengthBiasedSpline, *(partial(each, method="spline") for each in REGRESSORS)]
 
 
 def predictions(model, X, unit=1.0):

@@ -1,5 +1,7 @@
 """Ordinary input gives the clean result and bad input a clear error, for every estimator."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,12 +14,16 @@ from sklearn.model_selection import cross_val_score
 from sklbias import StationarityWarning, make_target
 from sklbias.datasets import load_myeloma
 from tests.cohorts import SAMPLINGS, tied_cohort
-from tests.estimators.models import CLASSES, REGRESSORS, predictions
+from tests.estimators.models import CLASSES, REGRESSORS, SPLINES, predictions
 
 X, Y = tied_cohort(60, seed=5)
 every_estimator = pytest.mark.parametrize("estimator", CLASSES)
 every_regressor = pytest.mark.parametrize("estimator", REGRESSORS)
 every_sampling = pytest.mark.parametrize("sampling", SAMPLINGS)
+every_fit = pytest.mark.parametrize(
+    ("estimator", "sampling"),
+    [*product(CLASSES, SAMPLINGS), *product([*CLASSES[:2], *SPLINES], ["prevalent"])],
+)
 
 
 def changed(**columns):
@@ -30,8 +36,7 @@ def read_only(array):
     return array
 
 
-@every_estimator
-@every_sampling
+@every_fit
 def test_ordinary_forms_give_the_clean_result(estimator, sampling):
     model = estimator(sampling=sampling)
     expected = predictions(model.fit(X, Y), X)
@@ -53,8 +58,7 @@ def test_ordinary_forms_give_the_clean_result(estimator, sampling):
     assert_allclose(predictions(model, single), expected, atol=1e-4)
 
 
-@every_estimator
-@every_sampling
+@every_fit
 @pytest.mark.parametrize("unit", [1e-6, 1 / 12, 365.25, 1e9])
 def test_the_unit_of_time_changes_nothing(estimator, sampling, unit):
     model = estimator(sampling=sampling)
@@ -64,8 +68,7 @@ def test_the_unit_of_time_changes_nothing(estimator, sampling, unit):
     assert_allclose(predictions(model.fit(X, y), X, unit), expected, atol=2e-6)
 
 
-@every_estimator
-@every_sampling
+@every_fit
 def test_weights_equal_repeated_rows_and_zeros_drop_them(estimator, sampling):
     weight = np.random.default_rng(0).integers(4, size=60)
     weighted = estimator(sampling=sampling).fit(X, Y, weight)

@@ -24,20 +24,18 @@ from sklbias import (
     LBAcceleratedFailureTime,
     LBProportionalHazards,
     LengthBiasedNPMLE,
-    LengthBiasedSpline,
 )
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.metrics import concordance_score, log_likelihood_score, neg_integrated_brier_score
-from tests.estimators.models import CLASSES, REGRESSORS
+from tests.estimators.models import CLASSES, REGRESSORS, SPLINES
 
 X, Y = make_prevalent_cohort(150, model="aft", coef=(0.0, 0.8), random_state=0)
 FRAME = pd.DataFrame({"sex": np.where(X[:, 0], "M", "F"), "dose": X[:, 1]})
-SPLINES = [LengthBiasedSpline(), *(each(method="spline") for each in REGRESSORS)]
 
 
 # The checks fit to noise, often with more columns than rows, where the warning is right.
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@parametrize_with_checks([each() for each in CLASSES] + SPLINES)
+@parametrize_with_checks([each() for each in CLASSES + SPLINES])
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -62,11 +62,11 @@ def rejections(found):
 def run(runner):
     sizes, shares = [], []
     for name, rounding, count in [
-        ("Density ratio", "nearest month", 400),
-        ("Rank AFT", "nearest month", 600),
-        ("Cox", "exact", 600),
-        ("Cox, left-truncated", "nearest month", 1000),
-        ("Spline Cox, prevalent", "exact", 400),
+        ("Density ratio", "nearest month", 300),
+        ("Rank AFT", "nearest month", 400),
+        ("Cox", "exact", 400),
+        ("Cox, left-truncated", "nearest month", 500),
+        ("Spline Cox, prevalent", "exact", 300),
     ]:
         hits = rejections(runner.replicate("checking", count, check, name, rounding))
         sizes.append([name, rounding, len(hits[0]), *(judged(each, 3, 7) for each in hits)])
@@ -77,7 +77,7 @@ def run(runner):
     )
     powers = []
     for name in WRONG:
-        hits = rejections(runner.replicate("checking", 100, check, name, "exact"))
+        hits = rejections(runner.replicate("checking", 60, check, name, "exact"))
         powers.append([name, len(hits[0]), *map(percent, hits)])
     tests = ["Cohorts", "`cross_val_check`", "`goodness_of_fit_test`"]
     return f"""\

@@ -21,7 +21,12 @@ def run(runner):
     years = range(1900, 1976, 5)
     truths, plain, limits = map(np.array, zip(*map(census, years), strict=True))
     rows = [
-        [year, f"{truth:.1f}", f"{own:.1f}", *("{:.1f} ({:.1f} to {:.1f})".format(*x) for x in each)]
+        [
+            year,
+            f"{truth:.1f}",
+            f"{own:.1f}",
+            *("{:.1f} ({:.1f} to {:.1f})".format(*x) for x in each),
+        ]
         for year, truth, own, each in zip(years, truths, plain, limits, strict=True)
     ]
     estimate, low, high = limits[:, SAMPLINGS.index("prevalent")].T
