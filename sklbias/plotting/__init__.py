@@ -1,13 +1,21 @@
 """Displays in scikit-learn's style. They need matplotlib, which is imported on first use."""
 
+from sklbias.plotting._coefficients import CoefficientDisplay
+from sklbias.plotting._goodness_of_fit import GoodnessOfFitDisplay
+from sklbias.plotting._hazard import HazardDisplay
 from sklbias.plotting._model_check import ModelCheckDisplay
+from sklbias.plotting._onset_rate import OnsetRateDisplay
 from sklbias.plotting._residual_life import MeanResidualLifeDisplay
 from sklbias.plotting._stationarity import StationarityDisplay
 from sklbias.plotting._survival import SurvivalCurveDisplay
 
 __all__ = [
+    "CoefficientDisplay",
+    "GoodnessOfFitDisplay",
+    "HazardDisplay",
     "MeanResidualLifeDisplay",
     "ModelCheckDisplay",
+    "OnsetRateDisplay",
     "StationarityDisplay",
     "SurvivalCurveDisplay",
 ]

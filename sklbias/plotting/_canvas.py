@@ -1,8 +1,10 @@
-"""What the displays share: the import of matplotlib, and styles that survive greyscale."""
+"""What the displays share: the import of matplotlib, legends, and styles that survive greyscale."""
 
 from typing import Any
 
 MARKERS = ("o", "s", "^", "D")
+GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
+SHADE: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (9, 3)))
 
 
@@ -17,16 +19,58 @@ def pyplot() -> Any:
     return plt
 
 
-def axes_or_new(ax: Any) -> Any:
-    """Return the given axes, or those of a new figure."""
+def axes_or_new(ax: Any, height: float | None = None) -> Any:
+    """Return the given axes, or those of a new figure, which may have its own height in inches."""
     plt = pyplot()
-    return plt.subplots(layout="constrained")[1] if ax is None else ax
+    if ax is not None:
+        if not isinstance(ax, plt.Axes):
+            raise ValueError(f"ax must be one matplotlib Axes; got {type(ax).__name__}.")
+        return ax
+    width, usual = plt.rcParams["figure.figsize"]
+    ax = plt.subplots(figsize=(width, height or usual), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
 
 
 def next_style(ax: Any) -> dict[str, Any]:
     """A colour and a dash that differ from those of the curves that ``ax`` already shows."""
     drawn = sum(line.get_gid() == "estimate" for line in ax.lines)
     return {"color": f"C{drawn}", "linestyle": _DASHES[drawn % len(_DASHES)], "gid": "estimate"}
+
+
+def add_key(ax: Any, label: str, **line_style: Any) -> None:
+    """Say once in the legend, in no curve's colour, what a kind of line means, or the shading."""
+    plt = pyplot()
+    if label in ax.get_legend_handles_labels()[1]:
+        return
+    if line_style:
+        key = plt.Line2D([], [], color="black", **line_style)
+    else:
+        key = plt.Rectangle((0, 0), 0, 0, color="0.3", transform=ax.transAxes, **SHADE)
+    key.set(label=label, gid="key", in_layout=False)
+    ax.add_artist(key)
+
+
+def show_legend(ax: Any, **options: Any) -> None:
+    """List the curves and then the keys, in an order that a later ``ax.legend()`` keeps."""
+    for key in [child for child in ax.get_children() if child.get_gid() == "key"]:
+        key.remove()
+        ax.add_artist(key)
+    ax.legend(**{"framealpha": 0.8, "edgecolor": "none"} | options)
+
+
+def name_interval(confidence_level: float | None, simultaneous: bool = False) -> str:
+    """Say in a legend what the shading is."""
+    if confidence_level is None:
+        return "Interval"
+    kind = "simultaneous band" if simultaneous else "pointwise interval"
+    return f"{100 * confidence_level:g}% {kind}"
+
+
+def name_ranked_group(number: int, n_groups: int) -> str:
+    """Name a group, counted from 1 in the order of its predicted times."""
+    note = {1: " (shortest)", n_groups: " (longest)"}.get(number, "")
+    return f"Group {number}{note}" if n_groups > 1 else "All subjects"
 
 
 def format_pvalue(pvalue: float) -> str:

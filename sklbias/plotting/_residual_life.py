@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+
 from sklbias._typing import Array, Seed
-from sklbias.cohort._validate import as_cohort, informative_rows
-from sklbias.estimators import LengthBiasedNPMLE
+from sklbias.cohort._cohort import Cohort
 from sklbias.inference import bootstrap, mean_residual_life_interval
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
-from sklbias.plotting._canvas import pyplot
-from sklbias.plotting._curves import CurveDisplay, curve_times, name_interval, rows_to_draw
+from sklbias.plotting._canvas import name_interval, pyplot, show_legend
+from sklbias.plotting._curves import CurveDisplay
+from sklbias.plotting._groups import choose_method, group_curves, group_names, on_grid, split_groups
+from sklbias.plotting._profiles import Profiles
+from sklbias.plotting._times import event_quantile
 
 _N_TIMES = 40
 _LAST_SHARE = 0.8
@@ -27,10 +31,13 @@ class MeanResidualLifeDisplay(CurveDisplay):
     ----------
     times : array-like of shape (n_times,)
     estimate : array-like of shape (n_curves, n_times)
+        NaN where a curve is not drawn, as before its first entry.
     low, high : array-like of shape (n_curves, n_times), optional
         Nothing is shaded where a limit is infinite.
     names : list of str, optional
     interval_name : str, default="Interval"
+    method : str, optional
+        How the limits were found.
 
     Attributes
     ----------
@@ -49,9 +56,8 @@ class MeanResidualLifeDisplay(CurveDisplay):
     def plot(self, ax: Any = None) -> Self:
         """Draw the curves on ``ax``, or on a new figure, and return the display."""
         self._draw(ax, "Mean time remaining", steps=False)
-        self.ax_.update_datalim([(self.times[0], 0)])
-        self.ax_.autoscale_view()
-        self.ax_.legend()
+        self._scale_from_zero()
+        show_legend(self.ax_)
         return self
 
     @classmethod
@@ -60,28 +66,32 @@ class MeanResidualLifeDisplay(CurveDisplay):
         y: Any,
         *,
         times: Any = None,
-        sampling: str = "length-biased",
+        sampling: Any = "length-biased",
+        groups: Any = None,
+        given: float | None = None,
         confidence_level: float | None = 0.95,
         simultaneous: bool = True,
-        name: str = "Mean residual life",
+        method: str = "auto",
+        name: str | None = None,
         sample_weight: Any = None,
         random_state: Seed = None,
         ax: Any = None,
     ) -> Self:
-        """Draw the nonparametric mean residual life of a cohort.
+        """Draw the nonparametric mean residual life of a cohort, or of each group in it.
 
         Parameters
         ----------
         y : array-like of shape (n_samples,)
         times : array-like, optional
-            By default 40 even steps from onset to the 80th percentile of the event times.
-        sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+            By default 40 even steps from the first entry to the 80th percentile of the event times.
+        sampling, groups, method, name : optional
+            As in :meth:`SurvivalCurveDisplay.from_target`.
+        given : float, optional
+            Start at this time. Whatever happened before it has no effect on a truncated curve.
         confidence_level : float or None, default=0.95
             None draws no band.
         simultaneous : bool, default=True
             Draw a band that holds at all the times at once, rather than pointwise intervals.
-        name : str, default="Mean residual life"
-            The curve's name in the legend.
         sample_weight, random_state : optional
             As in :func:`~sklbias.inference.mean_residual_life_interval`.
         ax : matplotlib axes, optional
@@ -91,24 +101,20 @@ class MeanResidualLifeDisplay(CurveDisplay):
         MeanResidualLifeDisplay
         """
         pyplot()
-        cohort = informative_rows(as_cohort(y, sampling, sample_weight))
-        times = curve_times(times, cohort, _N_TIMES, _LAST_SHARE)
-        if confidence_level is None:
-            model = LengthBiasedNPMLE(sampling).fit(None, y, sample_weight)
-            return cls(times, _residual_life(None, times, model), names=[name]).plot(ax)
-        band = mean_residual_life_interval(
-            y,
-            times,
-            simultaneous=simultaneous,
-            sampling=sampling,
+        parts = split_groups(y, sampling, sample_weight, groups, given)
+        grid, drawn = on_grid(parts, times, [_even_times(p.cohort, p.start) for p in parts])
+        curves = group_curves(
+            mean_residual_life_interval,
+            parts,
+            grid,
+            drawn,
+            steps=False,
             confidence_level=confidence_level,
-            sample_weight=sample_weight,
+            simultaneous=simultaneous,
+            method=choose_method(method, parts, drawn),
             random_state=random_state,
         )
-        label = name_interval(confidence_level, simultaneous)
-        return cls(
-            times, band.estimate, low=band.low, high=band.high, names=[name], interval_name=label
-        ).plot(ax)
+        return cls(grid, names=group_names(parts, name, "Mean residual life"), **curves).plot(ax)
 
     @classmethod
     def from_estimator(
@@ -119,8 +125,10 @@ class MeanResidualLifeDisplay(CurveDisplay):
         X_new: Any = None,
         *,
         times: Any = None,
+        given: Any = None,
         confidence_level: float | None = 0.95,
         names: Sequence[str] | None = None,
+        clusters: Any = None,
         sample_weight: Any = None,
         n_resamples: int = 199,
         random_state: Seed = None,
@@ -139,9 +147,11 @@ class MeanResidualLifeDisplay(CurveDisplay):
             By default, the training rows at the 10th, 50th and 90th percentiles of predicted time.
         times, confidence_level, ax : optional
             As in :meth:`from_target`.
+        given : float or array-like of shape (n_curves,), optional
+            A time that each subject is known to have outlived, at which its curve starts.
         names : list of str, optional
             The name of each curve in the legend.
-        sample_weight, n_resamples, random_state, n_jobs, verbose : optional
+        clusters, sample_weight, n_resamples, random_state, n_jobs, verbose : optional
             As in :func:`~sklbias.inference.bootstrap`.
 
         Returns
@@ -150,30 +160,42 @@ class MeanResidualLifeDisplay(CurveDisplay):
         """
         pyplot()
         training = training_data(model, X, y, sample_weight)
-        times = curve_times(times, training.cohort, _N_TIMES, _LAST_SHARE)
-        X_new, names = rows_to_draw(training, X, X_new, names)
-        curves = _residual_life(X_new, times, model)
+        rows = Profiles.of(model, training, X, X_new, names, given)
+        grid, drawn = rows.grid(times, partial(_even_times, training.cohort))
+        if times is None and not rows.predicted.smooth:
+            drawn &= grid <= rows.predicted.end()[:, None]
+        estimate = np.where(drawn, _residual_life(rows.X, grid, model), np.nan)
         if confidence_level is None:
-            return cls(times, curves, names=names).plot(ax)
+            return cls(grid, estimate, names=rows.names).plot(ax)
         draws = bootstrap(
             model,
             X,
             y,
-            partial(_residual_life, X_new, times),
+            partial(_residual_life, rows.X, grid),
             confidence_level=confidence_level,
+            clusters=clusters,
             sample_weight=sample_weight,
             n_resamples=n_resamples,
             random_state=random_state,
             n_jobs=n_jobs,
             verbose=verbose,
         )
-        label = name_interval(confidence_level)
         display = cls(
-            times, curves, low=draws.low, high=draws.high, names=names, interval_name=label
+            grid,
+            estimate,
+            low=np.where(drawn, draws.low, np.nan),
+            high=np.where(drawn, draws.high, np.nan),
+            names=rows.names,
+            interval_name=name_interval(confidence_level),
+            method="bootstrap",
         )
         return display.plot(ax)
 
 
+def _even_times(cohort: Cohort, start: float) -> Array:
+    return np.unique(np.linspace(start, event_quantile(cohort, start, _LAST_SHARE), _N_TIMES))
+
+
 def _residual_life(X: Any, times: Array, model: Any) -> Array:
     fit, transformed = final_step(model, X)
-    return fit.estimator.predict_mean_residual_life(transformed, times)
+    return fit.distributions(fit.clean(transformed)).mean_residual_life(times)

@@ -7,8 +7,9 @@ import numpy as np
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.inference import stationarity_test
+from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.numerics._ties import tie_groups
-from sklbias.plotting._canvas import axes_or_new, format_pvalue, next_style, pyplot
+from sklbias.plotting._canvas import axes_or_new, format_pvalue, next_style, pyplot, show_legend
 from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import observed_survival
 
@@ -29,6 +30,8 @@ class StationarityDisplay:
         The second is NaN past the longest follow-up, unless it has reached 0.
     pvalue : float, optional
         That of the rank test.
+    n_incident : float, default=0
+        How many subjects were followed from onset, and are in neither curve.
 
     Attributes
     ----------
@@ -50,11 +53,13 @@ class StationarityDisplay:
         residual_survival: Any,
         *,
         pvalue: float | None = None,
+        n_incident: float = 0,
     ) -> None:
         self.times = np.asarray(times)
         self.entry_survival = np.asarray(entry_survival)
         self.residual_survival = np.asarray(residual_survival)
         self.pvalue = pvalue
+        self.n_incident = n_incident
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the curves on ``ax``, or on a new figure, and return the display."""
@@ -66,7 +71,10 @@ class StationarityDisplay:
             for name, curve in curves.items()
         ]
         ax.set(xlabel="Duration", ylabel="Share of the cohort lasting longer", ylim=(-0.02, 1.02))
-        ax.legend(title=None if self.pvalue is None else f"Rank test: {format_pvalue(self.pvalue)}")
+        notes = [] if self.pvalue is None else [f"Rank test: {format_pvalue(self.pvalue)}"]
+        if self.n_incident:
+            notes.append(f"Without {self.n_incident:,.0f} incident cases")
+        show_legend(ax, title="\n".join(notes) or None, alignment="left")
         return self
 
     @classmethod
@@ -76,7 +84,7 @@ class StationarityDisplay:
         Parameters
         ----------
         y : array-like of shape (n_samples,)
-            A target with entry times.
+            A target with entry times and follow-up. Incident rows are left out.
         sample_weight : array-like of shape (n_samples,), optional
         ax : matplotlib axes, optional
 
@@ -85,7 +93,8 @@ class StationarityDisplay:
         StationarityDisplay
         """
         pyplot()
-        cohort = informative_rows(as_cohort(y, "length-biased", sample_weight))
+        everyone = informative_rows(as_cohort(y, "length-biased", sample_weight))
+        cohort = prevalent_rows(everyone, "StationarityDisplay")
         entry = cohort.require_entry("StationarityDisplay")
         durations = np.r_[0, entry, np.maximum(cohort.time - entry, 0)]
         times, index = tie_groups(durations, np.r_[0, entry, cohort.time])
@@ -98,4 +107,5 @@ class StationarityDisplay:
         )
         residuals[(times > after.max()) & (residuals > 0)] = np.nan
         pvalue = stationarity_test(y, sample_weight=sample_weight).pvalue
-        return cls(times, entries, residuals, pvalue=pvalue).plot(ax)
+        n_incident = 0 if everyone.incident is None else everyone.weight @ everyone.incident
+        return cls(times, entries, residuals, pvalue=pvalue, n_incident=n_incident).plot(ax)

@@ -4,47 +4,82 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
-from sklbias._typing import Seed
-from sklbias.cohort._validate import as_cohort, informative_rows
+from sklbias._typing import Array, Seed
+from sklbias.cohort._cohort import Cohort
+from sklbias.estimators import predict_distribution
 from sklbias.estimators._sampling_warnings import warn_about_sampling
-from sklbias.inference import survival_interval, survival_prediction_interval
+from sklbias.inference import StandardizedResult, survival_interval, survival_prediction_interval
+from sklbias.inference._curves import survival
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
-from sklbias.plotting._canvas import pyplot
-from sklbias.plotting._curves import CurveDisplay, curve_times, name_interval, rows_to_draw
+from sklbias.plotting._at_risk import at_risk_times, count_at_risk, draw_at_risk, table_height
+from sklbias.plotting._canvas import GUIDE, add_key, axes_or_new, name_interval, pyplot, show_legend
+from sklbias.plotting._curves import CurveDisplay
+from sklbias.plotting._groups import (
+    Group,
+    are_smooth,
+    choose_method,
+    close_at_start,
+    group_curves,
+    group_names,
+    split_groups,
+    survival_times,
+)
+from sklbias.plotting._profiles import Profiles, name_value
+from sklbias.plotting._times import N_STEPS, reached, smooth_times, step_times
+from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import observed_survival
 
-_N_TIMES = 150
+_N_QUICK_STEPS = 600
+_SURVIVING = "Share of the population surviving"
 
 
 class SurvivalCurveDisplay(CurveDisplay):
-    """Survival curves of the population, with intervals and uncorrected curves.
+    """Survival curves of the population, with intervals, uncorrected curves and numbers at risk.
 
-    Make one with :meth:`from_target` or :meth:`from_estimator`. The parameters are kept as
-    attributes.
+    Make one with :meth:`from_target`, :meth:`from_estimator` or :meth:`from_standardized`. The
+    parameters are kept as attributes.
 
     Parameters
     ----------
     times : array-like of shape (n_times,)
     estimate : array-like of shape (n_curves, n_times)
+        NaN where a curve is not drawn: before its first entry, or after its last time.
     low, high, uncorrected : array-like of shape (n_curves, n_times), optional
     names : list of str, optional
     interval_name : str, default="Interval"
+    method : str, optional
+        How the limits were found.
+    at_risk : DataFrame, optional
+        The numbers to write beneath: a row for each curve, and a column for each time.
+    steps : bool, default=True
+        Hold each value until the next time, rather than join the points.
+    ylabel : str, optional
+    difference : bool, default=False
+        The curves are differences, so the axis is about 0 and not from 0 to 1.
 
     Attributes
     ----------
     ax_, figure_ : matplotlib axes and figure
     lines_, bands_, uncorrected_lines_ : list of matplotlib artists
+    at_risk_texts_ : ndarray of matplotlib texts, of the shape of ``at_risk``, or None
 
     Examples
     --------
     >>> from sklbias.datasets import load_channing_house
     >>> from sklbias.plotting import SurvivalCurveDisplay
-    >>> display = SurvivalCurveDisplay.from_target(load_channing_house()[1], times=[10, 20])
+    >>> X, y = load_channing_house()
+    >>> display = SurvivalCurveDisplay.from_target(y, times=[10, 20])
     >>> display.estimate.round(2), display.uncorrected.round(2)
     (array([[0.89, 0.47]]), array([[0.96, 0.66]]))
+    >>> display = SurvivalCurveDisplay.from_target(
+    ...     y, sampling="left-truncated", groups=X["sex"], given=5, at_risk=[10, 20]
+    ... )
+    >>> display.names, display.at_risk.shape
+    (['Female', 'Male'], (2, 2))
     """
 
     def __init__(
@@ -57,28 +92,42 @@ class SurvivalCurveDisplay(CurveDisplay):
         uncorrected: Any = None,
         names: Sequence[str] | None = None,
         interval_name: str = "Interval",
+        method: str | None = None,
+        at_risk: pd.DataFrame | None = None,
+        steps: bool = True,
+        ylabel: str = _SURVIVING,
+        difference: bool = False,
     ) -> None:
-        super().__init__(
-            times, estimate, low=low, high=high, names=names, interval_name=interval_name
-        )
+        limits = {"low": low, "high": high, "interval_name": interval_name, "method": method}
+        super().__init__(times, estimate, names=names, **limits)
         self.uncorrected = None if uncorrected is None else np.atleast_2d(uncorrected)
+        self.at_risk = at_risk
+        self.steps = steps
+        self.ylabel = ylabel
+        self.difference = difference
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the curves on ``ax``, or on a new figure, and return the display."""
-        self._draw(ax, "Share of the population surviving", steps=True)
+        height = pyplot().rcParams["figure.figsize"][1]
+        ax = axes_or_new(ax, None if self.at_risk is None else height + table_height(self.at_risk))
+        self._draw(ax, self.ylabel, steps=self.steps)
+        colors = [line.get_color() for line in self.lines_]
         self.uncorrected_lines_ = []
-        for k, curve in enumerate([] if self.uncorrected is None else self.uncorrected):
+        if self.uncorrected is not None:
+            style = {"linestyle": ":", "drawstyle": self.lines_[0].get_drawstyle()}
             alone = self.names == ["Corrected"]
-            self.uncorrected_lines_ += self.ax_.step(
-                self.times,
-                curve,
-                where="post",
-                color="black" if alone else self.lines_[k].get_color(),
-                linestyle=":",
-                label="Uncorrected" if alone else f"{self.names[k]}, uncorrected",
-            )
-        self.ax_.set_ylim(-0.02, 1.02)
-        self.ax_.legend()
+            for color, curve in zip(colors, self.uncorrected, strict=True):
+                self.uncorrected_lines_ += ax.plot(
+                    self.times, curve, color="black" if alone else color, **style
+                )
+            add_key(ax, "Uncorrected", linestyle=":")
+        if self.difference:
+            ax.axhline(0, **GUIDE)
+        else:
+            ax.set_ylim(-0.02, 1.02)
+        table = self.at_risk
+        self.at_risk_texts_ = None if table is None else draw_at_risk(ax, table, colors)
+        show_legend(ax)
         return self
 
     @classmethod
@@ -87,31 +136,52 @@ class SurvivalCurveDisplay(CurveDisplay):
         y: Any,
         *,
         times: Any = None,
-        sampling: str = "length-biased",
+        sampling: Any = "length-biased",
+        groups: Any = None,
+        at_risk: Any = False,
+        given: float | None = None,
         confidence_level: float | None = 0.95,
         simultaneous: bool = False,
-        uncorrected: bool = True,
+        method: str = "auto",
+        uncorrected: bool | None = None,
         name: str | None = None,
         sample_weight: Any = None,
         random_state: Seed = None,
         ax: Any = None,
     ) -> Self:
-        """Draw the nonparametric curve of a cohort.
+        """Draw the nonparametric curve of a cohort, or of each group in it.
+
+        A curve starts at its first entry. With no follow-up it is that of
+        :class:`~sklbias.LengthBiasedSpline`.
 
         Parameters
         ----------
         y : array-like of shape (n_samples,)
         times : array-like, optional
-            By default the event times, or a grid of 150 if there are more.
-        sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
+            By default the event times, or a grid if a curve has more than 150.
+        sampling : str or callable, default="length-biased"
+            As in :func:`~sklbias.inference.survival_interval`.
+        groups : array-like of shape (n_samples,), optional
+            The label of each row's curve. Each group is fitted alone, as is any rate of onsets.
+        at_risk : bool or array-like, default=False
+            Write the numbers at risk beneath, at round times or at these. They are those of
+            :func:`~sklbias.inference.risk_table`, but at a first entry they count who enter.
+        given : float, optional
+            Draw the survival of those who outlive this time, like R's ``start.time``. Groups whose
+            first entries differ are comparable only from a time that all have reached.
         confidence_level : float or None, default=0.95
             None draws no interval.
         simultaneous : bool, default=False
             Draw a band that holds at all the times at once.
-        uncorrected : bool, default=True
-            Add the Kaplan-Meier curve that ignores the sampling, unless that is ``"unbiased"``.
+        method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
+            ``"auto"`` is empirical likelihood, or ``"normal"`` where that would take more than a
+            second or two: for one curve, above about 11,000 distinct times. The display's
+            ``method`` says which.
+        uncorrected : bool, optional
+            Add the Kaplan-Meier curve that ignores the sampling, unless that is ``"unbiased"`` or
+            there is no follow-up. By default it is added if there are no ``groups``.
         name : str, optional
-            The curve's name in the legend.
+            The curve's name in the legend, or what goes before each group's label.
         sample_weight, random_state : optional
             As in :func:`~sklbias.inference.survival_interval`.
         ax : matplotlib axes, optional
@@ -121,29 +191,38 @@ class SurvivalCurveDisplay(CurveDisplay):
         SurvivalCurveDisplay
         """
         pyplot()
-        cohort = informative_rows(as_cohort(y, sampling, sample_weight))
-        times = curve_times(times, cohort, _N_TIMES)
-        extras: dict[str, Any] = {}
-        if confidence_level is not None:
-            interval = survival_interval(
-                y,
-                times,
-                simultaneous=simultaneous,
-                sampling=sampling,
+        parts = split_groups(y, sampling, sample_weight, groups, given)
+        grid, drawn = survival_times(parts, times, N_STEPS)
+        if choose_method(method, parts, drawn) != method:
+            method = "normal"
+            if not simultaneous:
+                grid, drawn = survival_times(parts, times, _N_QUICK_STEPS)
+        ticks, steps = at_risk_times(at_risk, parts, grid), not are_smooth(parts)
+        has_entry = any(part.cohort.sampling.has_entry for part in parts)
+        if confidence_level is None and not has_entry:  # then times may even be negative
+            for part in parts:
+                warn_about_sampling(part.cohort)
+            curves: dict[str, Any] = {"estimate": _kaplan_meier(parts, grid, drawn)}
+        else:
+            curves = group_curves(
+                survival_interval,
+                parts,
+                grid,
+                drawn,
+                steps=steps,
                 confidence_level=confidence_level,
-                sample_weight=sample_weight,
+                simultaneous=simultaneous,
+                method=method,
                 random_state=random_state,
             )
-            label = name_interval(confidence_level, simultaneous)
-            extras = {"low": interval.low, "high": interval.high, "interval_name": label}
-        else:
-            warn_about_sampling(cohort)
-        if uncorrected and cohort.sampling.has_entry:
-            naive = informative_rows(as_cohort(y, "unbiased", sample_weight))
-            extras["uncorrected"] = observed_survival(naive, times)
-        if name is None:
-            name = "Corrected" if cohort.sampling.has_entry else "Kaplan-Meier"
-        return cls(times, observed_survival(cohort, times), names=[name], **extras).plot(ax)
+            close_at_start(curves, parts, grid, times is not None)
+        if (groups is None if uncorrected is None else uncorrected) and has_entry and steps:
+            curves["uncorrected"] = _kaplan_meier(parts, grid, drawn)
+        names = group_names(parts, name, "Corrected" if has_entry else "Kaplan-Meier")
+        if ticks is not None:
+            curves["at_risk"] = count_at_risk(parts, group_names(parts, name, "All"), ticks)
+        ylabel = name_survival(parts[0].given)
+        return cls(grid, names=names, steps=steps, ylabel=ylabel, **curves).plot(ax)
 
     @classmethod
     def from_estimator(
@@ -154,9 +233,11 @@ class SurvivalCurveDisplay(CurveDisplay):
         X_new: Any = None,
         *,
         times: Any = None,
+        given: Any = None,
         confidence_level: float | None = 0.95,
         uncorrected: bool = False,
         names: Sequence[str] | None = None,
+        clusters: Any = None,
         sample_weight: Any = None,
         n_resamples: int = 199,
         random_state: Seed = None,
@@ -175,11 +256,13 @@ class SurvivalCurveDisplay(CurveDisplay):
             By default, the training rows at the 10th, 50th and 90th percentiles of predicted time.
         times, confidence_level, ax : optional
             As in :meth:`from_target`.
+        given : float or array-like of shape (n_curves,), optional
+            A time that each subject is known to have outlived, at which its curve starts.
         uncorrected : bool, default=False
             Add the curves of the same estimator refitted with ``sampling="unbiased"``.
         names : list of str, optional
             The name of each curve in the legend.
-        sample_weight, n_resamples, random_state, n_jobs, verbose : optional
+        clusters, sample_weight, n_resamples, random_state, n_jobs, verbose : optional
             As in :func:`~sklbias.inference.survival_prediction_interval`.
 
         Returns
@@ -188,33 +271,127 @@ class SurvivalCurveDisplay(CurveDisplay):
         """
         pyplot()
         training = training_data(model, X, y, sample_weight)
-        times = curve_times(times, training.cohort, _N_TIMES)
-        X_new, names = rows_to_draw(training, X, X_new, names)
-        estimator, rows = training.estimator, final_step(model, X_new)[1]
-        curves = estimator.predict_survival_function(rows, times, return_array=True)
-        extras: dict[str, Any] = {}
+        rows, cohort = Profiles.of(model, training, X, X_new, names, given), training.cohort
+        smooth, last = rows.predicted.smooth, cohort.unique_times[-1]
+        grid, drawn = rows.grid(
+            times, lambda start: smooth_times(start, last) if smooth else step_times(cohort, start)
+        )
+        curves = {"estimate": survival(rows.predicted, grid, rows.given)}
+        if times is None and not smooth:
+            drawn &= reached(rows.predicted.end()[:, None], grid) | (curves["estimate"] == 0)
+        extras: dict[str, Any] = {"names": rows.names, "ylabel": name_survival(rows.given)}
         if confidence_level is not None:
             interval = survival_prediction_interval(
                 model,
                 X,
                 y,
-                X_new,
-                times,
+                rows.X,
+                grid,
+                given=rows.given,
                 confidence_level=confidence_level,
+                clusters=clusters,
                 sample_weight=sample_weight,
                 n_resamples=n_resamples,
                 random_state=random_state,
                 n_jobs=n_jobs,
                 verbose=verbose,
             )
-            label = name_interval(confidence_level)
-            extras = {"low": interval.low, "high": interval.high, "interval_name": label}
-        if uncorrected and training.cohort.sampling.has_entry:
-            naive = clone(estimator).set_params(sampling="unbiased")
-            # Without the bias, each of these methods becomes the one named.
-            plain = {"weighted-rank": "rank", "conditional": "full"}
-            if getattr(naive, "method", None) in plain:
-                naive.set_params(method=plain[naive.method])
+            # Of the times that are drawn, only the first entry itself has no standard error.
+            curves["low"] = np.where(np.isnan(interval.std_error), interval.estimate, interval.low)
+            curves["high"] = interval.high
+            extras |= {"interval_name": name_interval(confidence_level), "method": interval.method}
+        if uncorrected and cohort.sampling.has_entry:
+            naive = _unbiased_twin(training.estimator)
             naive.fit(final_step(model, X)[1], y, sample_weight)
-            extras["uncorrected"] = naive.predict_survival_function(rows, times, return_array=True)
-        return cls(times, curves, names=names, **extras).plot(ax)
+            predicted = predict_distribution(naive, final_step(model, rows.X)[1], given=rows.given)
+            curves["uncorrected"] = predicted.survival(grid)
+        extras |= {key: np.where(drawn, values, np.nan) for key, values in curves.items()}
+        return cls(grid, steps=not smooth, **extras).plot(ax)
+
+    @classmethod
+    def from_standardized(
+        cls,
+        result: StandardizedResult,
+        *,
+        difference: bool = False,
+        names: Sequence[str] | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw adjusted curves, or their differences, joining the times at which they were found.
+
+        Parameters
+        ----------
+        result : StandardizedResult
+            From :func:`~sklbias.inference.standardized_survival`.
+        difference : bool, default=False
+            Draw each curve but the first, less the first.
+        names : list of str, optional
+            The name in the legend of each curve that is drawn.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        SurvivalCurveDisplay
+        """
+        if not isinstance(result, StandardizedResult) or result.difference is None:
+            raise ValueError(
+                "result must be the whole of what standardized_survival returns. To draw its "
+                "differences, pass difference=True."
+            )
+        labels = [name_value(result.feature, value) for value in result.values]
+        ylabel, first = name_survival(result.given), 0
+        if difference:
+            if len(labels) < 2:
+                raise ValueError("difference=True needs two or more values of the feature.")
+            ylabel, first = f"Difference in survival from {labels[0]}", 1
+            result = result.difference
+        times, order = np.unique(result.times, return_index=True)
+        drawn = ~np.isnan(result.std_error[first:, order])
+        if result.given is not None:
+            drawn &= reached(times, result.given)
+        estimate, low, high = (
+            np.where(drawn, values[first:, order], np.nan)
+            for values in (result.estimate, result.low, result.high)
+        )
+        display = cls(
+            times,
+            estimate,
+            low=low,
+            high=high,
+            names=labels[first:] if names is None else names,
+            interval_name=name_interval(result.confidence_level),
+            method=result.method,
+            ylabel=ylabel,
+            steps=False,
+            difference=difference,
+        )
+        return display.plot(ax)
+
+
+def name_survival(given: Any) -> str:
+    """Say on an axis whose survival it is."""
+    if given is None:
+        return _SURVIVING
+    if np.ptp(given) > 0:
+        return "Share surviving, from each curve's start"
+    return f"Share surviving, of those alive at {np.max(given):g}"
+
+
+def _kaplan_meier(groups: list[Group], times: Array, drawn: Array) -> Array:
+    """Each group's curve, had all its rows been followed from onset."""
+    curves = np.full(drawn.shape, np.nan)
+    for curve, shown, group in zip(curves, drawn, groups, strict=True):
+        rows = group.everyone
+        kept = (rows.weight > 0) & (rows.time > (-np.inf if group.given is None else group.given))
+        naive = Cohort(rows.time, rows.event, None, rows.weight, UNBIASED).take(kept)
+        curve[shown] = observed_survival(naive, times)[shown]
+    return curves
+
+
+def _unbiased_twin(estimator: Any) -> Any:
+    naive = clone(estimator).set_params(sampling="unbiased")
+    # Without the bias, each of these methods becomes the one named.
+    plain = {"weighted-rank": "rank", "conditional": "full"}
+    if getattr(naive, "method", None) in plain:
+        naive.set_params(method=plain[naive.method])
+    return naive

@@ -1,0 +1,276 @@
+"""A forest plot."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklbias._typing import Array
+from sklbias.estimators import LBAcceleratedFailureTime, LBProportionalHazards
+from sklbias.inference import summary
+from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._training import training_data
+from sklbias.metrics._models import unwrap
+from sklbias.plotting._canvas import GUIDE, axes_or_new, pyplot
+from sklbias.plotting._curves import as_names
+
+_RATIOS = {LBProportionalHazards: "Hazard ratio", LBAcceleratedFailureTime: "Time ratio"}
+_MOST_ROWS = 150
+# An interval that reaches this factor beyond all the ratios ends in an arrow.
+_FARTHEST = 30.0
+
+
+class CoefficientDisplay:
+    """A forest plot: each coefficient or ratio with its interval, drawn and written.
+
+    Make one with :meth:`from_estimator` or :meth:`from_summary`. The parameters are kept as
+    attributes.
+
+    Parameters
+    ----------
+    names : list of str
+    estimate : array-like of shape (n_rows,)
+    low, high : array-like of shape (n_rows,), optional
+        A row whose limits are NaN is not identified, and has no point.
+    ratios : bool, default=False
+        The values are ratios, drawn on a log scale about 1.
+    xlabel : str, default="Coefficient"
+    interval_name : str, default="interval"
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib axes and figure
+    points_ : matplotlib line
+    bars_ : matplotlib line collection, or None
+    texts_ : list of matplotlib texts
+
+    Examples
+    --------
+    >>> from sklbias import LBProportionalHazards
+    >>> from sklbias.datasets import load_leukemia
+    >>> from sklbias.plotting import CoefficientDisplay
+    >>> X, y = load_leukemia()
+    >>> model = LBProportionalHazards("unbiased").fit(X, y)
+    >>> display = CoefficientDisplay.from_estimator(model, X, y)
+    >>> display.names, display.xlabel
+    (['log10_wbc', 'ag'], 'Hazard ratio')
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        estimate: Any,
+        *,
+        low: Any = None,
+        high: Any = None,
+        ratios: bool = False,
+        xlabel: str = "Coefficient",
+        interval_name: str = "interval",
+    ) -> None:
+        self.estimate = np.asarray(estimate, dtype=float)
+        self.names = as_names(names, len(self.estimate), "coefficients")
+        self.low = None if low is None else np.asarray(low, dtype=float)
+        self.high = None if high is None else np.asarray(high, dtype=float)
+        self.ratios = ratios
+        self.xlabel = xlabel
+        self.interval_name = interval_name
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on ``ax``, or on a new figure as tall as the rows need, and return the display."""
+        places = np.arange(len(self.estimate))
+        self.ax_ = ax = axes_or_new(ax, 1.1 + 0.3 * len(places))
+        self.figure_ = ax.figure
+        low = self.estimate if self.low is None else self.low
+        high = self.estimate if self.high is None else self.high
+        estimate = np.where(np.isnan(low), np.nan, self.estimate)
+        left, right = _reach(estimate, low, high, self.ratios)
+        if self.ratios:
+            _use_ratio_scale(ax, left, right)
+        ax.axvline(float(self.ratios), **GUIDE)
+        style = {"color": "C0", "linestyle": "none"}
+        (self.points_,) = ax.plot(estimate, places, marker="s", markersize=6, **style)
+        self.bars_, heading = None, self.xlabel
+        if self.low is not None:
+            self.bars_ = ax.hlines(places, *np.clip([low, high], left, right), color="C0")
+            for end, cut, marker in ((left, low < left, "<"), (right, high > right, ">")):
+                ax.plot(np.full(cut.sum(), end), places[cut], marker=marker, clip_on=False, **style)
+            heading += f" ({self.interval_name})"
+        ax.set(xlim=(left, right), ylim=(len(places) - 0.4, -0.6), xlabel=heading)
+        ax.set_yticks(places, self.names)
+        ax.tick_params(axis="y", length=0)
+        ax.spines[["left", "right", "top"]].set_visible(False)
+        beside = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        self.texts_ = [
+            ax.annotate(self._describe(k), (1, k), (10, 0), va="center", **beside) for k in places
+        ]
+        return self
+
+    def _describe(self, row: int) -> str:
+        if self.low is None or self.high is None:
+            return f"{self.estimate[row]:.3g}"
+        values = self.estimate[row], self.low[row], self.high[row]
+        if np.isnan(values[1]):
+            return "not identified"
+        # Enough decimals to tell the limits apart.
+        width = values[2] - values[1]
+        decimals = int(np.clip(1 - np.floor(np.log10(width)), 2, 8)) if 0 < width < np.inf else 2
+        texts = [
+            f"{value:.2g}" if abs(value) >= 1e4 else f"{value:.{decimals}f}" for value in values
+        ]
+        return "{} ({} to {})".format(*texts).replace("-", "\N{MINUS SIGN}").replace("inf", "∞")
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: Any,
+        y: Any,
+        *,
+        exponentiate: bool | None = None,
+        confidence_level: float | None = 0.95,
+        features: Any = None,
+        names: Sequence[str] | None = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Draw the coefficients of a fitted model.
+
+        Parameters
+        ----------
+        model : fitted estimator, pipeline or search
+        X, y : array-like
+            Its training data.
+        exponentiate : bool, optional
+            Draw ratios. By default, hazard ratios for a Cox model and time ratios for an AFT
+            model, but coefficients for the density ratio.
+        confidence_level : float or None, default=0.95
+            None draws no intervals, which spares a penalised fit its bootstrap.
+        features, names, ax : optional
+            As in :meth:`from_summary`.
+        **options
+            Passed to :func:`~sklbias.inference.summary`: ``method``, ``clusters``,
+            ``sample_weight`` and so on.
+
+        Returns
+        -------
+        CoefficientDisplay
+        """
+        pyplot()
+        estimator = unwrap(model)[1]
+        ratio = next((name for kind, name in _RATIOS.items() if isinstance(estimator, kind)), None)
+        exponentiate = ratio is not None if exponentiate is None else exponentiate
+        if confidence_level is None:
+            fit = Coefficients.of(model, training_data(model, X, y, options.get("sample_weight")))
+            table = pd.DataFrame({"coef": fit.values}, fit.index)
+            table = table.assign(ratio=np.exp(fit.values)) if exponentiate else table
+        else:
+            options |= {"confidence_level": confidence_level, "exponentiate": exponentiate}
+            table = summary(model, X, y, **options)
+        xlabel = ratio if exponentiate else None
+        return cls.from_summary(table, features=features, names=names, xlabel=xlabel, ax=ax)
+
+    @classmethod
+    def from_summary(
+        cls,
+        table: pd.DataFrame,
+        *,
+        features: Any = None,
+        names: Sequence[str] | None = None,
+        xlabel: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw a table of coefficients, or its ratios if it has them.
+
+        Parameters
+        ----------
+        table : DataFrame
+            From :func:`~sklbias.inference.summary`.
+        features : list of str, optional
+            The rows to draw, in order, named as in the table or as in the plot.
+        names : list of str, optional
+            What to call each row that is drawn. By default its feature, without the prefix that a
+            ``ColumnTransformer`` adds.
+        xlabel : str, optional
+            What the values are.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        CoefficientDisplay
+        """
+        if not isinstance(table, pd.DataFrame) or "coef" not in table:
+            raise ValueError("table must be what sklbias.inference.summary returns.")
+        rows, labels = _choose_rows(table.index, features)
+        ratios, level = "ratio" in table, table.attrs.get("confidence_level")
+        columns = ["ratio", "ratio_low", "ratio_high"] if ratios else ["coef", "ci_low", "ci_high"]
+        estimate, low, high = (table[c].to_numpy()[rows] if c in table else None for c in columns)
+        # A penalised fit has no p-values, and its limits do not claim to hold the true coefficient.
+        is_penalised = "p_value" in table and table["p_value"].isna().all()
+        kind = "bootstrap spread" if is_penalised else "interval"
+        display = cls(
+            labels if names is None else names,
+            estimate,
+            low=low,
+            high=high,
+            ratios=ratios,
+            xlabel=xlabel or ("exp(coefficient)" if ratios else "Coefficient"),
+            interval_name=kind if level is None else f"{100 * level:g}% {kind}",
+        )
+        return display.plot(ax)
+
+
+def _choose_rows(index: pd.Index, features: Any) -> tuple[Array, list[str]]:
+    """The positions of the rows to draw, and their names."""
+    full = index.get_level_values(-1).astype(str)
+    short = full.str.replace(r"^.*?__", "", regex=True)
+    short = short if short.nunique() == full.nunique() else full
+    rows = np.arange(len(index))
+    if features is not None:
+        wanted = [features] if isinstance(features, str) else list(features)
+        found = [np.flatnonzero((full == name) | (short == name)) for name in wanted]
+        missing = [name for name, places in zip(wanted, found, strict=True) if not len(places)]
+        if missing or not wanted:
+            raise ValueError(
+                f"features must name some of {short.unique()[:20].tolist()}; got {missing}."
+            )
+        rows = np.concatenate(found)
+    if len(rows) > _MOST_ROWS:
+        raise ValueError(
+            f"{len(rows):,} coefficients are too many to read. Choose at most {_MOST_ROWS} with "
+            "features=."
+        )
+    if index.nlevels > 1:
+        return rows, [f"{short[k]} ({index[k][0]})" for k in rows]
+    return rows, short[rows].tolist()
+
+
+def _reach(estimate: Array, low: Array, high: Array, ratios: bool) -> tuple[float, float]:
+    """The ends of the axis, which holds no effect, the estimates and all but extreme limits."""
+    points, limits = np.r_[float(ratios), estimate], np.r_[low, high]
+    if ratios:
+        points, limits = (np.log(np.clip(values, 1e-30, 1e30)) for values in (points, limits))
+        limits = limits[np.abs(limits - np.clip(limits, *_span(points))) < np.log(_FARTHEST)]
+    left, right = _span(np.r_[points, limits])
+    ends = np.array([left, right]) + 0.07 * ((right - left) or 1.0) * np.array([-1, 1])
+    left, right = np.exp(ends) if ratios else ends
+    return left, right
+
+
+def _span(values: Array) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return float(finite.min()), float(finite.max())
+
+
+def _use_ratio_scale(ax: Any, left: float, right: float) -> None:
+    """A log scale with a few plain numbers on it."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    if (span := right / left) < 2.5:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        subs = (1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 2, 5) if span < 300 else (1,)
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=subs, numticks=6))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())

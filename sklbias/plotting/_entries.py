@@ -1,0 +1,111 @@
+"""What the entry times say of the rate of onsets: bin by bin, and through the fitted rate."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.inference._empirical._information import Information
+from sklbias.inference._training import Training
+from sklbias.metrics._models import unwrap
+from sklbias.plotting._log_limits import delta_method, std_errors
+from sklbias.sampling._onsets import OnsetRate
+from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.profile import rate_information
+
+_MOST_BINS, _ENTRIES_PER_BIN = 12, 15
+_MOST_ROWS = 5000
+
+
+def prevalent_mask(cohort: Cohort) -> Array:
+    """The rows whose entries the rate of onsets describes."""
+    return np.ones(len(cohort), dtype=bool) if cohort.incident is None else ~cohort.incident
+
+
+def binned_rates(training: Training, last: float, level: float) -> pd.DataFrame:
+    """The entries in each bin up to ``last``, over those that a rate of 1 would give.
+
+    A row enters at ``a`` with the density ``h(a) S(a | x) / N(x)``, so its chance of a bin is
+    about ``h`` times its curve's area there, over ``N(x)``. The limits are Poisson's.
+    """
+    rows = np.flatnonzero(prevalent_mask(training.cohort))
+    cohort, onsets = training.cohort.take(rows), training.fit.sampling.onsets
+    entry, weight = cohort.require_entry("OnsetRateDisplay"), cohort.weight
+    edges = _bin_edges(entry, weight, onsets.window, last)
+    bins = np.searchsorted(edges[1:], entry)
+    counts, moments = (np.bincount(bins, w, len(edges))[:-1] for w in (weight, weight * entry))
+
+    some = spread_rows(len(rows))
+    predicted, sample = training.fit.distributions(training.X[rows[some]]), cohort.take(some)
+    areas = -np.diff(predicted.tail_area(edges), axis=1)
+    shares = np.average(areas / onsets.chance(predicted, sample)[:, None], 0, sample.weight)
+    kept = (counts > 0) & (shares > 0)
+    counts, expected = counts[kept], weight.sum() * shares[kept] / unit_of(onsets, entry)
+    columns = {
+        "time": moments[kept] / counts,
+        "count": counts,
+        "rate": counts / expected,
+        "low": gammaincinv(counts, (1 - level) / 2) / expected,
+        "high": gammaincinv(counts + 1, (1 + level) / 2) / expected,
+    }
+    return pd.DataFrame(columns)
+
+
+def spread_rows(n_rows: int) -> Array:
+    """All the positions, or enough of them, evenly spread, to stand for the rest in an average."""
+    return np.linspace(0, n_rows - 1, min(n_rows, _MOST_ROWS)).round().astype(np.intp)
+
+
+def unit_of(onsets: OnsetRate, times: Array) -> float:
+    """The rate that a user sees, over the one that the likelihood uses."""
+    return float(onsets.relative_rate(times).sum() / onsets.rate(times).sum())
+
+
+def _bin_edges(entry: Array, weight: Array, window: tuple[float, float], last: float) -> Array:
+    """Of about equal counts. Edges lie between entries, so that rounded ones are binned fairly."""
+    n_bins = int(np.clip(weight.sum() // _ENTRIES_PER_BIN, 2, _MOST_BINS))
+    levels, distinct = np.arange(1, n_bins) / n_bins, np.unique(entry)
+    cuts = np.quantile(entry, levels, weights=weight, method="inverted_cdf")
+    places = np.searchsorted(distinct, np.r_[cuts[cuts < last], last], side="right") - 1
+    gap = distinct[-1] - distinct[-2] if len(distinct) > 1 else 0.0
+    between = (distinct + np.append(distinct[1:], distinct[-1] + gap)) / 2
+    return np.unique(np.clip(np.r_[window[0], between[places]], *window))
+
+
+def shape_errors(training: Training, times: Array) -> Array | None:
+    """Standard errors of the log rate less its mean over the entries, if they are analytic."""
+    onsets, cohort = training.fit.sampling.onsets, training.cohort
+    slopes = _centred_basis(onsets, *_entries(cohort), times)
+    if training.X.shape[1] or training.fit.distributions(training.X[:1]).smooth:
+        return delta_method(
+            training, lambda linear, step: slopes @ linear.sampling(step).parameters
+        )
+    if training.clusters is not None:
+        return None
+    about = Information(cohort, fit_npmle(cohort))
+    information = rate_information(about.counts, about.masses, about.recruitment)[0]
+    size = len(onsets.parameters)
+    return std_errors(slopes, np.linalg.pinv(information, hermitian=True)[:size, :size])
+
+
+def log_shape(cohort: Cohort, times: Array) -> Any:
+    """The log rate less its mean over these rows' entries, as a statistic of a fitted model."""
+    return partial(_log_shape, *_entries(cohort), times)
+
+
+def _entries(cohort: Cohort) -> tuple[Array, Array]:
+    rows = prevalent_mask(cohort)
+    return cohort.require_entry("OnsetRateDisplay")[rows], cohort.weight[rows]
+
+
+def _centred_basis(onsets: OnsetRate, entry: Array, weight: Array, times: Array) -> Array:
+    return onsets.basis(times) - np.average(onsets.basis(entry), 0, weight)
+
+
+def _log_shape(entry: Array, weight: Array, times: Array, model: Any) -> Array:
+    onsets = unwrap(model)[1].__sklbias_fit__().sampling.onsets
+    return _centred_basis(onsets, entry, weight, times) @ onsets.parameters

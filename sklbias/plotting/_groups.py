@@ -1,0 +1,195 @@
+"""A cohort cut into groups, and the nonparametric curve of each on one grid of times."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sklbias._checks import check_choice
+from sklbias._typing import Array
+from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
+from sklbias.inference import IntervalResult
+from sklbias.inference._empirical._options import as_one_time
+from sklbias.numerics._ties import count_up_to
+from sklbias.plotting._canvas import name_interval
+from sklbias.plotting._times import data_start, reached, smooth_times, step_times, user_times
+from sklbias.solvers._npmle.fit import is_survey
+
+_MOST_GROUPS = 20
+# Empirical likelihood takes a time in proportion to the distinct times plus the first of these,
+# for each interval. Work of the second's size takes a second or two.
+_OVERHEAD, _MOST_WORK = 2000, 2e6
+
+
+@dataclass(frozen=True)
+class Group:
+    """The user's ``rows`` that share a label: ``everyone``, and the informative ``cohort``."""
+
+    label: str | None
+    rows: Array
+    everyone: Cohort
+    cohort: Cohort
+    given: float | None
+
+    @property
+    def start(self) -> float:
+        return max(data_start(self.cohort), -np.inf if self.given is None else self.given)
+
+    @property
+    def end(self) -> float:
+        return float(self.cohort.unique_times[-1])
+
+
+@contextmanager
+def naming(label: str | None) -> Iterator[None]:
+    """Say which group an error or a warning is about."""
+    if label is None:
+        yield
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"In the group {label!r}: {error}") from error
+    for warning in caught:
+        warn(f"In the group {label!r}: {warning.message}", warning.category)
+
+
+def split_groups(y: Any, sampling: Any, sample_weight: Any, groups: Any, given: Any) -> list[Group]:
+    """Validate a target and its labels. Each group's sampling is prepared for its own rows."""
+    check_aligned(y=y, groups=groups, sample_weight=sample_weight)
+    cohort = as_cohort(y, sampling, sample_weight)
+    given = None if given is None else as_one_time(given, "given")
+    if groups is None:
+        return [_group(None, np.arange(len(cohort)), cohort, given)]
+    codes, labels = as_labels(groups, "groups", len(cohort))
+    present = np.unique(codes[cohort.weight > 0])
+    if len(present) > _MOST_GROUPS:
+        raise ValueError(
+            f"groups has {len(present):,} labels, and at most {_MOST_GROUPS} curves can be told "
+            "apart. Cut a continuous column into a few bands, as pandas.qcut does."
+        )
+    # An ordered categorical, such as pandas.cut gives, is drawn in its own order.
+    if getattr(getattr(groups, "dtype", None), "ordered", False):
+        first = np.unique(codes, return_index=True)[1][present]
+        present = present[np.argsort(np.asarray(getattr(groups, "cat", groups).codes)[first])]
+    result = []
+    for code in present:
+        rows, label = np.flatnonzero(codes == code), str(labels[code])
+        with naming(label):
+            members = as_cohort(cohort.take(rows).to_target(), sampling, cohort.weight[rows])
+            result.append(_group(label, rows, members, given))
+    return result
+
+
+def _group(label: str | None, rows: Array, everyone: Cohort, given: float | None) -> Group:
+    group = Group(label, rows, everyone, informative_rows(everyone), given)
+    if given is not None and given >= group.end:
+        raise ValueError(
+            f"Nobody was seen to outlive given={given:g}. The last time is {group.end:g}, counted "
+            "from onset."
+        )
+    return group
+
+
+def group_names(groups: list[Group], name: str | None, alone: str) -> list[str]:
+    """The legend's entries: the labels, after any ``name``, or else the name of the one curve."""
+    if groups[0].label is None:
+        return [alone if name is None else name]
+    return [f"{group.label}" if name is None else f"{name}: {group.label}" for group in groups]
+
+
+def are_smooth(groups: list[Group]) -> bool:
+    """Whether the curves are splines, as they are with no follow-up."""
+    return all(is_survey(group.cohort) for group in groups)
+
+
+def on_grid(groups: list[Group], times: Any, own_times: list[Array]) -> tuple[Array, Array]:
+    """The user's times, or all the groups' own, and where each group's curve is drawn."""
+    starts = np.array([[group.start] for group in groups])
+    if times is not None:
+        times = user_times(times, starts.min())
+        return times, reached(times, starts)
+    times = np.unique(np.concatenate(own_times))
+    return times, np.array([(times >= own[0]) & (times <= own[-1]) for own in own_times])
+
+
+def survival_times(groups: list[Group], times: Any, n_times: int) -> tuple[Array, Array]:
+    """As :func:`on_grid`, for curves that are drawn to their last time."""
+    if are_smooth(groups):
+        return on_grid(groups, times, [smooth_times(group.start, group.end) for group in groups])
+    return on_grid(groups, times, [step_times(g.cohort, g.start, n_times) for g in groups])
+
+
+def choose_method(method: str, groups: list[Group], drawn: Array) -> str:
+    """Turn ``"auto"`` to ``"normal"`` where empirical likelihood would be slow."""
+    check_choice("method", method, ("auto", "empirical-likelihood", "normal", "bootstrap"))
+    sizes = np.array([len(group.cohort.unique_times) for group in groups])
+    work = np.minimum(drawn.sum(axis=1), sizes) @ (sizes + _OVERHEAD)
+    return "normal" if method == "auto" and work > _MOST_WORK else method
+
+
+def group_curves(
+    interval: Callable[..., IntervalResult],
+    groups: list[Group],
+    times: Array,
+    drawn: Array,
+    *,
+    steps: bool,
+    confidence_level: float | None,
+    **options: Any,
+) -> dict[str, Any]:
+    """The arguments of a display, from a one-sample ``interval`` of each group.
+
+    A curve that ``steps`` is computed once between each two of its group's times.
+    """
+    if confidence_level is None:
+        options |= {"method": "normal", "simultaneous": False}
+    else:
+        options["confidence_level"] = confidence_level
+    curves, method = np.full((3, *drawn.shape), np.nan), None
+    for k, group in enumerate(groups):
+        cohort, points = group.cohort, times[drawn[k]]
+        if not len(points):
+            continue
+        place = np.arange(len(points))
+        if steps and len(groups) > 1:
+            passed = count_up_to(cohort.unique_times, points)
+            is_new = (np.diff(passed, prepend=-1) > 0) | np.isin(passed, [passed[0], passed[-1]])
+            points, place = points[is_new], np.cumsum(is_new) - 1
+        with naming(group.label):
+            result = interval(
+                cohort.to_target(),
+                points,
+                sampling=cohort.sampling.argument,
+                sample_weight=cohort.weight,
+                given=group.given,
+                **options,
+            )
+        curves[:, k, drawn[k]] = np.array([result.estimate, result.low, result.high])[:, place]
+        method = result.method
+    if confidence_level is None:
+        return {"estimate": curves[0]}
+    name = name_interval(confidence_level, options.get("simultaneous", False))
+    limits = {"low": curves[1], "high": curves[2], "interval_name": name, "method": method}
+    return {"estimate": curves[0]} | limits
+
+
+def close_at_start(curves: dict[str, Any], groups: list[Group], times: Array, chosen: bool) -> None:
+    """A survival curve is of those who reach its first entry, so there its interval is a point.
+
+    Unless the user has ``chosen`` the times, it stays one until the group's first event, as it does
+    when the group is drawn alone at its own event times.
+    """
+    if "low" not in curves or are_smooth(groups):
+        return
+    closed = curves["estimate"] >= 1 - 1e-12
+    if chosen or len(groups) == 1:
+        closed &= np.array([reached(-times, -group.start) for group in groups])
+    curves["low"][closed] = curves["estimate"][closed]

@@ -1,0 +1,235 @@
+"""The rate of onsets in the time before enrolment."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklbias._checks import check_fraction
+from sklbias._typing import Array, Seed
+from sklbias.cohort._validate import as_times
+from sklbias.estimators import LengthBiasedSpline
+from sklbias.inference import bootstrap
+from sklbias.inference._training import training_data
+from sklbias.plotting._canvas import GUIDE, add_key, name_interval, pyplot, show_legend
+from sklbias.plotting._curves import CurveDisplay
+from sklbias.plotting._entries import binned_rates, log_shape, prevalent_mask, shape_errors
+from sklbias.plotting._log_limits import log_limits
+from sklbias.plotting._times import smooth_times
+from sklbias.sampling._base import has_follow_up
+
+_LAST_SHARE = 0.99
+_POINTS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "none"}
+
+
+class OnsetRateDisplay(CurveDisplay):
+    """The relative rate of onsets before enrolment, with its interval and the entries behind it.
+
+    Only the shape is identified, so the interval is that of the rate relative to its geometric
+    mean over the entries, which a dashed line marks. Length bias is the assumption that the rate
+    follows that line. Make one with :meth:`from_target` or :meth:`from_estimator`. The parameters
+    are kept as attributes.
+
+    Parameters
+    ----------
+    times : array-like of shape (n_times,)
+        Counted back from enrolment.
+    estimate : array-like of shape (1, n_times)
+        The model's ``onset_rate(times)``.
+    low, high : array-like of shape (1, n_times), optional
+    names : list of str, optional
+    interval_name : str, default="Interval"
+    method : str, optional
+        How the limits were found.
+    steady : float, optional
+        The height of the dashed line.
+    entries : DataFrame, optional
+        The points. For each bin of entry times: their mean ``time``, their ``count``, and the
+        ``rate`` that would give that count under the fitted survival, with Poisson limits ``low``
+        and ``high``. Those limits are drawn if the curve has none.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib axes and figure
+    lines_, bands_ : list of matplotlib artists
+    points_ : matplotlib line, or None
+
+    Examples
+    --------
+    Onsets grew, so they were rarer the longer before enrolment.
+
+    >>> from sklbias.datasets import make_prevalent_cohort
+    >>> from sklbias.plotting import OnsetRateDisplay
+    >>> _, y = make_prevalent_cohort(1000, sampling="trend", random_state=0)
+    >>> display = OnsetRateDisplay.from_target(y, sampling="trend")
+    >>> bool(display.high[0, -1] < display.steady < display.low[0, 0])
+    True
+    """
+
+    def __init__(
+        self,
+        times: Any,
+        estimate: Any,
+        *,
+        low: Any = None,
+        high: Any = None,
+        names: Any = ("Rate of onsets",),
+        interval_name: str = "Interval",
+        method: str | None = None,
+        steady: float | None = None,
+        entries: pd.DataFrame | None = None,
+    ) -> None:
+        limits = {"low": low, "high": high, "interval_name": interval_name, "method": method}
+        super().__init__(times, estimate, names=names, **limits)
+        self.steady = steady
+        self.entries = entries
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the rate on ``ax``, or on a new figure, and return the display."""
+        self._draw(ax, "Relative rate of onsets", steps=False)
+        ax, color, self.points_ = self.ax_, self.lines_[0].get_color(), None
+        ax.set_xlabel("Time before enrolment")
+        if (bins := self.entries) is not None:
+            (self.points_,) = ax.plot(bins["time"], bins["rate"], color=color, **_POINTS)
+            if self.low is None:
+                ax.vlines(bins["time"], bins["low"], bins["high"], color=color, linewidth=1)
+            add_key(ax, "Entries, allowing for survival", **_POINTS)
+        if self.steady is not None:
+            ax.axhline(self.steady, **GUIDE)
+            add_key(ax, "A steady rate", linestyle="--", linewidth=1, alpha=0.6)
+        self._scale_from_zero([] if bins is None else bins["rate"])
+        show_legend(ax)
+        return self
+
+    @classmethod
+    def from_target(
+        cls,
+        y: Any,
+        *,
+        sampling: Any = "prevalent",
+        times: Any = None,
+        confidence_level: float | None = 0.95,
+        entries: bool = True,
+        name: str | None = None,
+        sample_weight: Any = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the rate of onsets of a :class:`~sklbias.LengthBiasedSpline` fitted to a cohort.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_samples,)
+        sampling : str or callable, default="prevalent"
+        times, confidence_level, entries, name, sample_weight, ax : optional
+            As in :meth:`from_estimator`.
+
+        Returns
+        -------
+        OnsetRateDisplay
+        """
+        pyplot()
+        return cls.from_estimator(
+            LengthBiasedSpline(sampling).fit(None, y, sample_weight),
+            None,
+            y,
+            times=times,
+            confidence_level=confidence_level,
+            entries=entries,
+            name=name,
+            sample_weight=sample_weight,
+            ax=ax,
+        )
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: Any,
+        y: Any,
+        *,
+        times: Any = None,
+        confidence_level: float | None = 0.95,
+        entries: bool = True,
+        name: str | None = None,
+        clusters: Any = None,
+        sample_weight: Any = None,
+        n_resamples: int = 199,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the rate of onsets that a model fitted, or assumed.
+
+        An assumed rate has no interval: see whether the entries follow it.
+
+        Parameters
+        ----------
+        model : fitted estimator, pipeline or search
+            With any sampling but ``"left-truncated"`` and ``"unbiased"``.
+        X, y : array-like
+            Its training data.
+        times : array-like, optional
+            By default a grid up to the 99th percentile of the entry times.
+        confidence_level : float or None, default=0.95
+            None draws no interval. The limits are Wald's on the log scale, or the bootstrap's for
+            a fit with no analytic errors.
+        entries : bool, default=True
+            Add points for the entry times, if ``y`` has them, and has follow-up.
+        name : str, optional
+            The curve's name in the legend.
+        clusters, sample_weight, n_resamples, random_state, n_jobs, verbose : optional
+            As in :func:`~sklbias.inference.bootstrap`.
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        OnsetRateDisplay
+        """
+        pyplot()
+        if confidence_level is not None:
+            check_fraction("confidence_level", confidence_level)
+        training = training_data(model, X, y, sample_weight, clusters)
+        rate = training.estimator.onset_rate
+        rate(0.0)  # refuses a sampling that has none
+        onsets = training.fit.sampling.onsets
+        cohort = training.cohort.take(prevalent_mask(training.cohort))
+        seen = cohort.time if cohort.entry is None else cohort.entry
+        last = np.quantile(seen, _LAST_SHARE, weights=cohort.weight, method="inverted_cdf")
+        if times is None:
+            grid = smooth_times(onsets.window[0], last or cohort.time.max())
+        else:
+            grid = np.unique(as_times(times))
+        estimate, is_fitted = rate(grid), len(onsets.parameters) > 0
+        extras: dict[str, Any] = {}
+        if entries and cohort.entry is not None and has_follow_up(cohort):
+            extras["entries"] = binned_rates(training, last, confidence_level or 0.95)
+        if is_fitted:
+            extras["steady"] = _geometric_mean(rate(seen), cohort.weight)
+        if is_fitted and confidence_level is not None:
+            extras["interval_name"] = name_interval(confidence_level)
+            if (error := shape_errors(training, grid)) is not None:
+                extras |= {"method": "wald", **log_limits(estimate, error, confidence_level)}
+            else:
+                draws = bootstrap(
+                    model,
+                    X,
+                    y,
+                    log_shape(cohort, grid),
+                    confidence_level=confidence_level,
+                    clusters=clusters,
+                    sample_weight=sample_weight,
+                    n_resamples=n_resamples,
+                    random_state=random_state,
+                    n_jobs=n_jobs,
+                    verbose=verbose,
+                )
+                low, high = estimate * np.exp([draws.low, draws.high] - draws.estimate)
+                extras |= {"method": "bootstrap", "low": low, "high": high}
+        if name is None:
+            name = "Fitted rate" if is_fitted else "Assumed rate"
+        return cls(grid, estimate, names=[name], **extras).plot(ax)
+
+
+def _geometric_mean(values: Array, weight: Array) -> float:
+    return float(np.exp(np.average(np.log(values), weights=weight)))
