@@ -1,54 +1,81 @@
-"""Redraw the figures of the manual: python docs/make_figures.py"""
+"""Redraw the figures of the manual: python docs/make_figures.py
 
+The code of plots.md draws those that the page shows, so that the two cannot drift apart.
+"""
+
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 
-from sklbias import LBAcceleratedFailureTime
-from sklbias.datasets import load_channing_house, load_myeloma, make_prevalent_cohort
-from sklbias.plotting import (
-    MeanResidualLifeDisplay,
-    ModelCheckDisplay,
-    StationarityDisplay,
-    SurvivalCurveDisplay,
-)
+from sklbias.datasets import load_channing_house, load_myeloma, load_senators
+from sklbias.plotting import StationarityDisplay, SurvivalCurveDisplay
 
-FOLDER = Path(__file__).parent / "figures"
+DOCS = Path(__file__).parent
+FOLDER = DOCS / "figures"
 
 
-def save(figure, name):
-    figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})
+def save(figure, name, dpi=100):
+    figure.savefig(FOLDER / f"{name}.png", dpi=dpi, metadata={"Software": None})
     plt.close(figure)
 
 
-def main():
-    plt.switch_backend("Agg")
-    plt.rcParams["figure.figsize"] = (6, 3.8)
-    FOLDER.mkdir(exist_ok=True)
-    _, channing = load_channing_house()
+def senators():
+    _, y, truth = load_senators("1975-01-01", return_truth=True)
+    # More times than the steps, so that the interval is drawn before the first departure too.
+    times = np.union1d(y["time"], np.linspace(0, y["time"].min(), 30))
+    display = SurvivalCurveDisplay.from_target(y, sampling="prevalent", times=times)
+    ax, (ours,), (naive,) = display.ax_, display.lines_, display.uncorrected_lines_
+    terms = np.sort(truth["time"])  # none is censored
+    (true,) = ax.step(np.r_[0, terms], np.linspace(1, 0, len(terms) + 1), "k", where="post", lw=1.2)
+    ours.set_linewidth(2)
+    naive.set(color="C3", linestyle="--")
+    entries = {
+        "Kaplan-Meier, ignoring the sampling": naive,
+        'sampling="prevalent", 95% interval': (display.bands_[0], ours),
+        f"Truth: all {len(terms)} appointed 1935 to 1974": true,
+    }
+    ax.legend(entries.values(), entries, frameon=False, borderaxespad=0.2)
+    ax.set(xlabel="Years since appointment", ylabel="Share still in office", xlim=(0, 44))
+    ax.set_title(f"The {len(y)} Canadian senators who were sitting on 1 January 1975", size=11)
+    display.figure_.set_size_inches(6.8, 3.7)
+    save(display.figure_, "senators", dpi=110)
 
-    display = SurvivalCurveDisplay.from_target(channing)
+
+def channing_house():
+    display = SurvivalCurveDisplay.from_target(load_channing_house()[1], sampling="prevalent")
     display.ax_.set(title="Channing House", xlabel="Years since age 65")
     save(display.figure_, "channing_house")
 
-    display = MeanResidualLifeDisplay.from_target(channing, random_state=0)
-    display.ax_.set(title="Channing House", xlabel="Years since age 65")
-    save(display.figure_, "mean_residual_life")
 
+def stationarity():
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-    StationarityDisplay.from_target(channing, ax=left)
+    StationarityDisplay.from_target(load_channing_house()[1], ax=left)
     StationarityDisplay.from_target(load_myeloma()[1], ax=right)
     left.set(title="Channing House from age 65", xlabel="Years")
     right.set(title="Myeloma", xlabel="Days")
     save(figure, "stationarity")
 
-    X, y = make_prevalent_cohort(400, model="aft", random_state=0)
-    model = LBAcceleratedFailureTime().fit(X, y)
-    display = SurvivalCurveDisplay.from_estimator(
-        model, X, y, [[0, 0], [1, 0]], names=["Control", "Treated"], random_state=0
+
+def gallery():
+    """Run each block of the page, and save its figure under the name of the image after it."""
+    page, names = (DOCS / "plots.md").read_text("utf-8"), {}
+    pattern = r"^```python\n(.*?)^```\n(?:\n!\[[^\]]*\]\(figures/(\w+)\.png\))?"
+    for code, name in re.findall(pattern, page, re.M | re.S):
+        exec(code, names)
+        if name:
+            save(plt.gcf(), name)
+
+
+def main():
+    plt.switch_backend("Agg")
+    plt.rcParams.update(
+        {"figure.figsize": (6, 3.8), "axes.spines.top": False, "axes.spines.right": False}
     )
-    save(display.figure_, "predicted_survival")
-    save(ModelCheckDisplay.from_estimator(model, X, y).figure_, "model_check")
+    FOLDER.mkdir(exist_ok=True)
+    for draw in (senators, channing_house, stationarity, gallery):
+        draw()
 
 
 if __name__ == "__main__":

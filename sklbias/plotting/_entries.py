@@ -68,8 +68,10 @@ def unit_of(onsets: OnsetRate, times: Array) -> float:
 def _bin_edges(entry: Array, weight: Array, window: tuple[float, float], last: float) -> Array:
     """Of about equal counts. Edges lie between entries, so that rounded ones are binned fairly."""
     n_bins = int(np.clip(weight.sum() // _ENTRIES_PER_BIN, 2, _MOST_BINS))
-    levels, distinct = np.arange(1, n_bins) / n_bins, np.unique(entry)
-    cuts = np.quantile(entry, levels, weights=weight, method="inverted_cdf")
+    quantiles = partial(np.quantile, entry, weights=weight, method="inverted_cdf")
+    cuts = quantiles(np.arange(1, n_bins) / n_bins)
+    # Percentiles find the values that entries were rounded to, and pass over the odd exact one.
+    distinct = np.unique(quantiles(np.linspace(0, 1, 101)))
     places = np.searchsorted(distinct, np.r_[cuts[cuts < last], last], side="right") - 1
     gap = distinct[-1] - distinct[-2] if len(distinct) > 1 else 0.0
     between = (distinct + np.append(distinct[1:], distinct[-1] + gap)) / 2

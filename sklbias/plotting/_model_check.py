@@ -238,7 +238,7 @@ def _draw_quantiles(ax: Any, residuals: Cohort) -> None:
     survival = np.r_[1.0, observed_survival(residuals, values)]
     expected = -np.log((survival[:-1] + survival[1:]) / 2)
     end = expected.max(initial=1)
-    top = max(1.5 * end, np.quantile(values, 0.95, method="lower"))
+    top = max(1.5 * end, np.quantile(values, 0.95, method="nearest"))
     points = np.c_[expected, values]
     _scatter_within(ax, points, -np.inf, [np.inf, top], s=10, color="C0", label="Events")
     ax.plot([0, end], [0, end], label="A correct model", **GUIDE)

@@ -31,6 +31,7 @@ from sklbias.plotting._groups import (
 from sklbias.plotting._profiles import Profiles, name_value
 from sklbias.plotting._times import N_STEPS, reached, smooth_times, step_times
 from sklbias.sampling._choice import UNBIASED
+from sklbias.solvers._npmle.fit import is_survey
 from sklbias.solvers._npmle.population import observed_survival
 
 _N_QUICK_STEPS = 600
@@ -259,7 +260,8 @@ class SurvivalCurveDisplay(CurveDisplay):
         given : float or array-like of shape (n_curves,), optional
             A time that each subject is known to have outlived, at which its curve starts.
         uncorrected : bool, default=False
-            Add the curves of the same estimator refitted with ``sampling="unbiased"``.
+            Add the curves of the same estimator refitted with ``sampling="unbiased"``, which
+            needs follow-up.
         names : list of str, optional
             The name of each curve in the legend.
         clusters, sample_weight, n_resamples, random_state, n_jobs, verbose : optional
@@ -300,7 +302,7 @@ class SurvivalCurveDisplay(CurveDisplay):
             curves["low"] = np.where(np.isnan(interval.std_error), interval.estimate, interval.low)
             curves["high"] = interval.high
             extras |= {"interval_name": name_interval(confidence_level), "method": interval.method}
-        if uncorrected and cohort.sampling.has_entry:
+        if uncorrected and cohort.sampling.has_entry and not is_survey(cohort):
             naive = _unbiased_twin(training.estimator)
             naive.fit(final_step(model, X)[1], y, sample_weight)
             predicted = predict_distribution(naive, final_step(model, rows.X)[1], given=rows.given)

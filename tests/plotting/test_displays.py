@@ -23,27 +23,10 @@ from sklbias.plotting import (
     StationarityDisplay,
     SurvivalCurveDisplay,
 )
+from tests.plotting.drawn import legend, limits
 
 X, y = make_prevalent_cohort(150, model="cox", random_state=0)
 CHANNING = load_channing_house()[1]
-
-
-@pytest.fixture(autouse=True)
-def no_windows():
-    plt.switch_backend("Agg")
-    yield
-    plt.close("all")
-
-
-def limits(band, time):
-    x, height = band.get_paths()[0].vertices.T
-    return height[x == time].min(), height[x == time].max()
-
-
-def legend(ax):
-    assert ax.get_xlabel()
-    assert ax.get_ylabel()
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_survival_of_channing_house():
