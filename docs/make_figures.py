@@ -9,8 +9,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from sklbias.datasets import load_channing_house, load_myeloma, load_senators
-from sklbias.plotting import StationarityDisplay, SurvivalCurveDisplay
+from sklbias.datasets import load_senators
+from sklbias.plotting import SurvivalCurveDisplay
 
 DOCS = Path(__file__).parent
 FOLDER = DOCS / "figures"
@@ -23,9 +23,7 @@ def save(figure, name, dpi=100):
 
 def senators():
     _, y, truth = load_senators("1975-01-01", return_truth=True)
-    # More times than the steps, so that the interval is drawn before the first departure too.
-    times = np.union1d(y["time"], np.linspace(0, y["time"].min(), 30))
-    display = SurvivalCurveDisplay.from_target(y, sampling="prevalent", times=times)
+    display = SurvivalCurveDisplay.from_target(y, sampling="prevalent")
     ax, (ours,), (naive,) = display.ax_, display.lines_, display.uncorrected_lines_
     terms = np.sort(truth["time"])  # none is censored
     (true,) = ax.step(np.r_[0, terms], np.linspace(1, 0, len(terms) + 1), "k", where="post", lw=1.2)
@@ -41,21 +39,6 @@ def senators():
     ax.set_title(f"The {len(y)} Canadian senators who were sitting on 1 January 1975", size=11)
     display.figure_.set_size_inches(6.8, 3.7)
     save(display.figure_, "senators", dpi=110)
-
-
-def channing_house():
-    display = SurvivalCurveDisplay.from_target(load_channing_house()[1], sampling="prevalent")
-    display.ax_.set(title="Channing House", xlabel="Years since age 65")
-    save(display.figure_, "channing_house")
-
-
-def stationarity():
-    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-    StationarityDisplay.from_target(load_channing_house()[1], ax=left)
-    StationarityDisplay.from_target(load_myeloma()[1], ax=right)
-    left.set(title="Channing House from age 65", xlabel="Years")
-    right.set(title="Myeloma", xlabel="Days")
-    save(figure, "stationarity")
 
 
 def gallery():
@@ -74,8 +57,8 @@ def main():
         {"figure.figsize": (6, 3.8), "axes.spines.top": False, "axes.spines.right": False}
     )
     FOLDER.mkdir(exist_ok=True)
-    for draw in (senators, channing_house, stationarity, gallery):
-        draw()
+    senators()
+    gallery()
 
 
 if __name__ == "__main__":

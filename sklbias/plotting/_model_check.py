@@ -214,6 +214,8 @@ def _draw_component(ax: Any, components: Any, component: str) -> None:
         for place, value in zip(places[ratio > top], ratio[ratio > top], strict=True):
             ax.annotate(f" ↑{value:.3g}", (place, top), va="center", fontsize="small")
     ax.axhline(1, label="A correct model", **GUIDE)
+    bottom, roof = ax.get_ylim()
+    ax.set_ylim(bottom, roof + 0.2 * (roof - bottom))  # room for the legend
     labels = [f"{p:.0f}" if 100 <= abs(p) < 1e6 else f"{p:.3g}" for p in positions]
     ax.set_xticks(np.arange(len(positions)), labels, fontsize="small")
     xlabel = series[0] if component == "covariates" else "End of the interval of time"
