@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from sklbias._typing import Array
+
 MARKERS = ("o", "s", "^", "D")
 GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
 SHADE: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
@@ -38,6 +42,11 @@ def next_style(ax: Any) -> dict[str, Any]:
     return {"color": f"C{drawn}", "linestyle": _DASHES[drawn % len(_DASHES)], "gid": "estimate"}
 
 
+def draw_curve(ax: Any, times: Array, values: Array, **style: Any) -> Any:
+    """Draw a line. A step that came before a NaN would otherwise run on to that NaN's time."""
+    return ax.plot(np.where(np.isnan(values), np.nan, times), values, **style)[0]
+
+
 def add_key(ax: Any, label: str, **line_style: Any) -> None:
     """Say once in the legend, in no curve's colour, what a kind of line means, or the shading."""
     plt = pyplot()
@@ -56,7 +65,7 @@ def show_legend(ax: Any, **options: Any) -> None:
     for key in [child for child in ax.get_children() if child.get_gid() == "key"]:
         key.remove()
         ax.add_artist(key)
-    ax.legend(**{"framealpha": 0.8, "edgecolor": "none"} | options)
+    ax.legend(**{"frameon": False, "edgecolor": "none"} | options)
 
 
 def name_interval(confidence_level: float | None, simultaneous: bool = False) -> str:

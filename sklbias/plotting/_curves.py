@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklbias.plotting._canvas import SHADE, add_key, axes_or_new, next_style
+from sklbias.plotting._canvas import SHADE, add_key, axes_or_new, draw_curve, next_style
 
 # An interval may run off the axes, rather than flatten the curves to less than this share of them.
 _LEAST_SHARE = 0.5
@@ -39,7 +39,8 @@ class CurveDisplay:
         self.lines_, self.bands_ = [], []
         style["drawstyle"] = "steps-post" if steps else "default"
         for name, curve in zip(self.names, self.estimate, strict=True):
-            self.lines_ += ax.plot(self.times, curve, label=name, **next_style(ax) | style)
+            own = next_style(ax) | style
+            self.lines_.append(draw_curve(ax, self.times, curve, label=name, **own))
         ax.set(xlabel="Time from onset", ylabel=ylabel)
         if self.low is None or self.high is None:
             return

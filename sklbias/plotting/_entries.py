@@ -68,10 +68,12 @@ def unit_of(onsets: OnsetRate, times: Array) -> float:
 def _bin_edges(entry: Array, weight: Array, window: tuple[float, float], last: float) -> Array:
     """Of about equal counts. Edges lie between entries, so that rounded ones are binned fairly."""
     n_bins = int(np.clip(weight.sum() // _ENTRIES_PER_BIN, 2, _MOST_BINS))
-    quantiles = partial(np.quantile, entry, weights=weight, method="inverted_cdf")
-    cuts = quantiles(np.arange(1, n_bins) / n_bins)
-    # Percentiles find the values that entries were rounded to, and pass over the odd exact one.
-    distinct = np.unique(quantiles(np.linspace(0, 1, 101)))
+    cuts = np.quantile(entry, np.arange(1, n_bins) / n_bins, weights=weight, method="inverted_cdf")
+    # Among entries that were rounded, the odd exact one must not set an edge.
+    distinct, index = np.unique(entry, return_inverse=True)
+    heaps = np.bincount(index, weight)
+    common = distinct[heaps >= 0.1 * np.average(heaps, weights=heaps)]
+    distinct = np.union1d(common, distinct[(distinct < common[0]) | (distinct > common[-1])])
     places = np.searchsorted(distinct, np.r_[cuts[cuts < last], last], side="right") - 1
     gap = distinct[-1] - distinct[-2] if len(distinct) > 1 else 0.0
     between = (distinct + np.append(distinct[1:], distinct[-1] + gap)) / 2

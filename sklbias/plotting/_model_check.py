@@ -89,7 +89,7 @@ class ModelCheckDisplay:
         _draw_calibration(second, result.calibration, result.calibration_limits)
         _draw_quantiles(third, residuals)
         for panel in self.ax_:
-            show_legend(panel, fontsize="small")
+            show_legend(panel, fontsize="small", frameon=True)
         return self
 
     @classmethod

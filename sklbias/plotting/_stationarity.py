@@ -9,7 +9,14 @@ from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.inference import stationarity_test
 from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.numerics._ties import tie_groups
-from sklbias.plotting._canvas import axes_or_new, format_pvalue, next_style, pyplot, show_legend
+from sklbias.plotting._canvas import (
+    axes_or_new,
+    draw_curve,
+    format_pvalue,
+    next_style,
+    pyplot,
+    show_legend,
+)
 from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import observed_survival
 
@@ -67,7 +74,7 @@ class StationarityDisplay:
         self.figure_ = ax.figure
         curves = {"Onset to entry": self.entry_survival, "Entry to event": self.residual_survival}
         self.lines_ = [
-            ax.step(self.times, curve, where="post", label=name, **next_style(ax))[0]
+            draw_curve(ax, self.times, curve, drawstyle="steps-post", label=name, **next_style(ax))
             for name, curve in curves.items()
         ]
         ax.set(xlabel="Duration", ylabel="Share of the cohort lasting longer", ylim=(-0.02, 1.02))

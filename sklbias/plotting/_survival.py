@@ -16,7 +16,15 @@ from sklbias.inference._curves import survival
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
 from sklbias.plotting._at_risk import at_risk_times, count_at_risk, draw_at_risk, table_height
-from sklbias.plotting._canvas import GUIDE, add_key, axes_or_new, name_interval, pyplot, show_legend
+from sklbias.plotting._canvas import (
+    GUIDE,
+    add_key,
+    axes_or_new,
+    draw_curve,
+    name_interval,
+    pyplot,
+    show_legend,
+)
 from sklbias.plotting._curves import CurveDisplay
 from sklbias.plotting._groups import (
     Group,
@@ -118,9 +126,8 @@ class SurvivalCurveDisplay(CurveDisplay):
             style = {"linestyle": ":", "drawstyle": self.lines_[0].get_drawstyle()}
             alone = self.names == ["Corrected"]
             for color, curve in zip(colors, self.uncorrected, strict=True):
-                self.uncorrected_lines_ += ax.plot(
-                    self.times, curve, color="black" if alone else color, **style
-                )
+                line = draw_curve(ax, self.times, curve, color="black" if alone else color, **style)
+                self.uncorrected_lines_.append(line)
             add_key(ax, "Uncorrected", linestyle=":")
         if self.difference:
             ax.axhline(0, **GUIDE)

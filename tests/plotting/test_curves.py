@@ -41,6 +41,7 @@ def test_groups_by_hand():
         SMALL, sampling=TRUNCATED, groups=LABELS, at_risk=[0, 2, 4, 6], uncorrected=True
     )
     assert_array_equal(display.lines_[0].get_xdata(), [0, 1, 2, 3, 4, 5, 7, 8])
+    assert_array_equal(display.lines_[1].get_xdata(), [nan, nan, 2, 3, 4, 5, 7, nan])
     a, b = [9, 6, 6, 6, 4, 4, 4, 0], [nan, nan, 9, 6, 6, 3, 3, nan]
     assert_allclose(9 * heights(display.lines_), [a, b])
     assert_allclose(4 * display.uncorrected_lines_[0].get_ydata(), [4, 3, 3, 3, 2, 2, 2, 0])
@@ -174,7 +175,9 @@ def test_a_given_for_each_row_of_a_search():
     lives = MeanResidualLifeDisplay.from_estimator(
         search, SEX, CHANNING, new, confidence_level=None, **options
     )
-    assert_allclose(heights(lives.lines_), whole.mean_residual_life(times) + np.array([[0, 0, 0], [nan, 0, 0]]))
+    assert_allclose(
+        heights(lives.lines_), whole.mean_residual_life(times) + np.array([[0, 0, 0], [nan, 0, 0]])
+    )
 
 
 def test_mean_residual_life_of_groups_by_hand():
