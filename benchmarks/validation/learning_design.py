@@ -31,7 +31,7 @@ def survival(log_risk, times):
     return np.exp(np.exp(log_risk)[:, None] * BASELINE.logsf(times))
 
 
-def cohort(rng, n_rows, n_columns, log_risk, growth=0.0, follow_up=3.0):
+def cohort(rng, n_rows, n_columns, log_risk, growth=0.0, follow_up=3.6):
     """Enrol those alive at one date. Only the first five columns may matter."""
     kept = []
     while sum(len(part[0]) for part in kept) < n_rows:
