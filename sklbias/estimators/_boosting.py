@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, validate_data
 
-from sklbias._checks import check_df, check_fraction, check_number
+from sklbias._checks import check_choice, check_df, check_fraction, check_number
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._covariates import refuse_lazy
@@ -47,6 +47,9 @@ class LBGradientBoosting(SurvivalEstimator):
         Shrinks each leaf, as if it held this many more events that agreed with the fit so far.
     max_features : float, default=1.0
         The share of the columns, drawn at random, that each split may choose from.
+    splitter : {"random", "best"}, default="random"
+        Whether a split chooses among one random threshold for each column, or among them all. The
+        first needs more trees, and gives smoother effects.
     max_bins : int, default=255
         The most intervals into which a column is cut.
     categorical_features : "from_dtype", None or array-like, default="from_dtype"
@@ -73,7 +76,7 @@ class LBGradientBoosting(SurvivalEstimator):
     verbose : int, default=0
         Whether to show a progress bar.
     random_state : int, Generator or RandomState, optional
-        Draws the held-out rows, and any columns. The same integer gives the same fit, on any
+        Draws the held-out rows, thresholds and columns. The same integer gives the same fit, on any
         number of threads and with the rows in any order.
 
     Attributes
@@ -106,7 +109,7 @@ class LBGradientBoosting(SurvivalEstimator):
     _methods: ClassVar[dict[str, type[Method]]] = {"boosting": Boosted}
     _of_columns = (
         *SurvivalEstimator._of_columns,
-        *("is_categorical_", "_labels", "_time_signs", "_interactions"),
+        *("is_categorical_", "_labels", "_label_columns", "_time_signs", "_interactions"),
     )
 
     def __init__(
@@ -120,6 +123,7 @@ class LBGradientBoosting(SurvivalEstimator):
         min_samples_leaf: int = 20,
         l2_regularization: float = 5.0,
         max_features: float = 1.0,
+        splitter: str = "random",
         max_bins: int = 255,
         categorical_features: Any = "from_dtype",
         monotonic_cst: Any = None,
@@ -140,6 +144,7 @@ class LBGradientBoosting(SurvivalEstimator):
         self.min_samples_leaf = min_samples_leaf
         self.l2_regularization = l2_regularization
         self.max_features = max_features
+        self.splitter = splitter
         self.max_bins = max_bins
         self.categorical_features = categorical_features
         self.monotonic_cst = monotonic_cst
@@ -156,6 +161,7 @@ class LBGradientBoosting(SurvivalEstimator):
         require_lightgbm()
         super()._check_parameters()
         check_df(self.df)
+        check_choice("splitter", self.splitter, ["random", "best"])
         check_number("l2_regularization", self.l2_regularization, at_least=0)
         check_fraction("validation_fraction", self.validation_fraction)
         for name in ("learning_rate", "max_features"):
@@ -186,10 +192,13 @@ class LBGradientBoosting(SurvivalEstimator):
         if reset:
             columns = self.n_features_in_, getattr(self, "feature_names_in_", None)
             mask = _categories.find_categorical(self.categorical_features, frame, *columns)
-            self.is_categorical_, self._labels = mask, _categories.learn_labels(X, frame, mask)
+            self.is_categorical_ = mask
+            self._labels, self._label_columns = _categories.learn_labels(X, frame, mask)
             self._time_signs = _time_signs(self.monotonic_cst, mask, columns[1])
-            self._interactions = _interactions(self.interaction_cst, *columns)
-        return _categories.encode(X, frame, self.is_categorical_, self._labels)
+            sets = _interactions(self.interaction_cst, *columns)
+            pairs = [(k, column) for k, members in enumerate(sets) for column in members]
+            self._interactions = np.array(pairs, dtype=np.intp).reshape(-1, 2)
+        return _categories.encode(X, frame, self.is_categorical_, self._labels, self._label_columns)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

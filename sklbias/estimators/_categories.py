@@ -97,15 +97,16 @@ def _labels(column: pd.Series) -> tuple[Array, Array]:
     return codes, np.array([_as_text(level) for level in levels], dtype=str)
 
 
-def learn_labels(X: Any, frame: pd.DataFrame | None, mask: Array) -> list[Array]:
-    """The sorted labels of each categorical column, as text."""
+def learn_labels(X: Any, frame: pd.DataFrame | None, mask: Array) -> tuple[Array, Array]:
+    """The sorted labels of the categorical columns, as text, and the column of each."""
     if not mask.any():
-        return []
-    table = _columns(X, frame)
-    return [np.unique(_labels(table.iloc[:, k])[1]) for k in np.flatnonzero(mask)]
+        return np.zeros(0, dtype=str), np.zeros(0, dtype=np.intp)
+    table, columns = _columns(X, frame), np.flatnonzero(mask)
+    labels = [np.unique(_labels(table.iloc[:, k])[1]) for k in columns]
+    return np.concatenate(labels), np.repeat(columns, [len(each) for each in labels])
 
 
-def encode(X: Any, frame: pd.DataFrame | None, mask: Array, labels: list[Array]) -> Any:
+def encode(X: Any, frame: pd.DataFrame | None, mask: Array, labels: Array, owners: Array) -> Any:
     """Floats, with NaN for a missing number. A missing or unknown label gets one more code."""
     if frame is None and not mask.any():
         return _numbers(X)
@@ -115,8 +116,8 @@ def encode(X: Any, frame: pd.DataFrame | None, mask: Array, labels: list[Array])
         numbers = table.iloc[:, ~mask]
         refuse_words(numbers)
         rows[:, ~mask] = _numbers(numbers.to_numpy(dtype=float, na_value=np.nan))
-    for k, known in zip(np.flatnonzero(mask), labels, strict=True):
-        codes, own = _labels(table.iloc[:, k])
+    for k in np.flatnonzero(mask):
+        known, (codes, own) = labels[owners == k], _labels(table.iloc[:, k])
         rows[:, k] = np.r_[pd.Index(known).get_indexer(own), -1][codes] % (len(known) + 1)
     return rows
 

@@ -42,7 +42,7 @@ def test_it_finds_the_curves_of_the_population(sampling):
     features, y, truth = make_prevalent_cohort(
         6000, model="cox", coef=(1, -1), sampling=sampling, random_state=0, return_truth=True
     )
-    model, times = fit(features, y, sampling=sampling, max_leaf_nodes=3), [0.4, 0.8, 1.2]
+    model, times = fit(features, y, sampling=sampling, max_iter=60), [0.4, 0.8, 1.2]
     predicted = model.predict_survival_function(features[:300], times, return_array=True)
     assert np.abs(predicted - truth.survival(features[:300], times)).mean() < 0.025
 
@@ -168,6 +168,10 @@ def test_a_pickle_holds_the_trees_as_text():
     model = fit()
     saved = pickle.dumps(model)
     assert b"lightgbm" not in saved and b"split_feature" in saved
+    state = vars(fit(interaction_cst="pairwise", categorical_features=[0]))
+    for name in state.keys() - model.get_params().keys():
+        assert isinstance(state[name], np.ndarray | np.generic | int | float | str | None), name
+        assert getattr(state[name], "dtype", None) != np.dtype(object), name
     assert_array_equal(pickle.loads(saved).predict(X), model.predict(X))
 
 
@@ -191,6 +195,7 @@ def test_lightgbm_is_imported_only_to_fit_and_its_extra_is_named(monkeypatch):
     [
         {"learning_rate": 0},
         {"max_features": 2},
+        {"splitter": "worst"},
         {"max_leaf_nodes": 1},
         {"min_samples_leaf": None},
         {"validation_fraction": 1},
@@ -219,3 +224,27 @@ def test_a_bad_parameter_is_named(options):
 def test_a_bad_column_is_refused(column, cause):
     with pytest.raises(ValueError, match=cause):
         fit(pd.DataFrame({"bad": column}))
+
+
+def test_a_draw_that_allows_no_split_does_not_end_the_fit():
+    features = np.c_[X[:, 1], np.arange(400) < 5]
+    for seed in range(3):
+        model = fit(features, early_stopping=False, min_samples_leaf=150, random_state=seed)
+        assert model.n_iter_ == 20
+
+
+def test_incident_rows_are_not_corrected_for_length():
+    options = {"model": "cox", "coef": (1, -1), "return_truth": True}
+    old_X, old, truth = make_prevalent_cohort(2000, random_state=0, **options)
+    new_X, new, _ = make_prevalent_cohort(2000, sampling="unbiased", random_state=1, **options)
+    y = make_target(
+        time=np.r_[old["time"], new["time"]],
+        event=np.r_[old["event"], new["event"]],
+        entry=np.r_[old["entry"], np.zeros(2000)],
+        incident=np.arange(4000) >= 2000,
+    )
+    features, times = np.vstack([old_X, new_X]), [0.4, 0.8, 1.2]
+    model = fit(features, y, max_iter=60)
+    error = model.predict_survival_function(new_X, times, True) - truth.survival(new_X, times)
+    assert np.abs(error.mean(axis=0)).max() < 0.02
+    assert model.log_likelihood_ == pytest.approx(smooth_log_likelihood(model, features, y).sum())

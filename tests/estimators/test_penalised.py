@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import Lasso
 from sksurv.linear_model import CoxnetSurvivalAnalysis
 from sksurv.util import Surv
 
@@ -177,3 +178,33 @@ def test_too_many_columns_without_a_penalty_are_refused(name):
 def test_a_fit_that_stops_short_says_so():
     with pytest.warns(ConvergenceWarning, match="Raise alpha"):
         fit("partial", max_iter=1)
+
+
+WIDE = np.c_[X, np.random.default_rng(0).normal(size=(80, 200))]
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+@pytest.mark.parametrize("name", ["times", "weibull", "lognormal"])
+def test_times_that_can_be_fitted_exactly_warn_and_keep_finite_coefficients(name, l1_ratio):
+    with pytest.warns(ConvergenceWarning, match="alpha=0.1 the columns can fit the times exactly"):
+        model = fit(name, WIDE, alpha=0.1, l1_ratio=l1_ratio)
+    assert model.coef_[0] < 0 < model.coef_[1]
+    assert model.n_iter_ < 50
+
+
+def test_the_fit_at_held_errors_is_the_lasso_of_least_squares():
+    """Uncensored lognormal times with a known spread have a loss of squares over the variance."""
+    logs = np.log(Y["time"])
+    peer = Lasso(0.1 * logs.var(), tol=1e-12, max_iter=10**5).fit(WIDE, logs)
+    with pytest.warns(ConvergenceWarning, match="exactly"):
+        model = fit("lognormal", WIDE, Y["time"], sampling="unbiased", alpha=0.1, l1_ratio=1)
+    assert_allclose(model.coef_, peer.coef_, atol=1e-6)
+    assert model.scale_ == pytest.approx(np.std(logs - peer.predict(WIDE)), rel=1e-5)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_wide_ridge_is_the_same_in_the_span_of_the_rows_as_on_sparse_columns(name):
+    options = {"alpha": 2000.0 if name in ("tilted", "ratio") else 100.0, "l1_ratio": 0}
+    dense, thin = (fit(name, form(WIDE), **options) for form in (np.array, sparse.csr_array))
+    assert dense.coef_.all()
+    assert_allclose(dense.coef_, thin.coef_, atol=1e-7)

@@ -75,11 +75,14 @@ class Boosted(Method):
             "lambda_l2": model.l2_regularization,
             "feature_fraction_bynode": model.max_features,
             "max_bin": model.max_bins,
+            "extra_trees": model.splitter == "random",
         }
         if model._time_signs.any():
             options["monotone_constraints"] = (-model._time_signs).tolist()
-        if model._interactions:
-            options["interaction_constraints"] = model._interactions
+        if len(model._interactions):
+            which, columns = model._interactions.T
+            sets = np.split(columns, 1 + np.flatnonzero(np.diff(which)))
+            options["interaction_constraints"] = [members.tolist() for members in sets]
         return options
 
     def distributions(self, X: Array) -> Distributions:

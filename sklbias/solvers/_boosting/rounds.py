@@ -17,7 +17,8 @@ from sklbias.solvers._spline.hazards import ProportionalHazards
 from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.offset import ScoreProfile
 
-# The baseline is refitted once the scores have moved this far, as a root mean square.
+# The baseline is refitted once the scores have moved this far, as a root mean square, and
+# whenever the trees have doubled in number, so that the two settle together.
 _DRIFT = 0.1
 _ENOUGH = 8000
 
@@ -63,7 +64,8 @@ def boost(
     best = 0, trees.score, trees.held_score, profile.fit
     with tqdm(total=stopping.max_iter, disable=not verbose, unit="tree") as progress:
         for n_trees in range(stopping.max_iter + 1):
-            if sample.weight @ (trees.score[few] - fitted_at) ** 2 > _DRIFT**2 * size:
+            is_due = n_trees >= 4 and n_trees.bit_count() == 1
+            if is_due or sample.weight @ (trees.score[few] - fitted_at) ** 2 > _DRIFT**2 * size:
                 fitted_at = trees.score[few]
                 profile.refit(fitted_at, tol=1e-3, max_iter=1)
                 terms, held_terms = profile.held(cohort), held and profile.held(held)

@@ -21,6 +21,8 @@ _FIXED = {
     # A leaf that expects next to no events would otherwise take a Newton step without bound.
     "max_delta_step": 3.0,
 }
+# A draw of columns or thresholds may allow no split where another would.
+_DRAWS = 50
 
 
 def require_lightgbm() -> Any:
@@ -47,6 +49,8 @@ class Trees:
             params=options,
         ).construct()
         self._n_columns = X.shape[1]
+        is_random = options["extra_trees"] or options["feature_fraction_bynode"] < 1
+        self._draws = _DRAWS if is_random else 1
         self.score = np.zeros(X.shape[0])
         self.held_score = np.zeros(0 if X_held is None else X_held.shape[0])
         self._booster = None
@@ -58,10 +62,11 @@ class Trees:
 
     def add(self, gradient: Array, curvature: Array) -> bool:
         """Add a tree that takes a Newton step in each leaf; False if no split was found."""
-        if self._booster is None or self._booster.update(fobj=lambda *_: (gradient, curvature)):
+        booster, terms = self._booster, lambda *_: (gradient, curvature)
+        if booster is None or all(booster.update(fobj=terms) for _ in range(self._draws)):
             return False
-        self.score = _read_scores(self._booster.eval_train)
-        self.held_score = _read_scores(self._booster.eval_valid)
+        self.score = _read_scores(booster.eval_train)
+        self.held_score = _read_scores(booster.eval_valid)
         return True
 
     def save(self, n_trees: int) -> tuple[str, Array]:

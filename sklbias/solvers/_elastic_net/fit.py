@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sklbias._typing import Array
 from sklbias.solvers._elastic_net.columns import Columns
-from sklbias.solvers._elastic_net.loss import RowTerms
+from sklbias.solvers._elastic_net.loss import RowTerms, Sharpness
 from sklbias.solvers._elastic_net.solver import ElasticNetProblem, NetFit
 
 
@@ -23,6 +23,7 @@ class Net:
     l2: float
     tol: float
     max_iter: int
+    sharpness: Sharpness | None = None
 
     def scores(self, coef: Array) -> Array:
         """Of shape (n,) for coefficients of shape (p,), and (n, k) for (k, p)."""
@@ -36,9 +37,12 @@ class Net:
         It is last called at the scores of the result, so that it is left with their baseline.
         """
         shape = (self.columns.X.shape[0], *start.shape[:-1])
+        last = np.full(shape, np.nan)
 
         def mean(score: Array) -> RowTerms:
-            terms, size = RowTerms(*total(score.reshape(shape, order="F"))), self.n_subjects
+            nonlocal last
+            last = score.reshape(shape, order="F")
+            terms, size = RowTerms(*total(last)), self.n_subjects
             gradient, curvature = (
                 terms.gradient.ravel("F") / size,
                 terms.curvature.ravel("F") / size,
@@ -48,10 +52,11 @@ class Net:
             return RowTerms(terms.loss / size, gradient, curvature, product)
 
         columns = self._stacked(len(start)) if start.ndim == 2 and len(start) > 1 else self.columns
-        problem = ElasticNetProblem(columns, mean, self.l1, self.l2)
+        problem = ElasticNetProblem(columns, mean, self.l1, self.l2, self.sharpness)
         found = problem.solve(start.ravel(), tol=self.tol, max_iter=self.max_iter)
         coef = found.coef.reshape(start.shape) + 0.0
-        total(self.scores(coef))
+        if not np.array_equal(score := self.scores(coef), last):
+            total(score)
         return NetFit(coef, found.n_iter, found.converged)
 
     def _stacked(self, n_links: int) -> Columns:

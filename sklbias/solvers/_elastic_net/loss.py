@@ -25,6 +25,26 @@ class RowTerms(NamedTuple):
 RowLoss = Callable[[Array], RowTerms]
 
 
+class CollapseError(ArithmeticError):
+    """The search is running towards an exact fit, at which the loss falls without end."""
+
+
+class Sharpness(NamedTuple):
+    """Tells a collapse of a model whose errors have a free spread.
+
+    The mean curvature in the scores is about one over the variance of the errors. ``variance`` is
+    that of what the scores predict, and ``n_exact`` columns are enough to fit it exactly.
+    """
+
+    variance: float
+    n_exact: int
+
+    def check(self, n_used: int, terms: RowTerms) -> None:
+        """Give up once the spread has shrunk fivefold with that many columns, or 300-fold."""
+        if terms.curvature.sum() * self.variance > (25 if n_used >= self.n_exact else 1e5):
+            raise CollapseError
+
+
 class SecantHessian:
     """A diagonal, corrected by BFGS updates for the way that the baseline follows the scores.
 

@@ -6,7 +6,7 @@ least squares settles which coefficients are 0, and conjugate gradients move the
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 
 from sklbias._typing import Array
 from sklbias.solvers._elastic_net.columns import Columns
-from sklbias.solvers._elastic_net.loss import RowLoss, RowTerms, SecantHessian
+from sklbias.solvers._elastic_net.loss import RowLoss, RowTerms, SecantHessian, Sharpness
 from sklbias.solvers._elastic_net.steps import Quadratic
 
 _MEMORY = 12
@@ -53,6 +53,7 @@ class ElasticNetProblem:
     loss: RowLoss
     l1: float
     l2: float
+    sharpness: Sharpness | None = None
 
     def solve(self, start: Array, *, tol: float, max_iter: int) -> NetFit:
         """Stop when the optimality conditions hold to ``tol``, for columns of unit variance."""
@@ -70,6 +71,8 @@ class ElasticNetProblem:
             stalled = len(errors) > 3 and min(errors[-3:]) > 0.7 * min(errors[:-3])
             if converged := errors[-1] <= max(tol, 1e-13, _GRADIENT_NOISE * stalled):
                 break
+            if self.sharpness:
+                self.sharpness.check(np.count_nonzero(point.coef), point.terms)
             moved = self._step(point, history) or (self._step(point, []) if history else None)
             if moved is None:
                 converged = errors[-1] <= _GRADIENT_NOISE
@@ -86,8 +89,7 @@ class ElasticNetProblem:
         centred = (self.columns.X - self.columns.center) * varies
         basis, triangle = linalg.qr(centred.T, mode="economic", overwrite_a=True)
         columns = Columns(triangle.T, np.ones(len(triangle)))
-        problem = ElasticNetProblem(columns, self.loss, 0.0, self.l2)
-        fit = problem.solve(start @ basis, tol=tol, max_iter=max_iter)
+        fit = replace(self, columns=columns).solve(start @ basis, tol=tol, max_iter=max_iter)
         return NetFit(basis @ fit.coef * varies, fit.n_iter, fit.converged)
 
     @cached_property

@@ -1,13 +1,12 @@
 """The elastic net on each likelihood. A class says how its model sees the scores of the rows."""
 
-from sklbias.estimators._methods._penalised.parametric import PenalisedParametric
 from sklbias.estimators._methods._penalised.partial import PenalisedPartial
 from sklbias.estimators._methods._penalised.ratio import PenalisedTilted
 from sklbias.estimators._methods._penalised.spline import (
     PenalisedSplineHazards,
     PenalisedSplineRatio,
-    PenalisedSplineTimes,
 )
+from sklbias.estimators._methods._penalised.times import PenalisedParametric, PenalisedSplineTimes
 
 __all__ = [
     "PenalisedParametric",

@@ -30,12 +30,17 @@ class Penalised(Method):
         return self.model.alpha * (1 - self.model.l1_ratio)
 
     def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling | None:
+        net, strata, first = self.set_up(X, cohort, start)
+        return self.fit_net(net, cohort, strata, first)
+
+    def set_up(self, X: Array, cohort: Cohort, start: Any) -> tuple[Net, Array | None, Array]:
+        """The problem, the strata, and the coefficients from which to start."""
         model, (features, strata), size = self.model, self.split(X), cohort.weight.sum()
         columns, l1 = Columns(features, cohort.weight), model.alpha * model.l1_ratio
         net = Net(columns, size, l1, self.ridge(size), model.tol, model.max_iter)
         model._center = columns.center
         first = np.zeros(features.shape[1]) if start is None else start.coef_
-        return self.fit_net(net, cohort, strata, first)
+        return net, strata, first
 
     def solve(self, net: Net, total: Callable[[Array], tuple[Any, ...]], start: Array) -> Array:
         """The coefficients, after a warning if they are not the optimum."""

@@ -9,7 +9,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._methods._penalised.base import Penalised
 from sklbias.estimators._methods._penalised.ratio import PenalisedRatio
-from sklbias.estimators._methods._spline import SplineHazards, SplineRatio, SplineTimes
+from sklbias.estimators._methods._spline import SplineHazards, SplineRatio
 from sklbias.estimators._methods._spline_base import UNDETERMINED, Spline
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._elastic_net.fit import Net
@@ -18,13 +18,15 @@ from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.offset import ScoreProfile
 
 _REFINEMENTS = 3
+# The baseline's integrals are not accurate enough to go further.
+_LEAST_TOL = 1e-7
 
 
 class PenalisedSpline(Penalised, Spline):
     """The baseline keeps its own small penalty on roughness."""
 
     def fit_net(self, net: Net, cohort: Cohort, strata: Array | None, start: Array) -> Sampling:
-        model = self.model
+        model, net = self.model, replace(net, tol=max(net.tol, _LEAST_TOL))
         self.require_information(cohort)
         family, spread = self.family(cohort), self.link_spreads()[:, None]
 
@@ -34,7 +36,7 @@ class PenalisedSpline(Penalised, Spline):
 
         coef = spread * start
         if family.knots_follow_score and model.df != 1:
-            coef = replace(net, tol=max(net.tol, 1e-6)).fit(profile(1, coef), coef).coef
+            coef = replace(net, tol=max(net.tol, 1e-3)).fit(profile(1, coef), coef).coef
         total = profile(model.df, coef)
         for _ in range(_REFINEMENTS):
             coef = self.solve(net, total, coef)
@@ -56,10 +58,6 @@ def _settle(fit: SplineFit, score: Array) -> SplineFit:
 
 class PenalisedSplineHazards(PenalisedSpline, SplineHazards):
     """Proportional hazards."""
-
-
-class PenalisedSplineTimes(PenalisedSpline, SplineTimes):
-    """Accelerated failure times. The knots are placed by a Weibull fit with the same penalty."""
 
 
 class PenalisedSplineRatio(PenalisedRatio, PenalisedSpline, SplineRatio):
