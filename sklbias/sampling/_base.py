@@ -147,3 +147,14 @@ def has_follow_up(rows: Rows) -> bool:
     if rows.entry is None:
         return True
     return bool(np.any((rows.time > rows.entry * (1 + 1e-12)) & (rows.weight > 0)))
+
+
+def weight_of_one(weight: Array) -> float:
+    """The weight that counts as one subject in choosing how flexible a fit may be.
+
+    That is 1, unless the weights are fractions far from it. Those are a survey's, on any scale.
+    """
+    positive = weight[weight > 0]
+    if len(positive) == 0 or 1 / 3 < positive.mean() < 3 or np.all(positive == np.round(positive)):
+        return 1.0
+    return float(positive.mean())

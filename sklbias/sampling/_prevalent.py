@@ -8,7 +8,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.numerics._integrals import distinct_edges
 from sklbias.numerics._rounding import resolution
-from sklbias.sampling._base import Rows, Sampling
+from sklbias.sampling._base import Rows, Sampling, weight_of_one
 from sklbias.sampling._fitted_rate import FittedRate
 
 # The spline gains a degree of freedom at each of these numbers of subjects.
@@ -32,7 +32,7 @@ class Prevalent(FittedRate):
     def _adapt(self, rows: Rows) -> Self:
         entry, weight = self._entries(rows)
         order = np.argsort(entry)
-        entry, cumulative = entry[order], np.cumsum(weight[order])
+        entry, cumulative = entry[order], np.cumsum(weight[order] / weight_of_one(weight))
         adapted = super()._adapt(rows)
         step = resolution(entry, adapted.last)
         distinct = entry[np.append(True, np.diff(entry) > 1e-12 * adapted.last)]

@@ -68,6 +68,18 @@ def test_equivalent_cohorts_give_the_same_fit(name):
     same(repeated, make("prevalent").fit(X, y, sample_weight=weight))
 
 
+@pytest.mark.filterwarnings("ignore:Weights count as repeated rows")
+@pytest.mark.parametrize("name", MODELS)
+def test_the_scale_of_survey_weights_does_not_matter(name):
+    X, y = cohort()
+    weight = np.random.default_rng(0).uniform(1, 4, len(y))
+    plain = MODELS[name]("prevalent").fit(X, y, weight / weight.mean())
+    for scaled in (3000 * weight, weight / weight.sum()):
+        assert_allclose(
+            curves(MODELS[name]("prevalent").fit(X, y, scaled), X), curves(plain, X), atol=1e-6
+        )
+
+
 @pytest.mark.parametrize("name", ["cox", "ratio"])
 def test_strata_have_their_own_baselines(name):
     X, y = cohort(200)

@@ -13,15 +13,14 @@ from sklbias.estimators._methods._spline_entry import entry_pvalues, warn_of_dep
 
 # Each cohort, how many are drawn, and which nulls hold. None marks one that is false, but barely.
 TESTS = {
-    "Steady": (Design(), 500, (True, True, True)),
-    "Steady, no effects": (Design(effect=0), 300, (True, True, True)),
-    "Steady, rounded": (Design(step=0.1), 300, (True, True, True)),
-    "Steady, one population": (Design(effect=0), 500, (True, True)),
-    "Steady, AFT": (Design("aft"), 150, (True, True, True)),
-    "Steady, density ratio": (Design("ratio"), 150, (True, True, True)),
-    "Growing 20% a unit": (Design(onsets="growing"), 300, (None, True, True)),
+    "Steady": (Design(), 600, (True, True, True)),
+    "Steady, rounded": (Design(step=0.1), 500, (True, True, True)),
+    "Steady, one population": (Design(effect=0), 600, (True, True)),
+    "Steady, AFT": (Design("aft"), 300, (True, True, True)),
+    "Steady, density ratio": (Design("ratio"), 300, (True, True, True)),
+    "Growing 20% a unit": (Design(onsets="growing"), 400, (None, True, True)),
     "Growing 40% a unit": (Design(onsets="surging"), 50, (False, None, None)),
-    "A hump": (Design(onsets="hump"), 200, (False, False, True)),
+    "A hump": (Design(onsets="hump"), 400, (False, False, True)),
     "Entry depends on a covariate": (Design(dependence=0.6), 50, (None, None, False)),
 }
 
@@ -59,7 +58,7 @@ def warned_of_ages(rng):
 
 
 def run(runner):
-    tests, sizes = [], []
+    tests, sizes, powers = [], [], []
     for name, (design, count, nulls) in TESTS.items():
         found = runner.replicate("entry tests", count, pvalues, design, len(nulls) == 3) < 0.05
         cells = ["", "", ""]
@@ -67,6 +66,7 @@ def run(runner):
             limits = {True: (3, 7), False: (80, 100), None: (0, 100)}[holds]
             cells[j] = judged(found[:, j], *limits) + " (size)" * bool(holds)
             sizes += [100 * found[:, j].mean()] * bool(holds)
+            powers += [100 * found[:, j].mean()] * (holds is False)
         tests.append([name, len(found), *cells])
     sound = {
         "Proportional hazards": (2000, warned, Design(effect=2, onsets="growing")),
@@ -81,6 +81,7 @@ def run(runner):
     }
     dependent = {
         "Growth differs by 60% a unit between two groups": (200, warned, Design(dependence=0.6)),
+        "By 100% a unit": (200, warned, Design(dependence=1.0)),
         "A measurement that rises with age at entry": (200, warned_of_ages),
     }
     false, true = (
@@ -89,7 +90,15 @@ def run(runner):
     )
     alarms = [[name, "No", judged(hits, 0, 0.2)] for name, hits in false.items()]
     alarms += [[name, "Yes", percent(hits)] for name, hits in true.items()]
-    runner.headline("Size of the 5% tests in `compare_samplings`", f"{span(sizes)}%")
+    runner.headline(
+        "The 5% tests in `compare_samplings`",
+        f"Reject {span(sizes)}% of true nulls, and {span(powers, 0)}% of clear violations",
+    )
+    runner.headline(
+        "The warning that entry depends on the covariates",
+        f"Fires on {100 * np.concatenate(list(false.values())).mean():.2f}% of sound cohorts, and "
+        f"on {span([100 * hits.mean() for hits in true.values()], 0)}% of those where it does",
+    )
     return f"""\
 ## Testing the entry times
 

@@ -16,7 +16,7 @@ from sklbias import (
 from sklbias.inference import summary, survival_prediction_interval
 
 NAMES = {"cox": "Cox", "aft": "AFT", "ratio": "Density ratio"}
-COHORTS = {"cox": 600, "aft": 250, "ratio": 250}
+COHORTS = {"cox": 1000, "aft": 400, "ratio": 400}
 # The sampling that is fitted, the cohort, and the most of Cox's left-truncated error to be left.
 DESIGNS = {
     "Steady": ("length-biased", Design(), 0.55),
@@ -77,8 +77,32 @@ def against(errors, others, most):
     return f"{ratio:.2f} ± {error:.2f}" + (", missed" if round(ratio, 2) > most else "")
 
 
+def note_regressions(runner, found):
+    """`found` has each design's two shares of error, its bias, and its two coverages."""
+    cox, aft, ratio = (np.array(found[model]) for model in NAMES)
+    steady, heavy, fitted, growing, hump = cox[:5, 0]
+    others = (
+        f"{name}: {span(each[:, 0], 2)}, and at most {np.nanmax(each[:, 1]):.2f} of the default "
+        f"method's under length bias; bias at most {each[:, 2].max():.2f}"
+        for name, each in (("AFT", aft), ("Density ratio", ratio))
+    )
+    runner.headline(
+        "Squared error of the spline fits, as a share of the left-truncated fit's",
+        f'Cox: {steady:.2f} length-biased ({heavy:.2f} at 85% censoring); `"prevalent"` '
+        f"{fitted:.2f} with steady onsets, {growing:.2f} growing, {hump:.2f} with a hump; bias at "
+        f"most {cox[:, 2].max():.2f} standard deviations. {'. '.join(others)}",
+    )
+    of_coef, of_curve = np.r_[cox, aft, ratio][:, 3:].round(1).T
+    missed = np.sum((of_coef < 93) | (of_coef > 97)) + np.sum((of_curve < 92) | (of_curve > 97))
+    runner.headline(
+        f"Coverage of the spline fits' 95% intervals, {len(of_coef)} designs",
+        f"{span(of_coef)}% for coefficients; {span(of_curve)}% for survival at the median"
+        + f"; {missed} of the {2 * len(of_coef)} figures missed their range" * bool(missed),
+    )
+
+
 def regressions(runner):
-    rows, ratios, coverages = [], {}, []
+    rows, found = [], {model: [] for model in COHORTS}
     for model, count in COHORTS.items():
         for name, (sampling, design, most) in DESIGNS.items():
             result = runner.replicate(
@@ -86,8 +110,8 @@ def regressions(runner):
             )
             errors, truncated, same, hits, curve = np.split(result, [2, 4, 6, 8], axis=1)
             bias = np.abs(errors.mean(axis=0) / errors.std(axis=0)).max()
-            ratios[model, name] = error_ratio(errors, truncated)[0]
-            coverages.append([100 * hits.mean(), 100 * curve.mean()])
+            shares = error_ratio(errors, truncated)[0], error_ratio(errors, same)[0]
+            found[model].append([*shares, bias, 100 * hits.mean(), 100 * curve.mean()])
             rows.append(
                 [
                     NAMES[model],
@@ -100,16 +124,7 @@ def regressions(runner):
                     judged(curve.ravel(), 92, 97),
                 ]
             )
-    steady, heavy, *fitted = (ratios["cox", name] for name in list(DESIGNS)[:5])
-    runner.headline(
-        "Spline Cox: squared error, as a share of the left-truncated fit's",
-        f'{steady:.2f} length-biased ({heavy:.2f} at 85% censoring); {span(fitted, 2)} "prevalent"',
-    )
-    of_coef, of_curve = np.transpose(coverages)
-    runner.headline(
-        f"Coverage of the spline fits' 95% intervals, {len(rows)} designs",
-        f"{span(of_coef)}% for coefficients; {span(of_curve)}% for survival",
-    )
+    note_regressions(runner, found)
     errors = ["Error over left-truncated", "Error over same sampling", "Bias in SDs"]
     return table(
         ["Model", "Cohort", "Fitted as", *errors, "Coefficients cover", "Curve covers"], rows
@@ -129,15 +144,22 @@ def one_curve(rng, design):
 
 
 def curves(runner):
-    rows = []
+    rows, surveys = [], []
     for censored, follow_up in ((0.6, "60% censored"), (1, "None")):
         for baseline in ("gamma", "exponential", "mixture"):
             design = Design(baseline=baseline, censored=censored, effect=0)
-            result = runner.replicate("spline curve", 400, one_curve, design)
+            result = runner.replicate("spline curve", 500, one_curve, design)
             error, of_steps = np.sqrt(np.mean(result[:, :2] ** 2, axis=0))
             covered = judged(result[:, 2], *((90,) if censored == 1 else (92, 97)))
             missed = ", missed" * bool(error > 0.12)
             rows.append([follow_up, baseline, f"{error:.3f}{missed}", f"{of_steps:.3f}", covered])
+            surveys += [[error, of_steps, 100 * result[:, 2].mean()]] * (censored == 1)
+    error, of_steps, covered = np.transpose(surveys)
+    runner.headline(
+        "Survival at the median, with no follow-up",
+        f"The spline's error is {span(error, 2)} (the NPMLE's {span(of_steps, 2)}), and its "
+        f"interval covers {span(covered)}%",
+    )
     return table(
         ["Follow-up", "Times", "Error of the spline", "Of the NPMLE", "Spline covers"], rows
     )
@@ -156,7 +178,7 @@ larger of the two. The curve is survival at the true median, for covariates of 0
 
 {regressions(runner)}
 
-One length-biased population, 400 cohorts of 400 rows: the root mean squared error at the median.
+One length-biased population, 500 cohorts of 400 rows: the root mean squared error at the median.
 
 {curves(runner)}
 """

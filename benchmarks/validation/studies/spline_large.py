@@ -29,13 +29,18 @@ def outlived(rng, sampling, baseline):
 
 
 def run(runner):
-    coverage = []
+    coverage, shares = [], []
     for model in NAMES:
         for sampling in ("prevalent", "left-truncated"):
             design = Design(model, n=2000, step=0.1, effect=2 if model != "ratio" else 1)
-            hits = runner.replicate("spline rounded", 200, rounded, sampling, design)
+            hits = runner.replicate("spline rounded", 300, rounded, sampling, design)
             cells = judged(hits[:, :2].ravel(), 93, 97), judged(hits[:, 2], 92, 97)
             coverage.append([NAMES[model], f'`"{sampling}"`', *cells])
+            shares.append(100 * hits[:, :2].mean())
+    runner.headline(
+        "Spline regressions on 2,000 times rounded to a tenth of the median",
+        f"Intervals for coefficients cover {span(shares)}%",
+    )
     baselines = {
         "Exponential": ((1, 1, 1),),
         "Gamma": ((1, 2, 1),),
@@ -49,11 +54,14 @@ def run(runner):
             near = f"{np.sum(np.abs(found - 0.5) <= 0.03)} of {len(found)}"
             missed = ", missed" * bool(abs(found.mean() - 0.5) > 0.03)
             tails.append([name, f'`"{sampling}"`', mean(found) + missed, near])
-    runner.headline("Spline density ratio, true 0.5, with 30% outliving the study", span(means, 3))
+    runner.headline(
+        "Spline density ratio, 20,000 rows, with 30% outliving the study",
+        f"Mean estimates of {span(means, 3)} for a true 0.5",
+    )
     return f"""\
 ## Smooth fits to large cohorts
 
-Times and entries rounded to a tenth of the median: 200 cohorts of 2,000 rows, 60% censored. The
+Times and entries rounded to a tenth of the median: 300 cohorts of 2,000 rows, 60% censored. The
 coefficients are ±1 for Cox, ±0.6 for AFT and ±0.25 for the density ratio.
 
 {table(["Model", "Fitted as", "Coefficients cover", "Curve covers"], coverage)}

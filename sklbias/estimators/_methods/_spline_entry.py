@@ -1,6 +1,7 @@
 """Whether the entry times bear out what a sampling assumes of them."""
 
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def entry_pvalues(model: Any, X: Array, cohort: Cohort) -> tuple[float, float, f
     """
     method = model._methods.get("spline", SplineHazards)(copy(model))
     keep = cohort.weight > 0
-    cohort = cohort.take(keep).under(PREVALENT)
+    cohort = _as_evidence(cohort.take(keep)).under(PREVALENT)
     if not cohort.sampling.favours_long or not cohort.event.any():
         return np.nan, np.nan, np.nan
     features, strata = method.split(X[keep])
@@ -49,6 +50,18 @@ def entry_pvalues(model: Any, X: Array, cohort: Cohort) -> tuple[float, float, f
         rate_pvalue(fit, cohort, TREND),
         dependence_pvalue(fit, whiten(columns, prevalent).matrix, cohort.weight),
     )
+
+
+def _as_evidence(cohort: Cohort) -> Cohort:
+    """Keep rounding and survey weights from passing for a change in the rate of onsets."""
+    entry, weight = cohort.require_entry("A test of entry"), cohort.weight
+    if np.any(weight != np.round(weight)):
+        weight = weight * (weight.sum() / (weight @ weight))
+    # An entry that was rounded to 0 lay in the first half of a step, not around 0.
+    rounded = (entry == 0) & entry.any() & (True if cohort.incident is None else ~cohort.incident)
+    least = entry[entry > 0].min(initial=np.inf)
+    entry = np.where(rounded, np.minimum(least, cohort.time) / 4, entry)
+    return replace(cohort, entry=entry, weight=weight)
 
 
 def warn_of_dependent_entry(features: Array, cohort: Cohort) -> None:

@@ -109,7 +109,7 @@ def fit_spline(
     # A flexible baseline extrapolates noisily, so it must then earn its parameters, by the AIC.
     curves = set_up(family, whole, parts, coef @ whole.features, 1)
     simple = climb(Likelihood(parts, curves, sampling), coef, tol, max_iter)
-    saved = len(fit.search.point) - len(simple.search.point)
+    saved = (len(fit.search.point) - len(simple.search.point)) * fit.likelihood.unit
     is_enough = simple.search.converged and fit.penalised_value - simple.penalised_value < saved
     return simple if is_enough else fit
 

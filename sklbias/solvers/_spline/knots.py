@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.sampling._base import weight_of_one
 from sklbias.solvers._spline.rows import Rows
 
 # With df="auto" the baseline gains a degree of freedom at each of these numbers of events.
@@ -22,8 +23,9 @@ def choose_df(df: Any, rows: Rows) -> int:
     n_distinct = 1 + int(np.count_nonzero(np.diff(np.sort(rows.log_time)) > 1e-9))
     if not isinstance(df, str):
         return max(min(int(df), n_distinct - 1), 1)
-    entries = 0 if rows.prevalent is None else rows.weight @ (rows.prevalent * (1 - rows.event))
-    size = rows.weight @ rows.event + min(_ENTRY_WORTH * entries, _MOST_FROM_ENTRIES)
+    weight = rows.weight / weight_of_one(rows.weight)
+    entries = 0 if rows.prevalent is None else weight @ (rows.prevalent * (1 - rows.event))
+    size = weight @ rows.event + min(_ENTRY_WORTH * entries, _MOST_FROM_ENTRIES)
     return max(min(1 + int(np.searchsorted(_SIZES, size * (1 + 1e-9))), n_distinct // 3), 1)
 
 

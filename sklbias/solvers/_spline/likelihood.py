@@ -13,7 +13,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.numerics._newton import Maximum, maximize
-from sklbias.sampling._base import Sampling
+from sklbias.sampling._base import Sampling, weight_of_one
 from sklbias.solvers._spline.baseline import Terms
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.rows import Rows, pick
@@ -56,6 +56,11 @@ class Likelihood:
     @cached_property
     def total_weight(self) -> float:
         return float(sum(stratum.rows.weight.sum() for stratum in self.strata))
+
+    @cached_property
+    def unit(self) -> float:
+        """The weight of one subject, by which the penalty is multiplied."""
+        return weight_of_one(np.concatenate([stratum.rows.weight for stratum in self.strata]))
 
     @property
     def coef_shape(self) -> tuple[int, int]:
@@ -144,7 +149,7 @@ class Likelihood:
     def _anchors(self) -> list[Array | None]:
         def anchor(stratum: Stratum, k: int) -> Array | None:
             rows = stratum.rows
-            if len(self.strata) == 1 or rows.weight @ rows.event >= _FEW_EVENTS:
+            if len(self.strata) == 1 or rows.weight @ rows.event >= _FEW_EVENTS * self.unit:
                 return None
             if len(rows) == 0:
                 return self.curves.thetas[k]
@@ -163,7 +168,7 @@ class Likelihood:
                 value += distance @ distance / 2
                 gradient[own] += distance / _ANCHOR_SPREAD
                 hessian[own, own] += np.eye(len(anchor)) / _ANCHOR_SPREAD**2
-        return value, gradient, hessian
+        return value * self.unit, gradient * self.unit, hessian * self.unit
 
     def objective(self, point: Array) -> tuple[float, Array, Array]:
         """The penalised log-likelihood for one subject, with its gradient and information."""

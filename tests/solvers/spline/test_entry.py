@@ -35,6 +35,17 @@ def test_each_p_value_answers_its_own_question(rate, first, rejected):
     assert [p < 0.005 for p in pvalues] == rejected
 
 
+def test_rounding_and_survey_weights_do_not_pass_for_a_changing_rate():
+    rng = np.random.default_rng(0)
+    time = rng.gamma(3, size=8000)
+    entry = time * rng.random(len(time))
+    end = np.maximum(np.round(np.minimum(time, entry + 1.5) * 4), 1)
+    y = make_target(time=end, event=time <= entry + 1.5, entry=np.round(entry * 4))
+    for weight in (None, rng.uniform(5000, 9000, len(y))):
+        cohort = as_cohort(y, "prevalent", weight)
+        assert min(entry_pvalues(LBProportionalHazards(), np.empty((len(y), 0)), cohort)[:2]) > 0.02
+
+
 def test_dependence_is_found_in_a_covariate_that_has_no_effect():
     X, cohort = recruit(lambda a, x: np.exp(-a * x))
     assert entry_pvalues(LBProportionalHazards(), X, cohort)[2] < 1e-4
