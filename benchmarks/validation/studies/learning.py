@@ -17,10 +17,10 @@ from sklbias.metrics import neg_integrated_brier_score
 
 GROWTH = 0.3
 LASSOS = {
-    "Cox, partial": (LBProportionalHazards(), 0.05),
-    "Cox, spline": (LBProportionalHazards(method="spline"), 0.16),
-    "AFT, Weibull": (LBAcceleratedFailureTime("weibull"), 0.2),
-    "Density ratio": (DensityRatioRegressor("log"), 0.12),
+    "Cox, partial": (LBProportionalHazards(), 0.06),
+    "Cox, spline": (LBProportionalHazards(method="spline"), 0.13),
+    "AFT, Weibull": (LBAcceleratedFailureTime("weibull"), 0.16),
+    "Density ratio": (DensityRatioRegressor("log"), 0.1),
 }
 
 
@@ -85,7 +85,7 @@ def comparison(name, found, column, limit):
 
 def run(runner):
     flat = runner.replicate("boosting, steady", 40, steady)
-    peer = runner.replicate("boosting, peer", 8, ignoring_entry)
+    peer = runner.replicate("boosting, peer", 12, ignoring_entry)
     grown = runner.replicate("boosting, growing", 40, growing)
     noise = runner.replicate("boosting, noise", 30, on_noise)
     rows, ratios = zip(
@@ -107,7 +107,7 @@ def run(runner):
 
     searches, shares = [], []
     for name in LASSOS:
-        real, others, alpha = runner.replicate("lasso", 16, selection, name).T
+        real, others, alpha = runner.replicate("lasso", 20, selection, name).T
         cells = judged(real == 5, 50), mean(real, 1), f"{np.median(others):.0f}", span(alpha, 3)
         searches.append([name, *cells])
         shares.append(f"{name}: {np.sum(real == 5)}")

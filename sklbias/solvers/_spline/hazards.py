@@ -246,7 +246,7 @@ class AcceleratedTimes(LogCumulative):
 
     def _unit(self, spline: RisingSpline, sampling: Sampling) -> float:
         # Under a steady rate it is a straight line.
-        return np.inf if sampling.onsets.is_steady else 1 / spline.slopes.mean()
+        return np.inf if sampling.onsets.is_steady else 0.6 / spline.slopes.mean()
 
     def jet(self, spline: RisingSpline, log_time: Array, score: Array) -> Jet:
         points, slopes = log_time - score, spline.slopes[:, None]

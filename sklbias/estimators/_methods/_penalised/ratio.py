@@ -34,7 +34,9 @@ class PenalisedTilted(PenalisedRatio, Tilted):
 
     def fit_net(self, net: Net, cohort: Cohort, strata: Array | None, start: Array) -> Sampling:
         model = self.model
-        total = OffsetProfile(cohort, model.link, strata, tol=1e-10, max_iter=100)
+        if len(cohort) == 1:
+            raise ValueError("The coefficients cannot be estimated from 1 sample.")
+        total = OffsetProfile(cohort, model.link, strata, tol=1e-9, max_iter=100)
         spread = total.spread[:, None]
         coef, n_iter = self.solve(net, total, spread * start) / spread, model.n_iter_
         assert total.fit is not None
