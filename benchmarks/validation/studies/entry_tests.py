@@ -99,13 +99,14 @@ def run(runner):
         f"Fires on {100 * np.concatenate(list(false.values())).mean():.2f}% of sound cohorts, and "
         f"on {span([100 * hits.mean() for hits in true.values()], 0)}% of those where it does",
     )
+    against = ["Against steady", "Against a trend", "Against the same for all"]
     return f"""\
 ## Testing the entry times
 
 The percentage of cohorts, of 400 rows and 60% censored, in which each p-value of
 `compare_samplings` is below 0.05. Where its null is true, that is the test's size.
 
-{table(["Onsets", "Cohorts", "Against steady", "Against a trend", "Against the same for all"], tests)}
+{table(["Onsets", "Cohorts", *against], tests)}
 
 How often `fit` warns that entry depends on the covariates.
 

@@ -169,12 +169,13 @@ def run(runner):
     return f"""\
 ## A smooth baseline
 
-Cohorts of 400 rows, 60% censored, with two covariates and gamma times unless stated: {COHORTS["cox"]} for
-Cox and {COHORTS["aft"]} for each other model. "Growing" onsets rise by 20% a unit of time, and the median
-time is 1.7. "Rounded" times and entries are in tenths of the median. An error is the summed squared
-error of the coefficients, over that of the estimator's default method (partial likelihood, ranks,
-or the discrete likelihood), fitted as left-truncated or under the same sampling. The bias is the
-larger of the two. The curve is survival at the true median, for covariates of 0.
+Cohorts of 400 rows, 60% censored, with two covariates and gamma times unless stated:
+{runner.count(COHORTS["cox"]):,} for Cox and {runner.count(COHORTS["aft"])} for each other model.
+"Growing" onsets rise by 20% a unit of time, and the median time is 1.7. "Rounded" times and entries
+are in tenths of the median. An error is the summed squared error of the coefficients, over that of
+the estimator's default method (partial likelihood, ranks, or the discrete likelihood), fitted as
+left-truncated or under the same sampling. The bias is the larger of the two. The curve is survival
+at the true median, for covariates of 0.
 
 {regressions(runner)}
 
