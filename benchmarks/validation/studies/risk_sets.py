@@ -12,18 +12,19 @@ REPLICATIONS = 400
 LAWS = {"Gamma": stats.gamma(4, scale=0.5), "Exponential": stats.expon(scale=2)}
 SOUND = [("Gamma", n, follow_up) for n in (100, 400) for follow_up in (4.0, 1.4, 0.3)]
 SOUND += [("Exponential", 100, 1.4), ("Exponential", 400, 1.4)]
-LEVELS = np.linspace(0.1, 0.9, 9)
+LEVELS = np.linspace(0.01, 0.99, 99)
 
 
 def outcome(law, entry, life, end):
-    """Whether the fit warns, the share censored, and the curve's largest error at the deciles."""
+    """Whether the fit warns, the share censored, and the curve's largest error and step."""
     y = make_target(time=np.minimum(life, end), event=life <= end, entry=entry)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = LengthBiasedNPMLE("left-truncated").fit(None, y)
     curve = model.predict_survival_function(None, law.isf(LEVELS), True)[0]
     warned = any("risk set" in str(warning.message) for warning in caught)
-    return warned, np.mean(life > end), np.abs(curve - LEVELS).max()
+    step = model.probabilities_[model.unique_times_ < entry.max()].max()
+    return warned, np.mean(life > end), np.abs(curve - LEVELS).max(), step
 
 
 def sound(rng, name, n, follow_up):
@@ -43,9 +44,9 @@ def broken(rng, n_early):
 
 
 def row(results):
-    warned, censored, error = results.T
-    errors = [error[warned == fired] for fired in (1, 0)]
-    medians = [f"{np.median(some):.2f}" if len(some) else "" for some in errors]
+    warned, censored, *measures = results.T
+    groups = [measure[warned == fired] for measure in measures for fired in (1, 0)]
+    medians = [f"{np.median(some):.2f}" if len(some) else "" for some in groups]
     return f"{censored.mean():.0%}", percent(warned), *medians
 
 
@@ -54,19 +55,24 @@ def run(runner):
     bad = [runner.replicate("broken risk sets", REPLICATIONS, broken, n) for n in (1, 2, 4)]
     rows = [(f"{name}, {n} rows", *row(r)) for (name, n, _), r in zip(SOUND, good, strict=True)]
     rows += [(f"An early death among {n}", *row(r)) for n, r in zip((1, 2, 4), bad, strict=True)]
-    large = [r for (_, n, _), r in zip(SOUND, good, strict=True) if n == 400]
+    warned, _, error, _ = np.vstack(good).T
     runner.headline(
-        "The warning about thin risk sets, at 400 rows",
-        f"Fires on {span([100 * r[:, 0].mean() for r in large])}% of sound cohorts, and "
-        f"{span([100 * r[:, 0].mean() for r in bad])}% of broken ones",
+        "The warning about thin risk sets",
+        f"Fires on {100 * np.vstack(bad)[:, 0].mean():.0f}% of broken cohorts, and on "
+        f"{span([100 * r[:, 0].mean() for r in good])}% of those with steady onsets, whose curves "
+        f"are then off by {np.median(error[warned == 1]):.2f}, against "
+        f"{np.median(error[warned == 0]):.2f}",
     )
-    header = ["Cohort", "Censored", "Warned, %", "Error if warned", "Error if not"]
+    header = ["Cohort", "Censored", "Warned, %", "Error if warned", "If not"]
+    header += ["Step if warned", "If not"]
     return f"""\
 ## The warning about thin and broken risk sets
 
 Left-truncated fits to {runner.count(REPLICATIONS)} cohorts of each kind. The sound ones have steady
 onsets. In the last three, of 400 rows, one of the few who enter early dies before the rest enter.
-The error is the median, over cohorts, of the curve's largest error at the true deciles.
+The error is the curve's largest at the true percentiles, and the step is its largest fall at one
+event before the last entry. Both are medians over the cohorts. Short follow-up breaks a risk set by
+chance, and so do early deaths.
 
 {table(header, rows)}
 """
