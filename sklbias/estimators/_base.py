@@ -31,6 +31,7 @@ from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._smoothing import choose_bins
 from sklbias.sampling._base import Sampling
 from sklbias.sampling._choice import as_sampling
+from sklbias.solvers._npmle.early_times import warn_of_early_fall
 
 PICKLE_FORMAT = 2
 
@@ -171,6 +172,12 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
             warn_of_dependent_entry(features, used)
             if used.sampling.delays_risk and method.steps_at_observed_times(rows):
                 warn_of_risk_sets(used, strata, has_features=features.shape[1] > 0)
+            elif not method.checks_early_times and (
+                sampling.delays_risk or len(sampling.parameters)
+            ):
+                warn_of_early_fall(
+                    used, lambda: method.distributions(rows[:: len(used) // 200 + 1])
+                )
         bins = choose_bins(used)
         self._bin_edges, self._tail_scale, self._floor = bins.edges, bins.tail_scale, bins.floor
         self._censoring_groups = cohort.groups

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solveh_banded
 from scipy.special import ndtri
 
 from sklbias._printing import captioned
@@ -11,9 +10,9 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.metrics._brier import weighable
 from sklbias.model_selection._folds import OutOfFold
 from sklbias.numerics._rounding import unrounded
-from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.population import (
     average_survival,
     observed_survival,
@@ -99,19 +98,6 @@ def _greenwood_variance(cohort: Cohort, times: Array) -> Array:
 
 
 def _vardi_variance(cohort: Cohort, times: Array) -> Array:
-    """Of the log survival, from the information in the logs of the tail sums: it is tridiagonal."""
-    fit = fit_npmle(cohort)
-    masses = np.r_[fit.masses[:-1], fit.masses[-1] + fit.beyond]
-    support = np.flatnonzero(masses > 0)
-    tails, masses = tail_sums(masses[support]), masses[support]
-    following = np.minimum(np.searchsorted(support, np.arange(len(fit.masses))), len(support) - 1)
-    events = cohort.event_counts[support] / masses**2
-    diagonal = np.bincount(following, cohort.censored_counts) + 1e-9
-    diagonal += (events + np.r_[0.0, events[:-1]]) * tails**2
-    beside = np.r_[0.0, -events[:-1] * tails[:-1] * tails[1:]]
-    passed = np.minimum(count_up_to(cohort.unique_times[support], times), len(support) - 1)
-    slopes = 1.0 * (np.arange(len(support))[:, None] == passed)
-    slopes[0] -= 1
-    if len(support) == 1:
-        return np.zeros(len(times))
-    return np.einsum("ij,ij->j", slopes, solveh_banded(np.array([beside, diagonal]), slopes))
+    """Of the log survival, allowing for any fitted rate of onsets."""
+    passed = count_up_to(cohort.unique_times, times)
+    return Information(cohort, fit_npmle(cohort)).log_survival_variances(0, passed)

@@ -14,7 +14,7 @@ from sklbias import (
     make_target,
 )
 from sklbias.cohort._validate import as_cohort
-from sklbias.datasets import make_prevalent_cohort
+from sklbias.datasets import load_channing_house, make_prevalent_cohort
 from sklbias.model_selection import cross_val_check
 from sklbias.model_selection._calibration import _vardi_variance
 from sklbias.solvers._npmle.population import observed_survival
@@ -90,6 +90,18 @@ def test_the_components_show_an_omitted_square():
     totals = result.components.groupby(["component", "series"])["expected"].sum()
     assert totals["time"].sum() == pytest.approx(totals["covariates", "x1"])
     assert f"pvalue={result.pvalue:.4g}," in repr(result)
+
+
+def test_the_errors_of_what_is_observed_allow_for_a_fitted_rate():
+    # At Channing House the growth is 0.002982, with a standard error of 0.0078.
+    y, at = load_channing_house()[1], np.array([20.0])
+    low, held, high = (
+        as_cohort(y, lambda a, r=r: np.exp(-r * a))
+        for r in 0.002982 + 0.0078 * np.array([-1, 0, 1])
+    )
+    from_rate = (np.log(observed_survival(high, at) / observed_survival(low, at)) / 2) ** 2
+    added = _vardi_variance(as_cohort(y, "trend"), at) - _vardi_variance(held, at)
+    assert_allclose(added, from_rate, rtol=0.02)
 
 
 def test_the_errors_of_what_is_observed():

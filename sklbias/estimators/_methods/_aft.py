@@ -37,6 +37,7 @@ class FreeErrors(LogLinear):
     """An estimating equation for the coefficients, and then the NPMLE of the errors."""
 
     need = RISK_SETS
+    checks_early_times = True
 
     def estimates_censoring(self, cohort: Cohort) -> bool:
         if self.model.method == "least-squares":

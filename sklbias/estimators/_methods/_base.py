@@ -26,6 +26,8 @@ class Method(ABC):
     #: Whether a sparse ``X`` arrives as it is, in CSR form.
     keeps_sparse: ClassVar[bool] = False
     takes_strata: ClassVar[bool] = False
+    #: Whether ``fit`` itself warns of a curve that hangs on a few early subjects.
+    checks_early_times: ClassVar[bool] = False
 
     def __init__(self, model: Any) -> None:
         self.model = model

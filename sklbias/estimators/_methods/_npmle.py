@@ -16,6 +16,8 @@ from sklbias.solvers._npmle.fit import fit_npmle
 class Nonparametric(Method):
     """Masses on the distinct times."""
 
+    checks_early_times = True
+
     def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
         cohort.require_positive_times("LengthBiasedNPMLE", or_zero=True)
         warn_without_follow_up(cohort)

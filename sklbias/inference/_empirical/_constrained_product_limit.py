@@ -18,8 +18,8 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._empirical._constrained_newton import WarmStarts
 from sklbias.inference._empirical._ratio_limits import Flat, Functional
-from sklbias.inference._empirical._recurrence import carried_back
 from sklbias.numerics._bracket import solve_increasing
+from sklbias.numerics._recurrence import carried_back
 from sklbias.numerics._sums import Spans, tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.solvers._npmle.active_set import Curvature

@@ -21,12 +21,12 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._empirical._constrained_newton import WarmStarts
-from sklbias.inference._empirical._information import Information
 from sklbias.inference._empirical._ratio_limits import Flat, Functional, Profile
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.solvers._npmle.active_set import Curvature
 from sklbias.solvers._npmle.fit import NPMLEFit
+from sklbias.solvers._npmle.information import Information
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class VardiLikelihood:
         self._first = int(count_up_to(self._steps, np.asarray(start)))
         cost = about.recruitment.cost(counts.times)
         self._table = _Table(counts.events, counts.censored, cost, about.masses, counts.events)
-        self.size, self.influence = about.size, about.influence
+        self.size = about.size
 
     def survival(self, time: float) -> Functional:
         """``P(T > time)``. Outside the observed times, mass may also lie at ``time`` itself."""
@@ -110,6 +110,10 @@ class VardiLikelihood:
     def residual_life_variances(self, times: Array) -> Array:
         """The variance of :meth:`residual_life` at each time."""
         return self._information.residual_life_variances(self._passed(times))
+
+    def influence(self, functional: Functional) -> Array:
+        """How one subject of each row moves the estimate."""
+        return self._information.influence(functional.response)
 
     def one_more_event(self) -> tuple[float, float]:
         """The first event time, and the share of the population that another there would take.

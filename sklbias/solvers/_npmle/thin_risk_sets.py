@@ -21,8 +21,13 @@ def describe_weak_link(cohort: Cohort, masses: Array, at_risk: Array, until: flo
     if found is None:
         return ""
     time, problem = found
+    return f"{problem} {advise_condition(cohort, time)}"
+
+
+def advise_condition(cohort: Cohort, time: float) -> str:
+    """Name a ``given`` that is past the trouble at ``time``."""
     return (
-        f"{problem} Count from a later origin by conditioning on survival to it, as with "
+        "Count from a later origin by conditioning on survival to it, as with "
         f"given={_filled_by(cohort, time):g} in predict_distribution, the intervals and displays."
     )
 

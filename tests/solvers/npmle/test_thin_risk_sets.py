@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sklbias import LengthBiasedNPMLE, make_target
+from sklbias import (
+    DensityRatioRegressor,
+    LBProportionalHazards,
+    LengthBiasedNPMLE,
+    LengthBiasedSpline,
+    make_target,
+    predict_distribution,
+)
 from sklbias.cohort._validate import as_cohort
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import mean_residual_life_interval, survival_interval
@@ -32,6 +39,24 @@ def test_one_death_among_two_is_named_with_a_condition_that_mends_it(sampling):
     assert 60 < given < 65
     assert survival_interval(y, 70, given=given, sampling=sampling).low > 0.4
     assert mean_residual_life_interval(y, given, sampling=sampling).low > 5
+
+
+@pytest.mark.filterwarnings("ignore:.*outlives the last")
+@pytest.mark.parametrize(
+    "model",
+    [
+        LengthBiasedSpline("prevalent"),
+        LBProportionalHazards("left-truncated", method="spline"),
+        DensityRatioRegressor(sampling="prevalent"),
+    ],
+    ids=repr,
+)
+def test_every_model_names_an_early_death_that_pulls_its_curve_down(model):
+    X = np.random.default_rng(1).normal(size=(201, 1))
+    without = predict_distribution(model.fit(X[1:], elderly()), [[0.0]], given=65).quantile()
+    with pytest.warns(UserWarning, match=r"of which 1 had the event.*given=6\d"):
+        model.fit(X, elderly((30, 31, 1)))
+    assert_allclose(predict_distribution(model, [[0.0]], given=65).quantile(), without, atol=1)
 
 
 def test_a_fall_to_zero_is_named_only_for_times_after_it():

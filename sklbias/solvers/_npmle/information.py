@@ -11,8 +11,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.inference._empirical._ratio_limits import Functional
-from sklbias.inference._empirical._recurrence import carried_back
+from sklbias.numerics._recurrence import carried_back
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._npmle.active_set import Curvature
 from sklbias.solvers._npmle.fit import NPMLEFit
@@ -54,10 +53,10 @@ class Information:
         response = np.append(held + self._of_masses @ along, self._of_parameters @ along)
         return np.append(gradient, np.zeros(len(along))), response
 
-    def influence(self, functional: Functional) -> Array:
-        """How one subject of each row moves the estimate: its score times the response."""
+    def influence(self, response: Array) -> Array:
+        """How one subject of each row moves an estimate: its score times the response."""
         cohort, moves = self._cohort, np.zeros(len(self.masses))
-        moves[self.support], of_parameters = np.split(functional.response, [len(self.support)])
+        moves[self.support], of_parameters = np.split(response, [len(self.support)])
         of_event = np.divide(moves, self.masses, out=np.zeros_like(moves), where=self.masses > 0)
         of_censoring = tail_sums(moves) / tail_sums(self.masses)
         if self._is_split:
