@@ -9,12 +9,12 @@ from scipy.special import gammaincinv
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.inference._empirical._information import Information
 from sklbias.inference._training import Training
 from sklbias.metrics._models import unwrap
 from sklbias.plotting._log_limits import delta_method, std_errors
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.profile import rate_information
 
 _MOST_BINS, _ENTRIES_PER_BIN = 12, 15

@@ -22,6 +22,7 @@ from sklbias import (
     LBProportionalHazards,
     LengthBiasedNPMLE,
     LengthBiasedSpline,
+    PredictedDistribution,
     make_target,
     predict_distribution,
 )
@@ -125,6 +126,7 @@ def test_a_smooth_model_says_where_its_curve_ends():
     model = DensityRatioRegressor(method="spline", df=2).fit(X, Y)
     with pytest.warns(UserWarning, match=r"cannot answer for 1 of the 2 rows.*unit of the times"):
         predicted = predict_distribution(model, X[:2], given=[1, 365])
+    assert isinstance(predicted, PredictedDistribution)
     for ask in (predicted.survival, predicted.hazard, predicted.density, predicted.mean):
         assert_array_equal(np.isnan(ask(366)).ravel(), [False, True])
     assert_allclose(predicted.mean(366), predicted.mean())
