@@ -102,7 +102,8 @@ class CoefficientDisplay:
         ax.spines[["left", "right", "top"]].set_visible(False)
         beside = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
         self.texts_ = [
-            ax.annotate(self._describe(k), (1, k), (10, 0), va="center", **beside) for k in places
+            ax.annotate(self._describe(k), (1, k), (10, 0), va="center", **beside)
+            for k in places.tolist()
         ]
         return self
 
@@ -206,7 +207,9 @@ class CoefficientDisplay:
         columns = ["ratio", "ratio_low", "ratio_high"] if ratios else ["coef", "ci_low", "ci_high"]
         estimate, low, high = (table[c].to_numpy()[rows] if c in table else None for c in columns)
         # A penalised fit has no p-values, and its limits do not claim to hold the true coefficient.
-        is_penalised = "p_value" in table and table["p_value"].isna().all()
+        is_penalised = (
+            "p_value" in table and (table["p_value"].isna() & table["ci_low"].notna()).any()
+        )
         kind = "bootstrap spread" if is_penalised else "interval"
         display = cls(
             labels if names is None else names,

@@ -132,6 +132,8 @@ class GoodnessOfFitDisplay(CurveDisplay):
             ax.label_outer()
             if k:
                 ax.get_legend().remove()
+        ends = np.array([ax.get_xlim() for ax in axes])
+        pyplot().setp(axes, xlim=(ends.min(), ends.max()))
         show_legend(axes[0], fontsize="small")
         return self
 

@@ -41,6 +41,7 @@ class Profiles:
         given: Any,
     ) -> "Profiles":
         """The user's rows, or training rows with a short, a middling and a long predicted time."""
+        defaults: list[str] | None
         if X_new is None:
             X_new, defaults = _typical_rows(training, X)
         else:

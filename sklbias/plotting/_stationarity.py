@@ -114,5 +114,5 @@ class StationarityDisplay:
         )
         residuals[(times > after.max()) & (residuals > 0)] = np.nan
         pvalue = stationarity_test(y, sample_weight=sample_weight).pvalue
-        n_incident = 0 if everyone.incident is None else everyone.weight @ everyone.incident
+        n_incident = 0 if everyone.incident is None else float(everyone.weight @ everyone.incident)
         return cls(times, entries, residuals, pvalue=pvalue, n_incident=n_incident).plot(ax)

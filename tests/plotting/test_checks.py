@@ -64,6 +64,12 @@ def test_groups_of_risk_on_their_own_axes():
     assert legend(display.plot().ax_)[4:] == ["95% pointwise interval", "Nonparametric", "Model"]
 
 
+def test_panels_share_one_range_of_times():
+    model, axes = LBProportionalHazards().fit(X, y), plt.subplots(2)[1]
+    GoodnessOfFitDisplay.from_estimator(model, X, y, groups=X[:, 1] > 0, method="normal", ax=axes)
+    assert axes[0].get_xlim() == axes[1].get_xlim()
+
+
 def test_the_component_that_failed_is_drawn():
     bent = np.c_[X[:, 0], 30 ** X[:, 1]]
     display = ModelCheckDisplay.from_estimator(LBProportionalHazards(), bent, y)

@@ -171,3 +171,12 @@ def test_a_penalised_rate_is_bootstrapped():
 def test_truncation_has_no_rate_of_onsets():
     with pytest.raises(ValueError, match="has no rate of onsets"):
         OnsetRateDisplay.from_target(y, sampling="left-truncated")
+
+
+def test_a_full_coding_is_not_taken_for_a_penalty():
+    coded = np.c_[X[:, 0], 1 - X[:, 0]]
+    model = LBProportionalHazards("left-truncated").fit(coded, y)
+    with pytest.warns(UserWarning, match="not identified"):
+        display = CoefficientDisplay.from_estimator(model, coded, y)
+    assert texts(display.texts_) == ["not identified"] * 2
+    assert display.ax_.get_xlabel() == "Hazard ratio (95% interval)"
