@@ -8,9 +8,14 @@ With centred covariates, residuals ``e = log(Y) - x @ coef`` and ``m(e) = E(erro
 which needs neither entry times nor the censoring distribution. Under left truncation each row
 subtracts ``m`` at its entry (Lai and Ying 1994). The usual iteration can cycle because the
 equation has jumps; on a grid of smoothed residuals it has none, and has a root.
+
+With delayed entry it can still have cliffs: an event that is alone in its risk set has a hazard of
+1 wherever the least part of it falls. If the search stalls, it turns to the same equation written
+as a log-rank one with weights ``m(e) - e`` (Ritov 1990), to which such an event adds nothing.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,15 +28,39 @@ from sklbias.solvers._aft.root import Root, find_root
 from sklbias.solvers._npmle.vardi import solve_vardi
 
 _NUDGE = 1e-4
+# The steps after which a search has stalled. Few that converge take half as many.
+_PATIENCE = 25
+# A risk set of this many subjects counts half.
+_FEW = 10
 
 
 def solve_buckley_james(pilot: Pilot, start: Array, *, tol: float, max_iter: int) -> Root:
     """Find the root, as a point of ``pilot``."""
+
+    def solve(value: Callable[[Array], Array], steps: int) -> Root:
+        def equation(point: Array) -> tuple[Array, Callable[[], Array]]:
+            here, nudges = value(point), _NUDGE * np.eye(len(point))
+            return here, lambda: np.transpose([value(point + to) - here for to in nudges]) / _NUDGE
+
+        return find_root(equation, start, pilot.design.matrix, tol=tol, max_iter=steps, rough=True)
+
+    if pilot.cohort.sampling.uniform_entry:
+        return solve(_by_imputation(pilot, _VardiErrors(pilot)), max_iter)
+    errors = _ProductLimitErrors(pilot)
+    first = solve(_by_imputation(pilot, errors), min(max_iter, _PATIENCE))
+    if first.converged or first.flat or max_iter <= _PATIENCE:
+        return first
+    second = solve(errors.weighted_rank, max_iter - _PATIENCE)
+    return replace(second, n_iter=_PATIENCE + second.n_iter)
+
+
+def _by_imputation(
+    pilot: Pilot, errors: "_VardiErrors | _ProductLimitErrors"
+) -> Callable[[Array], Array]:
     cohort, matrix = pilot.cohort, pilot.design.matrix
     weight = cohort.weight / (cohort.weight @ cohort.event)
-    biased = cohort.sampling.uniform_entry
-    errors = _VardiErrors(pilot) if biased else _ProductLimitErrors(pilot)
-    entry = None if biased or cohort.entry is None else pilot.standardize(cohort.entry)
+    starts = cohort.sampling.risk_starts(cohort)
+    entry = None if starts is None else pilot.standardize(starts)
 
     def value(point: Array) -> Array:
         shift = matrix @ point
@@ -44,11 +73,7 @@ def solve_buckley_james(pilot: Pilot, start: Array, *, tol: float, max_iter: int
             imputed -= expected(entry - shift)
         return -(weight * imputed) @ matrix
 
-    def equation(point: Array) -> tuple[Array, Callable[[], Array]]:
-        here, nudges = value(point), _NUDGE * np.eye(len(point))
-        return here, lambda: np.column_stack([value(point + to) - here for to in nudges]) / _NUDGE
-
-    return find_root(equation, start, matrix, tol=tol, max_iter=max_iter, rough=True)
+    return value
 
 
 def _conditional_mean(grid: ResidualGrid, survival: Array, last: float) -> Callable[[Array], Array]:
@@ -71,12 +96,25 @@ class _ProductLimitErrors:
 
     def __init__(self, pilot: Pilot) -> None:
         self._spells = Spells.of(pilot, observed_entries(pilot.cohort))
-        self._bandwidth = pilot.bandwidth
+        self._bandwidth, self._wide_bandwidth = pilot.bandwidth, pilot.wide_bandwidth
+        self._few = _FEW / (pilot.cohort.weight @ pilot.cohort.event)
 
     def survival(self, point: Array, residual: Array) -> tuple[ResidualGrid, Array]:
         risk_sets = RiskSets(self._spells, point, self._bandwidth, cover_censored=True)
         # No step of the curve may be so deep that what follows it is lost to rounding.
         return risk_sets.grid, np.exp(-sums_below(np.minimum(risk_sets.hazard, 1)))
+
+    def weighted_rank(self, point: Array) -> Array:
+        """The equation's other form.
+
+        Any weights leave its mean at 0. These fade out the time and the hazard where few are at
+        risk, much as Lai and Ying trim them, so that no gap and no lone event makes them leap.
+        """
+        risk_sets = RiskSets(self._spells, point, self._wide_bandwidth, cover_censored=True)
+        filled = risk_sets.at_risk / (risk_sets.at_risk + self._few)
+        survival = np.exp(-np.minimum(sums_below(risk_sets.hazard * filled), 600))
+        area = sums_above(survival * filled) * risk_sets.grid.step
+        return risk_sets.weighted_value(area / survival)
 
 
 class _VardiErrors:

@@ -75,6 +75,12 @@ class RiskSets:
         martingale = self.spells.event - self.ends.read(self.cumulative_hazard)
         return (self.spells.weight * martingale) @ self.spells.matrix
 
+    def weighted_value(self, emphasis: Array) -> Array:
+        """:meth:`value`, with each event's term times ``emphasis``, which is given on the grid."""
+        martingale = self.spells.event * self.exits.read(smooth(emphasis))
+        martingale -= self.ends.read(sums_below(smooth(emphasis * self.hazard)))
+        return (self.spells.weight * martingale) @ self.spells.matrix
+
     def slope(self) -> Array:
         """The derivative of :meth:`value`: the rows move along the hazard, and they move it."""
         weighted = self.spells.matrix.T * self.spells.weight
