@@ -12,7 +12,12 @@ from sklbias.estimators._methods._log_linear import SEPARATED, UNSPANNED, LogLin
 from sklbias.numerics._design import whiten
 from sklbias.sampling._choice import EVENT_CHANCES, RISK_SETS, UNIFORM_ENTRY
 from sklbias.solvers._aft.buckley_james import solve_buckley_james
-from sklbias.solvers._aft.entries import Entries, expected_entries, observed_entries
+from sklbias.solvers._aft.entries import (
+    Entries,
+    expected_entries,
+    observed_entries,
+    with_exact_entries,
+)
 from sklbias.solvers._aft.error_npmle import fit_error_npmle
 from sklbias.solvers._aft.guideline import choose_method
 from sklbias.solvers._aft.inverse_weighted import (
@@ -48,6 +53,7 @@ class FreeErrors(LogLinear):
         model = self.model
         cohort.require_positive_times("LBAcceleratedFailureTime")
         self.require_events(cohort)
+        cohort = with_exact_entries(cohort)
         pilot = fit_pilot(whiten(X, cohort.weight), cohort)
         model._center, model._was_chosen = pilot.design.center, model.method == "auto"
         model.method_ = choose_method(pilot) if model._was_chosen else model.method
@@ -109,6 +115,7 @@ class FreeErrors(LogLinear):
         # Only resampling allows for the choice of a method, or for Buckley and James's imputation.
         if model._was_chosen or model.method_ == "buckley-james":
             return None
+        cohort = with_exact_entries(cohort)
         pilot = fit_pilot(whiten(X, cohort.weight), cohort)
         if pilot.exact:
             raise ValueError(f"This fit has no standard errors. {EXACT}")

@@ -13,9 +13,11 @@ from sklbias.inference._empirical._population import checked_cohort
 from sklbias.inference._empirical._results import TreatmentEffectResult
 from sklbias.inference._treatment._control_arm import FAMILIES, ControlArm
 from sklbias.inference._treatment._effects import check_effect, make_effect
+from sklbias.inference._treatment._short_times import Widened
 from sklbias.inference._treatment._treated_arm import weigh_events
 from sklbias.inference._treatment._two_arms import EmpiricalEffect, NormalEffect
 from sklbias.sampling._choice import LEFT_TRUNCATED, UNBIASED, as_sampling
+from sklbias.solvers._npmle.fit import is_survey
 
 _METHODS = {"empirical-likelihood": EmpiricalEffect, "normal": NormalEffect}
 
@@ -28,7 +30,7 @@ def treatment_effect(
     at: float | None = None,
     family: str = "weibull",
     method: str = "empirical-likelihood",
-    sampling: str = "length-biased",
+    sampling: Any = "length-biased",
     confidence_level: float = 0.95,
     sample_weight: tuple[Any, Any] | None = None,
 ) -> TreatmentEffectResult:
@@ -51,10 +53,12 @@ def treatment_effect(
         A time for ``"probability"``, or a false-positive rate for ``"roc"``.
     family : {"exponential", "weibull", "gamma", "lognormal"}, default="weibull"
     method : {"empirical-likelihood", "normal"}, default="empirical-likelihood"
-        Both give the same estimate. The normal approximation's interval is symmetric about it.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-        How the treated arm was sampled. Without length bias its curve may end above 0. Both means
-        are then restricted to its last time, and a pair who both outlive that counts as a tie.
+        Both give the same estimate. If the treated arm is prevalent, both move the limit on the
+        side of short times out a little, as it may have missed some.
+    sampling : str or callable, default="length-biased"
+        How the treated arm was sampled, as for :class:`~sklbias.LengthBiasedNPMLE`; it may have
+        incident rows. Without length bias its curve may end above 0. Both means are then
+        restricted to its last time, and a pair who both outlive that counts as a tie.
     confidence_level : float, default=0.95
     sample_weight : pair of array-like or None, optional
         How many subjects each row stands for, as ``(treated, control)``.
@@ -87,6 +91,12 @@ def treatment_effect(
         )
     with _naming("y_treated"):
         cohort = checked_cohort(y_treated, sampling, weights[0], or_zero=False)
+        if is_survey(cohort):
+            raise ValueError(
+                "A treatment effect needs follow-up, and entry equals time in every row. Fit "
+                "LengthBiasedSpline to this arm, and compare its intervals with the controls'."
+            )
+        favours_survivors = cohort.sampling.has_entry
         treated = weigh_events(cohort) if cohort.event.any() else None
         if treated is None or len(treated.times) < 2:
             raise ValueError(
@@ -108,12 +118,13 @@ def treatment_effect(
             f"family={family!r} is far from the control arm. Are both in the same unit of time?"
         )
     law = profile.reference()
-    low, high = profile.limits(law.threshold(confidence_level))
+    evidence = Widened(profile, favours_survivors * profile.n_missed * profile.first_step)
+    low, high = evidence.limits(law.threshold(confidence_level))
     return TreatmentEffectResult(
         profile.estimate,
         float(low),
         float(high),
-        float(law.pvalues(np.asarray(profile.deviance(target.null_value)))),
+        float(law.pvalues(np.asarray(evidence.deviance(target.null_value)))),
         fitted.parameters(),
         effect,
         None if at is None else float(at),

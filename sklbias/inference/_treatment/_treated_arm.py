@@ -1,8 +1,9 @@
 """A population's distribution as inverse-weighted events, and the variance of its averages.
 
 Under length bias an event at ``t`` has weight ``1 / W(t)`` (Li, Wu and Zhou, equation 3), and the
-variance allows for the estimate of ``W`` (their ``Gamma``, Theorem 3.2). Otherwise the weights are
-Kaplan-Meier's, and the variance is Greenwood's.
+variance allows for the estimate of ``W`` (their ``Gamma``, Theorem 3.2). Under any other model of
+entry the masses are the NPMLE's, and the variance is from its information, which allows for a fitted
+rate of onsets. With no such model they are Kaplan-Meier's, and the variance is Greenwood's.
 """
 
 from collections.abc import Callable
@@ -13,8 +14,11 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._empirical._constrained_product_limit import drop_variances
+from sklbias.inference._empirical._information import Information
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._censoring.curve import area_influence, fit_censoring
+from sklbias.solvers._npmle.early_times import warn_of_thin_start
+from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.product_limit import product_limit, survivors
 
 
@@ -35,7 +39,9 @@ class TreatedArm:
 
 def weigh_events(cohort: Cohort) -> TreatedArm:
     """Undo the sampling and the censoring of a cohort that has events."""
-    return _by_exposure(cohort) if cohort.sampling.uniform_entry else _by_product_limit(cohort)
+    if cohort.sampling.uniform_entry:
+        return _by_exposure(cohort)
+    return _by_likelihood(cohort) if cohort.sampling.favours_long else _by_product_limit(cohort)
 
 
 def _by_exposure(cohort: Cohort) -> TreatedArm:
@@ -53,6 +59,22 @@ def _by_exposure(cohort: Cohort) -> TreatedArm:
         return float(cohort.weight @ influence**2)
 
     return TreatedArm(times, counts, counts * each, variance)
+
+
+def _by_likelihood(cohort: Cohort) -> TreatedArm:
+    fit = fit_npmle(cohort)
+    warn_of_thin_start(cohort, fit)
+    information, seen = Information(cohort, fit), fit.lumped > 0
+    # The NPMLE may put mass on a censored time, where those rows stand for it.
+    counts = np.where(cohort.event_counts > 0, cohort.event_counts, cohort.censored_counts)
+
+    def variance(values: Array) -> float:
+        # Mass beyond the last time may have a place of its own, with the last time's value.
+        gradient = np.pad(values, (0, len(information.support) - len(values)), "edge")
+        return float(np.dot(*information.with_rate(gradient, information.solve(gradient))))
+
+    times = cohort.unique_times[seen]
+    return TreatedArm(times, counts[seen], fit.lumped[seen], variance, fit.beyond)
 
 
 def _by_product_limit(cohort: Cohort) -> TreatedArm:

@@ -33,8 +33,12 @@ _DECISIVE = 100
 class NormalEffect(Profile):
     """The normal approximation, cut off at the bounds.
 
-    ``score`` gives a value at each of the treated arm's times.
+    ``score`` gives a value at each of the treated arm's times. ``first_step`` is how far one more
+    event at the first of them would move the estimate.
     """
+
+    #: How many such events to allow for, where short times are rarely recruited.
+    n_missed = 1.0
 
     def __init__(
         self,
@@ -47,6 +51,7 @@ class NormalEffect(Profile):
         scores, slopes, _ = differentiate(self._scores, control.point)
         self.estimate = float(np.clip(treated.masses @ scores, *bounds))
         centred, slope = scores - self.estimate, slopes @ treated.masses
+        self.first_step = float(treated.masses[0] * centred[0] / max(treated.counts[0], 1))
         self._pull = control.covariance @ slope
         of_control = float(slope @ self._pull)
         self.std_error = float(np.sqrt(treated.variance(centred) + of_control))
@@ -76,6 +81,7 @@ class EmpiricalEffect(NormalEffect):
     """The scaled empirical likelihood."""
 
     deviance, limits = Profile.deviance, Profile.limits
+    n_missed = 0.5  # the likelihood already leans that way
 
     def reference(self) -> Pointwise:
         """Student's law, with Satterthwaite's degrees of freedom for the estimate's variance.

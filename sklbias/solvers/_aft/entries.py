@@ -8,7 +8,7 @@ original time scale, where censoring acts; the paper's rescaled times make them 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import sums_by
 from sklbias.solvers._censoring.curve import CensoringCurve, censoring_by_group, curve_influence
+from sklbias.solvers._spline.rows import risk_starts
 
 # Gauss-Legendre levels, which crowd where the cumulative hazard is steep. Their number is even, so
 # that none is rational and can fall on a step of the censoring curve.
@@ -60,6 +61,12 @@ class Entries:
         for total, (rows, _, _) in zip(np.split(sums, firsts[1:-1]), self.groups, strict=True):
             influence[rows] = curve_influence(self.cohort.take(rows), total[::2], total[1::2])
         return influence
+
+
+def with_exact_entries(cohort: Cohort) -> Cohort:
+    """The same cohort, unless it has delayed entry on a coarse clock: then half a step later."""
+    starts = risk_starts(cohort)
+    return cohort if starts is None or starts is cohort.entry else replace(cohort, entry=starts)
 
 
 def observed_entries(cohort: Cohort) -> Entries:

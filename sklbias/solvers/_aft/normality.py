@@ -1,0 +1,79 @@
+"""The score test of normal errors against skewness and kurtosis, for censored rows too.
+
+The alternatives multiply the density of ``z`` by ``exp(c * H_k(z))``, for Hermite polynomials of
+degrees 3 and 4; degrees 1 and 2 are the location and the scale. With nothing censored this is
+Jarque and Bera's (1987) test. All rests on ``E(H_k(Z) | Z > z) = H_{k-1}(z) * hazard(z)``.
+"""
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermevander
+from scipy.special import chdtrc
+
+from sklbias._typing import Array
+from sklbias.distributions._error_laws import Normal
+from sklbias.solvers._aft.likelihood import Likelihood
+from sklbias.solvers._aft.parametric import fit_parametric
+from sklbias.solvers._aft.pilot import Pilot
+from sklbias.solvers._aft.residual_grid import ResidualGrid, sums_above, sums_below
+
+# The integrals are tabled up to this many standard deviations, smoothed by this many.
+_REACH, _BANDWIDTH = 12, 0.03
+
+
+def normality_pvalue(pilot: Pilot) -> float:
+    """For a cohort followed from onset, or a length-biased one with entries if any is censored."""
+    if pilot.exact:
+        return 1.0
+    cohort = pilot.cohort
+    fit = fit_parametric(Likelihood(pilot, Normal()), tol=1e-8, max_iter=50)
+    if not fit.search.converged:
+        return 0.0
+    point = fit.search.point
+    shift = point[0] + pilot.design.matrix @ point[1:-1]
+    z = point[-1] * pilot.residual - shift
+    # Length bias moves the mean of z up by this, and the mean of H_k to its power k.
+    tilt = fit.estimates.scale if cohort.sampling.uniform_entry else 0.0
+    event, weight = cohort.event, cohort.weight
+    scores = weight[event] @ hermevander(z[event], 4)[:, 1:] + weight[~event] @ _beyond(z[~event])
+    skewness, kurtosis = (scores - weight.sum() * tilt ** np.arange(1, 5))[2:]
+    if event.all():
+        statistic = (skewness**2 / 6 + (kurtosis - 4 * tilt * skewness) ** 2 / 24) / weight.sum()
+    else:
+        entry = (
+            None if cohort.entry is None else point[-1] * pilot.standardize(cohort.entry) - shift
+        )
+        variance = np.linalg.pinv(_information(pilot, z, entry, tilt), hermitian=True)[2:4, 2:4]
+        statistic = [skewness, kurtosis] @ variance @ [skewness, kurtosis]
+    return float(chdtrc(2, max(statistic, 0)))
+
+
+def _beyond(z: Array) -> Array:
+    """``E(H_k(Z) | Z > z)``, a column for each degree from 1 to 4."""
+    return hermevander(z, 3) * -Normal().log_survival(z)[1][:, None]
+
+
+def _information(pilot: Pilot, z: Array, entry: Array | None, tilt: float) -> Array:
+    """About the four degrees and then the coefficients.
+
+    Follow-up gives the integral of the scores' products against the hazard, over each row's time at
+    risk. A length-biased entry adds the covariance of its own scores, which is the same for all.
+    """
+    weight, matrix = pilot.cohort.weight, pilot.design.matrix
+    grid = ResidualGrid(np.array([-_REACH, _REACH + tilt]), _BANDWIDTH)
+    points, zeros = grid.points, np.zeros(len(z))
+    beyond = _beyond(points)
+    jumps = hermevander(points, 4)[:, 1:] - beyond
+    rates = jumps.T * beyond[:, 0] * grid.step
+    exits = grid.place(z, zeros)
+    counts, with_location = exits.counts(weight), exits.read(sums_below(rates * jumps[:, 0]))
+    of_entry = np.zeros((4, 4))
+    if entry is not None:
+        entries = grid.place(entry, zeros)
+        counts -= entries.counts(weight)
+        with_location -= entries.read(sums_below(rates * jumps[:, 0]))
+        density = Normal().log_survival(points)[0] + tilt * points
+        of_entry = np.cov(beyond.T, aweights=np.exp(density - density.max()), ddof=0)
+    with_location = (with_location + of_entry[:, :1]) * weight
+    degrees = (rates * sums_above(counts)) @ jumps + weight.sum() * of_entry
+    cross = with_location @ matrix
+    return np.block([[degrees, cross], [cross.T, (matrix.T * with_location[0]) @ matrix]])
