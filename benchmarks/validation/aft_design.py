@@ -10,6 +10,10 @@ import numpy as np
 from scipy import optimize
 
 from sklbias import make_target
+from sklbias.cohort._validate import as_cohort
+from sklbias.numerics._design import whiten
+from sklbias.solvers._aft.normality import normality_pvalue
+from sklbias.solvers._aft.pilot import fit_pilot
 
 COEF = np.array([0.5, 1.0])
 SPREAD = np.sqrt(1 / 12)
@@ -28,6 +32,12 @@ def draw(rng, n, errors, censoring, by_group=False):
     entry = rng.uniform(size=n) * time
     end = entry + rng.uniform(size=n) * limit
     return X, make_target(time=np.minimum(time, end), event=time <= end, entry=entry)
+
+
+def normality_pvalue_of(X, y, sampling="length-biased"):
+    """The test by which `method="auto"` chooses."""
+    cohort = as_cohort(y, sampling)
+    return normality_pvalue(fit_pilot(whiten(X, cohort.weight), cohort))
 
 
 def _sampled_times(rng, n, errors):

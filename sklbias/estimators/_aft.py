@@ -29,19 +29,30 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         - ``"least-squares"``: on the events, weighted by the inverse of their chance of being
           observed. Not for left truncation.
         - ``"buckley-james"``: least squares with the censored times imputed.
+        - ``"spline"``: maximum likelihood, with a smooth distribution of the errors.
         - ``"lognormal"``, ``"weibull"``: maximum likelihood.
-        - ``"auto"``: one of the first four, by whether the errors look normal and whether more
-          than 40% of the rows are censored.
+        - ``"auto"``: the paper's guideline, which chooses among the first four by whether the
+          errors look normal and whether more than 40% of the rows are censored. Where none of
+          them applies, ``"spline"``.
 
         On censored, length-biased data the first three need entry times.
-    sampling : {"length-biased", "left-truncated", "unbiased"}, default="length-biased"
-        How subjects came into the cohort: in proportion to their time, after surviving to their
-        entry, or from onset.
+    sampling : str or callable, default="length-biased"
+        How subjects came into the cohort: ``"length-biased"``, ``"trend"``, ``"prevalent"``,
+        ``"left-truncated"``, ``"unbiased"``, or a function that gives the rate of onsets. Only the
+        three likelihood methods take ``"trend"``, ``"prevalent"`` or a function, a length-biased
+        cohort with incident rows, or one with no follow-up.
     tol : float, default=1e-9
         The largest norm of the estimating equation or the score, as a mean over the subjects and
         with covariates and errors of unit variance.
     max_iter : int, default=200
         The most steps to take.
+    df : int or "auto", default="auto"
+        The flexibility of the errors' distribution under ``"spline"``; 1 is Weibull.
+    alpha : float, default=0
+        The strength of an elastic net on the mean negative log-likelihood, scaled as in
+        scikit-survival's Coxnet. For ``"spline"``, ``"lognormal"`` and ``"weibull"``.
+    l1_ratio : float, default=0
+        The lasso's share of that penalty, from 0 (ridge) to 1.
 
     Attributes
     ----------
@@ -54,7 +65,11 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         For ``"lognormal"``, the standard deviation of ``log T``; for ``"weibull"``, one over the
         shape. The other methods have none.
     log_likelihood_ : float
-        For ``"lognormal"`` and ``"weibull"``.
+        For the likelihood methods.
+    df_ : int
+        For ``"spline"``.
+    onset_growth_ : float
+        Under ``sampling="trend"``, the rate at which onsets grew.
     method_ : str
         The method used, which tells what ``"auto"`` chose.
     unique_times_ : ndarray of shape (n_times,)

@@ -1,9 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.validation.aft_design import COEF, draw
-from sklbias import LBAcceleratedFailureTime, LengthBiasedNPMLE, make_target
+from sklbias import LBAcceleratedFailureTime, LengthBiasedNPMLE, make_target, predict_distribution
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import bootstrap, likelihood_ratio_test, summary
 from tests.cohorts import SAMPLINGS, tied_cohort
@@ -129,3 +131,101 @@ def test_least_squares_from_onset_warns_when_follow_up_ends_too_soon():
     y = make_target(time=np.minimum(y["time"], 1.5), event=y["time"] < 1.5)
     with pytest.warns(UserWarning, match="outlive the last event"):
         LBAcceleratedFailureTime("least-squares", "unbiased").fit(X, y)
+
+
+FREE = ["rank", "weighted-rank", "least-squares", "buckley-james"]
+MODELLED = pytest.mark.parametrize(
+    "options",
+    [
+        {"sampling": "trend"},
+        {"sampling": "prevalent"},
+        {"sampling": lambda a: 1 / (1 + a)},
+        {"sampling": "length-biased", "incident": 0.3},
+        {"sampling": "length-biased", "follow_up": False},
+    ],
+)
+
+
+@MODELLED
+@pytest.mark.parametrize(
+    ("method", "errors"),
+    [("lognormal", "normal"), ("weibull", "extreme-value"), ("auto", "normal")],
+)
+def test_the_likelihoods_recover_the_truth_under_a_modelled_entry(method, errors, options):
+    X, y, truth = make_prevalent_cohort(
+        6000, model="aft", errors=errors, random_state=0, return_truth=True, **options
+    )
+    model = LBAcceleratedFailureTime(method, options["sampling"]).fit(X, y)
+    assert np.all(np.abs(model.coef_ - truth.coef) < 3 * summary(model, X, y)["std_error"])
+    curves = model.predict_survival_function(X[:5], [0.5, 1, 2], return_array=True)
+    assert_allclose(curves, truth.survival(X[:5], [0.5, 1, 2]), atol=0.05)
+
+
+@MODELLED
+def test_the_equations_refuse_a_modelled_entry_and_name_the_likelihoods(options):
+    X, y = make_prevalent_cohort(60, model="aft", random_state=0, **options)
+    for method in FREE:
+        with pytest.raises(ValueError, match="Use one of 'spline', 'lognormal', 'weibull'"):
+            LBAcceleratedFailureTime(method, options["sampling"]).fit(X, y)
+
+
+@pytest.mark.parametrize("method", [*FREE, "auto", "lognormal"])
+def test_no_covariates_are_a_constant_one(method):
+    y, constant = tied_cohort()[1], np.ones((40, 1))
+    expected = LBAcceleratedFailureTime(method).fit(constant, y).predict(constant[:1])
+    assert_allclose(LBAcceleratedFailureTime(method).fit(None, y).predict(None), expected)
+
+
+@pytest.mark.filterwarnings("ignore:The risk set is empty")
+@pytest.mark.parametrize("method", ["rank", "buckley-james"])
+def test_a_lone_early_event_leaves_conditional_predictions_alone(method):
+    X, y = make_prevalent_cohort(300, model="aft", sampling="left-truncated", random_state=0)
+    X, y = X[y["entry"] > 0.1], y[y["entry"] > 0.1]
+    early = np.r_[y, make_target(time=[0.002], entry=[0.001])]
+    answers = []
+    for rows, target in [(X, y), (np.r_[X, X[:1]], early)]:
+        model = LBAcceleratedFailureTime(method, "left-truncated").fit(rows, target)
+        later = predict_distribution(model, X[:5], given=0.5)
+        answers.append(np.c_[later.mean(), later.survival([1.0]), later.quantile([0.5])])
+    assert np.all(predict_distribution(model, X[:5]).survival([0.5]) == 0)
+    assert_allclose(*answers, atol=0.03, rtol=0.03)
+
+
+def test_a_quantile_that_the_curve_never_reaches_is_infinite():
+    X, y = make_prevalent_cohort(200, model="aft", coef=[0.01], sampling="unbiased", random_state=0)
+    y = make_target(time=np.minimum(y["time"], 0.8), event=y["event"] & (y["time"] < 0.8))
+    model = LBAcceleratedFailureTime(sampling="unbiased").fit(X, y)
+    quantiles = predict_distribution(model, X[:3]).quantile([0.1, 0.9])
+    assert np.isfinite(quantiles[:, 0]).all()
+    assert np.isposinf(quantiles[:, 1]).all()
+
+
+def rounded(y, least=1.0):
+    step = np.median(y["time"]) / 10
+    entry = np.round(y["entry"] / step) if "entry" in y.dtype.names else None
+    time = np.maximum(np.round(y["time"] / step), least)
+    return make_target(time=time, event=y["event"], entry=entry)
+
+
+@pytest.mark.filterwarnings("ignore:.*risk set", "ignore:.*equals time")
+@pytest.mark.parametrize("least", [1.0, 0.3])
+def test_rounded_entries_are_allowed_for_or_warned_of(least):
+    options = {"model": "aft", "coef": (1, -0.5), "sampling": "left-truncated", "random_state": 0}
+    X, y = make_prevalent_cohort(4000, errors="extreme-value", **options)
+    for method in ("rank", "buckley-james"):
+        model = LBAcceleratedFailureTime(method, "left-truncated")
+        # Taking the entries as exact would move the first coefficient by 0.03.
+        assert_allclose(model.fit(X, y).coef_, model.fit(X, rounded(y, least)).coef_, atol=0.012)
+    with pytest.warns(UserWarning, match='takes them as exact.*"rank"'):
+        model.set_params(method="weibull").fit(X, rounded(y, least))
+
+
+@pytest.mark.parametrize("method", ["least-squares", "buckley-james", "weibull"])
+def test_many_times_in_the_first_step_are_warned_of(method):
+    rng, model = np.random.default_rng(0), LBAcceleratedFailureTime(method, "unbiased")
+    X = rng.normal(size=(2000, 1))
+    with pytest.warns(UserWarning, match='end in the first.*"rank"'):
+        model.fit(X, rounded(make_target(time=np.exp(X[:, 0]) * rng.exponential(size=2000))))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model.fit(X, rounded(make_target(time=np.exp(X[:, 0] / 2) * rng.weibull(3, 2000))))

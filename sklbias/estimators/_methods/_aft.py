@@ -8,6 +8,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.distributions._scaled import ScaledDistributions
+from sklbias.estimators._methods._aft_rounding import warn_of_first_step
 from sklbias.estimators._methods._log_linear import SEPARATED, UNSPANNED, LogLinear
 from sklbias.numerics._design import whiten
 from sklbias.sampling._choice import EVENT_CHANCES, RISK_SETS, UNIFORM_ENTRY
@@ -65,6 +66,8 @@ class FreeErrors(LogLinear):
         else:
             cause = SEPARATED if root.flat else ""
         self.report(cause, root.converged)
+        if pilot.design.rank and model.method_ in ("least-squares", "buckley-james"):
+            warn_of_first_step(cohort, reweights=model.method_ == "least-squares")
         model.coef_, model.n_iter_ = pilot.coef(root.point), root.n_iter
         errors = fit_error_npmle(cohort, self.effect(X))
         model._times, model._masses, model._beyond = errors.times, errors.masses, errors.beyond

@@ -7,21 +7,18 @@ from typing import Any
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias._warnings import is_refitting, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._error_laws import ERROR_LAWS, ErrorLaw
 from sklbias.distributions._parametric import ParametricDistributions
 from sklbias.estimators._methods._aft import EXACT
+from sklbias.estimators._methods._aft_rounding import warn_of_first_step, warn_of_rounded_entries
 from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
 from sklbias.metrics._fitted import Linearisation
 from sklbias.numerics._design import hold_fixed, whiten
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._aft.entries import with_exact_entries
-from sklbias.solvers._aft.likelihood import Estimates, Likelihood
+from sklbias.solvers._aft.likelihood import Estimates
 from sklbias.solvers._aft.parametric import ParametricFit, fit_parametric, make_likelihood
 
-# In standard errors: a 95% interval with this bias covers 94%.
-_TOLERABLE_BIAS = 0.3
 UNDETERMINED = (
     "The data do not determine the location and the scale of the times: the fit is as good, or "
     "better, in a limit. That happens with next to no events, or when nobody enters early enough "
@@ -58,8 +55,8 @@ class Parametric(LogLinear):
         model._center, model.coef_ = design.center, fit.estimates.coef
         jacobian, model.n_iter_ = likelihood.jacobian(fit.search.point), fit.search.n_iter
         model._parameter_covariance = jacobian @ fit.covariance() @ jacobian.T
-        if fit.search.converged and not is_refitting():
-            _warn_of_rounding(fit, jacobian)
+        if not warn_of_rounded_entries(fit, jacobian) and design.rank:
+            warn_of_first_step(cohort)
         return self.store(fit)
 
     def store(self, fit: ParametricFit) -> Sampling:
@@ -127,25 +124,6 @@ class Parametric(LogLinear):
         variance = in_location**2 * np.einsum("ij,ij->i", with_rows[:, :-1], rows)[:, None]
         variance += in_scale * (2 * in_location * with_rows[:, -1:] + in_scale * covariance[-1, -1])
         return np.sqrt(np.maximum(variance, 0))
-
-
-def _warn_of_rounding(fit: ParametricFit, jacobian: Array) -> None:
-    """The likelihood takes entries as exact, as other packages do. Say so if that matters."""
-    pilot, point = fit.likelihood.pilot, fit.search.point
-    cohort = with_exact_entries(pilot.cohort)
-    if cohort is pilot.cohort or pilot.exact:
-        return
-    gradient = Likelihood(replace(pilot, cohort=cohort), fit.likelihood.law)(point)[1]
-    response = jacobian @ fit.covariance()
-    std_errors = np.sqrt(np.maximum(np.einsum("ij,ij->i", response, jacobian), 1e-300))
-    bias = np.max(np.abs(response @ gradient) * cohort.weight.sum() / std_errors)
-    if bias > _TOLERABLE_BIAS:
-        warn(
-            "The times and entries are coarsely rounded, and this method takes them as exact. "
-            f"Under delayed entry that biases its estimates, here by up to {bias:.1f} standard "
-            'errors. Use method="spline" (with df=1 for Weibull times) or "rank", which allow for '
-            "the rounding."
-        )
 
 
 def _cause(fit: ParametricFit) -> str:

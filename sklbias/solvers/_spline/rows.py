@@ -74,7 +74,8 @@ def risk_starts(cohort: Cohort) -> Array | None:
     its entry. It has then outlived the entry by half a step, which is no time at risk.
     """
     starts = cohort.sampling.risk_starts(cohort)
-    if starts is None or not (step := lattice_step(cohort.unique_times)):
+    # The least time may stand for those that were rounded to 0, and so lie off the lattice.
+    if starts is None or not (step := lattice_step(cohort.unique_times[1:])):
         return starts
     late, follow_up = starts > 0, cohort.time - starts
     steps = follow_up[late] / step

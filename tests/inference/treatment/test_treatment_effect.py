@@ -7,7 +7,8 @@ from scipy import stats
 
 from benchmarks.validation.studies._populations import draw
 from benchmarks.validation.studies.treatment_effects import AT, CONTROL, TREATED, TRUTH
-from sklbias import make_target
+from sklbias import LengthBiasedNPMLE, make_target
+from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import mean_interval, treatment_effect
 from tests.cohorts import SAMPLINGS
 from tests.inference.empirical.empirical_twins import (
@@ -46,6 +47,12 @@ def satterthwaite(time, scores, std_error=None):
     terms = (scores - np.average(scores, weights=1 / time)) / time / np.sum(1 / time)
     variance = np.sum(terms**2) if std_error is None else std_error**2
     return stats.f(1, 2 * variance**2 / np.sum(terms**4))
+
+
+def first_step(time, scores):
+    """How far one more of the shortest time would move an uncensored length-biased mean."""
+    first = np.argmin(time)
+    return (scores[first] - np.average(scores, weights=1 / time)) / time[first] / np.sum(1 / time)
 
 
 def inverse_weights(y):
@@ -100,9 +107,13 @@ def test_uncensored_limits_solve_the_papers_profile_likelihood(effect, family):
         time, control, effect=effect, at=AT[effect], family=family, method="normal"
     )
     scores = SCORES[effect](time, FAMILIES[family](**result.control_params))
-    reference = satterthwaite(time, scores, (normal.high - normal.low) / 2 / stats.norm.isf(0.025))
-    assert_allclose([profile(result.low), profile(result.high)], reference.ppf(0.95), atol=1e-4)
-    null = 0.5 if effect == "superiority" else 0
+    step, reaches = first_step(time, scores), np.abs(numbers(normal)[1:] - normal.estimate)
+    assert reaches[1] - reaches[0] == pytest.approx(step)
+    reference = satterthwaite(time, scores, reaches.min() / stats.norm.isf(0.025))
+    limits = result.low - min(step, 0) / 2, result.high - max(step, 0) / 2
+    assert_allclose([profile(limit) for limit in limits], reference.ppf(0.95), atol=1e-4)
+    # The treated live longer, so the null value lies on the side of short times.
+    null = (0.5 if effect == "superiority" else 0) - step / 2
     assert reference.isf(result.pvalue) == pytest.approx(profile(null), abs=1e-4)
 
 
@@ -151,6 +162,44 @@ def test_large_arms_recover_the_truth(effect, sampling):
     assert result.pvalue < 1e-6
 
 
+RECRUITMENTS = [("trend", 0), ("prevalent", 0), (lambda a: 1 / (1 + a), 0), ("length-biased", 0.3)]
+
+
+@pytest.mark.parametrize(("sampling", "incident"), RECRUITMENTS)
+def test_a_modelled_entry_recovers_the_truth_with_the_npmle_s_variance(sampling, incident):
+    options = {"coef": [0.0], "sampling": sampling, "incident": incident, "random_state": 0}
+    X, treated, truth = make_prevalent_cohort(3000, return_truth=True, **options)
+    known = {"family": "exponential", "sample_weight": (None, [1e12]), "sampling": sampling}
+    result = treatment_effect(treated, [1.0], confidence_level=0.99, **known)
+    assert (
+        result.low < truth.mean(X[:1])[0] - 1 < result.high < result.low + 0.15 * result.high + 0.15
+    )
+    assert result.estimate + 1 == pytest.approx(
+        LengthBiasedNPMLE(sampling).fit(None, treated).mean_
+    )
+    normal = treatment_effect(treated, [1.0], method="normal", **known)
+    one_arm = mean_interval(treated, sampling=sampling, method="normal")
+    assert normal.high + 1 == pytest.approx(one_arm.high, abs=1e-5)
+
+
+def test_incident_rows_alone_are_unbiased_and_a_survey_is_refused():
+    treated, control = arms(sampling="unbiased")
+    incident = make_target(time=treated["time"], event=treated["event"], entry=0, incident=True)
+    expected = numbers(treatment_effect(treated, control, sampling="unbiased"))
+    assert_allclose(numbers(treatment_effect(incident, control, sampling="prevalent")), expected)
+    survey = make_prevalent_cohort(50, follow_up=False, random_state=0)[1]
+    with pytest.raises(ValueError, match=r"y_treated: .* needs follow-up"):
+        treatment_effect(survey, control)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_p_value_agrees_with_the_widened_limit(method):
+    treated, control = arms()
+    pvalue = treatment_effect(treated, control, method=method).pvalue
+    result = treatment_effect(treated, control, method=method, confidence_level=1 - pvalue)
+    assert result.low == pytest.approx(0, abs=1e-3)
+
+
 def test_a_far_larger_control_arm_leaves_the_one_sample_interval():
     time, control = arms(censoring=0)[0]["time"], arms()[1]
     result = treatment_effect(
@@ -158,6 +207,7 @@ def test_a_far_larger_control_arm_leaves_the_one_sample_interval():
     )
     level = stats.chi2.cdf(satterthwaite(time, time).ppf(0.95), 1)
     expected = numbers(mean_interval(time, confidence_level=level)) - result.control_params["scale"]
+    expected[1] += first_step(time, time) / 2
     assert_allclose(numbers(result), expected, atol=1e-5)
 
 

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from sklbias import LBAcceleratedFailureTime, LengthBiasedNPMLE, make_target
 from sklbias.datasets import make_prevalent_cohort
+from sklbias.solvers._aft.buckley_james import _PATIENCE
 from tests.cohorts import SAMPLINGS
 from tests.solvers.aft.rank_twin import step_root
 
@@ -57,3 +58,32 @@ def test_converges_where_the_usual_iteration_cycles():
         model = LBAcceleratedFailureTime("buckley-james", "unbiased").fit(X, y)
         assert_allclose(model.coef_, np.mean(path[-10:], axis=0), atol=0.05)
     assert cycled
+
+
+def cohort_by_age(seed):
+    """Entry at ages 25 to 90, in a few cases early, and a skewed covariate: thin risk sets."""
+    rng = np.random.default_rng(seed)
+    X = np.c_[rng.lognormal(0, 0.8, 1500), rng.normal(size=1500)]
+    time = 85 * rng.weibull(7, 1500) * np.exp(X @ [-0.03, 0.05])
+    entry = 90 - 65 * rng.beta(1.5, 3, 1500)
+    X, time, entry = (each[entry < time] for each in (X, time, entry))
+    return X, make_target(time=np.minimum(time, entry + 5), event=time < entry + 5, entry=entry)
+
+
+@pytest.mark.filterwarnings("ignore:.*risk set", "error::sklearn.exceptions.ConvergenceWarning")
+def test_converges_where_lone_events_make_cliffs():
+    model, fits = LBAcceleratedFailureTime("buckley-james", "left-truncated"), []
+    for seed in range(12):
+        fits.append([*model.fit(*cohort_by_age(seed)).coef_, model.n_iter_])
+    assert np.max(fits, axis=0)[2] > _PATIENCE
+    assert_allclose(np.median(fits, axis=0)[:2], [-0.03, 0.05], atol=0.012)
+
+
+@pytest.mark.filterwarnings("ignore:.*risk set")
+@pytest.mark.parametrize("sampling", ["left-truncated", "unbiased"])
+def test_the_log_rank_form_has_nearly_the_same_root(sampling, monkeypatch):
+    X, y = make_prevalent_cohort(2000, model="aft", sampling=sampling, random_state=0)
+    model = LBAcceleratedFailureTime("buckley-james", sampling)
+    expected = model.fit(X, y).coef_
+    monkeypatch.setattr("sklbias.solvers._aft.buckley_james._PATIENCE", 1)
+    assert_allclose(model.fit(X, y).coef_, expected, atol=0.005)  # a fifth of a standard error
