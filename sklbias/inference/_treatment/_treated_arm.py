@@ -2,8 +2,8 @@
 
 Under length bias an event at ``t`` has weight ``1 / W(t)`` (Li, Wu and Zhou, equation 3), and the
 variance allows for the estimate of ``W`` (their ``Gamma``, Theorem 3.2). Under any other model of
-entry the masses are the NPMLE's, and the variance is from its information, which allows for a fitted
-rate of onsets. With no such model they are Kaplan-Meier's, and the variance is Greenwood's.
+entry the masses are the NPMLE's, and the variance is from its information, which allows for a
+fitted rate of onsets. With no such model they are Kaplan-Meier's, and the variance is Greenwood's.
 """
 
 from collections.abc import Callable
@@ -14,11 +14,11 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._empirical._constrained_product_limit import drop_variances
-from sklbias.inference._empirical._information import Information
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._censoring.curve import area_influence, fit_censoring
 from sklbias.solvers._npmle.early_times import warn_of_thin_start
 from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.product_limit import product_limit, survivors
 
 

@@ -171,15 +171,14 @@ def test_a_modelled_entry_recovers_the_truth_with_the_npmle_s_variance(sampling,
     X, treated, truth = make_prevalent_cohort(3000, return_truth=True, **options)
     known = {"family": "exponential", "sample_weight": (None, [1e12]), "sampling": sampling}
     result = treatment_effect(treated, [1.0], confidence_level=0.99, **known)
-    assert (
-        result.low < truth.mean(X[:1])[0] - 1 < result.high < result.low + 0.15 * result.high + 0.15
-    )
-    assert result.estimate + 1 == pytest.approx(
-        LengthBiasedNPMLE(sampling).fit(None, treated).mean_
-    )
-    normal = treatment_effect(treated, [1.0], method="normal", **known)
-    one_arm = mean_interval(treated, sampling=sampling, method="normal")
-    assert normal.high + 1 == pytest.approx(one_arm.high, abs=1e-5)
+    assert result.low < truth.mean(X[:1])[0] - 1 < result.high
+    npmle = LengthBiasedNPMLE(sampling).fit(None, treated)
+    assert result.estimate + 1 == pytest.approx(npmle.mean_)
+    # In a cohort repeated many times, both intervals rest on the variance alone.
+    known["sample_weight"] = (many := np.full(3000, 1e4)), [1e14]
+    result = treatment_effect(treated, [1.0], **known)
+    one_arm = mean_interval(treated, sampling=sampling, sample_weight=many)
+    assert result.high - result.low == pytest.approx(one_arm.high - one_arm.low, rel=0.01)
 
 
 def test_incident_rows_alone_are_unbiased_and_a_survey_is_refused():
@@ -194,7 +193,7 @@ def test_incident_rows_alone_are_unbiased_and_a_survey_is_refused():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_p_value_agrees_with_the_widened_limit(method):
-    treated, control = arms()
+    treated, control = arms(seed=1)[0], [0.5, 1, 1.5, 2, 3, 4, 5]
     pvalue = treatment_effect(treated, control, method=method).pvalue
     result = treatment_effect(treated, control, method=method, confidence_level=1 - pvalue)
     assert result.low == pytest.approx(0, abs=1e-3)

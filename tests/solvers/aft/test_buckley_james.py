@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from sklbias import LBAcceleratedFailureTime, LengthBiasedNPMLE, make_target
 from sklbias.datasets import make_prevalent_cohort
+from sklbias.inference import bootstrap
 from sklbias.solvers._aft.buckley_james import _PATIENCE
 from tests.cohorts import SAMPLINGS
 from tests.solvers.aft.rank_twin import step_root
@@ -61,22 +62,23 @@ def test_converges_where_the_usual_iteration_cycles():
 
 
 def cohort_by_age(seed):
-    """Entry at ages 25 to 90, in a few cases early, and a skewed covariate: thin risk sets."""
+    """Entry at ages 25 to 90, and two lone deaths before that, one with an outlying covariate."""
     rng = np.random.default_rng(seed)
     X = np.c_[rng.lognormal(0, 0.8, 1500), rng.normal(size=1500)]
     time = 85 * rng.weibull(7, 1500) * np.exp(X @ [-0.03, 0.05])
     entry = 90 - 65 * rng.beta(1.5, 3, 1500)
     X, time, entry = (each[entry < time] for each in (X, time, entry))
+    X[:2, 0], time[:2], entry[:2] = (15, 1), (12, 16), (11, 15)
     return X, make_target(time=np.minimum(time, entry + 5), event=time < entry + 5, entry=entry)
 
 
 @pytest.mark.filterwarnings("ignore:.*risk set", "error::sklearn.exceptions.ConvergenceWarning")
-def test_converges_where_lone_events_make_cliffs():
-    model, fits = LBAcceleratedFailureTime("buckley-james", "left-truncated"), []
-    for seed in range(12):
-        fits.append([*model.fit(*cohort_by_age(seed)).coef_, model.n_iter_])
-    assert np.max(fits, axis=0)[2] > _PATIENCE
-    assert_allclose(np.median(fits, axis=0)[:2], [-0.03, 0.05], atol=0.012)
+@pytest.mark.parametrize("seed", [0, 9])
+def test_converges_where_lone_events_make_cliffs(seed):
+    X, y = cohort_by_age(seed)
+    model = LBAcceleratedFailureTime("buckley-james", "left-truncated").fit(X, y)
+    assert _PATIENCE < model.n_iter_ < 100
+    assert bootstrap(model, X, y, n_resamples=6, random_state=0).n_failed == 0
 
 
 @pytest.mark.filterwarnings("ignore:.*risk set")

@@ -107,8 +107,8 @@ def modelled_log_likelihood(parameters, method, rate, X, y):
     return WEIGHT @ (terms + prevalent * np.log(rate(y["entry"], *rest) / chance))
 
 
-def falling(a):
-    return 1 / (1 + a)
+def rising(a):
+    return 1 + a
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -119,7 +119,7 @@ def falling(a):
         ("trend", lambda a, growth: np.exp(-growth * a), {"incident": 0.3}),
         ("length-biased", np.ones_like, {"incident": 0.3}),
         ("length-biased", np.ones_like, {"follow_up": False}),
-        (falling, falling, {"follow_up": False}),
+        (rising, rising, {"follow_up": False}),
     ],
 )
 def test_a_modelled_entry_follows_from_the_likelihood(method, sampling, rate, options):
