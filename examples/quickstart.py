@@ -24,6 +24,7 @@ print(f"\nChanning House: {len(y)} residents, {y['event'].sum()} deaths; times a
 print("The log hazard ratio of men, under each assumption about how they were recruited:\n")
 cox = make_pipeline(OneHotEncoder(drop="first"), LBProportionalHazards(sampling="prevalent"))
 print(compare_samplings(cox.fit(X, y), X, y))
+print("Report the first row from the top whose assumption stands: here, the last.")
 
 print("\nA search for the link of a density ratio model, and a prognosis from the best:")
 search = GridSearchCV(
