@@ -1,13 +1,15 @@
 """Showing results rounded and readable, in a terminal and in a notebook."""
 
+from abc import ABC, abstractmethod
 from html import escape
+from textwrap import fill
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 _SMALLEST_PVALUE = 1e-16
-_PVALUES = ("pvalue", "p_value")
+_PVALUES = ("pvalue", "pvalues", "p_value")
 
 
 def show_pvalue(value: float) -> str:
@@ -51,15 +53,28 @@ class Printable:
     def _repr_html_(self) -> str:
         fields, frame = self._shown(), self._frame()
         if frame is not None:
-            fields = {
-                name: x for name, x in fields.items() if not isinstance(x, np.ndarray | Printable)
-            }
+            fields = _scalars(fields)
         rows = "".join(
             f"<tr><th>{name}</th><td style='text-align: left'>{_html(x, name)}</td></tr>"
             for name, x in fields.items()
         )
         below = "" if frame is None else _as_html(frame)
         return f"<div><b>{type(self).__name__}</b><table>{rows}</table>{below}</div>"
+
+
+class Tabulated(Printable, ABC):
+    """For a result whose arrays are shown as one table, under a line of its other fields."""
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame: ...
+
+    def _frame(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def __repr__(self) -> str:
+        pairs = [f"{name}={_show(x, name)}" for name, x in _scalars(self._shown()).items()]
+        heading = fill(f"{type(self).__name__}({', '.join(pairs)})", 100, subsequent_indent="    ")
+        return f"{heading}\n{self.to_frame()!r}"
 
 
 class Table(pd.DataFrame):
@@ -85,6 +100,10 @@ def captioned(frame: pd.DataFrame, caption: str = "") -> pd.DataFrame:
     table = Table(frame)
     table.attrs, table.caption = dict(frame.attrs), caption
     return table
+
+
+def _scalars(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: x for name, x in fields.items() if not isinstance(x, np.ndarray | Printable)}
 
 
 def _rounded(frame: pd.DataFrame) -> pd.DataFrame:

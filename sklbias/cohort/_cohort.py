@@ -29,6 +29,8 @@ class Cohort:
         Integer codes of the groups within which censoring is estimated, or None for one group.
     incident
         Which rows were followed from onset; None unless the sampling models entry and some were.
+    clusters
+        Integer codes of rows that are not independent. They bear on errors, and never on a fit.
     """
 
     time: Array
@@ -38,6 +40,7 @@ class Cohort:
     sampling: Sampling
     groups: Array | None = None
     incident: Array | None = None
+    clusters: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -124,6 +127,7 @@ class Cohort:
             self.sampling,
             None if self.groups is None else self.groups[rows],
             incident if incident is not None and incident.any() else None,
+            None if self.clusters is None else self.clusters[rows],
         )
 
     def with_weight(self, weight: Array) -> "Cohort":

@@ -131,7 +131,13 @@ class ProportionalDistributions(Distributions):
         return self.mean_residual_life(times) * self.survival(times)
 
     def mean(self) -> Array:
-        return self.times[0] + self.tail_area(self.times[:1])[:, 0]
+        def areas(log_risk: Array) -> Array:
+            return _survival(log_risk[:, None], self.cumulative[:-1]) @ np.diff(self.times)[:, None]
+
+        result = np.empty(len(self))
+        for rows, weights, table in panels(self.log_risk, lambda risk: self.times[0] + areas(risk)):
+            result[rows] = weights @ table[:, 0]
+        return result
 
     def mean_residual_life(self, times: Array) -> Array:
         following, wait = self._following(times)

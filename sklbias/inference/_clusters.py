@@ -1,5 +1,6 @@
 """Rows that are not independent: a subject's intervals, a family, a survey's sampling unit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy import sparse
 from sklbias._resampling import resample_counts
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_labels
+from sklbias.numerics._ties import TIE_TOLERANCE
 
 _FEW_CLUSTERS = 20
 
@@ -31,6 +34,29 @@ def as_clusters(clusters: Any, rows: Array) -> Array | None:
             "or covariates."
         )
     return codes
+
+
+def in_clusters(cohort: Cohort, clusters: Any, rows: Array) -> Cohort:
+    """Give ``cohort``, which holds the rows in the mask, the codes of their labels."""
+    if (codes := as_clusters(clusters, rows)) is None:
+        return cohort
+    _warn_of_split_subjects(cohort, codes)
+    return replace(cohort, clusters=codes)
+
+
+def _warn_of_split_subjects(cohort: Cohort, clusters: Array) -> None:
+    """Warn of start and stop rows under a sampling that takes each row for a new recruit."""
+    if cohort.entry is None or not cohort.sampling.favours_long:
+        return
+    order = np.lexsort((cohort.entry, clusters))
+    continues = np.diff(clusters[order]) == 0
+    starts, stops = cohort.entry[order][1:][continues], cohort.time[order][:-1][continues]
+    if len(starts) >= 5 and np.isclose(starts, stops, rtol=TIE_TOLERANCE, atol=0).mean() > 0.9:
+        warn(
+            "Each cluster's rows follow one another, as one subject's start and stop rows do. "
+            f"{cohort.sampling!r} takes every row for a subject recruited at its entry, so the "
+            'estimates are biased. Use sampling="left-truncated" for such rows.'
+        )
 
 
 def independent_parts(influence: Array, weight: Array, clusters: Array | None) -> Array:

@@ -83,3 +83,15 @@ def logit_limits(estimate: Array, error: Array, confidence_level: float) -> tupl
     reach *= ndtri((1 + confidence_level) / 2)
     low = np.minimum(expit(logit(estimate) - reach), estimate)
     return low, np.maximum(expit(logit(estimate) + reach), estimate)
+
+
+def lowered_limit(estimate: Array, error: Array, kept: Array, confidence_level: float) -> Array:
+    """The lower limit after one more event, which leaves the share ``kept`` of the survival.
+
+    Under length bias the earliest events are rare and weigh most. A cohort that chances to lack
+    them has both too high a curve and too small an error. Intervals for a standardised rate
+    have the same trouble, and the same remedy.
+    """
+    kept = np.where(estimate < 1, np.maximum(kept, 1e-300), 1.0)
+    wider = kept * np.hypot(error, estimate * np.log(kept))
+    return logit_limits(estimate * kept, wider, confidence_level)[0]

@@ -196,7 +196,8 @@ def likelihood_ratio_test(
 
 def _design_effects(training: Training, contrasts: Array) -> Array | None:
     """By how much the clusters multiply the variance, in each direction that is tested."""
-    clustered, plain = training.covariance(), replace(training, clusters=None).covariance()
+    independent = replace(training, cohort=replace(training.cohort, clusters=None))
+    clustered, plain = training.covariance(), independent.covariance()
     if clustered is None or plain is None:
         return None
     return eigvalsh(contrasts @ clustered @ contrasts.T, contrasts @ plain @ contrasts.T)

@@ -13,7 +13,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
 from sklbias.estimators._cox import LBProportionalHazards
 from sklbias.estimators._sampling_warnings import warn_about_sampling
-from sklbias.inference._clusters import as_clusters
+from sklbias.inference._clusters import in_clusters
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
 from sklbias.inference._score_test import ScoreTest
 from sklbias.numerics._design import find_whitening
@@ -81,10 +81,10 @@ def logrank_test(
             "risk; it holds one."
         )
     layers = None if strata is None else _codes(strata, "strata", used)
-    units = as_clusters(clusters, used)
+    cohort = in_clusters(cohort, clusters, used)
     indicators = sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)))[:, 1:]
     if _needs_likelihood(cohort, codes):
-        return _by_spline(cohort, indicators.toarray(), layers, units)
+        return _by_spline(cohort, indicators.toarray(), layers)
     if not cohort.event.any():
         raise ValueError(
             "logrank_test needs at least one event, and every row is censored. Check the coding "
@@ -92,7 +92,7 @@ def logrank_test(
         )
     # A gap in the risk set harms a curve, but not this test.
     warn_about_sampling(cohort.under(UNBIASED) if cohort.sampling.delays_risk else cohort)
-    statistic, df = _by_risk_sets(replace(cohort, groups=codes), indicators, layers, units)
+    statistic, df = _by_risk_sets(replace(cohort, groups=codes), indicators, layers)
     if df == 0:
         raise ValueError(
             "The groups cannot be compared: no event happens while two of them are at risk"
@@ -118,14 +118,12 @@ def _needs_likelihood(cohort: Cohort, codes: Array) -> bool:
     return cohort.entry is None or not np.bincount(codes, cohort.event).all()
 
 
-def _by_risk_sets(
-    cohort: Cohort, indicators: Any, strata: Array | None, clusters: Array | None
-) -> tuple[float, int]:
+def _by_risk_sets(cohort: Cohort, indicators: Any, strata: Array | None) -> tuple[float, int]:
     rows = CoxRows.of(cohort, "breslow", strata)
     whitening = find_whitening(indicators, cohort.weight, strata)
     matrix, null = whitening.apply(indicators, strata, rows.rows, "F"), np.zeros(len(rows.rows))
     fit = Influence(RiskSets(rows, null), matrix)
-    if rows.weighted or clusters is not None:
+    if rows.weighted or cohort.clusters is not None:
         information, influence = fit.information, fit.residuals
     else:
         # Tied events are drawn from the risk set without replacement.
@@ -135,18 +133,16 @@ def _by_risk_sets(
         )
         drawn = RiskSets(rows.emphasising(np.maximum(shrink, 0)), null)
         information, influence = Influence(drawn, matrix).information, None
-    test = ScoreTest(rows, fit.gradient, information, influence, clusters)
+    test = ScoreTest(rows, fit.gradient, information, influence)
     return test.along(np.eye(whitening.rank))
 
 
-def _by_spline(
-    cohort: Cohort, indicators: Array, strata: Array | None, clusters: Array | None
-) -> HypothesisResult:
+def _by_spline(cohort: Cohort, indicators: Array, strata: Array | None) -> HypothesisResult:
     X = indicators if strata is None else np.column_stack([indicators, strata])
     y, weight = cohort.to_target(), cohort.weight
     model = LBProportionalHazards(
         cohort.sampling.argument, method="spline", strata=None if strata is None else -1
     ).fit(X, y, weight)
-    if clusters is None:
+    if cohort.clusters is None:
         return likelihood_ratio_test(model, X, y, sample_weight=weight)
-    return wald_test(model, X, y, sample_weight=weight, clusters=clusters)
+    return wald_test(model, X, y, sample_weight=weight, clusters=cohort.clusters)

@@ -8,12 +8,19 @@ import numpy as np
 import pandas as pd
 
 from sklbias._checks import check_choice, check_fraction, check_size
-from sklbias._printing import Printable
+from sklbias._printing import Tabulated, captioned
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import draw
 from sklbias.inference._clusters import sandwich
-from sklbias.inference._curves import as_given, derivative, logit_limits, survival, unseen_times
+from sklbias.inference._curves import (
+    as_given,
+    derivative,
+    logit_limits,
+    lowered_limit,
+    survival,
+    unseen_times,
+)
 from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
@@ -24,7 +31,7 @@ _ERRORS_PER_REFIT = 5
 
 
 @dataclass(frozen=True, repr=False)
-class PredictionResult(Printable):
+class PredictionResult(Tabulated):
     """The result of :func:`survival_prediction_interval`.
 
     Attributes
@@ -46,13 +53,14 @@ class PredictionResult(Printable):
     n_failed: int = 0
     given: Array | None = None
 
-    def _frame(self) -> pd.DataFrame:
+    def to_frame(self) -> pd.DataFrame:
+        """Return the intervals as a data frame, indexed by row of ``X_new`` and by time."""
         n_rows = len(self.estimate)
         index = pd.MultiIndex.from_product([range(n_rows), self.times], names=["row", "time"])
         columns = {} if self.given is None else {"given": np.repeat(self.given, len(self.times))}
         for name in ("estimate", "std_error", "low", "high"):
             columns[name] = getattr(self, name).ravel()
-        return pd.DataFrame(columns, index)
+        return captioned(pd.DataFrame(columns, index))
 
 
 def survival_prediction_interval(
@@ -132,6 +140,10 @@ def survival_prediction_interval(
             error = _linearised_error(training, rows, times, starts)
     if error is not None:
         method, (low, high) = "wald", logit_limits(estimate, error, confidence_level)
+        more = fit.uncertainty.overlooked_hazard(training.X, training.cohort, rows, starts)
+        if more is not None:
+            kept = np.exp(-more)[:, None]
+            low = np.minimum(low, lowered_limit(estimate, error, kept, confidence_level))
     elif method == "wald":
         raise ValueError('method="wald" is not available for this fit. Use method="bootstrap".')
     else:

@@ -13,7 +13,7 @@ from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import check_aligned
 from sklbias.estimators._cox import LBProportionalHazards
-from sklbias.inference._clusters import as_clusters
+from sklbias.inference._clusters import in_clusters
 from sklbias.inference._coefficients import Coefficients
 from sklbias.inference._score_test import ScoreTest
 from sklbias.inference._training import Training, training_data
@@ -87,7 +87,7 @@ def proportional_hazards_test(
     cohort, used = _cohort_to_test(training), training.rows.copy()
     used[used] = kept = cohort.informative
     features, strata = training.fit.split(training.X if kept.all() else training.X[kept])
-    cohort = cohort.take(kept)
+    cohort = in_clusters(cohort.take(kept), clusters, used)
     design = whiten(features, cohort.weight, strata)
     rows = CoxRows.of(cohort, training.estimator.ties, strata)
     likelihood = PartialLikelihood(rows, design.matrix[rows.rows])
@@ -98,7 +98,7 @@ def proportional_hazards_test(
             "may have no event, or there may be too few events. Merge rare levels or drop columns."
         )
     drift = _transformed(cohort, transform)[np.searchsorted(cohort.unique_times, rows.times)]
-    test = _drift_test(likelihood, search.point, drift, as_clusters(clusters, used))
+    test = _drift_test(likelihood, search.point, drift)
 
     # Each feature's own direction among the whitened ones.
     loadings = (design.matrix.T * cohort.weight) @ features * design.basis.any(axis=1)
@@ -157,9 +157,7 @@ def _transformed(cohort: Cohort, transform: str) -> Array:
     return times
 
 
-def _drift_test(
-    likelihood: PartialLikelihood, point: Array, drift: Array, clusters: Array | None
-) -> ScoreTest:
+def _drift_test(likelihood: PartialLikelihood, point: Array, drift: Array) -> ScoreTest:
     """The score for the covariates times ``drift``, less the part that the fit takes up."""
     rows, scores = likelihood.rows, likelihood.scores(point)
     # Neither its origin nor its unit changes the test, and the sums need it positive.
@@ -171,14 +169,14 @@ def _drift_test(
     plain, once, twice = (emphasising(drift**power) for power in range(3))
     taken_up = plain.inverse @ once.information
     influence = None
-    if rows.weighted or clusters is not None:
+    if rows.weighted or rows.cohort.clusters is not None:
         # The sandwich is too small without each row's leverage on both the level and the drift.
         centered = drift - np.average(drift, weights=rows.event_totals)
         leverage = np.minimum(plain.leverage() + emphasising(centered**2 + 1e-9).leverage(), 0.99)
         influence = once.on_gradient(leverage) - plain.on_gradient(leverage) @ taken_up
     score = once.gradient - plain.gradient @ taken_up
     information = twice.information - once.information @ taken_up
-    return ScoreTest(rows, score, information, influence, clusters)
+    return ScoreTest(rows, score, information, influence)
 
 
 def _span(vectors: Array) -> Array:

@@ -14,17 +14,12 @@ class ScoreTest:
     """
 
     def __init__(
-        self,
-        rows: CoxRows,
-        score: Array,
-        information: Array,
-        influence: Array | None,
-        clusters: Array | None,
+        self, rows: CoxRows, score: Array, information: Array, influence: Array | None
     ) -> None:
         self._score, self._information, self._variance = score, information, information
         self._negligible = 1e-11 * rows.event_weight.sum()
         if influence is not None:
-            self._variance = sandwich(influence, rows.cohort.weight, clusters)
+            self._variance = sandwich(influence, rows.cohort.weight, rows.cohort.clusters)
 
     def along(self, directions: Array) -> tuple[float, int]:
         """The statistic for orthonormal directions, and how many of them the data can speak of."""

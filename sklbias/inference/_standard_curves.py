@@ -85,6 +85,20 @@ class StandardCurves:
         stacked = np.stack(parts)
         return np.stack([np.linalg.norm(each, axis=1) for each in (stacked, stacked - stacked[0])])
 
+    def kept_by_one_more_event(self, training: Training) -> Array | None:
+        """The share of each curve that one more early event would leave, if the fit asks."""
+        fit, members, given = training.fit, self.take(self.population.rows), self.population.given
+        starts = None if given is None else np.full(len(members.cohort), given)
+        more = []
+        for rows in members.variants:
+            hazard = fit.uncertainty.overlooked_hazard(training.X, training.cohort, rows, starts)
+            if hazard is None:
+                return None
+            more.append(hazard)
+        curves, shares = members.by_row(fit.distributions, fit.sampling)
+        lowered = shares @ (curves * np.exp(-np.array(more))[:, :, None])
+        return lowered / np.maximum(shares @ curves, 1e-300)
+
     def exact_times(self) -> Array:
         """Where a step curve must move exactly, for the curves and for the weights."""
         cohort, given = self.cohort, self.population.given

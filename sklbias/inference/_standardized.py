@@ -9,13 +9,13 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from sklbias._checks import check_choice, check_fraction, check_size
-from sklbias._printing import Printable
+from sklbias._printing import Tabulated, captioned
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import percentile_limits
-from sklbias.inference._curves import logit_limits, unseen_times
+from sklbias.inference._curves import logit_limits, lowered_limit, unseen_times
 from sklbias.inference._interventions import as_values, column_position, with_value
 from sklbias.inference._refits import Refits, take_rows
 from sklbias.inference._standard_curves import RefittedCurves, StandardCurves
@@ -26,7 +26,7 @@ from sklbias.metrics._models import final_step
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StandardizedResult(Printable):
+class StandardizedResult(Tabulated):
     """The result of :func:`standardized_survival`.
 
     Attributes
@@ -60,12 +60,14 @@ class StandardizedResult(Printable):
     latest_entry: float | None = None
     difference: Any = None
 
-    def _frame(self) -> pd.DataFrame:
+    def to_frame(self) -> pd.DataFrame:
+        """Return the curves and their differences as a data frame, indexed by value and time."""
         index = pd.MultiIndex.from_product([self.values, self.times], names=[self.feature, "time"])
         columns = {name: getattr(self, name) for name in ("estimate", "std_error", "low", "high")}
         if (change := self.difference) is not None:
             columns.update(difference=change.estimate, diff_low=change.low, diff_high=change.high)
-        return pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+        flat = {name: column.ravel() for name, column in columns.items()}
+        return captioned(pd.DataFrame(flat, index))
 
 
 def standardized_survival(
@@ -158,6 +160,8 @@ def standardized_survival(
         method, reach = "wald", error * ndtri((1 + confidence_level) / 2)
         low, high = np.maximum(both - reach, -1), np.minimum(both + reach, 1)
         low[0], high[0] = logit_limits(estimate, error[0], confidence_level)
+        if (kept := curves.kept_by_one_more_event(training)) is not None:
+            low[0] = np.minimum(low[0], lowered_limit(estimate, error[0], kept, confidence_level))
     elif method == "wald":
         raise ValueError('method="wald" is not available for this fit. Use method="bootstrap".')
     else:

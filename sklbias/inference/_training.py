@@ -11,7 +11,7 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import check_aligned
-from sklbias.inference._clusters import as_clusters, cluster_counts, sandwich
+from sklbias.inference._clusters import cluster_counts, in_clusters, sandwich
 from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._models import final_step, unwrap
 
@@ -21,20 +21,22 @@ class Training:
     """The estimator at the end of a model, and the clean rows that it was fitted to.
 
     ``X`` and ``cohort`` hold the informative rows alone; ``rows`` marks those among the user's.
-    ``clusters`` holds their codes, if they are not independent. The rows are ``cross_fitted`` if
-    a step gave them other values during the fit than it does now.
+    They are ``cross_fitted`` if a step gave them other values during the fit than it does now.
     """
 
     fit: FittedModel
     X: Array
     cohort: Cohort
     rows: Array
-    clusters: Array | None = None
     cross_fitted: bool = False
 
     @property
     def estimator(self) -> Any:
         return self.fit.estimator
+
+    @property
+    def clusters(self) -> Array | None:
+        return self.cohort.clusters
 
     def covariance(self) -> Array | None:
         """The analytic covariance of the coefficients, if the fit has one."""
@@ -80,8 +82,15 @@ def training_data(
             raise ValueError(message)
         warn(message)
     rows = cohort.informative
-    clean, codes = clean if rows.all() else clean[rows], as_clusters(clusters, rows)
-    return Training(fit, clean, cohort.take(rows), rows, codes, cross_fitted)
+    cohort = in_clusters(cohort.take(rows), clusters, rows)
+    if clusters is None and (cohort.weight % 1).any() and cohort.weight.mean() > 1.5:
+        warn(
+            f"sample_weight counts subjects, so these {len(cohort):,} rows are taken for "
+            f"{cohort.weight.sum():,.0f}. If they are survey or inverse probability weights, the "
+            "intervals are too short: fit with the weights divided by their mean, and pass "
+            "clusters=np.arange(len(y))."
+        )
+    return Training(fit, clean if rows.all() else clean[rows], cohort, rows, cross_fitted)
 
 
 def feature_names(model: Any) -> list[str]:

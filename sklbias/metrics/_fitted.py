@@ -62,6 +62,11 @@ class Uncertainty(Protocol):
     ) -> Array | None:
         """Standard errors of ``S(t | x)``, or of ``S(t | x) / S(given | x)``, one given a row."""
 
+    def overlooked_hazard(
+        self, X: Array, cohort: Cohort, X_new: Array, given: Array | None
+    ) -> Array | None:
+        """For each row, the hazard of one more early event, if those weigh more than the rest."""
+
 
 class FittedModel(Protocol):
     """The view of a fitted estimator that its ``__sklbias_fit__`` returns.

@@ -69,6 +69,14 @@ def test_weights_count_as_rows():
     assert messages(few, np.full(len(few), 3))
 
 
+def test_large_survey_weights_are_not_taken_for_evidence():
+    for seed in range(3):
+        _, y = make_prevalent_cohort(300, random_state=seed)
+        assert not messages(y, np.random.default_rng(seed).uniform(500, 3000, 300))
+    y = load_myeloma()[1][::4]
+    assert messages(y, np.random.default_rng(0).uniform(500, 3000, len(y)))
+
+
 def test_does_not_repeat_in_resamples():
     X, y = (part[::10] for part in load_myeloma())
     with pytest.warns(StationarityWarning):

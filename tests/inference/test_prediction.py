@@ -3,8 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit, logit
 
-from sklbias import LBAcceleratedFailureTime, LBProportionalHazards, LengthBiasedNPMLE, make_target
+from sklbias import (
+    LBAcceleratedFailureTime,
+    LBProportionalHazards,
+    LengthBiasedNPMLE,
+    make_target,
+    predict_distribution,
+)
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import survival_interval, survival_prediction_interval
 
@@ -67,3 +74,28 @@ def test_a_bad_condition_is_refused():
     ]:
         with pytest.raises(ValueError, match=cause):
             survival_prediction_interval(model, X, Y, X[:2], [1], given=given)
+
+
+def test_the_result_is_a_table_by_row_and_time():
+    result = survival_prediction_interval(LBProportionalHazards().fit(X, Y), X, Y, X[:2], [0.5, 1])
+    assert result.to_frame().loc[(1, 0.5), "low"] == result.low[1, 0]
+    heading, columns, *_, last = repr(result).splitlines()
+    assert heading == "PredictionResult(method='wald', n_failed=0)"
+    assert columns.split() == ["estimate", "std_error", "low", "high"]
+    assert last.split()[-1] == f"{result.high[1, 1]:.4f}"
+    assert f"<td>{result.high[1, 1]:.4f}</td>" in result._repr_html_()
+
+
+@pytest.mark.parametrize("given", [None, 0.5])
+def test_the_lower_limit_allows_for_one_more_of_the_heaviest_events(given):
+    """Two strata that are the same rows, each twice: a subject holds half of each first jump."""
+    X_twice, y = np.c_[np.tile(X, (2, 1)), np.repeat([0, 1], 300)], np.tile(Y, 2)
+    weight, new = np.full(600, 2), X_twice[[0, 300]]
+    model = LBProportionalHazards(strata=-1).fit(X_twice, y, weight)
+    found = survival_prediction_interval(
+        model, X_twice, y, new, [0.8], given=given, sample_weight=weight
+    )
+    first = Y["time"][Y["event"] & (Y["time"] > (given or 0))].min()
+    more = predict_distribution(model, new, given=given).cumulative_hazard([first]) / 2
+    curve, error = found.estimate * np.exp(-more), np.hypot(found.std_error / found.estimate, more)
+    assert_allclose(found.low, expit(logit(curve) - 1.959964 * error / (1 - curve)), rtol=1e-6)

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sklbias import (
     DensityRatioRegressor,
@@ -69,7 +69,7 @@ def test_the_population_is_recovered_where_the_cohort_misleads(sampling):
 
 def test_entry_may_depend_on_the_covariates():
     rng = np.random.default_rng(0)
-    rows = rng.integers(2, size=(9000, 2)).astype(float)
+    rows = rng.integers(2, size=(90_000, 2)).astype(float)
     time = rng.exponential(np.exp(-1.5 * rows[:, 1]))
     entry = rng.uniform(0, np.where(rows[:, 1], 0.5, 1))
     seen = time > entry
@@ -128,7 +128,7 @@ def test_the_bootstrap_agrees(model):
 def test_a_column_is_set_before_the_preprocessing(container):
     frame = container(FRAME)
     columns = make_column_transformer(
-        (OneHotEncoder(drop=["old"]), ["arm"]), remainder="passthrough"
+        (OneHotEncoder(drop=["old"]), ["arm"]), (StandardScaler(), ["dose"])
     )
     pipeline = make_pipeline(columns, LBProportionalHazards()).fit(frame, Y)
     model = LBProportionalHazards().fit(X, Y)
@@ -183,3 +183,10 @@ def test_bad_requests_name_the_cause():
             standardized_survival(model, FRAME, Y, feature, values, TIMES, given=given)
     with pytest.raises(ValueError, match="does not use the column 'x0'"):
         standardized_survival(LengthBiasedNPMLE().fit(X, Y), X, Y, 0, [0, 1], TIMES)
+
+
+def test_the_result_is_a_table_with_the_differences():
+    result = standardized_survival(LBProportionalHazards().fit(X, Y), X, Y, 0, [0, 1], TIMES)
+    assert result.to_frame().loc[(1, 0.5), "diff_low"] == result.difference.low[1, 0]
+    assert repr(result).endswith(f"{result.difference.high[1, 1]:.4f}")
+    assert "diff_low" not in repr(result.difference)

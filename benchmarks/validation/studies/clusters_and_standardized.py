@@ -56,29 +56,44 @@ def standardized_hits(model, X, y, **options):
 def independent(rng, sampling):
     X, y, _ = recruit(rng, 400, sampling)
     model = LBProportionalHazards(sampling).fit(X, y)
-    later = inference.survival_prediction_interval(model, X, y, [[0, 0, 0]], [1.0], given=GIVEN)
-    hit = covers(later, np.exp(GIVEN**2 - 1), (0, 0))
-    return *standardized_hits(model, X, y), hit, 1 - y["event"].mean()
+    return *standardized_hits(model, X, y), 1 - y["event"].mean()
+
+
+def dependent_cohort(rng, sampling, design):
+    if design == "Families":
+        return *recruit(rng, 400, sampling, families=True), None
+    X, y, _ = recruit(rng, 800, sampling)
+    chance = np.where(y["event"] & (X[:, 0] == 1), 1, 1 / 3)
+    rows = rng.random(800) < chance
+    return X[rows], y[rows], np.arange(rows.sum()), 100 / chance[rows]
 
 
 def dependent(rng, sampling, design):
-    if design == "Families":
-        (X, y, clusters), weight = recruit(rng, 400, sampling, families=True), None
-    else:
-        X, y, _ = recruit(rng, 800, sampling)
-        chance = np.where(y["event"] & (X[:, 0] == 1), 1, 1 / 3)
-        rows = rng.random(800) < chance
-        X, y, weight, clusters = X[rows], y[rows], 100 / chance[rows], np.arange(rows.sum())
+    """Intervals that cover, tests that reject, the estimate's error, and two resamples' errors."""
+    X, y, clusters, weight = dependent_cohort(rng, sampling, design)
     model = LBProportionalHazards(sampling).fit(X, y, weight)
     options = {"clusters": clusters, "sample_weight": weight}
     robust = inference.summary(model, X, y, **options).iloc[0]
     plain = inference.summary(model, X, y, sample_weight=weight).iloc[0]
+    hits = [row["ci_low"] <= COEF[0] <= row["ci_high"] for row in (plain, robust)]
+    later = inference.survival_prediction_interval(
+        model, X, y, [[0, 0, 0]], [1.0], given=GIVEN, **options
+    )
+    hits.append(covers(later, np.exp(GIVEN**2 - 1), (0, 0)))
+    hits += standardized_hits(model, X, y, **options)
     tests = [inference.wald_test]
     if sampling != "length-biased":
         tests.append(inference.likelihood_ratio_test)
     rejected = [test(model, X, y, features=2, **options).pvalue < 0.05 for test in tests]
-    hits = [row["ci_low"] <= COEF[0] <= row["ci_high"] for row in (plain, robust)]
-    return *hits, *standardized_hits(model, X, y, **options), rejected[0], rejected[-1]
+    draws = inference.bootstrap(model, X, y, n_resamples=2, random_state=rng, **options)
+    errors = model.coef_[0] - COEF[0], *np.resize(draws.distribution[:, 0], 2) - model.coef_[0]
+    return *hits, rejected[0], rejected[-1], *errors
+
+
+def pooled_percentile_hits(errors, resampled_errors):
+    """Whether the percentile interval covers, with the resamples of all the cohorts pooled."""
+    low, high = np.quantile(resampled_errors, [0.025, 0.975])
+    return (errors + low <= 0) & (errors + high >= 0)
 
 
 def large(rng, sampling):

@@ -91,6 +91,11 @@ class Method(ABC):
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
         return None
 
+    def overlooked_hazard(
+        self, X: Array, cohort: Cohort, X_new: Array, given: Array | None
+    ) -> Array | None:
+        return None
+
     def ratio_is_chi_squared(self, cohort: Cohort) -> bool:
         return True
 

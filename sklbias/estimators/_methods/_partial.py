@@ -14,6 +14,7 @@ from sklbias.distributions._stratified import by_stratum
 from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
 from sklbias.metrics._fitted import Linearisation
 from sklbias.numerics._design import Whitening, find_whitening, split_fixed
+from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._cox.baseline import Baseline
 from sklbias.solvers._cox.curve_errors import CurveErrors, binned_influence, bins_through
@@ -151,6 +152,27 @@ class Partial(StepHazards):
             relative[own] = errors.relative(matrix[own], covariance, start[own], times)
         hazard = np.minimum(predicted.given(given).cumulative_hazard(times), 1e3)
         return relative * hazard * np.exp(-hazard)
+
+    def overlooked_hazard(
+        self, X: Array, cohort: Cohort, X_new: Array, given: Array | None
+    ) -> Array | None:
+        """That of one subject at the first event after ``given``, whose ``1 / W`` is greatest."""
+        if not cohort.sampling.uniform_entry:
+            return None
+        predicted, strata = self.distributions(X_new), self.split(X_new)[1]
+        start = np.full(len(predicted), -1.0) if given is None else given
+        first = predicted.time_of_hazard(np.full(len(start), 1e-300), start)
+        found = np.isfinite(first)
+        jump = predicted.hazard_since(start, np.where(found, first, start)[:, None])[:, 0]
+        # The jump is shared by all the stratum's events at that time.
+        keys, wanted = cohort.time_index, count_up_to(cohort.unique_times, first) - 1
+        if strata is not None:
+            keys, wanted = keys + len(cohort) * self.split(X)[1], wanted + len(cohort) * strata
+        asked, position = np.unique(wanted, return_inverse=True)
+        tied = cohort.event & np.isin(keys, asked)
+        subjects = np.maximum(cohort.weight[tied], 1) if cohort.clusters is None else None
+        counts = np.bincount(np.searchsorted(asked, keys[tied]), subjects, len(asked))
+        return jump / np.maximum(counts[position], 1)
 
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
         if cohort.sampling.uniform_entry:

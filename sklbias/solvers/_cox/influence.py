@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._sums import sums_by
 from sklbias.solvers._censoring.curve import through_exposure
 from sklbias.solvers._cox.partial import information
 from sklbias.solvers._cox.risk_sets import RiskSets
@@ -29,19 +30,39 @@ class Influence:
         return (self.rows.event_weight - self.sets.expected) @ self.matrix
 
     def leverage(self) -> Array:
-        """The share of the information that one subject of each row holds, times the rank."""
+        """The share of the information, times the rank, that leaves with a subject or cluster."""
         sets, totals, mean = self.sets, self.rows.event_totals, self.sets.averaged(self.means)
         crossed = self.matrix * sets.expected[:, None] - 2 * sets.charge(mean * totals[:, None])
         squares = np.sum(self.matrix @ self.inverse * crossed, axis=1)
         squares += sets.charge(np.sum(mean @ self.inverse * mean, axis=1) * totals)
-        return np.clip(squares / np.maximum(self.rows.weight, 1), 0, 0.99)
+        if (clusters := self.rows.cohort.clusters) is None:
+            return np.clip(squares / np.maximum(self.rows.weight, 1), 0, 0.99)
+        return np.clip(self._by_cluster(squares, clusters[self.rows.rows]), 0, 0.99)
 
-    def on_gradient(self, leverage: Array | float = 0.0) -> Array:
-        """The score residuals. Dividing by ``1 - leverage`` approximates leaving one out."""
+    def _by_cluster(self, leverage: Array, clusters: Array) -> Array:
+        """Add up the rows' leverages, each so far as it pulls the same way as its cluster."""
+        own = self._direct[1]
+        whole = sums_by(clusters, own, int(clusters.max()) + 1)[clusters]
+        along, size, whole_size = (
+            np.sum(left @ self.inverse * right, axis=1)
+            for left, right in ((own, whole), (own, own), (whole, whole))
+        )
+        sizes = size * whole_size
+        aligned = np.divide(along**2, sizes, out=np.zeros(len(own)), where=sizes > 0)
+        return np.bincount(clusters, leverage * np.minimum(aligned, 1))[clusters]
+
+    @cached_property
+    def _direct(self) -> tuple[Array, Array]:
+        """The gradient's derivative in each row's log weight: as an event, and in all."""
         rows, sets = self.rows, self.sets
         as_event = self.matrix - sets.averaged(self.means)[rows.spans.last - 1]
         as_event *= rows.event_weight[:, None]
-        direct = as_event + sets.charge_means(self.means) - self.matrix * sets.expected[:, None]
+        at_risk = sets.charge_means(self.means) - self.matrix * sets.expected[:, None]
+        return as_event, as_event + at_risk
+
+    def on_gradient(self, leverage: Array | float = 0.0) -> Array:
+        """The score residuals. Dividing by ``1 - leverage`` approximates leaving one out."""
+        rows, (as_event, direct) = self.rows, self._direct
         influence = self._of_subjects(direct, leverage)
         if rows.weighted:
             influence += self._through[1](as_event / rows.pooled_exposure[:, None])
