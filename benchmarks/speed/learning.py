@@ -90,7 +90,7 @@ def sparse_fit(name):
     columns = np.c_[np.tile(np.arange(5), (n, 1)), rng.integers(5, p, (n, 15))]
     values = np.c_[effects, np.ones((n, 15))]
     X = sparse.csr_array((values.ravel(), columns.ravel(), 20 * np.arange(n + 1)), (n, p))
-    model = lasso(name, 1e-4)
+    model = lasso(name, 2e-4)
     return on_one_thread(lambda: model.fit(X, y), 1), np.count_nonzero(model.coef_)
 
 

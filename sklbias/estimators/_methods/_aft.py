@@ -35,7 +35,7 @@ _INSTEAD = 'The methods "buckley-james", "lognormal" and "weibull" need none.'
 EXACT = (
     "The covariates reproduce every time exactly, as they do when there are no more rows than "
     "columns or all the times are tied, so nothing is left from which to estimate the errors. "
-    "Add rows or drop columns."
+    'Add rows, drop columns, or set alpha > 0 with a likelihood method, such as "weibull".'
 )
 
 
