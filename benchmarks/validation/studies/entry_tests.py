@@ -77,6 +77,7 @@ def run(runner):
         ),
         "90% censored": (1000, warned, Design(effect=2, censored=0.9)),
         "Rounded, 2,000 rows": (500, warned, Design(effect=2, n=2000, step=0.1)),
+        "Rounded to 0.4 medians": (500, warned, Design(effect=2, n=2000, step=0.4)),
         "Censoring depends on the covariates, 2,000 rows": (500, warned_with_uneven_censoring),
     }
     dependent = {

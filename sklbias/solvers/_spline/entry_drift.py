@@ -12,6 +12,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import tail_sums
 
 # Censoring that depends on x distorts the drift that deaths show, so it is trusted only so far.
+# Coarse times do too, so the share of a risk set that dies at once is added to this.
 _SLACK = 0.2
 
 
@@ -32,20 +33,28 @@ def excess_drift(columns: Array, cohort: Cohort) -> Array:
     lateness = 1 - later[enters] - np.r_[later[1:], 0][enters]
     dies = cohort.event & (exits > enters)
     when, deaths = exits[dies], weight[dies]
-    at_risk = (from_each(exits, weight) - from_each(enters, weight))[when]
-    others = at_risk - np.minimum(deaths, 1)
+    leaves = ~cohort.event & (exits > enters)
+
+    def over_risk_sets(values: Array) -> Array:
+        """With rounded times, whoever is censored within a step was there for half of it."""
+        halves = np.bincount(exits, values * leaves / 2, size)
+        return (from_each(exits, values) - from_each(enters, values) - halves)[when]
+
+    at_risk = over_risk_sets(weight)
+    others = at_risk - np.bincount(when, deaths, size)[when]
     # A death with nobody to compare it with shows nothing, and its pull is all doubt.
-    alone, leverage = others < 1e-6, from_each(enters, weight * lateness)[when]
+    alone, moved = others < 1e-6, np.r_[from_each(enters, weight * lateness), 0]
+    leverage = (moved[when] + moved[when + 1]) / 2
     leverage /= np.where(alone, 1, others)
+    slack = _SLACK + deaths @ (1 - others / at_risk) / max(deaths.sum(), 1e-300)
     result = np.zeros(columns.shape[1])
     for j, column in enumerate(columns.T):
         x = column - np.average(column, weights=weight)
-        sums = from_each(exits, weight * x) - from_each(enters, weight * x)
-        pulls = leverage * (x[dies] - sums[when] / at_risk)
+        pulls = leverage * (x[dies] - over_risk_sets(weight * x) / at_risk)
         variance = (
             weight @ (lateness * x) ** 2 + deaths @ np.where(alone, leverage * x[dies], pulls) ** 2
         )
         seen, explained = weight @ (lateness * x), -deaths @ pulls
-        excess = abs(seen - explained) - _SLACK * abs(explained)
+        excess = abs(seen - explained) - slack * abs(explained)
         result[j] = max(excess, 0) / np.sqrt(variance) if variance > 0 else 0
     return result

@@ -85,7 +85,8 @@ class LogCumulative(Baseline):
         """A Weibull curve that is about as wide as the times, with the right number of events."""
         shape = np.clip(4 / np.ptp(self.basis.knots), 0.3, 20)
         theta = np.r_[0, np.full(self.df, np.log(shape))]
-        z = self.jet(self.spline(theta), rows.log_time, score[0]).value
+        z = shape * (rows.log_time - np.median(self.basis.knots))
+        z += score[0] * (-shape if self.knots_follow_score else 1)
         exposure = rows.weight
         if rows.log_start is not None:
             exposure = exposure * -np.expm1(shape * (rows.log_start - rows.log_time) - 1e-9)

@@ -62,3 +62,17 @@ def test_a_covariate_that_acts_only_through_survival_is_not_warned_of():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warn_of_dependent_entry(np.c_[X, np.ones(len(X))], cohort)
+
+
+@pytest.mark.parametrize("step", [0.7, 1.4])
+def test_coarse_times_do_not_pass_for_dependent_entry(step):
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 2, 10_000)
+    time = rng.gamma(3, 0.6 + 0.8 * x)
+    entry = time * rng.random(len(x))
+    end = entry + rng.uniform(0.5, 1.5, len(x))
+    last = np.maximum(np.round(np.minimum(time, end) / step), 1)
+    y = make_target(time=last, event=time <= end, entry=np.round(entry / step))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warn_of_dependent_entry(x[:, None] * 1.0, as_cohort(y, "trend"))
