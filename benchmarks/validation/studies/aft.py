@@ -1,11 +1,11 @@
-"""Ning, Qin and Shen's (2014) Table 1, the bias of their printed equations, and consistency."""
+"""Ning, Qin and Shen's (2014) Table 1, their guideline and printed equations, and consistency."""
 
 from functools import partial
 
 import numpy as np
 
-from benchmarks.validation.aft_design import COEF, WEIBULL_SHAPE, draw
-from benchmarks.validation.harness import mean, table
+from benchmarks.validation.aft_design import COEF, WEIBULL_SHAPE, draw, normality_pvalue_of
+from benchmarks.validation.harness import judged, mean, span, table
 from sklbias import LBAcceleratedFailureTime, LBProportionalHazards
 from sklbias.cohort._validate import as_cohort
 from tests.solvers.aft.rank_twin import rank_equation, step_root
@@ -45,7 +45,8 @@ PAPER = {
     ("normal", 200, 0.5): "39 84 72 135, -28 -31 60 116, -2 -9 59 111, -30 -52 65 121, "
     "-3 -12 70 125, -40 -84 59 105",
 }
-REPLICATIONS = {100: 400, 200: 1000}
+SIZES, REPLICATIONS = (100, 200), 250
+N_LARGE, N_TESTS = 4, 1500
 SEMIPARAMETRIC = ["rank", "weighted-rank", "least-squares", "buckley-james"]
 LARGE = {
     "uniform": SEMIPARAMETRIC,
@@ -62,10 +63,10 @@ the two coefficients.
 
 ### The paper's Table 1
 
-All figures are in thousandths. We ran {small} cohorts of 100 rows and {large} of 200; the paper ran
-1,000 of each. The Monte Carlo error of a bias is {small_bias:.0f}% or {large_bias:.0f}% of the \
-standard deviation (SD), and that
-of an SD about {small_sd:.1f}% or {large_sd:.1f}% of itself.
+All figures are in thousandths. We ran {count} cohorts of each of the paper's sizes; it ran 1,000.
+The Monte Carlo error of a bias is {bias:.0f}% of the standard deviation (SD), and that of an SD
+about {deviation:.1f}% of itself. An SD is marked as missed if it is above the paper's by more than
+twice the error of their ratio.
 
 {table_one}
 
@@ -73,6 +74,18 @@ of an SD about {small_sd:.1f}% or {large_sd:.1f}% of itself.
 
 The printed equation behind the paper's weighted-rank figures shrinks the coefficients, and their
 spread with them, so compare that column on bias and SD together.
+
+### The guideline
+
+`method="auto"` follows the paper's advice, which above 40% censoring is least squares or weighted
+ranks. The mean squared error of Buckley-James over that of its choice, on the cohorts above that
+are 50% censored:
+
+{guideline}
+
+Its test of normal errors, at the 5% level, in {n_tests} cohorts a design:
+
+{normality}
 
 ### Where we depart from the printed equations
 
@@ -102,7 +115,12 @@ extreme-value errors, where they hold; Cox's coefficients are divided by minus t
 
 def table_one_errors(rng, errors, n, censoring):
     X, y = draw(rng, n, errors, censoring)
-    return [LBAcceleratedFailureTime(*column).fit(X, y).coef_ - COEF for column in COLUMNS.values()]
+    columns = [*COLUMNS.values(), *[("auto", "length-biased")] * (censoring > 0.4)]
+    return [LBAcceleratedFailureTime(*column).fit(X, y).coef_ - COEF for column in columns]
+
+
+def is_rejected(rng, errors, n, censoring):
+    return normality_pvalue_of(*draw(rng, n, errors, censoring)) < 0.05
 
 
 def printed_errors(rng, n):
@@ -135,44 +153,72 @@ def _means(errors, digits):
     return ", ".join(mean(column, digits) for column in errors.T)
 
 
-def table_one(runner):
-    rows, found = [], {}
-    for design, text in PAPER.items():
-        errors, n, censoring = design
-        results = 1000 * runner.replicate("aft", REPLICATIONS[n], table_one_errors, *design)
+def table_one(runner, found):
+    rows, ratios, biases = [], [], []
+    for design, results in found.items():
+        (errors, n, censoring), results = design, 1000 * results[:, : len(COLUMNS)]
         ours = np.hstack([results.mean(axis=0), results.std(axis=0, ddof=1)])
-        paper = np.array([part.split() for part in text.split(",")], dtype=float)
-        found[design] = ours, paper, len(results)
-        for source, figures in [("ours", ours), ("paper", paper)]:
-            cells = [f"{_pair(cell[:2])} ({_pair(cell[2:])})" for cell in figures]
+        paper = np.array([part.split() for part in PAPER[design].split(",")], dtype=float)
+        ratios.append(ours[:, 2:] / paper[:, 2:])
+        biases.append(np.abs([ours[:, :2], paper[:, :2]]))
+        allowed = 1 + 2 * np.sqrt(1 / (2 * len(results)) + 1 / 2000)
+        marks = np.where(ratios[-1].max(axis=1) > allowed, ", missed", "")
+        for source, figures, notes in [("ours", ours, marks), ("paper", paper, [""] * len(marks))]:
+            cells = [
+                f"{_pair(cell[:2])} ({_pair(cell[2:])}){note}"
+                for cell, note in zip(figures, notes, strict=True)
+            ]
             rows.append([errors, n, f"{censoring:.0%}", source, *cells])
-    header = ["Errors", "Rows", "Censored", "", *(f"{name}: bias (SD)" for name in COLUMNS)]
-    return table(header, rows), verdict(found)
-
-
-def verdict(found):
-    shapes = ("uniform", "normal")
-    ours, paper, counts = zip(*(found[errors, 200, 0.3] for errors in shapes), strict=True)
-    ratio = np.array(ours)[..., 2:] / np.array(paper)[..., 2:]
-    error = np.sqrt(1 / (2 * counts[0]) + 1 / 2000)
-    ours, paper, _ = zip(*(found[errors, 200, 0.5] for errors in shapes), strict=True)
-    rows = [
-        [name, f"{ratio[:, k].min():.2f} to {ratio[:, k].max():.2f}"]
-        + [f"{np.abs(np.array(source)[:, k, :2]).max():.0f}" for source in (ours, paper)]
+    ratios, biases = np.array(ratios), np.max(biases, axis=(0, 3)) / 1000
+    runner.headline(
+        "AFT estimates against Ning, Qin and Shen's Table 1, 100 and 200 rows",
+        f"SD {np.median(ratios):.2f} of the paper's at the median ({span(ratios, 2)}; "
+        f"{np.sum(ratios > allowed)} of {ratios.size} clearly larger); largest bias "
+        f"{biases[0].max():.3f}, against its {biases[1].max():.3f}",
+    )
+    brief = [
+        [name, span(ratios[:, k], 2), *(f"{bias:.3f}" for bias in biases[:, k])]
         for k, name in enumerate(COLUMNS)
     ]
-    header = [
-        "At 200 rows",
-        f"30% censored: our SD over the paper's (± {error:.2f})",
-        "50% censored: our largest bias",
-        "The paper's",
-    ]
-    return table(header, rows)
+    header = ["Errors", "Rows", "Censored", "", *(f"{name}: bias (SD)" for name in COLUMNS)]
+    summary = ["In all designs", "Our SD over the paper's", "Our largest bias", "The paper's"]
+    return table(header, rows), table(summary, brief)
+
+
+def guideline_table(runner, found):
+    ratios, column = {}, list(COLUMNS).index("buckley-james")
+    for (errors, _, censoring), results in found.items():
+        if censoring > 0.4:
+            squares = np.sum(results**2, axis=(0, 2))
+            ratios.setdefault(errors, []).append(squares[column] / squares[-1])
+    runner.headline(
+        'Buckley-James against the choice of `method="auto"`, 50% censored',
+        "; ".join(
+            f"{span(each, 2)} of its squared error with {errors} errors"
+            for errors, each in sorted(ratios.items())
+        ),
+    )
+    rows = [[errors, *(f"{ratio:.2f}" for ratio in each)] for errors, each in ratios.items()]
+    return table(["Errors", *(f"{n} rows" for n in SIZES)], rows)
+
+
+def normality_table(runner):
+    rows, sizes = [], []
+    for n, censoring in [(100, 0.5), (200, 0.15), (200, 0.5), (200, 0.8), (1000, 0.5)]:
+        size = runner.replicate("aft normality", N_TESTS, is_rejected, "normal", n, censoring)
+        power = runner.replicate("aft normality", 100, is_rejected, "uniform", n, censoring)
+        rows.append([n, f"{censoring:.0%}", judged(size, 3, 7), f"{100 * power.mean():.0f}"])
+        sizes.append(100 * size.mean())
+    runner.headline(
+        'The test of normal errors in `method="auto"`, 15 to 80% censored',
+        f"Rejects {span(sizes)}% of true nulls",
+    )
+    return table(["Rows", "Censored", "Normal errors rejected, %", "Uniform ones, %"], rows)
 
 
 def printed_table(runner):
     rows = []
-    for n, replications in [(200, 400), (800, 60)]:
+    for n, replications in [(200, 100), (800, 15)]:
         results = runner.replicate("aft printed", replications, printed_errors, n)
         rows.append([n, len(results), *(_means(results[:, k], 3) for k in range(4))])
     names = ["(3.3) as printed", "rank", "(3.6) as printed", "weighted-rank"]
@@ -182,7 +228,7 @@ def printed_table(runner):
 def consistency_table(runner):
     rows = []
     for errors, methods in LARGE.items():
-        results = runner.replicate("aft large", 10, large_errors, errors)
+        results = runner.replicate("aft large", N_LARGE, large_errors, errors)
         for k, method in enumerate(methods):
             rows.append([errors, method, *(_means(results[:, k, case], 4) for case in range(3))])
     cases = ["One censoring", "Two, given `censoring_groups`", "Two, not given"]
@@ -190,18 +236,20 @@ def consistency_table(runner):
 
 
 def run(runner):
-    small, large = (runner.count(count) for count in REPLICATIONS.values())
-    first, summary = table_one(runner)
+    found = {
+        design: runner.replicate("aft", REPLICATIONS, table_one_errors, *design) for design in PAPER
+    }
+    count, (first, summary) = runner.count(REPLICATIONS), table_one(runner, found)
     return TEXT.format(
-        small=f"{small:,}",
-        large=f"{large:,}",
-        small_bias=100 / np.sqrt(small),
-        large_bias=100 / np.sqrt(large),
-        small_sd=100 / np.sqrt(2 * small),
-        large_sd=100 / np.sqrt(2 * large),
+        count=f"{count:,}",
+        bias=100 / np.sqrt(count),
+        deviation=100 / np.sqrt(2 * count),
         table_one=first,
         verdict=summary,
+        guideline=guideline_table(runner, found),
+        n_tests=f"{runner.count(N_TESTS):,}",
+        normality=normality_table(runner),
         printed=printed_table(runner),
-        n_large=runner.count(10),
+        n_large=runner.count(N_LARGE),
         consistency=consistency_table(runner),
     )

@@ -1,133 +1,193 @@
-"""Coverage of the default intervals of the accelerated failure time and Cox models."""
+"""Coverage of the accelerated failure time model's default intervals."""
 
 import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from benchmarks.validation.aft_design import COEF, WEIBULL_SHAPE, draw
-from benchmarks.validation.harness import percent, table
-from sklbias import LBAcceleratedFailureTime, LBProportionalHazards
+from benchmarks.validation.aft_design import COEF, draw
+from benchmarks.validation.harness import judged, span, table
+from sklbias import LBAcceleratedFailureTime, make_target
 from sklbias.datasets import make_prevalent_cohort
-from sklbias.inference import bootstrap, summary
+from sklbias.inference import summary
 
-N_ROWS = 200
-BIASED = "length-biased"
+BIASED, TRUNCATED = "length-biased", "left-truncated"
 SIMULATED_COEF = np.array([0.5, -0.5])
-# Method, sampling, errors, censoring, replications.
-CASES = [
-    *(
-        (method, BIASED, errors, censoring, 2000)
-        for method, shapes in [
-            ("rank", ["uniform", "normal"]),
-            ("least-squares", ["uniform", "normal"]),
-            ("weibull", ["extreme-value"]),
-            ("Cox", ["extreme-value", "shape 2"]),
-        ]
-        for errors in shapes
-        for censoring in (0.3, 0.5)
-    ),
-    ("weighted-rank", BIASED, "uniform", 0.5, 1000),
-    ("weighted-rank", BIASED, "normal", 0.5, 1000),
-    ("lognormal", BIASED, "normal", 0.5, 1000),
-    ("rank", BIASED, "normal", "by group", 1000),
-    ("least-squares", BIASED, "normal", "by group", 1000),
-    ("Cox", BIASED, "extreme-value", "by group", 1000),
-    ("rank", "left-truncated", "normal", 0.3, 1000),
-    ("Cox", "left-truncated", "extreme-value", 0.3, 1000),
-    ("rank", "unbiased", "shape 2", 0.3, 1000),
-    ("least-squares", "unbiased", "shape 2", 0.3, 1000),
+RESAMPLED = ("buckley-james", "auto")
+EQUATIONS = ("rank", "weighted-rank", "least-squares", "buckley-james")
+# Methods, sampling, errors and censoring in the paper's design.
+PAPER = [
+    (("rank",), BIASED, "uniform", 0.3),
+    ((*EQUATIONS, "lognormal"), BIASED, "normal", 0.5),
+    (("rank",), BIASED, "normal", "by group"),
+    (("rank",), TRUNCATED, "normal", 0.3),
 ]
+RECRUITMENTS = {
+    "trend": {"sampling": "trend"},
+    "prevalent": {"sampling": "prevalent"},
+    "30% incident": {"sampling": BIASED, "incident": 0.3},
+    "no follow-up": {"sampling": BIASED, "follow_up": False},
+}
+LAWS = {"lognormal": "normal", "weibull": "extreme-value"}
+ROUNDED = {
+    BIASED: (*EQUATIONS, "lognormal", "auto"),
+    TRUNCATED: ("rank", "buckley-james", "lognormal"),
+    "unbiased": ("rank", "least-squares", "buckley-james", "lognormal"),
+}
+FIGURES = ["Failed", "Bias over SD", "Standard error over SD", "Coverage"]
 
 TEXT = """\
-## Intervals of the accelerated failure time and Cox models
+## Intervals of the accelerated failure time model
 
-Cohorts of {n} rows from Ning, Qin and Shen's design above, with `summary`'s default 95% intervals,
-which are Wald's. "Shape 2" is `make_prevalent_cohort` with Weibull times of that shape, which vary
-far more. "By group" censors 20% of the rows with `x1 = 0` and 60% of the others, and passes
-`censoring_groups`. A fit fails if it raises an error or warns that it did not converge. Each pair
-of figures is for the two coefficients.
+These are `summary`'s default 95% intervals, and one that covers less than 93% or more than 97% is
+marked as missed. A fit fails if it raises an error or warns that it did not converge. Each pair of
+figures is for the two coefficients. `"buckley-james"` and `"auto"` use the percentile bootstrap,
+whose quantiles are estimated here from one resample of each cohort, pooled over the cohorts (the
+"warp-speed" method). That tests the resampling as a whole, but not how the width of an interval
+varies from cohort to cohort.
 
-{wald}
+### Ning, Qin and Shen's design
 
-`"buckley-james"` and `"auto"` use the percentile bootstrap. To save time, its quantiles are
-estimated here from two resamples of each cohort, pooled over the cohorts (the "warp-speed"
-method). That tests the resampling as a whole, but not how the width of an interval varies from
-cohort to cohort. The errors are normal and 30% of the rows are censored.
+{n_paper} cohorts a design. "By group" censors 20% of the rows with `x1 = 0` and 60% of the others,
+and passes `censoring_groups`.
 
-{resampled}
+{paper}
+
+### Lognormal and Weibull times with a model of entry
+
+{n_modelled} cohorts of 400 rows from `make_prevalent_cohort`, half censored unless there is no
+follow-up. The intervals allow for the fitted rate of onsets.
+
+{modelled}
+
+### Rounded times
+
+{n_rounded} cohorts of 2,000 rows from `make_prevalent_cohort`, lognormal and 40% censored. Times
+and entries are rounded to the nearest tenth of the median time. "Warned" is the share of fits that
+warn of the rounding and name another method.
+
+{rounded}
 """
 
 
-def fit(rng, method, sampling, errors, censoring):
-    """Return a fitted model, its data and the true coefficients."""
-    is_cox, groups = method == "Cox", None
-    if errors == "shape 2":
-        truth = SIMULATED_COEF
-        X, y = make_prevalent_cohort(
-            N_ROWS,
-            model="cox" if is_cox else "aft",
-            coef=truth,
-            errors="extreme-value",
-            censoring=censoring,
-            sampling=sampling,
-            random_state=rng,
-        )
-    else:
-        truth, by_group = COEF * (-WEIBULL_SHAPE if is_cox else 1), censoring == "by group"
-        X, y = draw(rng, N_ROWS, errors, 0.6 if by_group else censoring, by_group)
-        groups = X[:, 0] if by_group else None
-    model = LBProportionalHazards() if is_cox else LBAcceleratedFailureTime(method)
-    with warnings.catch_warnings():
+def measure(rng, method, sampling, X, y, truth, groups=None):
+    """The errors, their standard errors or else a resample's errors, the hits, and any warning."""
+    model = LBAcceleratedFailureTime(method, sampling)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         warnings.simplefilter("error", ConvergenceWarning)
-        return model.set_params(sampling=sampling).fit(X, y, censoring_groups=groups), X, y, truth
+        try:
+            errors = model.fit(X, y, censoring_groups=groups).coef_ - truth
+            if method in RESAMPLED:
+                rows = rng.integers(len(y), size=len(y))
+                spread, hits = model.fit(X[rows], y[rows]).coef_ - truth - errors, [0, 0]
+            else:
+                result = summary(model, X, y)
+                spread = result["std_error"]
+                hits = (result["ci_low"] <= truth) & (truth <= result["ci_high"])
+        except (ValueError, ConvergenceWarning):
+            return np.full((4, 2), np.nan)
+    return [errors, spread, hits, [any("rounded" in str(one.message) for one in caught)] * 2]
 
 
-def wald(rng, *case):
-    try:
-        model, X, y, truth = fit(rng, *case)
-        result = summary(model, X, y)
-    except (ValueError, ConvergenceWarning):
-        return np.full((3, 2), np.nan)
-    covered = (result["ci_low"] <= truth) & (truth <= result["ci_high"])
-    return [model.coef_ - truth, result["std_error"], covered]
+def from_paper(rng, n, methods, sampling, errors, censoring):
+    by_group = censoring == "by group"
+    X, y = draw(rng, n, errors, 0.6 if by_group else censoring, by_group)
+    groups = X[:, 0] if by_group else None
+    return [measure(rng, method, sampling, X, y, COEF, groups) for method in methods]
 
 
-def resampled(rng, method):
-    try:
-        model, X, y, truth = fit(rng, method, BIASED, "normal", 0.3)
-        draws = bootstrap(model, X, y, n_resamples=2, random_state=rng).distribution
-    except (ValueError, ConvergenceWarning):
-        return np.full((3, 2), np.nan)
-    return [model.coef_ - truth, *(draws - model.coef_)]
+def modelled(rng, method, recruitment):
+    options = {"errors": LAWS[method], "censoring": 0.5, **RECRUITMENTS[recruitment]}
+    X, y = make_prevalent_cohort(400, model="aft", random_state=rng, **options)
+    return measure(rng, method, options["sampling"], X, y, SIMULATED_COEF)
 
 
-def _cells(count, errors, std_errors, covered):
-    ratios = ", ".join(f"{ratio:.2f}" for ratio in std_errors / errors.std(axis=0, ddof=1))
-    return [f"{count:,}", count - len(errors), ratios, ", ".join(map(percent, covered.T))]
+def rounded(rng, sampling):
+    options = {"model": "aft", "censoring": 0.4, "sampling": sampling}
+    X, y = make_prevalent_cohort(2000, random_state=rng, **options)
+    step = np.median(y["time"]) / 10
+    entry = None if sampling == "unbiased" else np.round(y["entry"] / step)
+    y = make_target(time=np.maximum(np.round(y["time"] / step), 1), event=y["event"], entry=entry)
+    return [measure(rng, method, sampling, X, y, SIMULATED_COEF) for method in ROUNDED[sampling]]
 
 
-def _succeeded(results):
-    return results[np.isfinite(results).all(axis=(1, 2))].transpose(1, 0, 2)
+def describe(method, results):
+    """The cells under `FIGURES`, the two coverages in percent, and the share warned."""
+    succeeded = np.isfinite(results).all(axis=(1, 2))
+    errors, spread, hits, warned = results[succeeded].transpose(1, 0, 2)
+    deviation, std_error = errors.std(axis=0, ddof=1), spread.mean(axis=0)
+    if method in RESAMPLED:
+        low, high = np.quantile(spread, [0.025, 0.975], axis=0)
+        hits, std_error = (errors + low <= 0) & (errors + high >= 0), spread.std(axis=0)
+    ratios = (each / deviation for each in (errors.mean(axis=0), std_error))
+    cells = [np.sum(~succeeded), *(f"{first:.2f}, {second:.2f}" for first, second in ratios)]
+    cells.append("; ".join(judged(column, 93, 97) for column in hits.T))
+    return cells, 100 * hits.mean(axis=0), warned.mean()
+
+
+def covers(coverage):
+    coverage = np.round(coverage, 1)
+    misses = np.sum((coverage < 93) | (coverage > 97))
+    return f"{span(coverage)}% ({misses} of {coverage.size} outside 93 to 97)"
+
+
+def paper_table(runner, count):
+    rows, coverage = [], {100: [], 200: []}
+    for n, found in coverage.items():
+        for methods, *design in PAPER:
+            results = runner.replicate("aft wald", count, from_paper, n, methods, *design)
+            censoring = design[2] if isinstance(design[2], str) else f"{design[2]:.0%}"
+            for k, method in enumerate(methods):
+                cells, covered, _ = describe(method, results[:, k])
+                rows.append([n, method, *design[:2], censoring, *cells])
+                found.append(covered)
+    runner.headline(
+        "AFT intervals in the paper's design",
+        "Cover " + "; ".join(f"{covers(found)} at {n} rows" for n, found in coverage.items()),
+    )
+    return table(["Rows", "Method", "Sampling", "Errors", "Censored", *FIGURES], rows)
+
+
+def modelled_table(runner, count):
+    rows, coverage = [], []
+    for method in LAWS:
+        for recruitment in RECRUITMENTS:
+            results = runner.replicate("aft modelled", count, modelled, method, recruitment)
+            cells, covered, _ = describe(method, results)
+            rows.append([method, recruitment, *cells])
+            coverage.append(covered)
+    runner.headline(
+        "Lognormal and Weibull intervals with a model of entry, 400 rows",
+        f"Cover {covers(coverage)}",
+    )
+    return table(["Method", "Cohort", *FIGURES], rows)
+
+
+def rounded_table(runner, count):
+    rows, silent, warning = [], [], []
+    for sampling, methods in ROUNDED.items():
+        results = runner.replicate("aft rounded", count, rounded, sampling)
+        for k, method in enumerate(methods):
+            cells, covered, warned = describe(method, results[:, k])
+            rows.append([sampling, method, *cells, f"{warned:.0%}"])
+            if warned > 0.5:
+                warning.append(f"; {sampling} {method} covers {span(covered)}%, and warns")
+            else:
+                silent.append(covered)
+    runner.headline(
+        "AFT intervals, times in tenths of the median, 2,000 rows",
+        f"Cover {covers(silent)}{''.join(warning)}",
+    )
+    return table(["Sampling", "Method", *FIGURES, "Warned"], rows)
 
 
 def run(runner):
-    figures = ["Cohorts", "Failed", "Standard error over SD", "Coverage"]
-    first, second = [], []
-    for *case, replications in CASES:
-        results = runner.replicate("aft wald", replications, wald, *case)
-        errors, std_errors, covered = _succeeded(results)
-        censoring = case[3] if isinstance(case[3], str) else f"{case[3]:.0%}"
-        cells = _cells(len(results), errors, std_errors.mean(axis=0), covered)
-        first.append([*case[:3], censoring, *cells])
-    for method in ("buckley-james", "auto"):
-        results = runner.replicate("aft resampled", 800, resampled, method)
-        errors, *draws = _succeeded(results)
-        low, high = np.quantile(np.vstack(draws), [0.025, 0.975], axis=0)
-        covered = (errors + low <= 0) & (errors + high >= 0)
-        second.append([method, *_cells(len(results), errors, np.vstack(draws).std(0), covered)])
     return TEXT.format(
-        n=N_ROWS,
-        wald=table(["Method", "Sampling", "Errors", "Censored", *figures], first),
-        resampled=table(["Method", *figures], second),
+        n_paper=f"{runner.count(500):,}",
+        paper=paper_table(runner, 500),
+        n_modelled=f"{runner.count(500):,}",
+        modelled=modelled_table(runner, 500),
+        n_rounded=f"{runner.count(800):,}",
+        rounded=rounded_table(runner, 800),
     )
