@@ -225,3 +225,13 @@ def test_a_stratum_with_no_weight_has_no_baseline():
     assert_allclose(model.predict(X[kept]), expected)
     with pytest.raises(ValueError, match="stratum '1' took part"):
         model.predict(X)
+
+
+@pytest.mark.parametrize("n", [1, 4])
+@pytest.mark.parametrize("sampling", ["length-biased", "left-truncated", "unbiased"])
+@pytest.mark.parametrize("method", ["full", "pairwise", "triplewise"])
+def test_a_constant_x_and_one_time_put_all_the_mass_on_it(method, sampling, n):
+    X, y = np.ones((n, 3)), make_target(time=[2.0] * n, event=[True] * n, entry=[1.0] * n)
+    model = DensityRatioRegressor(method=method, sampling=sampling).fit(X, y)
+    assert_allclose(model.coef_, 0)
+    assert_allclose(model.predict(X), 2)

@@ -24,7 +24,7 @@ DESIGNS = [
     ("conditional", "length-biased", "identity", "nearest", 500),
     ("pairwise", "length-biased", "log", "nearest", 800),
     ("triplewise", "length-biased", "identity", "nearest", 300),
-    ("full", "length-biased", "log", "entry down, time up", 100),
+    ("full", "length-biased", "log", "entry down, time up", 300),
     ("pairwise", "length-biased", "log", "both down", 200),
 ]
 

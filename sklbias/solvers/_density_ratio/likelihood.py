@@ -97,7 +97,7 @@ class Likelihood:
         low = np.min([each.min(axis=1) for each in effects.values()], axis=0)
         high = np.max([each.max(axis=1) for each in effects.values()], axis=0)
         middle, reach = (high + low) / 2, (high - low) / 2
-        if np.any((reach > self._reach) | (1.5 * reach < self._reach)):
+        if not self._summations or np.any((reach > self._reach) | (1.5 * reach < self._reach)):
             self._reach, self._summations = 1.1 * reach, {}
             for rows in sorted(effects, key=lambda rows: -len(rows.index)):
                 if rows.points.start not in self._summations:

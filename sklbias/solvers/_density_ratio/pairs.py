@@ -49,8 +49,8 @@ class Pairs(Tuples):
         left, right = np.stack([link, ones], axis=2), np.stack([ones, -link], axis=1)
         own = (link * effects).sum(axis=0)
         giving, taking = (
-            np.c_[link.T, effects.T, -own, -ones[0]],
-            np.vstack([effects, link, ones[0], own]),
+            np.c_[link.T, effects.T, -own, -np.ones(n)],
+            np.vstack([effects, link, np.ones(n), own]),
         )
         for rows, others in self._tiles():
             gain = giving[rows] @ taking[:, others]
