@@ -7,7 +7,7 @@ from scipy import optimize
 
 from sklbias import make_target
 
-SWITCH, OLDEST = 1.0, 9.0
+OLDEST = 9.0
 # About how many of the population it takes to recruit one.
 SCREENED = {"length-biased": 10, "prevalent": 3.5, "left-truncated": 1.7, "unbiased": 1}
 
@@ -20,7 +20,7 @@ def cumulative_hazard(times):
 def draw(rng, n, sampling, coef, late=None, clustered=False):
     """Return a binary and a normal covariate, a half censored target, and each row's family.
 
-    From time `SWITCH` on, the first coefficient is `late`. If `clustered`, a family shares the
+    `late` is a time, and the first coefficient from then on. If `clustered`, a family shares the
     first covariate and a positive stable frailty, which leaves the population's hazards as they
     are; about three of it are recruited. Under "prevalent" onsets grow by 50% a unit of time, and
     under "left-truncated" entry depends on the first covariate.
@@ -40,8 +40,8 @@ def _recruit(rng, n, sampling, coef, late, clustered):
         unit = np.sqrt(unit * 2 * rng.normal(size=size)[family] ** 2)
     hazard = unit * np.exp(-X @ coef)
     if late is not None:
-        beyond = np.maximum(hazard - cumulative_hazard(SWITCH), 0)
-        hazard += beyond * np.expm1((coef[0] - late) * X[:, 0])
+        beyond = np.maximum(hazard - cumulative_hazard(late[0]), 0)
+        hazard += beyond * np.expm1((coef[0] - late[1]) * X[:, 0])
     time, entry = np.sqrt(1 + 3 * hazard) - 1, np.zeros(size)
     if sampling == "length-biased":
         entry = rng.uniform(0, OLDEST, size)

@@ -47,16 +47,14 @@ def covers(result, truth, at):
     return result.low[at] <= truth <= result.high[at]
 
 
-def standardized_hits(model, X, y, **options):
-    result = inference.standardized_survival(model, X, y, 0, [0, 1], [TIME], **options)
-    first, second = true_curves(COEF, TIME)
-    return covers(result, first, (0, 0)), covers(result.difference, second - first, (1, 0))
-
-
-def independent(rng, sampling):
-    X, y, _ = recruit(rng, 400, sampling)
+def standardized(rng, sampling, design):
+    X, y, family = recruit(rng, 400, sampling, families=design == "Families")
     model = LBProportionalHazards(sampling).fit(X, y)
-    return *standardized_hits(model, X, y), 1 - y["event"].mean()
+    clusters = family if design == "Families" else None
+    result = inference.standardized_survival(model, X, y, 0, [0, 1], [TIME], clusters=clusters)
+    first, second = true_curves(COEF, TIME)
+    hits = covers(result, first, (0, 0)), covers(result.difference, second - first, (1, 0))
+    return *hits, 1 - y["event"].mean()
 
 
 def dependent_cohort(rng, sampling, design):
@@ -80,7 +78,6 @@ def dependent(rng, sampling, design):
         model, X, y, [[0, 0, 0]], [1.0], given=GIVEN, **options
     )
     hits.append(covers(later, np.exp(GIVEN**2 - 1), (0, 0)))
-    hits += standardized_hits(model, X, y, **options)
     tests = [inference.wald_test]
     if sampling != "length-biased":
         tests.append(inference.likelihood_ratio_test)
@@ -101,65 +98,68 @@ def large(rng, sampling):
     model, times = LBProportionalHazards(sampling).fit(X, y), [0.3, 0.7, 1.2]
     truth = np.column_stack([true_curves(STRONG, time) for time in times])
     result = inference.standardized_survival(model, X, y, 0, [0, 1], times)
-    plain = [
-        model.predict_survival_function(np.c_[np.full(len(X), value), X[:, 1:]], times, True).mean(
-            0
-        )
-        for value in (0, 1)
-    ]
+    variants = [np.c_[np.full(len(X), value), X[:, 1:]] for value in (0, 1)]
+    plain = [model.predict_survival_function(rows, times, True).mean(axis=0) for rows in variants]
     return np.abs(result.estimate - truth).max(), np.abs(plain - truth).max()
 
 
 def run(runner):
-    single, grouped, big, errors, coverage, size = [], [], [], [], [], []
+    curves, grouped, big, errors, size = [], [], [], [], []
+    coverage = {"standardized": [], "clustered": []}
     for sampling in SAMPLINGS:
-        *hits, censored = runner.replicate("standardized", 500, independent, sampling).T
-        single.append([sampling, f"{censored.mean():.0%}", *(judged(hit, 93, 97) for hit in hits)])
-        coverage += [100 * hit.mean() for hit in hits]
-        for design in ("Families", "Survey"):
-            plain, *hits, wald, ratio = runner.replicate(
-                "clusters", 500, dependent, sampling, design
+        slow = sampling == "prevalent"
+        for design, count in ("Independent", 500 if slow else 1000), ("Families", 300):
+            *hits, censored = runner.replicate(
+                "standardized", count, standardized, sampling, design
             ).T
+            cells = [judged(hit, 93, 97) for hit in hits]
+            curves.append([design, sampling, len(censored), f"{censored.mean():.0%}", *cells])
+            coverage["standardized"] += [100 * hit.mean() for hit in hits]
+        for design in ("Families", "Survey"):
+            found = runner.replicate("clusters", 350 if slow else 600, dependent, sampling, design)
+            plain, coefficient, curve, wald, ratio, error, *resampled = found.T
+            hits = [coefficient, pooled_percentile_hits(error, resampled), curve]
             ratios = "none" if sampling == "length-biased" else judged(ratio, 3, 7)
             cells = [percent(plain), *(judged(hit, 93, 97) for hit in hits), judged(wald, 3, 7)]
-            grouped.append([design, sampling, *cells, ratios])
-            coverage += [100 * hit.mean() for hit in hits]
+            grouped.append([design, sampling, len(found), *cells, ratios])
+            coverage["clustered"] += [100 * hit.mean() for hit in hits]
             size += [100 * wald.mean(), 100 * ratio.mean()]
         errors.append(large(np.random.default_rng(0), sampling))
         big.append([sampling, *(f"{error:.4f}" for error in errors[-1])])
     ours, plain = np.transpose(errors)
     runner.headline(
-        "Clustered and standardised intervals; clustered tests",
-        f"Cover {span(coverage)}%; reject {span(size)}% of true nulls",
+        "Families with a shared frailty, and survey weights, 400 rows",
+        f"Intervals cover {span(coverage['clustered'])}%; tests reject {span(size)}% of true nulls",
     )
     runner.headline(
-        "Error of standardised curves at 50,000 rows",
-        f"{span(ours, 3)}; {span(plain, 3)} for the plain average over the cohort",
+        "Standardised curves and their differences",
+        f"Cover {span(coverage['standardized'])}% at 400 rows. At 50,000 they are off by "
+        f"{span(ours, 3)}, and the plain average over the cohort by {span(plain, 3)}",
     )
-    curves = ["Standardised curve", "Difference"]
-    header = ["Design", "Sampling", "Coefficient, no clusters", "Coefficient", *curves]
+    design = ["Design", "Sampling", "Cohorts"]
+    intervals = ["Coefficient, no clusters", "Coefficient", "Its bootstrap", "A curve"]
     return f"""\
 ## Clusters, survey weights and standardised survival
 
-`LBProportionalHazards` with its default method, on {runner.count(500)} cohorts of 400 rows for each
-line. Onsets are steady, but for `"prevalent"`, where they grow and have a hump. Figures are
-percentages: the coverage of 95% intervals, and the size of 5% tests.
-
-### Independent rows
-
-{table(["Sampling", "Censored", *curves, "One profile, with `given`"], single)}
+`LBProportionalHazards` with its default method, on cohorts of 400 rows. Onsets are steady, but for
+`"prevalent"`, where they grow and have a hump. A family has three or four recruits on average, who
+share a gamma frailty and two of the three covariates. The survey takes every exposed subject with
+an event and a third of the rest, with weights of 100 and 300, and each row is its own cluster.
+Figures are percentages: the coverage of 95% intervals, and the size of 5% tests.
 
 ### With `clusters`
 
-A family has three or four recruits on average, who share a gamma frailty and two of the three
-covariates. The survey takes every exposed subject with an event and a third of the rest, with
-weights of 100 and 300, and each row is its own cluster.
+The bootstrap's limits come from two resamples of each cohort, pooled over the cohorts. The curve is
+one profile's, with `given`.
 
-{table([*header, "Wald test", "Likelihood ratio test"], grouped)}
+{table([*design, *intervals, "Wald test", "Likelihood ratio test"], grouped)}
 
-### 50,000 rows
+### Standardised survival
 
-One cohort, with a stronger covariate. The largest error over two curves and three times.
+{table([*design, "Censored", "Curve", "Difference"], curves)}
+
+In one cohort of 50,000 rows with a stronger covariate, the largest error over two curves and three
+times:
 
 {table(["Sampling", "`standardized_survival`", "Plain average over the cohort"], big)}
 """

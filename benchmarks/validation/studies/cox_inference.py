@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.validation.harness import judged, percent, span, table
-from benchmarks.validation.studies._cox_cohorts import SWITCH, cumulative_hazard, draw
+from benchmarks.validation.studies._cox_cohorts import cumulative_hazard, draw
 from sklbias import LBProportionalHazards
 from sklbias.inference import (
     logrank_test,
@@ -14,6 +14,8 @@ from sklbias.inference import (
 SAMPLINGS = ("length-biased", "prevalent", "left-truncated")
 N, COEF, NO_DIFFERENCE = 400, (0.5, -0.5), (0.0, -0.5)
 PROFILES, TIMES, GIVEN = np.array([[0.0, 0.0], [1.0, 1.0]]), np.array([0.3, 0.75, 1.4]), 0.5
+# When a coefficient of 1 changes, and to what. The first is the clear violation.
+CHANGES = ((0.75, -0.5), (0.5, -0.5), (1.0, -0.5))
 TESTS = ["Log-rank", "Hazards, binary", "Hazards, normal", "Hazards, global"]
 
 
@@ -52,8 +54,8 @@ def drifting(rng, sampling, late):
 def run(runner):
     sizes, curves, powers, rates, coverages, named = [], [], [], [], [], []
     for sampling in SAMPLINGS:
-        found = runner.replicate("cox inference", 800, independent, sampling)
-        in_families = runner.replicate("cox clusters", 500, clustered, sampling) < 0.05
+        found = runner.replicate("cox inference", 1000, independent, sampling)
+        in_families = runner.replicate("cox clusters", 600, clustered, sampling) < 0.05
         for kind, hits in ("independent", found[:, :4]), ("clustered", in_families):
             sizes.append([sampling, kind, len(hits), *(judged(each, 3, 7) for each in hits.T)])
             rates += [*100 * hits.mean(axis=0)]
@@ -62,11 +64,14 @@ def run(runner):
             cells = [judged(each, 93, 97) for each in hits.T]
             curves.append([sampling, PROFILES[profile].astype(int).tolist(), *cells])
             coverages += [*100 * hits.mean(axis=0)]
-        for late in (-0.5, 0.0):
+        for late in CHANGES:
             hits = runner.replicate("cox drift", 100, drifting, sampling, late)
-            cells = [judged(each, 80) if late else percent(each) for each in hits.T[:3]]
-            powers.append([sampling, f"1 to {late:g}", *cells, percent(hits[:, 3])])
-            named += [100 * hits[:, 2].mean()] * (late < 0)
+            clear = late == CHANGES[0]
+            cells = [judged(each, 80) if clear else percent(each) for each in hits.T[:3]]
+            powers.append(
+                [sampling, f"1 to {late[1]:g} at {late[0]:g}", *cells, percent(hits[:, 3])]
+            )
+            named += [100 * hits[:, 2].mean()] * clear
     runner.headline(
         "Log-rank and proportional hazards tests, 400 rows",
         f"Reject {span(rates)}% of true nulls; a reversed hazard ratio is named in "
@@ -90,7 +95,8 @@ Coverage of 95% intervals for survival, in the independent cohorts:
 {table(["Sampling", "Covariates", *points], curves)}
 
 Rejections of proportional hazards in {len(hits)} cohorts, when the binary covariate's coefficient
-changes at time {SWITCH:g}:
+changes. The clear violation is the change at the baseline's median, 0.75. The weighted equation
+sees less before it, and the partial likelihood less after it:
 
 {table(["Sampling", "Coefficient", *findings], powers)}
 """

@@ -28,7 +28,7 @@ def estimates(rng, sampling):
 def run(runner):
     rows, coverage = [], {"efron": [], "breslow": []}
     for sampling in ("length-biased", "left-truncated", "unbiased"):
-        found = runner.replicate("cox ties", 600, estimates, sampling)
+        found = runner.replicate("cox ties", 800, estimates, sampling)
         for (ties, rounding), (coef, *hits) in zip(FITS, found.transpose(1, 2, 0), strict=True):
             cells = [judged(column, 93, 97) for column in hits]
             rows.append([sampling, ties.capitalize(), rounding, mean(coef), *cells])
