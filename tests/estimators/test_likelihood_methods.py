@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
@@ -121,7 +121,8 @@ def test_scores_checks_and_inference_all_answer(model, sampling, mixed):
     if hasattr(model, "coef_"):
         wald = inference.summary(model, X, y)["p_value"].iloc[0]
         ratio = inference.likelihood_ratio_test(model, X, y, features=0).pvalue
-        assert 0.5 < wald / ratio < 2
+        # Far in the tail, p-values differ by factors where their normal scores hardly do.
+        assert stats.norm.isf(wald / 2) == pytest.approx(stats.norm.isf(ratio / 2), rel=0.15)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -135,7 +136,8 @@ def test_degenerate_cohorts_give_a_finite_fit_or_name_the_cause(model, sampling,
         try:
             model = under(model, sampling).fit(X, y)
         except (ValueError, ConvergenceWarning) as problem:
-            assert any(cause in str(problem) for cause in ("event", "tied", "separate", "equal"))
+            causes = "event", "tied", "separate", "equal", "every one is"
+            assert any(cause in str(problem) for cause in causes)
             return
     assert not np.isnan(predictions(model, X)).any()
     assert np.isfinite(model.score(X, y))

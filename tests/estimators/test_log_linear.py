@@ -86,7 +86,7 @@ def test_entry_is_needed_only_to_estimate_censoring(model):
     with_entry = make_target(time=Y["time"], entry=Y["entry"])
     assert_allclose(results(model, X, Y["time"]), results(model, X, with_entry))
     if method_of(model) in ("rank", "weighted-rank", "least-squares", "cox"):
-        with pytest.raises(ValueError, match=r'needs entry times.*"weibull"'):
+        with pytest.raises(ValueError, match=r'needs entry times.*"(weibull|spline)"'):
             clone(model).fit(X, Y[["event", "time"]])
     else:
         assert np.isfinite(results(model, X, Y[["event", "time"]])).all()
@@ -95,8 +95,12 @@ def test_entry_is_needed_only_to_estimate_censoring(model):
 @each(MODELS)
 def test_no_events(model):
     y = make_target(time=Y["time"], entry=Y["entry"], event=np.zeros(60, dtype=bool))
-    with pytest.raises(ValueError, match="at least one event"):
-        clone(model).fit(X, y)
+    if model in BIASED and method_of(model) in ("lognormal", "weibull"):  # entries can stand in
+        with pytest.warns(UserWarning, match="y has no events"):
+            assert np.isfinite(clone(model).fit(X, y).predict(X)).all()
+    else:
+        with pytest.raises(ValueError, match="at least one event"):
+            clone(model).fit(X, y)
 
 
 @each([m for m in MODELS if m not in BIASED or method_of(m) not in ("lognormal", "weibull")])
