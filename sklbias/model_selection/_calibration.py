@@ -22,7 +22,7 @@ from sklbias.solvers._npmle.population import (
 from sklbias.solvers._npmle.product_limit import survivors
 from sklbias.solvers._npmle.recruitment import Recruitment
 
-_N_LINKS = 20
+_N_LINKS, _TAIL = 20, 0.025
 
 
 def calibration_tables(
@@ -59,7 +59,7 @@ def calibration_tables(
         typical = cohort.weight[~cohort.incident] @ (1 / chance[~cohort.incident])
         chance = recruitment.n_incident + typical * chance
 
-    tables, errors = [], []
+    tables, limits = [], []
     for number in range(group.max() + 1):
         rows = group == number
         members = cohort.take(rows)
@@ -74,21 +74,40 @@ def calibration_tables(
             "observed": observed_survival(members, times),
         }
         tables.append(pd.DataFrame(columns))
-        of_log = _vardi_variance if members.sampling.favours_long else _greenwood_variance
-        errors.append(np.sqrt(of_log(members, times)))
+        limits.append(_limits(members, times, tables[-1]["observed"].to_numpy()))
     table = pd.concat(tables, ignore_index=True)
-    return captioned(table), captioned(_limits(table, np.concatenate(errors)))
-
-
-def _limits(table: pd.DataFrame, of_log: Array) -> pd.DataFrame:
-    """95% limits on the scale of the log cumulative hazard, from the error of the log survival."""
-    observed = table["observed"].to_numpy()
-    inside = (observed > 0) & (observed < 1)
-    spread = np.where(inside, of_log, 0) / -np.log(np.where(inside, observed, 0.5))
-    power = np.exp(np.minimum(ndtri(0.975) * spread, 700))
-    return table[["group", "time"]].assign(
-        std_error=observed * of_log, low=observed**power, high=observed ** (1 / power)
+    std_error, low, high = np.hstack(limits)
+    return captioned(table), captioned(
+        table[["group", "time"]].assign(std_error=std_error, low=low, high=high)
     )
+
+
+def _limits(cohort: Cohort, times: Array, observed: Array) -> Array:
+    """The standard error, and 95% limits on the scale of the log cumulative hazard, as rows."""
+    variance = _vardi_variance if cohort.sampling.favours_long else _greenwood_variance
+    of_log, inside = np.sqrt(variance(cohort, times)), (observed > 0) & (observed < 1)
+    spread = np.where(inside, of_log, 0) / -np.log(np.where(inside, observed, 0.5))
+    power = np.exp(np.minimum(ndtri(1 - _TAIL) * spread, 700))
+    low, high = observed**power, observed ** (1 / power)
+    # At 1 the limit is binomial, from those in view. At 0 the previous time's still holds.
+    for k in np.flatnonzero(~inside):
+        if observed[k] > 0:
+            low[k] = _TAIL ** (1 / max(_in_view(cohort, times[k]), 1e-3))
+        else:
+            high[k] = high[k - 1] if k else 1.0
+    return np.array([observed * of_log, low, high])
+
+
+def _in_view(cohort: Cohort, time: float) -> float:
+    """The weight that had entered by a time and not left; as expected, if entries are unknown."""
+    if not cohort.sampling.has_entry:
+        entered = np.ones(len(cohort))
+    elif cohort.entry is not None:
+        entered = 1.0 * (cohort.entry < time)
+    else:
+        lengths = cohort.sampling.onsets.length(np.append(cohort.time, time))
+        entered = lengths[-1] / np.maximum(lengths[:-1], 1e-300)
+    return float((cohort.weight * entered) @ (cohort.time >= time))
 
 
 def _greenwood_variance(cohort: Cohort, times: Array) -> Array:

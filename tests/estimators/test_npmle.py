@@ -43,7 +43,7 @@ def test_six_rows_by_hand():
     assert_allclose(curve(model, [0, 2, 3, 4, 5, 99]), [1, 0.6, 0.4, 0.2, 0.2, 0.2])
     assert_allclose(model.probabilities_, [0.4, 0.2, 0.2, 0.2])
     assert model.mean_ == pytest.approx(3.2)
-    assert_allclose(model.predict_quantile(None, [0, 0.4, 0.41, 0.8, 0.9]), [[2, 2, 3, 4, 5]])
+    assert_allclose(model.predict_quantile(None, [0, 0.4, 0.41, 0.8, 0.9]), [[2, 2, 3, 4, np.inf]])
     assert_allclose(model.predict_mean_residual_life(None, [0, 2, 2.5, 5]), [[3.2, 2, 1.5, 0]])
 
 

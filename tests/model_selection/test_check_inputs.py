@@ -104,6 +104,17 @@ def test_the_errors_of_what_is_observed_allow_for_a_fitted_rate():
     assert_allclose(added, from_rate, rtol=0.02)
 
 
+def test_an_observed_survival_of_one_or_zero_has_limits_too():
+    times = np.arange(1.0, 21)
+    result = cross_val_check(LengthBiasedNPMLE("unbiased"), None, times, times=[0.5, 18, 30])
+    limits = result.calibration_limits
+    # Clopper and Pearson's limit for 20 survivors of 20.
+    assert limits["low"][0] == pytest.approx(0.8316, abs=1e-4)
+    assert limits["high"][2] == limits["high"][1] < 0.3
+    biased = cross_val_check(LengthBiasedNPMLE(), None, times, times=[0.5]).calibration_limits
+    assert biased["low"][0] == pytest.approx(0.025 ** (1 / np.sum(0.5 / times)))
+
+
 def test_the_errors_of_what_is_observed():
     times = np.arange(1.0, 21)
     result = cross_val_check(LengthBiasedNPMLE("unbiased"), None, times, times=[5])

@@ -30,7 +30,7 @@ def check(rng, name):
 
 
 def run(runner):
-    found = {name: runner.replicate("size", 300, check, name) for name in DESIGNS}
+    found = {name: runner.replicate("size", 400, check, name) for name in DESIGNS}
     sizes = [100 * each[:, 0].mean() for each in found.values()]
     runner.headline(
         "Size of `cross_val_check` at 5%: splines, a hump, mixed cohorts, strata",

@@ -134,7 +134,8 @@ onsets are seven times as frequent as elsewhere.
 {tables[0]}
 
 With onsets growing 25% a unit. Exponential times, with mean 2, bend the assumptions: many end so
-soon after onset that hardly any of them is recruited.
+soon after onset that hardly any of them is recruited. Their long tail also pulls the residual life
+down, as it is restricted to the last observed time.
 
 {tables[1]}
 

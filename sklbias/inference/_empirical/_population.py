@@ -1,6 +1,6 @@
 """One cohort's population, as the NPMLE and the likelihood about it describe it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -153,10 +153,8 @@ class Population:
         return map(self._scale, estimates, self._log_std_errors(points).tolist(), is_open.tolist())
 
     def normal_residual_life(self, times: Array) -> Iterator[Evidence]:
-        if self.clusters is None:
-            std_errors = np.sqrt(self.likelihood.residual_life_variances(times))
-        else:
-            std_errors = np.array([self.residual_life(time).std_error for time in times])
+        std_errors = np.sqrt(self.likelihood.residual_life_variances(times))
+        std_errors = self._clustered(times, std_errors, lambda t: self.residual_life(t).std_error)
         estimates = self.distribution.mean_residual_life(times)[0]
         for time, estimate, error in zip(times, estimates, std_errors, strict=True):
             yield Symmetric(estimate, error, (0, np.inf)) if error else self.residual_life(time)
@@ -173,16 +171,8 @@ class Population:
 
     def normal_quantile(self, levels: Array) -> Iterator[Evidence]:
         times, curve = self._steps
-        if self.clusters is None or len(times) <= _MOST_CLUSTERED_STEPS:
-            std_errors = self._log_std_errors(times)
-        else:
-            # Clusters scale the errors by a factor that changes slowly along the curve.
-            std_errors = np.sqrt(self.likelihood.log_survival_variances(times))
-            places = np.flatnonzero((std_errors > 0) & (curve > 0))
-            places = places[:: len(places) // _MOST_CLUSTERED_STEPS + 1]
-            if len(places):
-                factors = self._log_std_errors(times[places]) / std_errors[places]
-                std_errors *= np.interp(times, times[places], factors)
+        std_errors = np.zeros(len(times))
+        std_errors[curve > 0] = self._log_std_errors(times[curve > 0])
         return (Crossing(times, curve, std_errors, 1 - q, self._scale) for q in levels)
 
     @property
@@ -197,11 +187,24 @@ class Population:
         return self.start, 0.0
 
     def _log_std_errors(self, times: Array) -> Array:
-        if self.clusters is None:
-            variances = self.likelihood.log_survival_variances(times)
-            return np.sqrt(variances + (variances > 0) * self._one_more_event[1] ** 2)
-        profiles = (self.survival(time) for time in times)
-        return np.array([one.std_error / one.estimate if one.estimate else 0 for one in profiles])
+        def of_log(time: float) -> float:
+            survival = self.survival(time)
+            return survival.std_error / survival.estimate if survival.estimate else 0.0
+
+        variances = self.likelihood.log_survival_variances(times)
+        variances += (variances > 0) * self._one_more_event[1] ** 2
+        return self._clustered(times, np.sqrt(variances), of_log)
+
+    def _clustered(self, times: Array, plain: Array, exact: Callable[[float], float]) -> Array:
+        """Errors that allow for any clusters. Each ``exact`` one is a pass over the cohort."""
+        if self.clusters is None or not plain.any():
+            return plain
+        # Clusters scale the errors by a factor that changes slowly along the curve.
+        knots, first = np.unique(times[plain > 0], return_index=True)
+        count = min(len(knots), _MOST_CLUSTERED_STEPS)
+        used = np.linspace(0, len(knots) - 1, count).round().astype(np.intp)
+        factors = np.array([exact(time) for time in knots[used]]) / plain[plain > 0][first[used]]
+        return plain * np.interp(times, knots[used], factors)
 
     # What makes an interval untrustworthy.
 

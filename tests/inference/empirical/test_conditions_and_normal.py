@@ -253,6 +253,15 @@ def test_rows_that_are_their_own_clusters_give_greenwood_s_errors():
 
 
 @pytest.mark.parametrize("function", [survival_interval, mean_residual_life_interval])
+def test_clustered_errors_along_a_fine_grid_are_those_of_each_time_alone(function):
+    y = make_prevalent_cohort(1000, model="cox", random_state=0)[1]
+    options = {"method": "normal", "clusters": np.argsort(np.argsort(y["time"])) // 4}
+    times = np.linspace(1.5, 0.3, 900)
+    together, few = function(y, times, **options), function(y, times[::47], **options)
+    assert_allclose((together.high - together.low)[::47], few.high - few.low, rtol=0.01)
+
+
+@pytest.mark.parametrize("function", [survival_interval, mean_residual_life_interval])
 def test_starting_from_a_neighbour_s_limits_changes_none(function):
     y, times = small_cohort(60), np.r_[0.1, np.linspace(1, 5, 10), 2]
     together = function(y, times, sampling="trend")
