@@ -48,6 +48,6 @@ def entry_dependence(
     exposure, expected = spans.while_at_risk(np.c_[rate, rate * mean]).T
     excess = weight * (rank - mean[first])
     # Each row counts once as an entrant, and again in the risk set of every later one.
-    spread = np.linalg.norm(excess - weight * (rank * exposure - expected))
-    spread = max(spread, 0.3 * np.linalg.norm(excess), 1e-12)
+    spread = float(np.linalg.norm(excess - weight * (rank * exposure - expected)))
+    spread = max(spread, 0.3 * float(np.linalg.norm(excess)), 1e-12)
     return float(excess.sum() / spread), float(excess.sum() / np.sqrt(weight @ rank**2))

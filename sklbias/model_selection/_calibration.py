@@ -101,7 +101,7 @@ def _limits(cohort: Cohort, times: Array, observed: Array) -> Array:
 def _in_view(cohort: Cohort, time: float) -> float:
     """The weight that had entered by a time and not left; as expected, if entries are unknown."""
     if not cohort.sampling.has_entry:
-        entered = np.ones(len(cohort))
+        entered: Array = np.ones(len(cohort))
     elif cohort.entry is not None:
         entered = 1.0 * (cohort.entry < time)
     else:

@@ -41,7 +41,7 @@ def columns_of(folds: OutOfFold) -> Columns:
         return Columns(None, [], in_model, strata, _kinds(seen))
     known = getattr(final.estimator, "feature_names_in_", None)
     names = [f"x{k}" if known is None else str(known[k]) for k in positions[: values.shape[1]]]
-    values = values.toarray() if sparse.issparse(values) else values
+    values = sparse.csr_array(values).toarray() if sparse.issparse(values) else values
     missing = np.isnan(values)
     if (gappy := missing.any(axis=0)).any():
         filled = np.where(missing, 0, values)

@@ -82,8 +82,9 @@ def fit_npmle(
             ConvergenceWarning,
         )
     if not recruitment.fits_rate:
-        is_steady = cohort.sampling.uniform_entry
-        log_rates = 0.0 if is_steady else cohort.weight @ recruitment.onsets.log_entry_rates(cohort)
+        log_rates = 0.0
+        if not cohort.sampling.uniform_entry:
+            log_rates = float(cohort.weight @ recruitment.onsets.log_entry_rates(cohort))
 
     tails = tail_sums(fit.masses)
     log_likelihood = fit.log_likelihood + log_rates - _log_chances(recruitment, tails[0])
