@@ -67,7 +67,7 @@ class Series:
     def table_size(link: Array, reach: float) -> int:
         """The panels times the cells, which each sum works through besides the rows."""
         _, number, n_cells = _lay_out(link, reach)
-        return (1 + np.count_nonzero(np.diff(number))) * n_cells
+        return int(1 + np.count_nonzero(np.diff(number))) * n_cells
 
     def to_cells(self, totals: Array) -> Array:
         """From each panel's sums of powers to its Taylor coefficients about each cell's centre."""

@@ -27,7 +27,8 @@ class Jackknife:
     def __init__(self, problem: Problem, method: str, slopes: Array) -> None:
         composite, weight, size = Composite.of(problem, method), problem.cohort.weight, len(slopes)
         with_own = len(weight) * size**2 <= _MOST_NUMBERS
-        information, units = problem.penalty.copy(), []
+        information = problem.penalty.copy()
+        units: list[tuple[Array, Array, Array | float]] = []
         for part, scale in zip(composite.parts, composite.scales, strict=True):
             whole, scores, own = part.by_subject(slopes, with_own)
             information += scale * whole

@@ -7,6 +7,7 @@ That extends Shen, Ning and Qin (2012) to any covariates, and Diao, Ning and Qin
 censoring. Everything here is a mean over the subjects.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -45,7 +46,7 @@ class Likelihood:
         self._summations: dict[int, Summation] = {}
         self._reach = np.full(problem.links.rank, -1.0)
 
-    def _by_run(self, chosen: Array, cuts: list[Array | None] | list[None]) -> list[Rows]:
+    def _by_run(self, chosen: Array, cuts: Sequence[Array | None]) -> list[Rows]:
         problem, numbers, found = self.problem, np.arange(len(chosen)), []
         for stratum, all_cuts in zip(problem.strata, cuts, strict=True):
             own = np.flatnonzero(chosen[stratum.rows])

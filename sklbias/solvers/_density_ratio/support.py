@@ -67,7 +67,7 @@ class Stratum:
     def runs(self) -> Array:
         """Bounds on the points that no row is at risk across: there the likelihood factors."""
         delayed = self.cohort.sampling.delays_risk
-        emptied = np.flatnonzero(self.hazards[:-1] == 1) + 1 if delayed else []
+        emptied: Array | list[int] = np.flatnonzero(self.hazards[:-1] == 1) + 1 if delayed else []
         return np.array([0, *emptied, len(self.positions)])
 
     def _first_from(self, positions: Array) -> Array:
