@@ -6,7 +6,7 @@ import pytest
 from sklearn.inspection import partial_dependence, permutation_importance
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
 
 from sklbias import (
     DensityRatioRegressor,
@@ -40,15 +40,24 @@ def model():
     [
         LBGradientBoosting(max_iter=5),
         LBProportionalHazards(**NET),
-        LBProportionalHazards(method="spline", **NET),
-        LBAcceleratedFailureTime("spline", **NET),
         LBAcceleratedFailureTime("lognormal", **NET),
         DensityRatioRegressor(**NET),
-        DensityRatioRegressor(method="spline", **NET),
     ]
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "estimator", [LBProportionalHazards, LBAcceleratedFailureTime, DensityRatioRegressor]
+)
+def test_penalised_splines_pass_the_checks_with_degenerate_data(estimator):
+    """The other checks reach only code that the estimators above share, and are slow."""
+    hard = ("not_overwritten", "equivalence_on_dense", "fit2d")
+    for model, check in estimator_checks_generator(estimator(method="spline", **NET)):
+        if any(name in check.func.__name__ for name in hard):
+            check(model)
 
 
 def test_trees_win_a_search_when_the_effect_is_not_linear():

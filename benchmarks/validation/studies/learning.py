@@ -16,11 +16,12 @@ from sklbias import (
 from sklbias.metrics import neg_integrated_brier_score
 
 GROWTH = 0.3
+# Each model, the largest alpha of its grid, and its number of cohorts.
 LASSOS = {
-    "Cox, partial": (LBProportionalHazards(), 0.06),
-    "Cox, spline": (LBProportionalHazards(method="spline"), 0.13),
-    "AFT, Weibull": (LBAcceleratedFailureTime("weibull"), 0.16),
-    "Density ratio": (DensityRatioRegressor("log"), 0.1),
+    "Cox, partial": (LBProportionalHazards(), 0.07, 40),
+    "Cox, spline": (LBProportionalHazards(method="spline"), 0.13, 10),
+    "AFT, Weibull": (LBAcceleratedFailureTime("weibull"), 0.11, 10),
+    "Density ratio": (DensityRatioRegressor("log"), 0.09, 10),
 }
 
 
@@ -66,9 +67,9 @@ def on_noise(rng):
 def selection(rng, name):
     """How many of the real effects a search keeps, how many others, and where in its grid."""
     X, y = design.cohort(rng, 500, 5000, design.linear)
-    model, largest = LASSOS[name]
+    model, largest, _ = LASSOS[name]
     grid = {"alpha": largest * 0.75 ** np.arange(5), "l1_ratio": [1.0]}
-    search = GridSearchCV(model, grid, cv=KFold(3, shuffle=True, random_state=0)).fit(X, y)
+    search = GridSearchCV(model, grid, cv=KFold(5, shuffle=True, random_state=0)).fit(X, y)
     kept = search.best_estimator_.coef_ != 0
     return kept[:5].sum(), kept[5:].sum(), search.best_params_["alpha"]
 
@@ -84,9 +85,9 @@ def comparison(name, found, column, limit):
 
 
 def run(runner):
-    flat = runner.replicate("boosting, steady", 40, steady)
+    flat = runner.replicate("boosting, steady", 30, steady)
     peer = runner.replicate("boosting, peer", 12, ignoring_entry)
-    grown = runner.replicate("boosting, growing", 40, growing)
+    grown = runner.replicate("boosting, growing", 30, growing)
     noise = runner.replicate("boosting, noise", 30, on_noise)
     rows, ratios = zip(
         comparison("Linear Cox, partial", flat, 2, 0.6),
@@ -106,15 +107,16 @@ def run(runner):
     runner.headline("Boosting's held-out Brier score on noise, over the null model's", ratios[5])
 
     searches, shares = [], []
-    for name in LASSOS:
-        real, others, alpha = runner.replicate("lasso", 20, selection, name).T
+    for name, (*_, n_cohorts) in LASSOS.items():
+        real, others, alpha = runner.replicate("lasso", n_cohorts, selection, name).T
         cells = judged(real == 5, 50), mean(real, 1), f"{np.median(others):.0f}", span(alpha, 3)
-        searches.append([name, *cells])
-        shares.append(f"{name}: {np.sum(real == 5)}")
+        searches.append([name, len(real), *cells])
+        shares.append(f"{name}: {np.sum(real == 5)} of {len(real)}")
     runner.headline(
-        f"Cohorts, of {len(real)}, in which a lasso search keeps all 5 effects among 5,000 columns",
+        "Cohorts of 500 rows in which a lasso search keeps all 5 effects among 5,000 columns",
         "; ".join(shares),
     )
+    header = ["Model", "Cohorts", "All five kept, %", "Real kept", "Others kept, median", "`alpha`"]
     return f"""\
 ## Boosting
 
@@ -128,9 +130,9 @@ true survival. Every model has its default settings.
 
 ## The lasso among 5,000 columns
 
-{len(real)} length-biased cohorts of 500 rows for each model. Five columns have a log hazard ratio
-of 0.52 for one standard deviation. Three shuffled folds choose among five values of `alpha`, each
+Length-biased cohorts of 500 rows, about 60% censored. Five columns have a log hazard ratio
+of 0.52 for one standard deviation. Five shuffled folds choose among five values of `alpha`, each
 three quarters of the last, by the held-out likelihood.
 
-{table(["Model", "All five kept, %", "Real kept", "Others kept, median", "`alpha`"], searches)}
+{table(header, searches)}
 """
