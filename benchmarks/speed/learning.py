@@ -1,5 +1,7 @@
 """Boosting and the elastic net against their peers, all on one thread."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from sksurv.ensemble import GradientBoostingSurvivalAnalysis
@@ -18,6 +20,7 @@ from sklbias import (
 )
 
 TREES, FEW_TREES = 100, 10
+ALPHA = 0.05
 PENALISED = {
     "Cox": LBProportionalHazards(),
     "spline Cox": LBProportionalHazards(method="spline"),
@@ -75,11 +78,16 @@ def lasso(name, alpha):
     return PENALISED[name].set_params(alpha=alpha, l1_ratio=1.0)
 
 
-def against_coxnet(alpha):
-    """Each model's time, and last that of Coxnet for the same single alpha."""
+def wide_alpha(name):
+    """The likelihood of AFT has a maximum on 5,000 columns only under a stronger penalty."""
+    return 0.13 if "AFT" in name else ALPHA
+
+
+def against_coxnet():
+    """Each model's time, and last that of Coxnet for a single alpha."""
     X, y = design.cohort(np.random.default_rng(0), 500, 5000, design.linear)
-    peer, plain = CoxnetSurvivalAnalysis(alphas=[alpha], l1_ratio=1.0), y[["event", "time"]]
-    times = [on_one_thread(lambda name=name: lasso(name, alpha).fit(X, y)) for name in PENALISED]
+    peer, plain = CoxnetSurvivalAnalysis(alphas=[ALPHA], l1_ratio=1.0), y[["event", "time"]]
+    times = [on_one_thread(partial(lasso(name, wide_alpha(name)).fit, X, y)) for name in PENALISED]
     return *times, on_one_thread(lambda: peer.fit(X, plain))
 
 
@@ -103,9 +111,10 @@ def learning():
     ours, peer = isolated(against_scikit_survival)[0]
     work = f"Boosting, {FEW_TREES} trees, 10,000 rows by 20"
     row(work, ours, None, "1/30 of scikit-survival's", peer / 30, 1)
-    (*times, peer), _ = isolated(against_coxnet, 0.05)
+    (*times, peer), _ = isolated(against_coxnet)
     for name, time in zip(PENALISED, times, strict=True):
-        row(f"Lasso, {name}, 500 rows by 5,000", time, None, "Coxnet", peer, 5)
+        work = f"Lasso, {name}, `alpha={wide_alpha(name)}`, 500 rows by 5,000"
+        row(work, time, None, f"Coxnet, `alpha={ALPHA}`", peer, 5)
     for name in PENALISED:
         (time, kept), memory = isolated(sparse_fit, name)
         work = f"Lasso, {name}, 100,000 rows by 50,000 sparse ({kept:,} kept, {time:.1f} s)"
