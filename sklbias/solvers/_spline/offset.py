@@ -97,8 +97,10 @@ class ScoreProfile:
 
     def __call__(self, score: Array) -> Loss:
         """As :class:`RowTerms`, with the baselines refitted; the loss has their roughness in it."""
-        before = self.fit
-        if self.refit(score):
+        before, last = self.fit, self.fit.likelihood.offset
+        # While the scores are moving, the baselines need only be accurate beside that move.
+        moved = np.std(score.T if last is None else score.T - last)
+        if self.refit(score, tol=np.clip(0.003 * moved, 1e-7, 1e-3)):
             loss, (_, gradient, curvature) = -self.fit.penalised_value, self.held()(score)
             if before.search.converged and not self.fit.search.converged:
                 self.fit = before

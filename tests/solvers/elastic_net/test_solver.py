@@ -21,8 +21,8 @@ def poisson(score):
     return COUNTS.sum() * logsumexp(score) - COUNTS @ score, expected - COUNTS, expected
 
 
-def solve(rows, l1, l2):
-    net = Net(Columns(rows, np.ones(60)), 60, l1, l2, 1e-9, 100)
+def solve(rows, l1, l2, tol=1e-9):
+    net = Net(Columns(rows, np.ones(60)), 60, l1, l2, tol, 100)
     return net.fit(poisson, np.zeros(rows.shape[1]))
 
 
@@ -47,7 +47,7 @@ def test_a_lasso_copes_with_copies_and_a_full_coding():
 
 def test_columns_on_any_scale():
     rows = X[:, :30] * np.geomspace(1e-4, 1e4, 30)[::-1]
-    fit = solve(rows, 0.05, 0.01)
+    fit = solve(rows, 0.05, 0.01, tol=1e-10)  # tol is for columns of unit variance
     assert fit.converged
     gradient = poisson(rows @ fit.coef)[1] @ rows / 60
     assert violation(fit.coef, gradient, 0.05, 0.01) < 1e-6

@@ -53,5 +53,7 @@ class PenalisedTilted(PenalisedRatio, Tilted):
 def _dense(X: Any) -> Array:
     if not sparse.issparse(X):
         return X
-    check_size(*X.shape, "The dense copy of X for standard errors", "Use the bootstrap.")
+    check_size(
+        X.shape[0], X.shape[1], "The dense copy of X for standard errors", "Use the bootstrap."
+    )
     return X.toarray()
