@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -228,3 +229,23 @@ def test_a_fit_that_does_not_exist_says_why():
         LengthBiasedSpline("unbiased").fit(None, make_target(time=[1, 2], event=[0, 0]))
     with pytest.raises(ValueError, match="df must"):
         LengthBiasedSpline(df=0).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("name", "sampling", "says"),
+    [("cox", "prevalent", "add -0.5 to each time and 0.5"), ("aft", "unbiased", "take 0.5 from")],
+)
+def test_times_that_were_rounded_up_are_warned_of_and_the_advice_mends_them(name, sampling, says):
+    X, target = columns(2500, incident=float(sampling == "unbiased"))
+    event, time, entry = target["event"], 4 * target["time"], 4 * target["entry"]
+
+    def coef(time, entry):
+        y = make_target(time=time, event=event, entry=entry)
+        return MODELS[name](sampling).fit(X, y).coef_
+
+    with pytest.warns(UserWarning, match=says):
+        biased = coef(np.ceil(time), np.floor(entry))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Times are recorded")
+        exact, mended = coef(time, entry), coef(np.ceil(time) - 0.5, np.floor(entry) + 0.5)
+    assert np.abs(mended - exact).max() < np.abs(biased - exact).max() / 2

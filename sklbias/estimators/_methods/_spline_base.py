@@ -20,6 +20,7 @@ from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.errors import survival_std_error
 from sklbias.solvers._spline.fit import SplineFit, fit_spline, whole_cohort
 from sklbias.solvers._spline.likelihood import Likelihood
+from sklbias.solvers._spline.rounding import warn_of_rounding
 
 UNDETERMINED = (
     "The data do not determine a smooth baseline: the fit is as good, or better, in a limit. That "
@@ -96,6 +97,7 @@ class Spline(LogLinear):
             rate = slice(fit.likelihood.bounds[-1], None)
             vars(model).update(fit.sampling.fitted_errors(model._parameter_covariance[rate, rate]))
         self.set_coef(self.shaped(fit.coef @ design.basis.T / self.link_spreads()[:, None]))
+        warn_of_rounding(fit, cohort, self._coef_slopes())
         return self.store(fit, cohort)
 
     def require_information(self, cohort: Cohort) -> None:

@@ -31,7 +31,7 @@ def warn_of_rounding(problem: Problem, slopes: Array, strength: float) -> None:
     step, times = lattice_step(cohort.unique_times), cohort.unique_times
     if times[0] < 0 or step * strength <= 0.6 * np.average(cohort.time, weights=cohort.weight):
         return
-    to_time, to_entry = _to_middle(cohort, step)
+    to_time, to_entry = to_middle(cohort, step)
     if not to_time and cohort.event.all():
         return
     shift = 0.0
@@ -53,7 +53,7 @@ def warn_of_rounding(problem: Problem, slopes: Array, strength: float) -> None:
         )
 
 
-def _to_middle(cohort: Cohort, step: float) -> tuple[float, float]:
+def to_middle(cohort: Cohort, step: float) -> tuple[float, float]:
     """What takes times and entries to the middle of their steps, if entries show a direction."""
     if cohort.entry is None:
         return 0.0, 0.0
