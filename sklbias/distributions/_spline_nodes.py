@@ -26,6 +26,12 @@ class Panel:
     position: Array
     exact: bool
 
+    def error(self, values: Array) -> float:
+        """About the largest error in interpolating these values at the nodes."""
+        if self.exact:
+            return 0.0
+        return float(np.abs(values @ _to_values(len(self.nodes))[:, -2:]).max())
+
     def blocks(self) -> Iterator[tuple[Array, Array]]:
         """Yield rows and ``weights``, with ``f(scores[rows]) = f(nodes) @ weights``."""
         size = len(self.nodes)

@@ -7,7 +7,7 @@ of the spline and the logs of its slopes, so every curve falls.
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -17,7 +17,7 @@ from scipy.special import logsumexp
 from sklbias._typing import Array
 from sklbias.distributions._spline import SplineDistributions
 from sklbias.distributions._spline_basis import RisingBasis, RisingSpline
-from sklbias.distributions._spline_nodes import interpolate, panels
+from sklbias.distributions._spline_nodes import Panel, panels
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
 from sklbias.solvers._spline.chance import log_chances
@@ -30,6 +30,8 @@ _STEP_SPREAD, _DRIFT_SPREAD = 0.35, 1.0
 # Slopes are Weibull shapes. None is let far below the first, nor above the second at all.
 _LEAST_LOG_SLOPE, _MOST_LOG_SLOPE = np.log(0.15), np.log(1e5)
 _BLOCK = 8192
+# Panels are narrowed, at most so many times, while the slope of log N errs by more than this.
+_DEEPEST, _ACCURACY = 2, 2e-5
 _TABLE_STEP = 1 / 256
 
 
@@ -118,6 +120,20 @@ class LogCumulative(Baseline):
         """A change of score over which ``log N`` is smooth."""
         return 1.0
 
+    def _chances(
+        self, spline: RisingSpline, sampling: Sampling, score: Array, unit: float, depth: int = 0
+    ) -> Iterator[tuple[Panel, tuple[Array, Array, Array]]]:
+        """Panels, and ``log N`` at their nodes. They narrow where a steep rate makes it bend."""
+        for panel in panels(score, unit):
+            table = log_chances(self, spline, sampling.onsets, panel.nodes)
+            if depth == _DEEPEST or not panel.error(table[1][:, 0]) > _ACCURACY:
+                yield panel, table
+                continue
+            for part, finer in self._chances(
+                spline, sampling, score[panel.rows], unit / 3, depth + 1
+            ):
+                yield replace(part, rows=panel.rows[part.rows]), finer
+
     def terms(
         self, theta: Array, sampling: Sampling, rows: Rows, score: Array
     ) -> Iterator[tuple[Array | slice, Terms]]:
@@ -127,8 +143,8 @@ class LogCumulative(Baseline):
                 run = slice(first, first + _BLOCK)
                 yield run, self._given_entry(spline, rows.take(run), score[0, run], size)
             return
-        for panel in panels(score[0], self._unit(spline, sampling)):
-            value, slope, hessian = log_chances(self, spline, sampling.onsets, panel.nodes)
+        unit = self._unit(spline, sampling)
+        for panel, (value, slope, hessian) in self._chances(spline, sampling, score[0], unit):
             for block, weights in panel.blocks():
                 own = rows if len(block) == len(rows) else rows.take(block)
                 terms = self._given_entry(spline, own, score[0, block], size)
@@ -199,9 +215,12 @@ class ProportionalHazards(LogCumulative):
         if rows.log_start is not None:
             met -= np.exp(spline(np.maximum(rows.log_start, -1e300)))
 
-        def chances(nodes: Array) -> Array:
-            value, slope, hessian = log_chances(self, spline, sampling.onsets, nodes)
-            return np.c_[value, slope[:, 0], hessian[:, 0, 0]]
+        def chances(score: Array) -> Array:
+            result = np.empty((3, len(score)))
+            for panel, (value, slope, hessian) in self._chances(spline, sampling, score, 1.0):
+                for block, weights in panel.blocks():
+                    result[:, block] = np.array([value, slope[:, 0], hessian[:, 0, 0]]) @ weights
+            return result
 
         table = _Table(chances)
 
@@ -228,10 +247,10 @@ class _Table:
     def __call__(self, score: Array) -> Array:
         low, high = score.min(), score.max()
         if not high - low < 30:
-            return interpolate(self._function, score, 1.0).T
+            return self._function(score)
         if not (len(self._grid) and self._grid[0] <= low and high <= self._grid[-1]):
             self._grid = np.arange(low - 0.5, high + 0.5, _TABLE_STEP)
-            self._values = interpolate(self._function, self._grid, 1.0).T.copy()
+            self._values = self._function(self._grid)
         nearest = ((score - self._grid[0]) / _TABLE_STEP + 0.5).astype(np.intp)
         result, step = self._values.take(nearest, axis=1), score - self._grid[nearest]
         change = step * result[2]

@@ -82,6 +82,22 @@ def test_interpolated_tilts_give_the_sums_of_each_row(sampling, n_columns, monke
         assert_allclose(quick, slow, atol=1e-9)
 
 
+def test_the_chances_are_interpolated_well_under_a_rate_that_ends_steeply():
+    X, y = cohort(300)
+    model = MODELS["cox"]("prevalent").fit(X, y)
+    assert model.onset_rate([y["entry"].max()])[0] > 100
+    method, rows, used = training(model, X, y)
+    likelihood, point = method.likelihood(rows, used)
+    (stratum,), sampling = likelihood.strata, likelihood.sampling
+    (baseline,), (theta,) = likelihood.curves.baselines, likelihood.curves.thetas
+    score = likelihood.score_at(point, stratum)
+    held = baseline.held(theta, sampling, stratum.rows)(score)
+    # So few rows are integrated one by one.
+    for few in np.arange(len(y)).reshape(-1, 6)[::5]:
+        ((_, exact),) = baseline.terms(theta, sampling, stratum.rows.take(few), score[:, few])
+        assert_allclose(held[:2, few], [exact.value, exact.slope[0]], atol=1e-4)
+
+
 def test_the_basis_is_a_natural_spline_that_rises():
     basis, points = RisingBasis(np.array([-2.0, -0.5, 0.0, 0.2, 3.0])), np.linspace(-4, 5, 200)
     chain = basis.values, basis.slopes, basis.bends, basis.third_derivatives
