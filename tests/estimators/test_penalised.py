@@ -18,6 +18,7 @@ from sklbias import (
     make_target,
 )
 from sklbias.datasets import make_prevalent_cohort
+from sklbias.inference import survival_prediction_interval
 from tests.cohorts import tied_cohort
 from tests.estimators import penalised_twins as twins
 
@@ -208,3 +209,12 @@ def test_a_wide_ridge_is_the_same_in_the_span_of_the_rows_as_on_sparse_columns(n
     dense, thin = (fit(name, form(WIDE), **options) for form in (np.array, sparse.csr_array))
     assert dense.coef_.all()
     assert_allclose(dense.coef_, thin.coef_, atol=1e-7)
+
+
+def test_a_wide_ridge_of_the_density_ratio_takes_its_intervals_from_the_bootstrap():
+    wide = sparse.hstack([X, sparse.eye_array(80, 20_000)], format="csr")
+    model = fit("tilted", wide, alpha=30.0, l1_ratio=0)
+    found = survival_prediction_interval(
+        model, wide, Y, wide[:1], [1], n_resamples=3, random_state=0
+    )
+    assert found.high > found.low

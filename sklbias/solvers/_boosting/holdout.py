@@ -25,7 +25,7 @@ def _digest(X: Any) -> Array:
     factors = np.random.default_rng(0).uniform(1, 2, X.shape[1])
     if sparse.issparse(X):
         return np.nan_to_num(X @ factors)
-    return np.einsum("ij,j->i", np.where(np.isnan(X), np.e, X), factors)
+    return np.einsum("ij,j->i", np.where(np.isnan(X), np.exp(1), X), factors)
 
 
 def hold_out(event: Array, repeats: Array, share: float, rng: np.random.Generator) -> Array:

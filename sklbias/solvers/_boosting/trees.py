@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sklbias._typing import Array
 
-_FIXED = {
+_FIXED: dict[str, Any] = {
     "objective": "none",
     "metric": "none",
     "verbosity": -1,
@@ -41,7 +41,7 @@ class Trees:
     """A growing sum of trees, with its ``score`` on the rows of ``X`` and of ``X_held``."""
 
     def __init__(self, X: Any, X_held: Any, options: dict[str, Any], categorical: Array) -> None:
-        lightgbm, options = require_lightgbm(), _FIXED | options
+        lightgbm, options = require_lightgbm(), {**_FIXED, **options}
         rows = lightgbm.Dataset(
             _as_input(X),
             np.zeros(X.shape[0]),

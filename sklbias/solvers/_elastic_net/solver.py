@@ -72,7 +72,7 @@ class ElasticNetProblem:
             if converged := errors[-1] <= max(tol, 1e-13, _GRADIENT_NOISE * stalled):
                 break
             if self.sharpness:
-                self.sharpness.check(np.count_nonzero(point.coef), point.terms)
+                self.sharpness.check(int(np.count_nonzero(point.coef)), point.terms)
             moved = self._step(point, history) or (self._step(point, []) if history else None)
             if moved is None:
                 converged = errors[-1] <= _GRADIENT_NOISE

@@ -20,16 +20,14 @@ class Penalised(Method):
     keeps_sparse = True
 
     @abstractmethod
-    def fit_net(
-        self, net: Net, cohort: Cohort, strata: Array | None, start: Array
-    ) -> Sampling | None:
+    def fit_net(self, net: Net, cohort: Cohort, strata: Array | None, start: Array) -> Sampling:
         """Set the fitted attributes, from the ``coef_`` of a similar fit, or else zeros."""
 
     def ridge(self, n_subjects: float) -> float:
         """What multiplies half the sum of squares, beside the mean negative log-likelihood."""
         return self.model.alpha * (1 - self.model.l1_ratio)
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling | None:
+    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
         net, strata, first = self.set_up(X, cohort, start)
         return self.fit_net(net, cohort, strata, first)
 

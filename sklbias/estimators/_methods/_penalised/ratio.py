@@ -25,9 +25,9 @@ class PenalisedRatio(Penalised):
 
 
 class PenalisedTilted(PenalisedRatio, Tilted):
-    """Masses on the observed times. A pure ridge has the penalised information's inference."""
+    """Masses on the observed times. A pure ridge, if not wide, has analytic standard errors."""
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling | None:
+    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
         if self.model.l1_ratio or sparse.issparse(X) or X.shape[1] > min(len(X), _NARROW):
             return super().fit(X, cohort, start)
         return Tilted(self.model).fit(X, cohort, start)
@@ -45,7 +45,7 @@ class PenalisedTilted(PenalisedRatio, Tilted):
         return sampling
 
     def ask(self, hook: str, X: Array, cohort: Cohort, *more: Any) -> Any:
-        if self.model.l1_ratio:
+        if self.model.l1_ratio or X.shape[1] > max(X.shape[0], _NARROW):
             return None
         return getattr(Tilted(self.model), hook)(_dense(X), cohort, *map(_dense, more))
 

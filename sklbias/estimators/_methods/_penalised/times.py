@@ -39,7 +39,7 @@ class PenalisedTimes(Penalised):
     def fit_held(self, net: Net, cohort: Cohort) -> Sampling:
         """Fit the coefficients at the errors of the null model, and then the errors."""
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling | None:
+    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
         net, strata, first = self.set_up(X, cohort, start)
         guarded = replace(net, sharpness=_sharpness(net, cohort))
         try:
