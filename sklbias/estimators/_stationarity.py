@@ -26,13 +26,13 @@ def warn_unless_stationary(cohort: Cohort) -> None:
         cohort = cohort.take(~cohort.incident)
     if not sampling.favours_long or cohort.entry is None or len(cohort) == 0:
         return
-    weight = cohort.weight
+    entry, weight = cohort.entry, cohort.weight
     if (weight % 1).any():
         # These are no counts, but survey weights: the evidence is that of Kish's effective size.
         cohort = cohort.with_weight(weight * min(weight.sum() / (weight @ weight), 1))
     if len(sampling.parameters):
-        _warn_of_unmarked_incident_rows(cohort, cohort.entry)
-    elif sampling.onsets.is_steady and (finding := _contradiction(cohort, cohort.entry)):
+        _warn_of_unmarked_incident_rows(cohort, entry)
+    elif sampling.onsets.is_steady and (finding := _contradiction(cohort, entry)):
         warn(
             f"This cohort does not look length-biased: {finding}. The estimates are then biased. "
             'Fit with sampling="prevalent", which estimates the rate of onsets, or with '

@@ -9,7 +9,6 @@ from scipy.special import chdtrc
 from sklbias._checks import check_choice
 from sklbias._printing import captioned
 from sklbias._typing import Array
-from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import check_aligned
 from sklbias.estimators._cox import LBProportionalHazards
@@ -140,16 +139,10 @@ def _transformed(cohort: Cohort, transform: str) -> Array:
         return np.cumsum(counts) - counts / 2
     if transform == "km":
         spans = Spans(cohort.first_at_risk, cohort.time_index + 1, len(times))
-        survival = np.r_[1, np.cumprod(1 - events / spans.at_risk(cohort.weight))[:-1]]
-        if (late := events @ (survival < 1e-12)) > 0.1 * events.sum():
-            message = (
-                f"The Kaplan-Meier curve falls to 0 in a thin risk set before {late:,.0f} of the "
-                'events, so transform="km" is blind to a drift among them. Use transform="rank".'
-            )
-            if late > 0.9 * events.sum():
-                raise ValueError(message)
-            warn(message)
-        return 1 - survival
+        surviving = 1 - events / spans.at_risk(cohort.weight)
+        # A curve that a thin risk set ended would be blind to a drift among all the later events.
+        ends_early = (surviving < 1e-12) & (np.cumsum(events) < 0.9 * events.sum())
+        return 1 - np.r_[1, np.cumprod(np.where(ends_early, 1, surviving))[:-1]]
     if transform == "log":
         if times[events > 0][0] <= 0:
             raise ValueError('transform="log" needs positive event times. Use "km" or "rank".')

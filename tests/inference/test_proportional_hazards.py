@@ -88,12 +88,11 @@ def test_a_spline_term_is_tested_whole_and_a_constant_not_at_all():
     assert found["p_value"].isna().tolist() == [False, False, True, False]
 
 
-def test_a_curve_that_falls_to_zero_early_is_pointed_out():
+def test_a_curve_that_falls_to_zero_early_goes_on():
     X, y = tied_cohort(60)
     y = make_target(time=np.r_[1, y["time"][1:] + 2], entry=np.r_[0, y["entry"][1:] + 2])
-    with pytest.raises(ValueError, match='transform="rank"'):
-        table(X, y, "left-truncated")
-    assert table(X, y, "left-truncated", transform="rank")["df"].tolist() == [1, 1, 2]
+    without = table(X[1:], y[1:], "left-truncated")
+    assert_allclose(table(X, y, "left-truncated"), without, rtol=1e-6)
 
 
 def test_what_cannot_be_tested_is_refused():

@@ -14,6 +14,7 @@ from sklbias.distributions._base import Distributions
 from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
 from sklbias.metrics._fitted import Linearisation
 from sklbias.numerics._design import whiten
+from sklbias.numerics._leverage import cluster_leverage
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Family
 from sklbias.solvers._spline.curves import Curves
@@ -149,8 +150,15 @@ class Spline(LogLinear):
             score = features @ likelihood.coef_at(point + step).T
             return likelihood.curves_at(point + step).distributions(score, strata)
 
+        influence = likelihood.row_slopes(point) @ covariance
+        if cohort.clusters is not None and (size := self.model._white_coef.size):
+            # The fit leans towards each cluster, which hides this share of its variance.
+            leverage = cluster_leverage(
+                influence[:, :size], covariance[:size, :size], cohort.weight, cohort.clusters
+            )
+            influence /= np.sqrt(1 - np.minimum(leverage, 0.75))[:, None]
         return Linearisation(
-            likelihood.row_slopes(point) @ covariance,
+            influence,
             covariance,
             self._coef_slopes(),
             distributions,
