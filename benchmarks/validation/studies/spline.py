@@ -16,7 +16,7 @@ from sklbias import (
 from sklbias.inference import summary, survival_prediction_interval
 
 NAMES = {"cox": "Cox", "aft": "AFT", "ratio": "Density ratio"}
-COHORTS = {"cox": 1000, "aft": 400, "ratio": 400}
+COHORTS = {"cox": 800, "aft": 350, "ratio": 350}
 # The sampling that is fitted, the cohort, and the most of Cox's left-truncated error to be left.
 DESIGNS = {
     "Steady": ("length-biased", Design(), 0.55),
