@@ -20,7 +20,7 @@ GROWTH = 0.3
 LASSOS = {
     "Cox, partial": (LBProportionalHazards(), 0.07, 40),
     "Cox, spline": (LBProportionalHazards(method="spline"), 0.13, 10),
-    "AFT, Weibull": (LBAcceleratedFailureTime("weibull"), 0.11, 10),
+    "AFT, Weibull": (LBAcceleratedFailureTime("weibull"), 0.11, 8),
     "Density ratio": (DensityRatioRegressor("log"), 0.09, 10),
 }
 
