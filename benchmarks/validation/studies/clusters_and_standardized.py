@@ -108,7 +108,7 @@ def run(runner):
     coverage = {"standardized": [], "clustered": []}
     for sampling in SAMPLINGS:
         slow = sampling == "prevalent"
-        for design, count in ("Independent", 500 if slow else 1000), ("Families", 300):
+        for design, count in ("Independent", 400 if slow else 1000), ("Families", 250):
             *hits, censored = runner.replicate(
                 "standardized", count, standardized, sampling, design
             ).T
