@@ -65,7 +65,7 @@ class Coefficients:
         """The standard deviation of some features within strata."""
         features, strata = self.training.fit.split(self.training.X)
         chosen, center = features[:, columns], self.design.center[..., columns]
-        chosen = chosen.toarray() if sparse.issparse(chosen) else chosen
+        chosen = sparse.csr_array(chosen).toarray() if sparse.issparse(chosen) else chosen
         centered = chosen - (center if strata is None else center[strata])
         return np.sqrt(np.average(centered**2, 0, self.training.cohort.weight))
 

@@ -62,7 +62,7 @@ class Refits:
         if refits.model is training.estimator:
             return refits
         if training.clusters is None:
-            size = training.X.size / len(training.cohort)  # of a sparse X, what is stored
+            size = training.X.size // len(training.cohort)  # of a sparse X, what is stored
             remedy = "Resample the last step alone, or pass clusters if these are survey weights."
             check_size(
                 training.cohort.weight.sum(), size + 1, "A resample of a pipeline's rows", remedy

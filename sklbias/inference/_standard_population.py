@@ -80,7 +80,7 @@ def _latest_entry(
     levels = np.linspace(0.15, 1, 35)
     candidates = np.quantile(entries, levels, weights=weight, method="inverted_cdf")
     unlikely = np.average(predicted.hazard_since(start, candidates) > most, 0, weight)
-    latest = float(candidates[max(np.sum(unlikely <= _UNSTABLE_SHARE) - 1, 0)])
+    latest = float(candidates[max(int(np.sum(unlikely <= _UNSTABLE_SHARE)) - 1, 0)])
     return latest if latest < entries.max() else None
 
 

@@ -184,8 +184,8 @@ def standardized_survival(
     error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
     common = confidence_level, method, n_failed, start, population.latest_entry
     result, difference = (
-        StandardizedResult(names[position], values, times, *parts, *common)  # type: ignore[call-arg]
-        for parts in zip(both, error, low, high, strict=True)
+        StandardizedResult(names[position], values, times, curve, spread, lower, upper, *common)
+        for curve, spread, lower, upper in zip(both, error, low, high, strict=True)
     )
     return replace(result, difference=difference)
 

@@ -214,7 +214,7 @@ def _spread_along(
         X, center, directions = X @ directions, center @ directions, np.eye(triangle.shape[1])
     for block, centered in _centered(X, center, strata):
         along = centered @ directions * np.sqrt(share[block, None])
-        triangle = np.linalg.qr(np.vstack([triangle, along]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, along]), mode="r"))
     _, spread, transposed = linalg.svd(triangle, lapack_driver="gesvd")
     return np.pad(spread, (0, triangle.shape[1] - len(spread))), transposed.T
 

@@ -159,15 +159,15 @@ class Partial(StepHazards):
         """That of one subject at the first event after ``given``, whose ``1 / W`` is greatest."""
         if not cohort.sampling.uniform_entry:
             return None
-        predicted, strata = self.distributions(X_new), self.split(X_new)[1]
+        predicted, strata, seen = self.distributions(X_new), self.split(X_new)[1], self.split(X)[1]
         start = np.full(len(predicted), -1.0) if given is None else given
         first = predicted.time_of_hazard(np.full(len(start), 1e-300), start)
         found = np.isfinite(first)
         jump = predicted.hazard_since(start, np.where(found, first, start)[:, None])[:, 0]
         # The jump is shared by all the stratum's events at that time.
         keys, wanted = cohort.time_index, count_up_to(cohort.unique_times, first) - 1
-        if strata is not None:
-            keys, wanted = keys + len(cohort) * self.split(X)[1], wanted + len(cohort) * strata
+        if strata is not None and seen is not None:
+            keys, wanted = keys + len(cohort) * seen, wanted + len(cohort) * strata
         asked, position = np.unique(wanted, return_inverse=True)
         tied = cohort.event & np.isin(keys, asked)
         subjects = np.maximum(cohort.weight[tied], 1) if cohort.clusters is None else None
