@@ -45,7 +45,7 @@ PAPER = {
     ("normal", 200, 0.5): "39 84 72 135, -28 -31 60 116, -2 -9 59 111, -30 -52 65 121, "
     "-3 -12 70 125, -40 -84 59 105",
 }
-SIZES, REPLICATIONS = (100, 200), 250
+SIZES, REPLICATIONS = (100, 200), 200
 N_LARGE, N_TESTS = 4, 1500
 SEMIPARAMETRIC = ["rank", "weighted-rank", "least-squares", "buckley-james"]
 LARGE = {

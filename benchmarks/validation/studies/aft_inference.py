@@ -184,10 +184,10 @@ def rounded_table(runner, count):
 
 def run(runner):
     return TEXT.format(
-        n_paper=f"{runner.count(500):,}",
-        paper=paper_table(runner, 500),
+        n_paper=f"{runner.count(400):,}",
+        paper=paper_table(runner, 400),
         n_modelled=f"{runner.count(500):,}",
         modelled=modelled_table(runner, 500),
-        n_rounded=f"{runner.count(800):,}",
-        rounded=rounded_table(runner, 800),
+        n_rounded=f"{runner.count(1000):,}",
+        rounded=rounded_table(runner, 1000),
     )

@@ -12,7 +12,7 @@ from sklbias.inference import treatment_effect
 TREATED, CONTROL, BIASED = "Gamma(2, 2)", "Exponential(3)", "length-biased"
 AT = {"mean": None, "superiority": None, "probability": 3.0, "roc": 0.3}
 PAPERS_EFFECTS, METHODS = ("mean", "superiority"), ("empirical-likelihood", "normal")
-REPLICATIONS, N_IGNORED, N_OTHERS = {50: 1000, 100: 250, 200: 250}, 100, 400
+REPLICATIONS, N_IGNORED, N_OTHERS = {50: 1000, 100: 250, 200: 250}, 100, 300
 # Rows and censoring: the paper's coverage and length for each effect, by each of the methods.
 TABLE_1 = {
     (50, 0.2): [("93.0, 2.47", "93.0, 2.67"), ("91.2, 0.23", "91.6, 0.27")],
