@@ -152,7 +152,9 @@ class _Block:
         known = np.where(self._before < 0.5, -np.log1p(-self._before), self.log_total - self._after)
         inside = (hazards > 0) & np.isfinite(hazards)
         wanted = np.where(inside, hazards, 1.0)
-        cell = sum(column[:, None] < wanted for column in known.T[1:-1])
+        cell = np.zeros(np.broadcast_shapes(wanted.shape, (len(known), 1)), dtype=np.intp)
+        for column in known.T[1:-1]:
+            cell += column[:, None] < wanted
         low, high = self.edges[cell], self.edges[cell + 1]
         first, last = np.log(_pick(known, cell)), np.log(_pick(known, cell + 1))
         share = np.nan_to_num((np.log(wanted) - first) / (last - first), nan=0.5)

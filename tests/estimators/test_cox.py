@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse, special
 from sklearn.exceptions import ConvergenceWarning
@@ -110,8 +112,15 @@ def test_weights_are_repeated_rows_under_efrons_rule(sampling):
     counts = 1 + np.arange(60) % 7
     rows = np.repeat(np.arange(60), counts)
     assert_allclose(fitted(sampling, X, y, counts), fitted(sampling, X[rows], y[rows]), rtol=1e-7)
-    halves = fitted(sampling, np.r_[X, X], np.r_[y, y], np.r_[0.3 * counts, 0.7 * counts])
-    assert_allclose(halves[[0, 1, 4, 5, 6]], fitted(sampling, X, y, counts)[[0, 1, 4, 5, 6]])
+
+
+@pytest.mark.filterwarnings("ignore:.*weights are not integers")
+def test_fractional_weights_take_the_rule_of_lifelines_and_r():
+    X, y = tied_cohort(60, model="cox")
+    frame = pd.DataFrame(X).join(pd.DataFrame(y)).assign(weight=np.linspace(0.3, 4, 60))
+    theirs = CoxPHFitter().fit(frame.drop(columns="entry"), "time", "event", weights_col="weight")
+    model = LBProportionalHazards("unbiased").fit(X, y, frame["weight"])
+    assert_allclose(model.coef_, theirs.params_, atol=1e-5)
 
 
 @pytest.mark.parametrize("sampling", SAMPLINGS)

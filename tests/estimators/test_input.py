@@ -172,7 +172,9 @@ def test_degenerate_cohorts_give_a_finite_fit_or_name_the_cause(estimator, sampl
     except (ValueError, ConvergenceWarning) as problem:
         assert any(cause in str(problem) for cause in ("event", "tied", "separate"))
     else:
-        assert np.isfinite(predictions(model, rows)).all()
+        means, quantiles, *curves = predictions(model, rows).T
+        assert np.isfinite([means, *curves]).all()
+        assert (quantiles > 0).all()  # inf, if the curve never gets there
         assert np.isfinite(model.score(rows, y))
 
 

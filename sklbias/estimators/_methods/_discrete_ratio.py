@@ -16,6 +16,7 @@ from sklbias.distributions._base import Distributions
 from sklbias.distributions._stratified import by_stratum
 from sklbias.distributions._tilted import TiltedDistributions
 from sklbias.estimators._methods._base import Method
+from sklbias.estimators._methods._tiny import merged_if_tiny
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._density_ratio.diagnosis import diagnose, share_beyond, warn_of_bias
@@ -52,7 +53,7 @@ class DiscreteRatio(Method):
         return fit
 
     def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
-        problem = self._problem(X, cohort)
+        problem = self._problem(*merged_if_tiny(X, cohort))
         fit = self._solve(problem, None if start is None else type(self)(start)._slopes(problem))
         self.model._trouble = diagnose(fit, problem)
         coef = (problem.to_coef @ fit.slopes).reshape(len(problem.links.basis), -1)

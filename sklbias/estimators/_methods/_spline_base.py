@@ -12,6 +12,7 @@ from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
+from sklbias.estimators._methods._tiny import merged_if_tiny
 from sklbias.metrics._fitted import Linearisation
 from sklbias.numerics._design import whiten
 from sklbias.numerics._leverage import cluster_leverage
@@ -35,7 +36,6 @@ HELD_UP = (
 )
 # No parameter of the engine is this large at a real maximum.
 _FAR = 10
-_TINY = 100
 
 
 class Spline(LogLinear):
@@ -77,8 +77,7 @@ class Spline(LogLinear):
 
     def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
         self.require_information(cohort)
-        if len(cohort) <= _TINY:
-            X, cohort = _merged(X, cohort)
+        X, cohort = merged_if_tiny(X, cohort)
         model, (features, strata) = self.model, self.split(X)
         design = whiten(features, cohort.weight)
         fit = fit_spline(
@@ -203,18 +202,6 @@ class Spline(LogLinear):
         self.require_estimate()
         coef, covariance = self.model._white_coef, self.model._parameter_covariance
         return survival_std_error(self.curves, coef, covariance, *self._white(X_new), times, given)
-
-
-def _merged(X: Array, cohort: Cohort) -> tuple[Array, Cohort]:
-    """The distinct rows, sorted, with their total weights.
-
-    A tiny cohort often has no estimate, and rounding then decides where the search ends. This way
-    neither the order of the rows nor their repeats do.
-    """
-    columns = [cohort.time, cohort.event, cohort.entry, cohort.incident, X]
-    table = np.column_stack([each for each in columns if each is not None])
-    _, rows, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return X[rows], cohort.take(rows).with_weight(np.bincount(which.ravel(), cohort.weight))
 
 
 def _cause(fit: SplineFit, max_iter: int) -> str:

@@ -136,11 +136,15 @@ class CoxRows:
 
     @cached_property
     def ties(self) -> "Ties":
-        times = np.flatnonzero(self.counts > 1 + 1e-12) if self.efron else self.rows[:0]
+        """Whole weights count subjects. Fractional ones do not, so there, as in R, rows count."""
+        sizes = self.counts
+        if (self.cohort.weight % 1).any():
+            sizes = self.at_exit(1.0 * (self.event > 0))
+        times = np.flatnonzero(sizes > 1) if self.efron else self.rows[:0]
         position = np.full(len(self.times) + 1, -1)
         position[times + 1] = np.arange(len(times))
         rows = np.flatnonzero((position[self.spans.last] >= 0) & (self.event > 0))
-        return Ties(times, rows, position[self.spans.last[rows]], EfronTerms.of(self.counts[times]))
+        return Ties(times, rows, position[self.spans.last[rows]], EfronTerms.of(sizes[times]))
 
     def at_exit(self, values: Array) -> Array:
         """Sum values, which are 0 for censored rows, over the events at each time."""

@@ -1,8 +1,4 @@
-"""Efron's rule: of ``d`` tied events, the k-th meets a risk set that lacks ``k / d`` of them all.
-
-Weights count as repeated rows, so ``d`` is their sum. If it is fractional, the last of the
-``ceil(d)`` terms counts in part, so that the rule is continuous, and is Breslow's up to ``d = 1``.
-"""
+"""Efron's rule: of ``d`` tied events, the k-th meets a risk set that lacks ``k / d`` of each."""
 
 from dataclasses import dataclass
 
@@ -28,17 +24,17 @@ class EfronTerms:
         The summands are smooth but for a pole just past the last. So they are taken from the end
         in runs of doubling length, each by Gauss's rule for sums, which is exact to 1e-12 there.
         """
-        whole = np.floor(counts)
-        partial = np.flatnonzero(counts > whole)
-        parts = [(partial, whole[partial], (counts - whole)[partial])]
+        parts = [(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))]
         done = 0
-        while len(ties := np.flatnonzero(whole > done)):
+        while len(ties := np.flatnonzero(counts > done)):
             longest = max(done, _NODES)
-            lengths, which = np.unique(np.minimum(whole[ties] - done, longest), return_inverse=True)
+            lengths, which = np.unique(
+                np.minimum(counts[ties] - done, longest), return_inverse=True
+            )
             nodes, weights = _gauss_for_sums(lengths)
             row, column = np.nonzero(weights[which])
             chosen = which[row], column
-            parts.append((ties[row], whole[ties[row]] - 1 - done - nodes[chosen], weights[chosen]))
+            parts.append((ties[row], counts[ties[row]] - 1 - done - nodes[chosen], weights[chosen]))
             done += longest
         tie, rank, weight = (np.concatenate(part) for part in zip(*parts, strict=True))
         return cls(tie, rank / counts[tie], weight / counts[tie])

@@ -36,8 +36,8 @@ class Terms:
 
     @classmethod
     def zeros(cls, n_rows: int, n_scores: int, size: int) -> Self:
-        shapes = n_rows, (size, n_rows), (n_scores, size, n_rows), (size, size)
-        return cls(*map(np.zeros, shapes))
+        shapes = (n_rows,), (size, n_rows), (n_scores, size, n_rows), (size, size)
+        return cls(*(np.zeros(shape) for shape in shapes))
 
 
 class Baseline(ABC):

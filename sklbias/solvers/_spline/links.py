@@ -87,7 +87,7 @@ class Links:
         """The log times at which a link jumps."""
         if not self._is_callable:
             return np.zeros(0)
-        grid, jumps = np.linspace(*self.domain, 513), []
+        grid, jumps = np.linspace(self.domain[0], self.domain[1], 513), []
         for j in range(len(self.center)):
             # Lifted clear of 0, since jumps are judged by their relative size.
             lift = 1 + 2 * np.abs(self(grid)[j]).max()

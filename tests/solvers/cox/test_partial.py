@@ -67,12 +67,12 @@ def test_derivatives_in_the_scores(sampling):
 
 @pytest.mark.parametrize("failing", [1e-9, 0.3, 1.0])
 def test_large_ties_are_summed_by_few_terms(failing):
-    counts = np.array([1.5, 2, 8, 9.25, 17, 33, 1000.7, 100_000])
+    counts = np.array([1, 2, 8, 9, 17, 33, 1001, 100_000.0])
     terms = EfronTerms.of(counts)
     assert len(terms.tie) < 300
     for count, *found in zip(counts, *terms.moments(np.full(8, failing)), strict=True):
-        k = np.arange(np.ceil(count))
-        left, weight = 1 - k / count * failing, np.minimum(count - k, 1) / count
+        k = np.arange(count)
+        left, weight = 1 - k / count * failing, np.full(len(k), 1 / count)
         expected = np.array([np.log(left), k / count / left, (k / count / left) ** 2]) @ weight
         assert_allclose(found, expected, rtol=1e-9, atol=1e-15)
 

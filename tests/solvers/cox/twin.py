@@ -20,9 +20,9 @@ def terms(cohort, ties, strata=None):
         if cohort.sampling == "left-truncated":
             at_risk &= cohort.entry < now
         fails = at_risk & (time == now) & cohort.event
-        count = weight @ fails
-        for k in range(int(np.ceil(count)) if ties == "efron" else 1):
-            part = min(1, count - k) / count if ties == "efron" else 1
+        count = fails.sum() if (weight % 1).any() else int(weight @ fails)
+        for k in range(count if ties == "efron" else 1):
+            part = 1 / count if ties == "efron" else 1
             risk_set = base * (at_risk - fails * k / count)
             yield stratum, now, part * events * fails, part * base @ fails, risk_set
 
