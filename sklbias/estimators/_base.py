@@ -109,7 +109,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         """The key in ``_methods`` of the one that fits this cohort; an error if none can."""
 
     def _takes(self, cohort: Cohort) -> bool:
-        """Whether the ``method`` that was asked for can fit this cohort."""
+        """Whether the method that was used could fit this cohort."""
         return True
 
     @property

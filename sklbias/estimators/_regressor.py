@@ -36,7 +36,7 @@ class SurvivalRegressor(SurvivalEstimator):
             raise ValueError(f"l1_ratio must lie between 0 and 1; got {self.l1_ratio!r}.")
 
     def _takes(self, cohort: Cohort) -> bool:
-        return self.method == "auto" or self._needs()[self.method].is_met(cohort.sampling, cohort)
+        return self._needs()[self.method_].is_met(cohort.sampling, cohort)
 
     def _choose_method(self, cohort: Cohort) -> str:
         name = self._automatic_method(cohort) if self.method == "auto" else self.method

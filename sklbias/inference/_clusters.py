@@ -14,6 +14,8 @@ from sklbias.cohort._validate import as_labels
 from sklbias.numerics._ties import TIE_TOLERANCE
 
 _FEW_CLUSTERS = 20
+# The total weight over Kish's effective size, at which a 5% test rejects 11% of true nulls.
+_OVERSTATED = 1.5
 
 
 def as_clusters(clusters: Any, rows: Array) -> Array | None:
@@ -39,9 +41,22 @@ def as_clusters(clusters: Any, rows: Array) -> Array | None:
 def in_clusters(cohort: Cohort, clusters: Any, rows: Array) -> Cohort:
     """Give ``cohort``, which holds the rows in the mask, the codes of their labels."""
     if (codes := as_clusters(clusters, rows)) is None:
+        warn_of_survey_weights(cohort.weight)
         return cohort
     _warn_of_split_subjects(cohort, codes)
     return replace(cohort, clusters=codes)
+
+
+def warn_of_survey_weights(weight: Array) -> None:
+    """Warn of fractional weights that, read as counts, claim far more evidence than rows hold."""
+    if (weight % 1).any() and weight @ weight > _OVERSTATED * weight.sum():
+        warn(
+            f"sample_weight counts subjects, so these {len(weight):,} rows are taken for "
+            f"{weight.sum():,.0f}. As survey or inverse probability weights they are worth about "
+            f"{weight.sum() ** 2 / (weight @ weight):,.0f}, and then intervals are too short and "
+            "p-values too small: divide the weights by their mean, and pass "
+            "clusters=np.arange(len(y)) wherever it is taken."
+        )
 
 
 def _warn_of_split_subjects(cohort: Cohort, clusters: Array) -> None:

@@ -1,6 +1,7 @@
 """One model under each assumption about entry, side by side."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklbias._printing import captioned
 from sklbias._typing import Array, Seed
 from sklbias._warnings import StationarityWarning, warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._validate import as_cohort
+from sklbias.cohort._validate import as_cohort, as_labels
 from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.inference._summary import summary
 from sklbias.inference._training import Training, feature_names, training_data
@@ -29,6 +30,7 @@ def compare_samplings(
     X: Any,
     y: Any,
     *,
+    clusters: Any = None,
     sample_weight: Any = None,
     n_resamples: int = 999,
     random_state: Seed = None,
@@ -44,12 +46,14 @@ def compare_samplings(
     Parameters
     ----------
     model : fitted estimator, pipeline or search
-        Its last step is refitted, with ``method="spline"`` where its own method does not take the
-        sampling.
+        The row of its own sampling is the model itself. For the others its last step is refitted
+        by the same ``method_``, or by ``"spline"`` where that does not take the sampling. Methods
+        differ in precision too, so a model fitted by the spline gives the fairest table.
     X, y
         The training data, which need entry times and follow-up.
-    sample_weight, n_resamples, random_state, n_jobs, verbose
-        As in :func:`summary`. Only a method with no analytic standard errors resamples.
+    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
+        As in :func:`summary`. Only a method with no analytic standard errors resamples. The
+        p-values allow for ``clusters``, as the standard errors do.
 
     Returns
     -------
@@ -79,20 +83,24 @@ def compare_samplings(
         raise NotFittedError(
             "compare_samplings takes a fitted model, under any sampling."
         ) from None
-    groups = training_data(model, X, y, sample_weight).fit.training_cohort(y, sample_weight).groups
+    training_data(model, X, y, sample_weight, clusters)  # refuses other rows than were fitted
+    groups = fit.training_cohort(y, sample_weight).groups
+    if clusters is not None:
+        cohort = replace(cohort, clusters=as_labels(clusters, "clusters", len(cohort))[0])
     pvalues = fit.entry_pvalues(fit.clean(transformed, cohort), cohort)
     if np.isnan(pvalues[0]):
         warn("The smooth fit behind the tests did not converge, so there are no p-values.")
     options = {"n_resamples": n_resamples, "random_state": random_state, "n_jobs": n_jobs}
+    data = {"X": transformed, "y": y, "sample_weight": sample_weight, "clusters": clusters}
     rows, methods = {}, {}
     for sampling, pvalue in zip(NESTED, [*pvalues, np.nan], strict=True):
         rows[sampling.name] = {"p_value": pvalue, "median": np.nan}
         try:
-            other = _fit_under(fit, cohort.under(sampling), transformed, y, sample_weight, groups)
+            refit = _fit_under(fit, cohort.under(sampling), transformed, y, sample_weight, groups)
+            other = training_data(refit, **data)
             methods[sampling.name] = other.fit.method
             rows[sampling.name]["median"] = _population_median(other)
             if hasattr(other.estimator, "coef_"):
-                data = {"X": transformed, "y": y, "sample_weight": sample_weight}
                 rows[sampling.name] |= _coefficients(
                     model, other, verbose=verbose, **data, **options
                 )
@@ -100,22 +108,38 @@ def compare_samplings(
             warn(f"The row for {sampling!r} is incomplete. {error}")
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("sampling")
     table.attrs["methods"] = methods
-    used = ", ".join(f"{method} ({name})" for name, method in methods.items())
-    return captioned(table, f"A small p-value rejects that row's assumption.\nMethods: {used}")
+    return captioned(table, _caption(methods, clusters is not None))
+
+
+def _caption(methods: dict[str, str], clustered: bool) -> str:
+    lines = ["A small p-value rejects that row's assumption."]
+    if clustered:
+        lines[0] += " Tests and errors are by cluster."
+    if len(set(methods.values())) == 1:
+        lines.append(f'Every row is by method="{next(iter(methods.values()))}".')
+    elif methods:
+        used = ", ".join(f"{method} ({name})" for name, method in methods.items())
+        lines.append(f"Methods: {used}")
+        lines.append(
+            'These differ in precision too. To compare like with like, fit method="spline".'
+        )
+    return "\n".join(lines)
 
 
 def _fit_under(
     fit: FittedModel, cohort: Cohort, X: Any, y: Any, sample_weight: Any, groups: Array | None
-) -> Training:
+) -> Any:
+    """The estimator under the cohort's sampling. ``"auto"`` is not left to choose afresh."""
+    if fit.estimator.sampling == cohort.sampling.argument:
+        return fit.estimator
     estimator = clone(fit.estimator).set_params(sampling=cohort.sampling.argument)
-    if not fit.takes(cohort):
-        estimator.set_params(method="spline")
+    if "method" in estimator.get_params():
+        estimator.set_params(method=fit.method if fit.takes(cohort) else "spline")
     with warnings.catch_warnings():
         # The table itself says how each assumption fares.
         warnings.simplefilter("ignore", StationarityWarning)
         warnings.filterwarnings("ignore", "Entry depends on the covariates|censoring_groups has no")
-        estimator.fit(X, y, sample_weight, *([] if groups is None else [groups]))
-    return training_data(estimator, X, y, sample_weight)
+        return estimator.fit(X, y, sample_weight, *([] if groups is None else [groups]))
 
 
 def _population_median(training: Training) -> float:

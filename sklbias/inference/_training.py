@@ -83,13 +83,6 @@ def training_data(
         warn(message)
     rows = cohort.informative
     cohort = in_clusters(cohort.take(rows), clusters, rows)
-    if clusters is None and (cohort.weight % 1).any() and cohort.weight.mean() > 1.5:
-        warn(
-            f"sample_weight counts subjects, so these {len(cohort):,} rows are taken for "
-            f"{cohort.weight.sum():,.0f}. If they are survey or inverse probability weights, the "
-            "intervals are too short: fit with the weights divided by their mean, and pass "
-            "clusters=np.arange(len(y))."
-        )
     return Training(fit, clean if rows.all() else clean[rows], cohort, rows, cross_fitted)
 
 

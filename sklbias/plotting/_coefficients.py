@@ -1,6 +1,7 @@
 """A forest plot."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,8 @@ from sklbias._typing import Array
 from sklbias.estimators import LBAcceleratedFailureTime, LBProportionalHazards
 from sklbias.inference import summary
 from sklbias.inference._coefficients import Coefficients
-from sklbias.inference._training import training_data
+from sklbias.inference._terms import Terms
+from sklbias.inference._training import feature_names, training_data
 from sklbias.metrics._models import unwrap
 from sklbias.plotting._canvas import GUIDE, axes_or_new, pyplot
 from sklbias.plotting._curves import as_names
@@ -147,7 +149,10 @@ class CoefficientDisplay:
             model, but coefficients for the density ratio.
         confidence_level : float or None, default=0.95
             None draws no intervals, which spares a penalised fit its bootstrap.
-        features, names, ax : optional
+        features : str, int or list of these, optional
+            The rows to draw, in order, by name or position. The name of a column of ``X`` stands
+            for all that a pipeline made of it, such as a factor's levels.
+        names, ax : optional
             As in :meth:`from_summary`.
         **options
             Passed to :func:`~sklbias.inference.summary`: ``method``, ``clusters``,
@@ -162,12 +167,15 @@ class CoefficientDisplay:
         ratio = next((name for kind, name in _RATIOS.items() if isinstance(estimator, kind)), None)
         exponentiate = ratio is not None if exponentiate is None else exponentiate
         if confidence_level is None:
-            fit = Coefficients.of(model, training_data(model, X, y, options.get("sample_weight")))
+            weight, clusters = options.get("sample_weight"), options.get("clusters")
+            fit = Coefficients.of(model, training_data(model, X, y, weight, clusters))
             table = pd.DataFrame({"coef": fit.values}, fit.index)
             table = table.assign(ratio=np.exp(fit.values)) if exponentiate else table
         else:
             options |= {"confidence_level": confidence_level, "exponentiate": exponentiate}
             table = summary(model, X, y, **options)
+        if features is not None:
+            features = _fitted_names(model, features)
         xlabel = ratio if exponentiate else None
         return cls.from_summary(table, features=features, names=names, xlabel=xlabel, ax=ax)
 
@@ -223,12 +231,32 @@ class CoefficientDisplay:
         return display.plot(ax)
 
 
+def _fitted_names(model: Any, features: Any) -> list[str]:
+    """Put the names of fitted features in place of positions, and of the columns they came from."""
+    every, positions = feature_names(model), unwrap(model)[1].__sklbias_fit__().feature_columns
+    full = [every[position] for position in positions]
+    terms, labels = Terms.of(model, full, positions), {*full, *_shortened(pd.Index(full))}
+    names = []
+    for feature in [features] if isinstance(features, str | Integral) else features:
+        if isinstance(feature, Integral) and -len(full) <= int(feature) < len(full):
+            names.append(full[int(feature)])
+        elif feature in terms.columns and feature not in labels:
+            names += [full[k] for k in terms.features_of(str(feature))]
+        else:
+            names.append(feature)
+    return names
+
+
+def _shortened(full: pd.Index) -> pd.Index:
+    """Without the prefixes of a ``ColumnTransformer``, unless they tell features apart."""
+    short = full.str.replace(r"^.*?__", "", regex=True)
+    return short if short.nunique() == full.nunique() else full
+
+
 def _choose_rows(index: pd.Index, features: Any) -> tuple[Array, list[str]]:
     """The positions of the rows to draw, and their names."""
     full = index.get_level_values(-1).astype(str)
-    short = full.str.replace(r"^.*?__", "", regex=True)
-    short = short if short.nunique() == full.nunique() else full
-    rows = np.arange(len(index))
+    short, rows = _shortened(full), np.arange(len(index))
     if features is not None:
         wanted = [features] if isinstance(features, str) else list(features)
         found = [np.flatnonzero((full == name) | (short == name)) for name in wanted]
@@ -237,7 +265,7 @@ def _choose_rows(index: pd.Index, features: Any) -> tuple[Array, list[str]]:
             raise ValueError(
                 f"features must name some of {short.unique()[:20].tolist()}; got {missing}."
             )
-        rows = np.concatenate(found)
+        rows = pd.unique(np.concatenate(found))
     if len(rows) > _MOST_ROWS:
         raise ValueError(
             f"{len(rows):,} coefficients are too many to read. Choose at most {_MOST_ROWS} with "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import gammaincinv
 
 from sklbias._typing import Array
@@ -30,7 +31,8 @@ def binned_rates(training: Training, last: float, level: float) -> pd.DataFrame:
     """The entries in each bin up to ``last``, over those that a rate of 1 would give.
 
     A row enters at ``a`` with the density ``h(a) S(a | x) / N(x)``, so its chance of a bin is
-    about ``h`` times its curve's area there, over ``N(x)``. The limits are Poisson's.
+    about ``h`` times its curve's area there, over ``N(x)``. The limits are Poisson's; with
+    clusters, those of a multiple of a Poisson count that has the clusters' variance.
     """
     rows = np.flatnonzero(prevalent_mask(training.cohort))
     cohort, onsets = training.cohort.take(rows), training.fit.sampling.onsets
@@ -45,12 +47,18 @@ def binned_rates(training: Training, last: float, level: float) -> pd.DataFrame:
     shares = np.average(areas / onsets.chance(predicted, sample)[:, None], 0, sample.weight)
     kept = (counts > 0) & (shares > 0)
     counts, expected = counts[kept], weight.sum() * shares[kept] / unit_of(onsets, entry)
+    unit = np.ones(len(counts))
+    if cohort.clusters is not None:
+        totals = sparse.csr_array(
+            (weight, (bins, cohort.clusters)), (len(edges), len(training.cohort))
+        )
+        unit = totals.power(2).sum(axis=1)[:-1][kept] / counts
     columns = {
         "time": moments[kept] / counts,
         "count": counts,
         "rate": counts / expected,
-        "low": gammaincinv(counts, (1 - level) / 2) / expected,
-        "high": gammaincinv(counts + 1, (1 + level) / 2) / expected,
+        "low": gammaincinv(counts / unit, (1 - level) / 2) * unit / expected,
+        "high": gammaincinv(counts / unit + 1, (1 + level) / 2) * unit / expected,
     }
     return pd.DataFrame(columns)
 

@@ -150,6 +150,7 @@ class GoodnessOfFitDisplay(CurveDisplay):
         confidence_level: float | None = 0.95,
         method: str = "auto",
         names: Sequence[str] | None = None,
+        clusters: Any = None,
         sample_weight: Any = None,
         ax: Any = None,
     ) -> Self:
@@ -171,6 +172,8 @@ class GoodnessOfFitDisplay(CurveDisplay):
             nonparametric curve down; ``given`` starts after it.
         names : list of str, optional
             The name of each group in the legend.
+        clusters : array-like of shape (n_samples,), optional
+            Labels of rows that are not independent, for which the intervals allow.
         sample_weight : array-like of shape (n_samples,), optional
             The weights given to ``fit``.
         ax : matplotlib axes, or a sequence of one for each group, optional
@@ -181,11 +184,11 @@ class GoodnessOfFitDisplay(CurveDisplay):
         GoodnessOfFitDisplay
         """
         pyplot()
-        training = training_data(model, X, y, sample_weight)
+        training = training_data(model, X, y, sample_weight, clusters)
         if groups is None:
             groups = _ranked_groups(training)
         sampling = training.fit.sampling.argument
-        parts = split_groups(y, sampling, sample_weight, groups, given)
+        parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
         grid, drawn = survival_times(parts, times, N_STEPS)
         steps = not are_smooth(parts)
         curves = group_curves(

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,10 +61,14 @@ def naming(label: str | None) -> Iterator[None]:
         warn(f"In the group {label!r}: {warning.message}", warning.category)
 
 
-def split_groups(y: Any, sampling: Any, sample_weight: Any, groups: Any, given: Any) -> list[Group]:
+def split_groups(
+    y: Any, sampling: Any, sample_weight: Any, groups: Any, given: Any, clusters: Any
+) -> list[Group]:
     """Validate a target and its labels. Each group's sampling is prepared for its own rows."""
-    check_aligned(y=y, groups=groups, sample_weight=sample_weight)
+    check_aligned(y=y, groups=groups, clusters=clusters, sample_weight=sample_weight)
     cohort = as_cohort(y, sampling, sample_weight)
+    if clusters is not None:
+        cohort = replace(cohort, clusters=as_labels(clusters, "clusters", len(cohort))[0])
     given = None if given is None else as_one_time(given, "given")
     if groups is None:
         return [_group(None, np.arange(len(cohort)), cohort, given)]
@@ -83,7 +87,10 @@ def split_groups(y: Any, sampling: Any, sample_weight: Any, groups: Any, given: 
     for code in present:
         rows, label = np.flatnonzero(codes == code), str(labels[code])
         with naming(label):
-            members = as_cohort(cohort.take(rows).to_target(), sampling, cohort.weight[rows])
+            own = cohort.take(rows)
+            members = replace(
+                as_cohort(own.to_target(), sampling, own.weight), clusters=own.clusters
+            )
             result.append(_group(label, rows, members, given))
     return result
 
@@ -168,6 +175,7 @@ def group_curves(
                 cohort.to_target(),
                 points,
                 sampling=cohort.sampling.argument,
+                clusters=cohort.clusters,
                 sample_weight=cohort.weight,
                 given=group.given,
                 **options,

@@ -74,6 +74,7 @@ class HazardDisplay(CurveDisplay):
         given: float | None = None,
         confidence_level: float | None = 0.95,
         name: str | None = None,
+        clusters: Any = None,
         sample_weight: Any = None,
         ax: Any = None,
     ) -> Self:
@@ -84,7 +85,7 @@ class HazardDisplay(CurveDisplay):
         y : array-like of shape (n_samples,)
         times : array-like, optional
             By default a grid over all but the first 0.5% and the last 2.5% of the event times.
-        sampling, groups, confidence_level, name, sample_weight, ax : optional
+        sampling, groups, confidence_level, name, clusters, sample_weight, ax : optional
             As in :meth:`SurvivalCurveDisplay.from_target`.
         given : float, optional
             Start at this time. A hazard is the same whatever earlier time was outlived.
@@ -96,7 +97,7 @@ class HazardDisplay(CurveDisplay):
         pyplot()
         if confidence_level is not None:
             check_fraction("confidence_level", confidence_level)
-        parts = split_groups(y, sampling, sample_weight, groups, given)
+        parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
         grid, drawn = on_grid(parts, times, [_event_span(p.cohort, p.start) for p in parts])
         estimate, error = np.full((2, *drawn.shape), np.nan)
         for k, part in enumerate(parts):
@@ -105,7 +106,7 @@ class HazardDisplay(CurveDisplay):
                 model = LengthBiasedSpline(sampling).fit(None, target, weight)
             estimate[k] = _hazard(None, grid, model)[0]
             if confidence_level is not None:
-                training = training_data(model, None, target, weight)
+                training = training_data(model, None, target, weight, part.cohort.clusters)
                 error[k] = _error_of_log(training, np.empty((1, 0)), grid)
         estimate[~drawn], names = np.nan, group_names(parts, name, "Hazard")
         if confidence_level is None:

@@ -111,6 +111,7 @@ class OnsetRateDisplay(CurveDisplay):
         confidence_level: float | None = 0.95,
         entries: bool = True,
         name: str | None = None,
+        clusters: Any = None,
         sample_weight: Any = None,
         ax: Any = None,
     ) -> Self:
@@ -120,7 +121,7 @@ class OnsetRateDisplay(CurveDisplay):
         ----------
         y : array-like of shape (n_samples,)
         sampling : str or callable, default="prevalent"
-        times, confidence_level, entries, name, sample_weight, ax : optional
+        times, confidence_level, entries, name, clusters, sample_weight, ax : optional
             As in :meth:`from_estimator`.
 
         Returns
@@ -136,6 +137,7 @@ class OnsetRateDisplay(CurveDisplay):
             confidence_level=confidence_level,
             entries=entries,
             name=name,
+            clusters=clusters,
             sample_weight=sample_weight,
             ax=ax,
         )

@@ -73,6 +73,7 @@ class MeanResidualLifeDisplay(CurveDisplay):
         simultaneous: bool = True,
         method: str = "auto",
         name: str | None = None,
+        clusters: Any = None,
         sample_weight: Any = None,
         random_state: Seed = None,
         ax: Any = None,
@@ -92,7 +93,7 @@ class MeanResidualLifeDisplay(CurveDisplay):
             None draws no band.
         simultaneous : bool, default=True
             Draw a band that holds at all the times at once, rather than pointwise intervals.
-        sample_weight, random_state : optional
+        clusters, sample_weight, random_state : optional
             As in :func:`~sklbias.inference.mean_residual_life_interval`.
         ax : matplotlib axes, optional
 
@@ -101,7 +102,7 @@ class MeanResidualLifeDisplay(CurveDisplay):
         MeanResidualLifeDisplay
         """
         pyplot()
-        parts = split_groups(y, sampling, sample_weight, groups, given)
+        parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
         grid, drawn = on_grid(parts, times, [_even_times(p.cohort, p.start) for p in parts])
         curves = group_curves(
             mean_residual_life_interval,

@@ -85,14 +85,17 @@ class StationarityDisplay:
         return self
 
     @classmethod
-    def from_target(cls, y: Any, *, sample_weight: Any = None, ax: Any = None) -> Self:
+    def from_target(
+        cls, y: Any, *, clusters: Any = None, sample_weight: Any = None, ax: Any = None
+    ) -> Self:
         """Draw the empirical curve of the entry times and the Kaplan-Meier curve of the rest.
 
         Parameters
         ----------
         y : array-like of shape (n_samples,)
             A target with entry times and follow-up. Incident rows are left out.
-        sample_weight : array-like of shape (n_samples,), optional
+        clusters, sample_weight : array-like of shape (n_samples,), optional
+            As in :func:`~sklbias.inference.stationarity_test`.
         ax : matplotlib axes, optional
 
         Returns
@@ -113,6 +116,6 @@ class StationarityDisplay:
             for duration, event in ((before, np.ones_like(cohort.event)), (after, cohort.event))
         )
         residuals[(times > after.max()) & (residuals > 0)] = np.nan
-        pvalue = stationarity_test(y, sample_weight=sample_weight).pvalue
+        pvalue = stationarity_test(y, clusters=clusters, sample_weight=sample_weight).pvalue
         n_incident = 0 if everyone.incident is None else float(everyone.weight @ everyone.incident)
         return cls(times, entries, residuals, pvalue=pvalue, n_incident=n_incident).plot(ax)

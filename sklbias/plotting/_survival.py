@@ -153,6 +153,7 @@ class SurvivalCurveDisplay(CurveDisplay):
         method: str = "auto",
         uncorrected: bool | None = None,
         name: str | None = None,
+        clusters: Any = None,
         sample_weight: Any = None,
         random_state: Seed = None,
         ax: Any = None,
@@ -190,7 +191,7 @@ class SurvivalCurveDisplay(CurveDisplay):
             there is no follow-up. By default it is added if there are no ``groups``.
         name : str, optional
             The curve's name in the legend, or what goes before each group's label.
-        sample_weight, random_state : optional
+        clusters, sample_weight, random_state : optional
             As in :func:`~sklbias.inference.survival_interval`.
         ax : matplotlib axes, optional
 
@@ -199,7 +200,7 @@ class SurvivalCurveDisplay(CurveDisplay):
         SurvivalCurveDisplay
         """
         pyplot()
-        parts = split_groups(y, sampling, sample_weight, groups, given)
+        parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
         grid, drawn = survival_times(parts, times, N_STEPS)
         if choose_method(method, parts, drawn) != method:
             method = "normal"

@@ -94,3 +94,41 @@ def test_needs_entry_times_and_follow_up():
     for y, message in [(time, "entry times"), (make_target(time=time, entry=time), "follow-up")]:
         with pytest.raises(ValueError, match=f"compare_samplings needs {message}"):
             compare_samplings(LengthBiasedNPMLE("unbiased").fit(None, y), None, y)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.05])
+def test_auto_does_not_choose_another_method_for_each_row(alpha):
+    X, y = make_prevalent_cohort(200, model="cox", random_state=0)
+    model = LBProportionalHazards("prevalent", alpha=alpha, l1_ratio=1).fit(X, y)
+    table = compare_samplings(model, X, y)
+    assert set(table.attrs["methods"].values()) == {"spline"}
+    assert 'Every row is by method="spline"' in repr(table)
+    steady = LBProportionalHazards(method="spline", alpha=alpha, l1_ratio=1).fit(X, y)
+    assert_allclose(table["coef_x0"].iloc[[0, 2]], [steady.coef_[0], model.coef_[0]])
+    if not alpha:
+        assert table["std_error_x0"].is_monotonic_increasing
+
+
+def test_the_models_own_row_is_its_summary_also_by_cluster():
+    X, y = make_prevalent_cohort(200, model="cox", random_state=0)
+    model, pairs = LBProportionalHazards().fit(X, y), np.arange(200) // 2
+    table = compare_samplings(model, X, y, clusters=pairs)
+    own = summary(model, X, y, clusters=pairs)[["coef", "std_error"]]
+    assert_allclose(table.loc["length-biased"].iloc[2:], own.to_numpy().ravel())
+    assert "like with like" in repr(table)
+
+
+def test_copies_within_a_cluster_and_the_scale_of_weights_add_no_evidence():
+    X, y = make_prevalent_cohort(300, model="cox", random_state=1)
+    model, rows = LBProportionalHazards("left-truncated", df=2), np.arange(300)
+
+    def pvalues(rows, weight=None):
+        data = X[rows], y[rows]
+        table = compare_samplings(
+            model.fit(*data, weight), *data, clusters=rows, sample_weight=weight
+        )
+        return table["p_value"].to_numpy()[:3]
+
+    once = pvalues(rows)
+    assert_allclose(pvalues(rows, np.full(300, 50)), once, rtol=1e-4)
+    assert_allclose(pvalues(rows.repeat(2)), once, atol=0.05)

@@ -180,3 +180,11 @@ def test_a_full_coding_is_not_taken_for_a_penalty():
         display = CoefficientDisplay.from_estimator(model, coded, y)
     assert texts(display.texts_) == ["not identified"] * 2
     assert display.ax_.get_xlabel() == "Hazard ratio (95% interval)"
+
+
+def test_a_forest_plot_takes_a_factors_own_name_and_positions():
+    frame = pd.DataFrame({"dose": X[:, 1], "g": np.tile(list("pqr"), 100)})
+    columns = make_column_transformer((OneHotEncoder(drop="first"), ["g"]), remainder="passthrough")
+    model = make_pipeline(columns, LBProportionalHazards("left-truncated")).fit(frame, y)
+    for features, names in [("g", ["g_q", "g_r"]), ([-1, "g", "g_r"], ["dose", "g_q", "g_r"])]:
+        assert CoefficientDisplay.from_estimator(model, frame, y, features=features).names == names

@@ -27,7 +27,7 @@ def entry_pvalues(model: Any, X: Array, cohort: Cohort) -> tuple[float, float, f
 
     The tests come from a smooth, unpenalised fit of the model's own family to its clean rows, or
     of proportional hazards if it has no smooth method. The last is NaN if there is no covariate,
-    and all are if that fit does not exist.
+    and all are if that fit does not exist. They allow for any ``cohort.clusters``.
     """
     method = model._methods.get("spline", SplineHazards)(copy(model))
     keep = cohort.weight > 0
@@ -48,14 +48,14 @@ def entry_pvalues(model: Any, X: Array, cohort: Cohort) -> tuple[float, float, f
     return (
         rate_pvalue(fit, cohort, LENGTH_BIASED),
         rate_pvalue(fit, cohort, TREND),
-        dependence_pvalue(fit, whiten(columns, prevalent).matrix, cohort.weight),
+        dependence_pvalue(fit, whiten(columns, prevalent).matrix, cohort),
     )
 
 
 def _as_evidence(cohort: Cohort) -> Cohort:
     """Keep rounding and survey weights from passing for a change in the rate of onsets."""
     entry, weight = cohort.require_entry("A test of entry"), cohort.weight
-    if np.any(weight != np.round(weight)):
+    if cohort.clusters is not None or np.any(weight != np.round(weight)):
         weight = weight * (weight.sum() / (weight @ weight))
     # An entry that was rounded to 0 lay in the first half of a step, not around 0.
     rounded = (entry == 0) & entry.any() & (True if cohort.incident is None else ~cohort.incident)
@@ -77,7 +77,7 @@ def warn_of_dependent_entry(features: Array, cohort: Cohort) -> None:
     some = some.with_weight(some.weight * (some.weight.sum() / (some.weight @ some.weight)))
     filled = np.asarray((features != 0).sum(axis=0)).ravel()
     chosen = np.argsort(-filled, kind="stable")[:_MOST_COLUMNS]
-    columns = features[:, chosen]
+    columns: Any = features[:, chosen]
     columns = _filled(columns.toarray() if sparse.issparse(columns) else columns)
     center, spread = columns.mean(axis=0), columns.std(axis=0)
     varies = spread > 1e-12 * np.abs(center)

@@ -83,7 +83,8 @@ def goodness_of_fit_test(
     percentile of the event times. Under length bias or any other rate of onsets, both curves are
     those of the times as sampled, which are the better determined. Cohorts are drawn from the
     fitted model, with the entry, censoring and rounding of this one, and the estimator is refitted
-    to each.
+    to each. Their subjects are independent, so the test takes no ``clusters``, and rejects too
+    often if rows are dependent or have survey weights.
 
     Parameters
     ----------
@@ -182,7 +183,9 @@ def _partitions(
     mean, columns, weight = predicted.mean(), fit.split(X)[0], cohort.weight
     if sparse.issparse(columns):
         covariance = (weight * (mean - np.average(mean, weights=weight))) @ columns
-        columns = columns[:, np.argsort(-np.abs(covariance))[:_MOST_DENSE]].toarray()
+        columns = sparse.csr_array(
+            columns[:, np.argsort(-np.abs(covariance))[:_MOST_DENSE]]
+        ).toarray()
     if (missing := np.isnan(columns)).any():  # they sort below the values that are there
         columns = np.where(missing, np.where(missing, 0, columns).min(axis=0) - 1, columns)
     columns = columns[:, np.ptp(columns, axis=0) > 0]

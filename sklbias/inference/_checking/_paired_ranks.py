@@ -12,11 +12,11 @@ from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import tie_groups
 
 
-def paired_ranks(cohort: Cohort, entry: Array) -> tuple[float, float]:
-    """Addona and Wolfson's (2006) statistic and its variance under stationarity, by one sort.
+def paired_ranks(cohort: Cohort, entry: Array) -> tuple[float, Array]:
+    """Addona and Wolfson's (2006) statistic and each subject's influence on it, by one sort.
 
-    The statistic is ``sum_ij [(V_j < A_i and j is an event) - (A_i < V_j)] / n``. The variance is
-    the sum of the squares of each subject's two mean comparisons, as ``i`` and as ``j``.
+    The statistic is ``sum_ij [(V_j < A_i and j is an event) - (A_i < V_j)] / n``. Under
+    stationarity the influence is the sum of a subject's mean comparisons as ``i`` and as ``j``.
     """
     n, weight = len(cohort), cohort.weight
     distinct, index = tie_groups(np.r_[entry, cohort.time - entry], np.r_[entry, cohort.time])
@@ -30,4 +30,4 @@ def paired_ranks(cohort: Cohort, entry: Array) -> tuple[float, float]:
     entries_below, entries_above = below_and_above(before, share)
     as_entry = below_and_above(after, share * cohort.event)[0] - below_and_above(after, share)[1]
     as_follow_up = cohort.event * entries_above[after] - entries_below[after]
-    return float(weight @ as_follow_up), float(weight @ (as_entry[before] + as_follow_up) ** 2)
+    return float(weight @ as_follow_up), as_entry[before] + as_follow_up

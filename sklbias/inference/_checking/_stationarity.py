@@ -12,9 +12,10 @@ from sklbias._printing import Printable
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._validate import as_cohort, informative_rows
+from sklbias.cohort._validate import as_cohort, check_aligned, informative_rows
 from sklbias.inference._checking._paired_ranks import paired_ranks
 from sklbias.inference._checking._uniformity import uniformity_components
+from sklbias.inference._clusters import cluster_counts, in_clusters, sandwich
 from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.numerics._rounding import resolution
 from sklbias.sampling._base import has_follow_up
@@ -53,6 +54,7 @@ def stationarity_test(
     y: Any,
     *,
     method: str = "rank",
+    clusters: Any = None,
     sample_weight: Any = None,
     censoring_groups: Any = None,
     n_resamples: int = 999,
@@ -73,8 +75,12 @@ def stationarity_test(
         ``"rank"`` compares the times before entry with those after it (Addona and Wolfson 2006),
         and is aimed at a trend in incidence. ``"uniformity"`` asks whether each event's entry is
         spread over its time as it should be. It also sees entries that bunch, and it resamples.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of rows that are not independent. The rank test sums its variance by cluster, and
+        the other resamples whole clusters.
     sample_weight : array-like of shape (n_samples,), optional
-        How many subjects each row stands for.
+        How many subjects each row stands for. For survey weights, also pass each row's sampling
+        unit as ``clusters``; their scale then has no effect.
     censoring_groups : array-like of shape (n_samples,), optional
         Labels of groups that are censored differently. Subjects are compared within groups.
     n_resamples : int, default=999
@@ -97,8 +103,12 @@ def stationarity_test(
     True
     """
     check_choice("method", method, ("rank", "uniformity"))
-    cohort = informative_rows(as_cohort(y, "length-biased", sample_weight, censoring_groups))
-    cohort = prevalent_rows(cohort, _WHO)
+    check_aligned(y=y, clusters=clusters, sample_weight=sample_weight)
+    given = as_cohort(y, "length-biased", sample_weight, censoring_groups)
+    used = given.informative if given.incident is None else given.informative & ~given.incident
+    cohort = in_clusters(prevalent_rows(informative_rows(given), _WHO), clusters, used)
+    if clusters is not None:
+        cohort = cohort.with_weight(cohort.weight / cohort.weight.mean())
     entry = cohort.require_entry(_WHO)
     if method == "rank":
         score = _rank_score(cohort, entry)
@@ -144,12 +154,18 @@ def prevalent_rows(cohort: Cohort, who: str) -> Cohort:
 
 def _rank_score(cohort: Cohort, entry: Array) -> float:
     groups = np.zeros(len(cohort), dtype=int) if cohort.groups is None else cohort.groups
-    members = (groups == group for group in np.unique(groups))
-    total, variance = np.sum([paired_ranks(cohort.take(m), entry[m]) for m in members], axis=0)
+    total, influence = 0.0, np.zeros(len(cohort))
+    for members in (groups == group for group in np.unique(groups)):
+        part, influence[members] = paired_ranks(cohort.take(members), entry[members])
+        total += part
+    variance = sandwich(influence[:, None], cohort.weight, cohort.clusters).item()
     return float(total / np.sqrt(variance)) if variance > 1e-20 * cohort.weight.sum() else 0.0
 
 
 def _resampled_components(cohort: Cohort, step: float, rng: np.random.Generator) -> Array:
-    counts = resample_counts(rng, cohort.weight, cohort.groups)
+    if cohort.clusters is None:
+        counts = resample_counts(rng, cohort.weight, cohort.groups)
+    else:
+        counts = cohort.weight * cluster_counts(rng, cohort.clusters)
     resample = cohort.with_weight(counts).take(counts > 0)
     return uniformity_components(resample, resample.require_entry(_WHO), step)

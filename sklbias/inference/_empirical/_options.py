@@ -10,7 +10,7 @@ from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.estimators._sampling_warnings import warn_about_sampling
-from sklbias.inference._clusters import as_clusters
+from sklbias.inference._clusters import as_clusters, warn_of_survey_weights
 from sklbias.inference._empirical._population import Population
 from sklbias.inference._empirical._survey import Survey
 from sklbias.numerics._ties import TIE_TOLERANCE
@@ -66,7 +66,8 @@ def population_of(
             later = used & _outliving(cohort, since)
             used = later if later.any() else used
     rows = informative_rows(cohort).take(used[cohort.informative])
-    codes = as_clusters(clusters, used)
+    if (codes := as_clusters(clusters, used)) is None:
+        warn_of_survey_weights(rows.weight)
     if is_survey(rows):
         return Survey.of(rows, given, codes)
     if given is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from sklbias._checks import check_choice, check_fraction
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
+from sklbias.inference._clusters import warn_of_survey_weights
 from sklbias.inference._empirical._population import checked_cohort
 from sklbias.inference._empirical._results import TreatmentEffectResult
 from sklbias.inference._treatment._control_arm import FAMILIES, ControlArm
@@ -61,7 +62,8 @@ def treatment_effect(
         restricted to its last time, and a pair who both outlive that counts as a tie.
     confidence_level : float, default=0.95
     sample_weight : pair of array-like or None, optional
-        How many subjects each row stands for, as ``(treated, control)``.
+        How many subjects each row stands for, as ``(treated, control)``. Subjects are taken to be
+        independent: there is no allowance for clusters or survey weights.
 
     Returns
     -------
@@ -96,6 +98,7 @@ def treatment_effect(
                 "A treatment effect needs follow-up, and entry equals time in every row. Fit "
                 "LengthBiasedSpline to this arm, and compare its intervals with the controls'."
             )
+        warn_of_survey_weights(cohort.weight)
         favours_survivors = cohort.sampling.has_entry
         treated = weigh_events(cohort) if cohort.event.any() else None
         if treated is None or len(treated.times) < 2:
@@ -105,6 +108,7 @@ def treatment_effect(
             )
     with _naming("y_control"):
         cohort = _control_cohort(y_control, weights[1])
+    warn_of_survey_weights(cohort.weight)
     control = ControlArm(cohort, family)
 
     fitted = control.law(control.point)

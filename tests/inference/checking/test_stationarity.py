@@ -95,3 +95,33 @@ def test_degenerate_cohorts():
         stationarity_test([1, 2, 3])
     with pytest.raises(ValueError, match="method must be"):
         stationarity_test([1, 2, 3], method="ks")
+
+
+@pytest.mark.parametrize("method", ["rank", "uniformity"])
+def test_copies_within_a_cluster_and_the_scale_of_weights_add_no_evidence(method):
+    _, y = make_prevalent_cohort(120, random_state=0)
+    rows, weight = np.arange(120), np.tile([1.0, 3, 10], 40)
+    options = {"method": method, "n_resamples": 39, "random_state": 0}
+    once = stationarity_test(y, clusters=rows, sample_weight=weight / 1e3, **options)
+    copies = rows.repeat(weight.astype(int))
+    copied = stationarity_test(y[copies], clusters=copies, **options)
+    assert copied.pvalue == pytest.approx(once.pvalue)
+
+
+def test_clusters_span_censoring_groups_and_skip_rows_that_take_no_part():
+    _, y = make_prevalent_cohort(100, random_state=0)
+    rows = np.tile(np.arange(100), 2)
+    twice = stationarity_test(y[rows], clusters=rows, censoring_groups=np.arange(200) // 100)
+    assert twice.statistic == pytest.approx(stationarity_test(y).statistic)
+    incident, weight = np.arange(100) < 10, np.arange(100) < 90
+    entry = y["entry"] * ~incident
+    mixed = make_target(time=y["time"], event=y["event"], entry=entry, incident=incident)
+    result = stationarity_test(mixed, clusters=rows[:100], sample_weight=1.0 * weight)
+    assert result.statistic == pytest.approx(stationarity_test(y[10:90]).statistic)
+
+
+def test_uneven_survey_weights_of_mean_one_ask_for_clusters():
+    _, y = make_prevalent_cohort(120, random_state=0)
+    weight = np.tile([1.0, 3, 10], 40)
+    with pytest.warns(UserWarning, match="worth about 71.*clusters="):
+        stationarity_test(y, sample_weight=weight / weight.mean())
