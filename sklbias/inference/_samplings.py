@@ -120,9 +120,7 @@ def _caption(methods: dict[str, str], clustered: bool) -> str:
     elif methods:
         used = ", ".join(f"{method} ({name})" for name, method in methods.items())
         lines.append(f"Methods: {used}")
-        lines.append(
-            'These differ in precision too. To compare like with like, fit method="spline".'
-        )
+        lines.append('Rows differ by method too. To compare like with like, fit method="spline".')
     return "\n".join(lines)
 
 
