@@ -19,6 +19,7 @@ from sklbias.inference._summary import summary
 from sklbias.inference._training import Training, feature_names, training_data
 from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._models import final_step
+from sklbias.model_selection._fit_params import with_fit_params
 from sklbias.sampling._choice import LENGTH_BIASED, NESTED
 from sklbias.solvers._npmle.population import average_survival, time_quantiles
 
@@ -45,10 +46,10 @@ def compare_samplings(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
-        The row of its own sampling is the model itself. For the others its last step is refitted
-        by the same ``method_``, or by ``"spline"`` where that does not take the sampling. Methods
-        differ in precision too, so a model fitted by the spline gives the fairest table.
+    model : estimator, pipeline or search
+        If it is not fitted, a copy is. The row of its own sampling is the model itself. For the
+        others its last step is refitted by the same ``method_``, or by ``"spline"`` where that does
+        not take the sampling. Methods differ in precision too, so a spline gives the fairest table.
     X, y
         The training data, which need entry times and follow-up.
     clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
@@ -80,9 +81,11 @@ def compare_samplings(
     try:
         fit, transformed = final_step(model, X)
     except NotFittedError:
-        raise NotFittedError(
-            "compare_samplings takes a fitted model, under any sampling."
-        ) from None
+        model, weights = with_fit_params(model, None, sample_weight, None)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StationarityWarning)
+            model = clone(model).fit(X, y, **weights)
+        fit, transformed = final_step(model, X)
     training_data(model, X, y, sample_weight, clusters)  # refuses other rows than were fitted
     groups = fit.training_cohort(y, sample_weight).groups
     if clusters is not None:

@@ -132,3 +132,11 @@ def test_copies_within_a_cluster_and_the_scale_of_weights_add_no_evidence():
     once = pvalues(rows)
     assert_allclose(pvalues(rows, np.full(300, 50)), once, rtol=1e-4)
     assert_allclose(pvalues(rows.repeat(2)), once, atol=0.05)
+
+
+def test_an_unfitted_model_is_fitted_as_a_copy():
+    X, y = make_prevalent_cohort(120, model="cox", random_state=0)
+    model, weight = make_pipeline(LBProportionalHazards()), np.arange(120) % 2 + 1
+    table = compare_samplings(model, X, y, sample_weight=weight)
+    assert not hasattr(model[-1], "coef_")
+    assert_allclose(table[["coef_x0", "coef_x1"]].iloc[0], model[-1].fit(X, y, weight).coef_)
