@@ -38,8 +38,12 @@ class SurvivalRegressor(SurvivalEstimator):
     def _takes(self, cohort: Cohort) -> bool:
         return self._needs()[self.method_].is_met(cohort.sampling, cohort)
 
+    def __sklbias_method__(self, cohort: Cohort) -> str:
+        """The method that would fit a cohort, which a search may ask before any fit."""
+        return self._automatic_method(cohort) if self.method == "auto" else self.method
+
     def _choose_method(self, cohort: Cohort) -> str:
-        name = self._automatic_method(cohort) if self.method == "auto" else self.method
+        name = self.__sklbias_method__(cohort)
         if name in self._needs():
             check_method(name, self._needs(), cohort.sampling, cohort)
         self.method_ = name

@@ -1,9 +1,14 @@
 """The likelihood of what followed each row's entry, which every sampling has in common.
 
 A row contributes ``event * log(hazard) - cumulative hazard since entry``. Step curves have no
-hazard, so every model's is averaged over a bin. The bins come from the rows that are scored, as
+hazard, so every model's is averaged over bins. The bins come from the rows that are scored, as
 models of different samplings do not use the same training rows.
+
+In one bin a step curve's hazard is as noisy as the few training events there, which would cost it
+about ``n_bins / (2 n)`` a row against a smooth fit. So neighbouring bins are averaged too.
 """
+
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +23,9 @@ from sklbias.solvers._npmle.population import time_quantiles
 _MOST_HAZARD = 10.0
 # Fitted step curves are thin near the last time, so follow-up is scored this far.
 _SHARE_SCORED = 0.98
+# The standard deviation of the kernel across bins, as a share of the events. A wider one would
+# blur real differences between the shapes of two hazards.
+_BANDWIDTH = 0.07
 
 
 def score_given_entry(predicted: Distributions, cohort: Cohort) -> float:
@@ -36,12 +44,40 @@ def _by_row(predicted: Distributions, cohort: Cohort) -> Array:
 
     where = count_up_to(edges[1:], cohort.time, strictly=True)
     if len(rows := np.flatnonzero(cohort.event & (where < len(edges) - 1))):
-        low, high = edges[where[rows]], edges[where[rows] + 1]
-        in_bin = predicted.take(rows).hazard_since(low, high[:, None])[:, 0]
+        kernel = _kernel(cohort, entry, edges)
+        hazard = _averaged_hazard(predicted.take(rows), where[rows], edges, kernel)
         # The floor is the hazard of one made-up event in all of the follow-up.
         floor = 1 / (_counts(cohort) @ (cohort.time - entry))
-        result[rows] += np.log(np.minimum(in_bin, _MOST_HAZARD) / (high - low) + floor)
+        result[rows] += np.log(hazard + floor)
     return result
+
+
+def _kernel(cohort: Cohort, entry: Array, edges: Array) -> Array:
+    """How much each bin (a column) counts towards the hazard in each bin (a row).
+
+    It is reflected at both ends and weighted by the time at risk, so that every bin's hazard earns
+    as much at the events as it costs in cumulative hazard.
+    """
+    exposure = [
+        cohort.weight @ (np.clip(cohort.time, low, high) - np.clip(entry, low, high))
+        for low, high in pairwise(edges)
+    ]
+    middle = (np.arange(len(exposure)) + 0.5) / len(exposure)
+    gaps = middle[:, None] - np.array([middle, -middle, 2 - middle])[:, None]
+    return np.exp(-0.5 * (gaps / _BANDWIDTH) ** 2).sum(axis=0) * exposure
+
+
+def _averaged_hazard(predicted: Distributions, own: Array, edges: Array, kernel: Array) -> Array:
+    """Each row's hazard around its ``own`` bin."""
+    ones = np.ones((len(own), 1))
+    in_bins = [
+        predicted.hazard_since(low * ones[:, 0], high * ones) for low, high in pairwise(edges)
+    ]
+    met = np.minimum(np.hstack(in_bins), _MOST_HAZARD)
+    # A row at high risk lives through few bins, and what is predicted far from those is untested.
+    reached = np.cumsum(met, axis=1) - met / 2
+    weight = kernel[own] * np.exp(-0.5 * (reached - reached[np.arange(len(own)), own, None]) ** 2)
+    return np.average(met / np.diff(edges), axis=1, weights=weight)
 
 
 def _counts(cohort: Cohort) -> Array:
@@ -54,4 +90,4 @@ def _edges(cohort: Cohort, origin: float) -> Array:
     inner = time_quantiles(cohort, np.arange(1, n_bins) / n_bins)
     cumulative = np.cumsum(cohort.event_counts + cohort.censored_counts)
     last = cohort.unique_times[np.searchsorted(cumulative, _SHARE_SCORED * cumulative[-1])]
-    return np.r_[origin, inner[inner < last], last]
+    return np.r_[origin, inner[(origin < inner) & (inner < last)], last]

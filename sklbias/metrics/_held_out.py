@@ -7,7 +7,7 @@ import numpy as np
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort
 from sklbias.distributions._base import Distributions
-from sklbias.metrics._searches import rival_samplings, warn_of_lost_weights
+from sklbias.metrics._searches import rival_samplings, warn_of_lost_weights, warn_of_unlike_methods
 from sklbias.sampling._base import Sampling, has_follow_up
 from sklbias.sampling._choice import LENGTH_BIASED
 from sklbias.solvers._npmle.fit import is_survey
@@ -20,6 +20,7 @@ def held_out(y: Any, sampling: Sampling, sample_weight: Any) -> tuple[Cohort, bo
     warn_of_lost_weights(sample_weight)
     if not (rivals := rival_samplings()):
         return as_cohort(y, sampling, sample_weight), False
+    warn_of_unlike_methods(y)
     rows = as_cohort(y, LENGTH_BIASED, sample_weight)
     if rows.entry is not None and has_follow_up(rows):
         return rows.given_entry(), True
@@ -35,6 +36,7 @@ def held_out(y: Any, sampling: Sampling, sample_weight: Any) -> tuple[Cohort, bo
 def after_entry(y: Any, sampling: Sampling, sample_weight: Any, who: str) -> Cohort:
     """Validate the rows as conditioned on any entry times, whatever the model made of those."""
     warn_of_lost_weights(sample_weight)
+    warn_of_unlike_methods(y)
     rows = as_cohort(y, "unbiased", sample_weight)
     if sampling.has_entry or rows.time.min() > 0:
         entered = as_cohort(

@@ -7,13 +7,15 @@ on the call stack, among the arguments of the function that fits and scores that
 import inspect
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
 from sklearn import get_config
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from sklbias._warnings import warn
+from sklbias._warnings import refitting, warn
+from sklbias.cohort._validate import as_cohort
 from sklbias.sampling._base import Sampling
 from sklbias.sampling._choice import NESTED, as_sampling
 
@@ -22,7 +24,8 @@ def rival_samplings() -> list[Sampling]:
     """The samplings of the candidates that are being scored, if they differ; else none."""
     task = _task()
     search = task.get("caller")
-    arguments = list(_arguments(search if is_search(search) else task.get("estimator"), {}))
+    candidates = _candidates(search if is_search(search) else task.get("estimator"), {})
+    arguments = [candidate.sampling for candidate in candidates]
     if not is_search(search) and any(map(_names_sampling, task.get("parameters") or ())):
         arguments += NESTED  # a validation curve, whose other values cannot be seen
     distinct: list[Sampling] = []
@@ -34,6 +37,41 @@ def rival_samplings() -> list[Sampling]:
         if sampling not in distinct:
             distinct.append(sampling)
     return distinct if len(distinct) > 1 else []
+
+
+def warn_of_unlike_methods(y: Any) -> None:
+    """Warn if a search fits one model by a different method under each of its samplings."""
+    task = _task()
+    if not is_search(search := task.get("caller")) or (task.get("split_progress") or (0,))[0]:
+        return
+    if not rival_samplings():
+        return
+    used: dict[type, dict[str, set[str]]] = {}
+    for candidate in _candidates(search, {}):
+        if method := _method(candidate, y):
+            by_sampling = used.setdefault(type(candidate), {})
+            by_sampling.setdefault(repr(as_sampling(candidate.sampling)), set()).add(method)
+    for kind, by_sampling in used.items():
+        if not set.intersection(*by_sampling.values()):
+            fits = (f"{name}: {' or '.join(sorted(its))}" for name, its in by_sampling.items())
+            warn(
+                f"This search fits {kind.__name__} by different methods under different samplings "
+                f"({'; '.join(fits)}). A smooth fit scores a little higher than a step curve, so "
+                'the method may decide the winner. Set method="spline" to compare the samplings '
+                "alone."
+            )
+
+
+def _method(candidate: Any, y: Any) -> str:
+    """What would fit these rows; empty if the model has no choice, or cannot be fitted."""
+    if not hasattr(candidate, "__sklbias_method__"):
+        return ""
+    try:
+        with refitting():
+            cohort = as_cohort(y, candidate.sampling)
+    except ValueError:
+        return ""
+    return candidate.__sklbias_method__(cohort)
 
 
 def warn_of_lost_weights(sample_weight: Any) -> None:
@@ -84,8 +122,8 @@ def _names_sampling(parameter: str) -> bool:
     return parameter.rpartition("__")[2] == "sampling"
 
 
-def _arguments(model: Any, grid: Mapping[str, Any]) -> Iterator[Any]:
-    """Each ``sampling`` that the estimator at the end of a model has over a grid of parameters."""
+def _candidates(model: Any, grid: Mapping[str, Any]) -> Iterator[Any]:
+    """The estimator at the end of a model, with each ``sampling`` and method that a grid gives."""
 
     def values(name: str, default: Any) -> Any:
         listed = grid.get(name, [default])
@@ -97,17 +135,25 @@ def _arguments(model: Any, grid: Mapping[str, Any]) -> Iterator[Any]:
 
     if isinstance(model, FrozenEstimator):
         for inner in values("estimator", model.estimator):
-            yield from _arguments(getattr(inner, "best_estimator_", inner), {})
+            yield from _candidates(getattr(inner, "best_estimator_", inner), {})
     elif isinstance(model, Pipeline):
         for steps in values("steps", model.steps):
             name, last = steps[-1]
             for inner in values(name, last):
-                yield from _arguments(inner, under(name))
+                yield from _candidates(inner, under(name))
     elif is_search(model):
         grids = vars(model).get("param_grid", vars(model).get("param_distributions"))
         for inner in values("estimator", model.estimator):
             for own in [grids] if isinstance(grids, Mapping) else grids:
-                yield from _arguments(inner, {**under("estimator"), **own})
+                yield from _candidates(inner, {**under("estimator"), **own})
     elif hasattr(model, "__sklbias_fit__"):
         drawn = hasattr(grid.get("sampling"), "rvs")
-        yield from NESTED if drawn else values("sampling", model.sampling)
+        choices = {"sampling": NESTED if drawn else values("sampling", model.sampling)}
+        if hasattr(model, "__sklbias_method__"):
+            choices["method"] = values("method", model.method)
+            # A penalty may change what "auto" means, whatever its size.
+            choices["alpha"] = {bool(alpha) for alpha in values("alpha", model.alpha)}
+        for chosen in product(*choices.values()):
+            candidate = object.__new__(type(model))  # clone would copy every parameter deeply
+            vars(candidate).update(vars(model), **dict(zip(choices, chosen, strict=True)))
+            yield candidate

@@ -126,3 +126,42 @@ def test_weights_and_groups_reach_an_inner_search(form):
     found = cross_val_predict_survival(model, X, Y, [1], **options)
     assert seen == [True] * 4
     assert_allclose(found, cross_val_predict_survival(COX, X, Y, [1], **options), rtol=1e-5)
+
+
+BOTH = ["prevalent", "left-truncated"]
+
+
+@pytest.mark.parametrize("scoring", [None, make_scorer(log_likelihood_score, given_entry=True)])
+@pytest.mark.parametrize(
+    ("model", "grid", "mixed"),
+    [
+        (COX, {"sampling": BOTH}, True),
+        (PIPELINE, {"m": [LBProportionalHazards(name) for name in BOTH]}, True),
+        (LBAcceleratedFailureTime("auto"), {"sampling": BOTH}, True),
+        (LBAcceleratedFailureTime("auto"), {"sampling": BOTH, "alpha": [0.01]}, False),
+        (PIPELINE, {"m__sampling": BOTH, "m__method": ["spline"]}, False),
+        (COX, {"sampling": BOTH, "method": ["auto", "spline"]}, False),
+        (COX, {"sampling": SAMPLINGS}, False),
+        (COX, {"method": ["partial", "spline"]}, False),
+    ],
+)
+def test_a_search_says_when_the_method_changes_with_the_sampling(model, grid, mixed, scoring):
+    search = GridSearchCV(model, grid, scoring=scoring, cv=[(TRAIN, TEST)], error_score="raise")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        search.set_params(refit=False).fit(X, Y)
+    assert any('Set method="spline" to compare' in str(each.message) for each in caught) == mixed
+
+
+@pytest.mark.filterwarnings("ignore:The risk set")
+def test_a_step_curve_scores_nearly_as_well_as_a_spline_given_entry():
+    gaps = []
+    for seed in range(8):
+        X, y = make_prevalent_cohort(1200, model="cox", random_state=seed)
+        fits = [
+            LBProportionalHazards("left-truncated", method=method).fit(X[:200], y[:200])
+            for method in ("spline", "partial")
+        ]
+        smooth, steps = (log_likelihood_score(m, X[200:], y[200:], given_entry=True) for m in fits)
+        gaps.append(smooth - steps)
+    # Each free parameter costs 1 / (2 n) a row, and 15 separate bins would cost 13 too many.
+    assert abs(np.mean(gaps)) < 5 / (2 * 200)
