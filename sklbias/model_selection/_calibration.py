@@ -11,6 +11,7 @@ from sklbias.metrics._brier import weighable
 from sklbias.model_selection._folds import OutOfFold
 from sklbias.numerics._rounding import unrounded
 from sklbias.numerics._ties import count_up_to
+from sklbias.solvers._npmle.early_times import warn_without_follow_up
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.population import (
@@ -19,7 +20,7 @@ from sklbias.solvers._npmle.population import (
     risk_groups,
     time_quantiles,
 )
-from sklbias.solvers._npmle.product_limit import survivors
+from sklbias.solvers._npmle.product_limit import survivors, warn_of_empty_risk_set
 from sklbias.solvers._npmle.recruitment import Recruitment
 
 _N_LINKS, _TAIL = 20, 0.025
@@ -37,6 +38,9 @@ def calibration_tables(
     cohort, kind = everyone.take(used), pd.factorize(kind[used])[0]
     if times is None:
         times = time_quantiles(cohort, np.array([0.25, 0.5, 0.75]))
+    # A group's risk sets are thinner than the cohort's, and its limits show by how much.
+    warn_of_empty_risk_set(folds.cohort.take(used), times.max())
+    warn_without_follow_up(cohort)
     shared = np.bincount(kind, cohort.weight * mean[used]) / np.bincount(kind, cohort.weight)
     group = risk_groups(cohort, shared[kind])
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from sklbias import (
     make_target,
 )
 from sklbias.datasets import load_channing_house, make_prevalent_cohort
+from sklbias.inference import goodness_of_fit_test
 from sklbias.model_selection import EventStratifiedKFold, cross_val_check
 from tests.cohorts import SAMPLINGS, tied_cohort
 
@@ -130,3 +133,20 @@ def test_categories_are_the_groups_of_risk():
 def test_too_few_events():
     with pytest.raises(ValueError, match=r"needs at least \d+ events"):
         cross_val_check(LengthBiasedNPMLE(), None, np.arange(1.0, 9))
+
+
+@pytest.mark.filterwarnings("ignore:The risk set is empty but for at most")
+def test_only_the_whole_cohorts_risk_sets_bring_a_warning():
+    rng = np.random.default_rng(0)
+    X, entry = np.arange(200)[:, None] % 2, np.zeros(200)
+    entry[3::2] = 1  # of the rows with a 1, only the first is at risk before then
+    time = entry + rng.exponential(1 / (1 + X[:, 0]))
+    time[1] = 0.5
+    y = make_target(time=time, event=np.ones(200, bool), entry=entry)
+    model = LBAcceleratedFailureTime("weibull", "left-truncated")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cross_val_check(model, X, y, cv=3)
+        goodness_of_fit_test(model.fit(X, y), X, y, n_resamples=2, random_state=0)
+    assert not [str(each.message) for each in caught if "The risk set" in str(each.message)]
+    with pytest.warns(UserWarning, match="The risk set is empty .* of 100 rows"):
+        cross_val_check(model, None, y[1::2], cv=2)

@@ -13,9 +13,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to, tie_groups
-from sklbias.solvers._npmle.early_times import warn_without_follow_up
 from sklbias.solvers._npmle.fit import fit_npmle
-from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 from sklbias.solvers._npmle.recruitment import Recruitment
 
 _MOST_GROUPS = 4
@@ -27,12 +25,10 @@ def observed_survival(
 ) -> Array:
     """The nonparametric ``P(T > t)``, with masses times their chances if ``as_sampled``.
 
-    All rows must be informative.
+    All rows must be informative. They are often a group that the user never chose, so it is for
+    the caller to warn of thin risk sets, in the whole cohort.
     """
-    warn_of_empty_risk_set(cohort, times.max())
     fit = fit_npmle(cohort, tol=tol)
-    if not as_sampled:
-        warn_without_follow_up(cohort)
     masses = np.r_[fit.masses, fit.beyond]
     if as_sampled and cohort.sampling.favours_long:
         ends = np.r_[cohort.unique_times, cohort.unique_times[-1]]
