@@ -54,7 +54,8 @@ class LBGradientBoosting(SurvivalEstimator):
         The most intervals into which a column is cut.
     categorical_features : "from_dtype", None or array-like, default="from_dtype"
         The columns whose values have no order, as names, positions or a mask. By default they are
-        the categorical and text columns of a data frame. A new label counts as missing.
+        the categorical and text columns of a data frame. A new label counts as missing, with a
+        warning if it looks like a mistake and not a rare level.
     monotonic_cst : array-like of shape (n_features,) or dict, optional
         For each column, 1 if a higher value never shortens the time, -1 if it never lengthens it,
         and 0 for no constraint. The signs are those of :meth:`predict`, as in scikit-learn: **a

@@ -9,8 +9,12 @@ from scipy import sparse
 from sklearn.utils.validation import check_array
 
 from sklbias._typing import Array
+from sklbias._warnings import warn
 from sklbias.cohort._covariates import refuse_words
 from sklbias.estimators._strata import _as_text
+
+# An unknown label that fills this many rows, and this share of them, is not a rare level.
+_MANY_ROWS, _LARGE_SHARE = 5, 0.2
 
 
 def as_frame(X: Any) -> pd.DataFrame | None:
@@ -118,8 +122,43 @@ def encode(X: Any, frame: pd.DataFrame | None, mask: Array, labels: Array, owner
         rows[:, ~mask] = _numbers(numbers.to_numpy(dtype=float, na_value=np.nan))
     for k in np.flatnonzero(mask):
         known, (codes, own) = labels[owners == k], _labels(table.iloc[:, k])
-        rows[:, k] = np.r_[pd.Index(known).get_indexer(own), -1][codes] % (len(known) + 1)
+        positions = pd.Index(known).get_indexer(own)
+        rows[:, k] = np.r_[positions, -1][codes] % (len(known) + 1)
+        if len(known) and (new := positions < 0).any():
+            counts = np.bincount(codes[codes >= 0])
+            _warn_of_mistaken_labels(table.columns[k], known, own[new], counts[new], counts.sum())
     return rows
+
+
+def _warn_of_mistaken_labels(
+    name: Any, known: Array, new: Array, counts: Array, total: int
+) -> None:
+    """Warn of new labels, unless they may be rare levels that a training fold missed."""
+    spellings = set(map(_plainly, known))
+    suspect = (counts >= max(_MANY_ROWS, _LARGE_SHARE * total)) | (counts.sum() == total)
+    if len(spellings) == len(known):  # or else "a" and "A" really are different levels
+        suspect |= [_plainly(label) in spellings for label in new]
+    if not _are_numbers(known).any():
+        suspect |= _are_numbers(new)
+    if suspect.any():
+        warn(
+            f"Column {name!r} of X holds {new[suspect][:5].tolist()} in {counts[suspect].sum():,} "
+            "of its rows. These labels were not seen in training, and count as missing. The model "
+            f"knows {known[:20].tolist()}: check the spelling, and pass labels, not their codes."
+        )
+
+
+def _plainly(label: str) -> str:
+    """The same text whatever the case, and whether a number or a truth value came as text."""
+    text = label.casefold()
+    try:
+        return _as_text(float({"true": "1", "false": "0"}.get(text, text)))
+    except ValueError:
+        return text
+
+
+def _are_numbers(labels: Array) -> Array:
+    return pd.notna(pd.to_numeric(labels.astype(object), errors="coerce"))
 
 
 def _numbers(X: Any) -> Any:

@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -134,7 +135,8 @@ def test_categories_come_in_any_container():
     codes = np.c_[np.unique(site, return_inverse=True)[1], X[:, 1]]
     for rows, chosen in [(codes, [True, False]), (frame.to_numpy().tolist(), [0])]:
         assert_array_equal(fit(rows, categorical_features=chosen).predict(rows), expected)
-    new, missing = model.predict(pd.DataFrame({"site": ["z", None], "dose": 0.0}))
+    with pytest.warns(UserWarning, match="not seen in training"):
+        new, missing = model.predict(pd.DataFrame({"site": ["z", None], "dose": 0.0}))
     assert new == missing
 
 
@@ -248,3 +250,29 @@ def test_incident_rows_are_not_corrected_for_length():
     error = model.predict_survival_function(new_X, times, True) - truth.survival(new_X, times)
     assert np.abs(error.mean(axis=0)).max() < 0.02
     assert model.log_likelihood_ == pytest.approx(smooth_log_likelihood(model, features, y).sum())
+
+
+@pytest.mark.parametrize(
+    ("levels", "new", "mistaken"),
+    [
+        (["F", "M"], ["F"] * 30 + ["m"], "m"),
+        (["F", "M"], ["F"] * 30 + [1], "1"),
+        (["F", "M"], ["F"] * 20 + ["male"] * 10, "male"),
+        (["F", "M"], ["male"], "male"),
+        ([1, 2], [0, 1] * 10, "0"),
+        ([False, True], [False] * 30 + ["True"], "True"),
+        (["F", "M"], ["F"] * 9 + ["other", None], None),
+        (["F", "M"], [None], None),
+        (["a", "A", "b"], ["a"] * 30 + ["B"], None),
+    ],
+)
+def test_a_new_label_counts_as_missing_and_warns_if_it_is_a_mistake(levels, new, mistaken):
+    column = pd.Categorical.from_codes(
+        X[:, 0].astype(int) + np.arange(400) % (len(levels) - 1), levels
+    )
+    model = fit(pd.DataFrame({"sex": column}), max_iter=2, early_stopping=False)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = model.predict(pd.DataFrame({"sex": [*new, None]}, dtype=object))
+    expected = [f"Column 'sex' of X holds ['{mistaken}']"] if mistaken else []
+    assert [str(each.message).partition(" in ")[0] for each in caught] == expected
+    assert found[[label not in levels for label in new].index(True)] == pytest.approx(found[-1])
