@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,9 @@ from sklbias._warnings import refitting, warn
 _BATCHES_PER_WORKER = 64
 # Dask finishes the batches that it has been handed even after an interrupt, so they stay short.
 _LONGEST_BATCH = 32
+# The first batch tells how long the rest will take. The median of three ignores a slow start.
+_FIRST_BATCH = 3
+_LONG_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,15 @@ class _Job:
     task: Callable[[np.random.Generator], Any]
     entropy: int
 
-    def __call__(self, start: int, stop: int) -> list[Array | str]:
+    def __call__(self, start: int, stop: int) -> tuple[list[Array | str], list[float]]:
+        """The outcomes of these resamples, and the clock before, between and after them."""
         # One BLAS thread everywhere: no oversubscription, and the same rounding on every backend.
         with _thread_pools().limit(limits=1), refitting():
-            return [self._run(number) for number in range(start, stop)]
+            outcomes, clock = [], [perf_counter()]
+            for number in range(start, stop):
+                outcomes.append(self._run(number))
+                clock.append(perf_counter())
+        return outcomes, clock
 
     def _run(self, number: int) -> Array | str:
         try:
@@ -59,11 +69,13 @@ def run_resamples(
     n_jobs: int | None,
     verbose: bool | int,
     n_values: int = 1,
+    shortcut: str = "",
 ) -> Resamples:
     """Call ``task(rng)``, which returns about ``n_values`` numbers, once a resample.
 
     A resample fails if the task raises a ``ValueError``, does not converge, or returns a value
     that is not finite. Failures are counted, and reported in one warning that gives their cause.
+    A long run with no progress bar warns as it starts, and names any ``shortcut``, a sentence.
     """
     check_number("n_resamples", n_resamples, at_least=2, integer=True)
     # Each result is an array of its own until they are stacked, which costs about 20 numbers more.
@@ -72,8 +84,6 @@ def run_resamples(
 
     job = _Job(task, int(make_rng(random_state).integers(2**63)))
     n_workers = effective_n_jobs(n_jobs)
-    n_batches = min(n_resamples, _BATCHES_PER_WORKER * n_workers)
-    n_batches = max(n_batches, -(-n_resamples // _LONGEST_BATCH))
     backend = get_active_backend()[0]
     return_as = "generator" if backend.supports_return_generator else "list"
     outcomes: list[Array | str] = []
@@ -81,13 +91,34 @@ def run_resamples(
         _sent_to_workers(job, backend) if n_workers > 1 else nullcontext(job) as run,
         tqdm(total=n_resamples, disable=not verbose, unit="resample") as progress,
     ):
-        for batch in Parallel(n_jobs=n_jobs, return_as=return_as, batch_size=1)(
-            delayed(_run_batch)(run, int(batch[0]), int(batch[-1]) + 1)
-            for batch in np.array_split(np.arange(n_resamples), n_batches)
+        for batch, clock in Parallel(n_jobs=n_jobs, return_as=return_as, batch_size=1)(
+            delayed(_run_batch)(run, start, stop)
+            for start, stop in pairwise(_batch_edges(n_resamples, n_workers))
         ):
+            # A backend that returns a list has finished by now.
+            if not outcomes and not verbose and return_as == "generator":
+                each = float(np.median(np.diff(clock)))
+                _warn_if_long(each * (n_resamples - len(batch)) / n_workers, n_resamples, shortcut)
             outcomes += batch
             progress.update(len(batch))
     return _collect(outcomes)
+
+
+def _batch_edges(n_resamples: int, n_workers: int) -> list[int]:
+    n_batches = min(n_resamples, _BATCHES_PER_WORKER * n_workers)
+    size = min(-(-n_resamples // n_batches), _LONGEST_BATCH)
+    # With few resamples a worker, the others would wait for a first batch of several.
+    first = _FIRST_BATCH if n_resamples >= _FIRST_BATCH * n_workers else 1
+    return [0, *range(first, n_resamples, size), n_resamples]
+
+
+def _warn_if_long(seconds: float, n_resamples: int, shortcut: str) -> None:
+    if seconds > _LONG_SECONDS:
+        warn(
+            f"These {n_resamples:,} resamples will take about {seconds / 60:,.0f} min. n_jobs=-1 "
+            "uses every core, a lower n_resamples is quicker but noisier, and verbose=True shows "
+            f"the progress. {shortcut}".rstrip()
+        )
 
 
 def _sent_to_workers(job: _Job, backend: Any) -> AbstractContextManager[Any]:

@@ -46,3 +46,30 @@ def test_the_global_seed_fixes_a_random_state_of_none(draw):
     np.random.seed(0)  # noqa: NPY002
     assert_array_equal(draw(), first)
     assert not np.array_equal(first, second)
+
+
+@pytest.mark.parametrize(
+    ("first", "each", "verbose", "warns"), [(2, 2, False, 1), (2, 2, True, 0), (50, 0.1, False, 0)]
+)
+def test_a_long_run_says_so_as_it_starts(monkeypatch, first, each, verbose, warns):
+    spent, said = [], []
+    monkeypatch.setattr("sklbias._resampling.perf_counter", lambda: sum(spent))
+    monkeypatch.setattr("sklbias._resampling.warn", lambda text: said.append((len(spent), text)))
+
+    def task(rng):
+        spent.append(each if spent else first)
+        return rng.random()
+
+    found = run_resamples(
+        task, n_resamples=123, random_state=0, n_jobs=None, verbose=verbose, shortcut="Or this."
+    )
+    entropy = np.random.default_rng(0).integers(2**63)
+    assert_array_equal(
+        found.values, [np.random.default_rng([entropy, k]).random() for k in range(123)]
+    )
+    assert len(said) == warns
+    for done, text in said:
+        assert done == 3
+        assert all(
+            word in text for word in ("4 min", "n_jobs", "n_resamples", "verbose", "Or this")
+        )

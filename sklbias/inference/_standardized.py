@@ -1,6 +1,6 @@
 """Survival curves of the whole population, with one covariate set to chosen values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,9 @@ class StandardizedResult(Tabulated):
     values : list
     times : ndarray of shape (n_times,)
     estimate, std_error, low, high : ndarray of shape (len(values), n_times)
-    confidence_level : float
-    method : {"wald", "bootstrap"}
+        All but ``estimate`` are NaN if ``confidence_level`` is None.
+    confidence_level : float or None
+    method : {"wald", "bootstrap"} or None
     n_failed : int
         How many bootstrap refits failed.
     given : float or None
@@ -44,6 +45,8 @@ class StandardizedResult(Tabulated):
         If set, rows that entered after it were fitted, but are not averaged over.
     difference : StandardizedResult
         Each curve less that of the first value, whose own row is 0. It has no ``difference``.
+    unseen : ndarray of bool, of the shape of ``estimate``
+        Where the cohort says nothing of the curve, as before anybody has entered.
     """
 
     feature: str
@@ -53,12 +56,13 @@ class StandardizedResult(Tabulated):
     std_error: Array
     low: Array
     high: Array
-    confidence_level: float
-    method: str
+    confidence_level: float | None
+    method: str | None
     n_failed: int = 0
     given: float | None = None
     latest_entry: float | None = None
     difference: Any = None
+    unseen: Array = field(kw_only=True, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the curves and their differences as a data frame, indexed by value and time."""
@@ -66,6 +70,10 @@ class StandardizedResult(Tabulated):
         columns = {name: getattr(self, name) for name in ("estimate", "std_error", "low", "high")}
         if (change := self.difference) is not None:
             columns.update(difference=change.estimate, diff_low=change.low, diff_high=change.high)
+        if self.confidence_level is None:
+            columns = {
+                name: columns[name] for name in ("estimate", "difference") if name in columns
+            }
         flat = {name: column.ravel() for name, column in columns.items()}
         return captioned(pd.DataFrame(flat, index))
 
@@ -80,7 +88,7 @@ def standardized_survival(
     *,
     given: Any = None,
     method: str = "auto",
-    confidence_level: float = 0.95,
+    confidence_level: float | None = 0.95,
     clusters: Any = None,
     sample_weight: Any = None,
     n_resamples: int = 999,
@@ -115,7 +123,8 @@ def standardized_survival(
     method : {"auto", "wald", "bootstrap"}, default="auto"
         ``"wald"`` is the delta method, on the log-odds scale for the curves. ``"bootstrap"`` refits
         every step, and gives percentile intervals. ``"auto"`` is Wald where the fit has it.
-    confidence_level : float, default=0.95
+    confidence_level : float or None, default=0.95
+        None gives the estimates alone, with no refits.
     clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
         As in :func:`bootstrap`. If each cluster is one subject's successive intervals, the average
         is over their first.
@@ -136,10 +145,10 @@ def standardized_survival(
     ([[0.4], [0.2]], True)
     """
     check_choice("method", method, ("auto", "wald", "bootstrap"))
-    check_fraction("confidence_level", confidence_level)
-    training = training_data(
-        model, X, y, sample_weight, clusters, refits_preprocessing=method == "bootstrap"
-    )
+    if confidence_level is not None:
+        check_fraction("confidence_level", confidence_level)
+    refits_all = method == "bootstrap" and confidence_level is not None
+    training = training_data(model, X, y, sample_weight, clusters, refits_preprocessing=refits_all)
     names, values, times = column_names(model), as_values(values), as_times(times)
     position, start = column_position(feature, names), _one_time(given)
     check_size(len(training.cohort), len(values) * len(times), "The curves", "Ask for fewer times.")
@@ -154,9 +163,11 @@ def standardized_survival(
     estimate, shares = curves.estimate(training.fit)
     _warn_of_a_heavy_row(shares, training.cohort.weight[population.rows])
     both, error, n_failed = np.stack([estimate, estimate - estimate[0]]), None, 0
-    if method != "bootstrap" and not training.fit.penalised:
+    if confidence_level is not None and method != "bootstrap" and not training.fit.penalised:
         error = curves.std_errors(training)
-    if error is not None:
+    if confidence_level is None:
+        error, low, high = np.full((3, *both.shape), np.nan)
+    elif error is not None:
         method, reach = "wald", error * ndtri((1 + confidence_level) / 2)
         low, high = np.maximum(both - reach, -1), np.minimum(both + reach, 1)
         low[0], high[0] = logit_limits(estimate, error[0], confidence_level)
@@ -173,6 +184,7 @@ def standardized_survival(
             n_jobs=n_jobs,
             verbose=verbose,
             n_values=both.size,
+            shortcut="confidence_level=None gives the estimates alone, at once.",
         )
         method, n_failed, error = "bootstrap", draws.n_failed, draws.values.std(axis=0, ddof=1)
         low, high = percentile_limits(draws.values, confidence_level)
@@ -181,11 +193,23 @@ def standardized_survival(
     blank = np.array([unseen_times(training, rows, times, starts).all(axis=0) for rows in clean])
     unseen = np.stack([blank, blank | blank[0]])
     unseen[1, 0] = False
-    error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
-    common = confidence_level, method, n_failed, start, population.latest_entry
+    if confidence_level is not None:
+        error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
+    how = None if confidence_level is None else method
+    common = confidence_level, how, n_failed, start, population.latest_entry
     result, difference = (
-        StandardizedResult(names[position], values, times, curve, spread, lower, upper, *common)
-        for curve, spread, lower, upper in zip(both, error, low, high, strict=True)
+        StandardizedResult(
+            names[position],
+            values,
+            times,
+            both[k],
+            error[k],
+            low[k],
+            high[k],
+            *common,
+            unseen=unseen[k],
+        )
+        for k in range(2)
     )
     return replace(result, difference=difference)
 

@@ -356,7 +356,7 @@ class SurvivalCurveDisplay(CurveDisplay):
             ylabel, first = f"Difference in survival from {labels[0]}", 1
             result = result.difference
         times, order = np.unique(result.times, return_index=True)
-        drawn = ~np.isnan(result.std_error[first:, order])
+        drawn = ~result.unseen[first:, order]
         if result.given is not None:
             drawn &= reached(times, result.given)
         estimate, low, high = (
@@ -366,8 +366,8 @@ class SurvivalCurveDisplay(CurveDisplay):
         display = cls(
             times,
             estimate,
-            low=low,
-            high=high,
+            low=None if result.confidence_level is None else low,
+            high=None if result.confidence_level is None else high,
             names=labels[first:] if names is None else names,
             interval_name=name_interval(result.confidence_level),
             method=result.method,

@@ -190,3 +190,13 @@ def test_the_result_is_a_table_with_the_differences():
     assert result.to_frame().loc[(1, 0.5), "diff_low"] == result.difference.low[1, 0]
     assert repr(result).endswith(f"{result.difference.high[1, 1]:.4f}")
     assert "diff_low" not in repr(result.difference)
+
+
+def test_no_confidence_level_gives_the_estimates_without_refits(monkeypatch):
+    model = LBProportionalHazards(alpha=0.01).fit(X, Y)
+    whole = standardized_survival(model, X, Y, 0, [0, 1], TIMES, n_resamples=2, random_state=0)
+    monkeypatch.delattr("sklbias.inference._standardized.run_resamples")
+    alone = standardized_survival(model, X, Y, 0, [0, 1], TIMES, confidence_level=None)
+    assert_allclose(alone.to_frame(), whole.to_frame()[["estimate", "difference"]])
+    assert alone.method is None
+    assert np.isnan([alone.low, alone.high, alone.difference.std_error]).all()

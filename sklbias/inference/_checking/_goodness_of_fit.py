@@ -144,6 +144,7 @@ def goodness_of_fit_test(
         random_state=random_state,
         n_jobs=n_jobs,
         verbose=verbose,
+        shortcut="sklbias.model_selection.cross_val_check tests the model with one fit a fold.",
     )
     pvalue = resampled_pvalue(statistic, draws.values)
     return GoodnessOfFitResult(statistic, pvalue, draws.values, draws.n_failed)
