@@ -2,6 +2,7 @@
 
 import _thread
 import multiprocessing
+import signal
 import threading
 import time
 
@@ -96,9 +97,12 @@ def interrupt_a_bootstrap(folder):
         _thread.interrupt_main()
 
     model = LengthBiasedNPMLE().fit(X, Y)
+    # A shell starts a background job with interrupts ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=press, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         bootstrap(model, X, Y, statistic, n_resamples=100_000, n_jobs=2)
+    signal.signal(signal.SIGINT, before or signal.default_int_handler)
     return count
 
 
