@@ -136,17 +136,17 @@ def test_too_few_events():
 
 
 @pytest.mark.filterwarnings("ignore:The risk set is empty but for at most")
-def test_only_the_whole_cohorts_risk_sets_bring_a_warning():
+def test_only_the_whole_cohorts_thin_risk_sets_bring_a_warning():
     rng = np.random.default_rng(0)
     X, entry = np.arange(200)[:, None] % 2, np.zeros(200)
-    entry[3::2] = 1  # of the rows with a 1, only the first is at risk before then
+    entry[5::2] = 1  # of the rows with a 1, only the first two are at risk before then
     time = entry + rng.exponential(1 / (1 + X[:, 0]))
-    time[1] = 0.5
+    time[[1, 3]] = 0.5, 1.5
     y = make_target(time=time, event=np.ones(200, bool), entry=entry)
     model = LBAcceleratedFailureTime("weibull", "left-truncated")
     with warnings.catch_warnings(record=True, action="always") as caught:
         cross_val_check(model, X, y, cv=3)
         goodness_of_fit_test(model.fit(X, y), X, y, n_resamples=2, random_state=0)
     assert not [str(each.message) for each in caught if "The risk set" in str(each.message)]
-    with pytest.warns(UserWarning, match="The risk set is empty .* of 100 rows"):
+    with pytest.warns(UserWarning, match="The risk set is empty .* of 100 subjects"):
         cross_val_check(model, None, y[1::2], cv=2)

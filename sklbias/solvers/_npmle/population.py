@@ -14,6 +14,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to, tie_groups
 from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 from sklbias.solvers._npmle.recruitment import Recruitment
 
 _MOST_GROUPS = 4
@@ -25,10 +26,14 @@ def observed_survival(
 ) -> Array:
     """The nonparametric ``P(T > t)``, with masses times their chances if ``as_sampled``.
 
-    All rows must be informative. They are often a group that the user never chose, so it is for
-    the caller to warn of thin risk sets, in the whole cohort.
+    All rows must be informative. They are often a small group, whose risk sets must be thin,
+    so this warns only if the curve falls to 0 while rows have yet to enter.
     """
     fit = fit_npmle(cohort, tol=tol)
+    if cohort.sampling.delays_risk:
+        last_entry = cohort.require_entry("Delayed entry").max()
+        if fit.masses[cohort.unique_times <= last_entry].sum() > 1 - 1e-9:
+            warn_of_empty_risk_set(cohort, times.max(), note="These rows are one group.")
     masses = np.r_[fit.masses, fit.beyond]
     if as_sampled and cohort.sampling.favours_long:
         ends = np.r_[cohort.unique_times, cohort.unique_times[-1]]
