@@ -1,4 +1,4 @@
-"""Run every Python block of the README and the manual, every example, and the notebook."""
+"""Run every Python block of the README and the manual, every example, and every notebook."""
 
 import os
 import re

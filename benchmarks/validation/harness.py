@@ -53,7 +53,8 @@ def judged(hits, low, high=100):
 
 def span(values, digits=1):
     """The least and the greatest of some figures."""
-    return f"{np.min(values):.{digits}f} to {np.max(values):.{digits}f}"
+    least, greatest = f"{np.min(values):.{digits}f}", f"{np.max(values):.{digits}f}"
+    return least if least == greatest else f"{least} to {greatest}"
 
 
 def mean(values, digits=3):

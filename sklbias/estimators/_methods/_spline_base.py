@@ -176,7 +176,7 @@ class Spline(LogLinear):
 
         def profile(columns: Array, values: Array) -> float:
             # Only the combinations that no flat direction of X can satisfy are constraints.
-            axes, sizes, _ = linalg.svd(np.c_[flat[columns], np.zeros(len(columns))])
+            axes, sizes, _ = np.linalg.svd(np.c_[flat[columns], np.zeros(len(columns))])
             binding = axes[:, np.count_nonzero(sizes > 1e-5) :].T * scale[columns]
             if len(binding) == 0:
                 return model.log_likelihood_
