@@ -6,5 +6,5 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["plot"] + extras["dask"]:
+for requirement in project["dependencies"] + extras["plot"] + extras["dask"] + extras["boost"]:
     print(re.sub(r"(\[.*\])?>=", "==", requirement))

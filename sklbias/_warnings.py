@@ -13,9 +13,10 @@ _REFITTING = ContextVar("refitting", default=False)
 
 
 class StationarityWarning(UserWarning):
-    """The entry times contradict ``sampling="length-biased"``.
+    """The entry times contradict the ``sampling``, which is most often ``"length-biased"``.
 
-    Fit with ``sampling="left-truncated"``, which does not assume a steady rate of onsets.
+    Fit with ``sampling="prevalent"``, which estimates the rate of onsets, or with
+    ``sampling="left-truncated"``, which assumes nothing of entry.
 
     Examples
     --------
@@ -52,6 +53,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 def _frames_to_caller() -> int:
     """The stack level of the first frame outside this package: the user's own line."""
     frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("sklbias."):
+    ours = ("sklbias.", "contextlib")
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(ours):
         frame, level = frame.f_back, level + 1
     return level

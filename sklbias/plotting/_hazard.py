@@ -1,5 +1,6 @@
 """The rate of events among those still alive."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
@@ -102,7 +103,9 @@ class HazardDisplay(CurveDisplay):
         estimate, error = np.full((2, *drawn.shape), np.nan)
         for k, part in enumerate(parts):
             target, weight = part.cohort.to_target(), part.cohort.weight
-            with naming(part.label):
+            with naming(part.label), warnings.catch_warnings():
+                # An early death lowers all later survival, but not the later hazard.
+                warnings.filterwarnings("ignore", "The risk set is empty but for at most")
                 model = LengthBiasedSpline(sampling).fit(None, target, weight)
             estimate[k] = _hazard(None, grid, model)[0]
             if confidence_level is not None:
