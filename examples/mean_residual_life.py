@@ -15,14 +15,16 @@ from sklbias.inference import mean_interval, mean_residual_life_interval
 ORIGIN = 65
 _, y = load_channing_house(origin=ORIGIN)
 
-mean = mean_interval(y)
+mean = mean_interval(y, sampling="prevalent")
 print(
     f"Life expectancy at {ORIGIN}: {mean.estimate:.1f} years ({mean.low:.1f} to {mean.high:.1f}).\n"
 )
 
 years = np.arange(0, 28.5, 0.5)
-pointwise = mean_residual_life_interval(y, years)
-band = mean_residual_life_interval(y, years, simultaneous=True, random_state=0)
+pointwise = mean_residual_life_interval(y, years, sampling="prevalent")
+band = mean_residual_life_interval(
+    y, years, sampling="prevalent", simultaneous=True, random_state=0
+)
 ignored = mean_residual_life_interval(y, years, sampling="unbiased")
 
 columns = {
@@ -41,7 +43,7 @@ ax.fill_between(
     ages, band.low, band.high, color="C0", alpha=0.15, label="95% band, all ages at once"
 )
 ax.fill_between(ages, pointwise.low, pointwise.high, color="C0", alpha=0.3, label="95% intervals")
-ax.plot(ages, band.estimate, color="C0", label="Corrected for length bias")
+ax.plot(ages, band.estimate, color="C0", label="Corrected")
 ax.plot(ages, ignored.estimate, "--", color="C1", label="Bias ignored")
 ax.set(xlabel="Age", ylabel="Expected further years of life", ylim=(0, None))
 ax.legend()

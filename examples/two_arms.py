@@ -1,4 +1,8 @@
-"""Men against women at Channing House, by the full and the conditional likelihood."""
+"""Men against women at Channing House, by the full and the conditional likelihood.
+
+The conditional likelihood needs length bias, so the two are compared under it. This cohort is not
+length-biased, so the curves at the end condition on entry.
+"""
 
 import pandas as pd
 from sklearn.pipeline import make_pipeline
@@ -16,6 +20,7 @@ for method in ("conditional", "full"):
     print(f"The {method} likelihood:\n{summary(model, X, y).round(3)}")
     print(f"Likelihood ratio {test.statistic:.2f}, p = {test.pvalue:.2f} ({test.method})\n")
 
+model.set_params(densityratioregressor__sampling="left-truncated").fit(X, y)
 arms = pd.DataFrame({"sex": ["Female", "Male"]})
 alive = survival_prediction_interval(model, X, y, arms, times=[20])
 print("Of those alive at 65, the share who reach 85, with its 95% interval:")
