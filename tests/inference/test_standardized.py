@@ -107,6 +107,24 @@ def test_errors_equal_the_infinitesimal_jackknife(sampling, incident, given):
     assert_allclose(error, np.linalg.norm(moved - estimate, axis=0) / 1e-3, rtol=0.01)
 
 
+def test_the_error_of_a_clustered_difference_is_near_that_from_leaving_clusters_out():
+    ratios = []
+    for seed in range(8):
+        rows, y = make_prevalent_cohort(120, model="cox", sampling="unbiased", random_state=seed)
+        # Few clusters, each alike in its covariates, have much leverage.
+        clusters = np.argsort(np.lexsort(rows.T[::-1])) // 6
+
+        def difference(kept, rows=rows, y=y, **options):
+            model = LBProportionalHazards("unbiased").fit(rows[kept], y[kept])
+            found = standardized_survival(model, rows[kept], y[kept], 0, [0, 1], [0.8], **options)
+            return found.difference
+
+        left = [difference(clusters != k, confidence_level=None).estimate[1, 0] for k in range(20)]
+        error = difference(slice(None), clusters=clusters).std_error[1, 0]
+        ratios.append(error / (np.std(left) * np.sqrt(19)))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.06)
+
+
 @pytest.mark.parametrize(
     "model",
     [LBProportionalHazards(), LBProportionalHazards("left-truncated"), DensityRatioRegressor()],

@@ -108,9 +108,9 @@ def run(runner):
     coverage = {"standardized": [], "clustered": []}
     for sampling in SAMPLINGS:
         slow = sampling == "prevalent"
-        for design, count in ("Independent", 400 if slow else 1000), ("Families", 250):
+        for design in ("Independent", "Families"):
             *hits, censored = runner.replicate(
-                "standardized", count, standardized, sampling, design
+                "standardized", 400 if slow else 1000, standardized, sampling, design
             ).T
             cells = [judged(hit, 93, 97) for hit in hits]
             curves.append([design, sampling, len(censored), f"{censored.mean():.0%}", *cells])

@@ -118,7 +118,7 @@ def binned_influence(influence: Influence, log_jumps: Array, bins: Array) -> tup
     shares = np.exp(log_jumps - tops[bins])
     shares /= np.bincount(bins, shares)[bins]
     effects = on_bins(influence, np.arange(len(bins)), bins, shares, n_bins)
-    effects = np.hstack([influence.on_point, effects])
+    effects = np.hstack([influence.on_point_left_out, effects])
     if influence.rows.weighted:
         return effects, gram(effects, influence.rows.cohort.weight)
     variances = sums_by(bins, shares**2 * influence.log_jump_variances, n_bins)

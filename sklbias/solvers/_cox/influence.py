@@ -78,6 +78,13 @@ class Influence:
         """On the coefficients."""
         return self.residuals @ self.inverse
 
+    @property
+    def on_point_left_out(self) -> Array:
+        """The same for a curve's errors, where clusters are always enlarged for their leverage."""
+        if self.rows.weighted or self.rows.cohort.clusters is None:
+            return self.on_point
+        return self.on_gradient(self.leverage()) @ self.inverse
+
     def covariance(self) -> Array:
         """Of the coefficients."""
         if not self.rows.weighted:
