@@ -6,6 +6,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._prognosis import LEVEL_SLACK, Prognosis
+from sklbias.numerics._design import row_blocks
 
 __all__ = ["FAINT", "LEVEL_SLACK", "Distributions"]
 
@@ -111,11 +112,20 @@ class Distributions(ABC):
 
     def survival_since(self, start: Array, times: Array) -> Array:
         """``P(T > t | T > start)`` at times that all rows share, with one start a row."""
-        reached, result = self.survival_at(start), self.survival(times)
-        result *= 1 / np.maximum(reached, FAINT)[:, None] * (1 + 4e-16)
+        reached, curves = self.survival_at(start), self._distinct_survival(times)
+        result = curves if len(curves) == len(self) else np.empty((len(self), len(times)))
+        curves = np.broadcast_to(curves, result.shape)
+        factor = 1 / np.maximum(reached, FAINT)[:, None] * (1 + 4e-16)
+        for rows in row_blocks(*result.shape):
+            block = np.multiply(curves[rows], factor[rows], out=result[rows])
+            np.minimum(block, 1, out=block)
         if len(faint := np.flatnonzero(reached < FAINT)):
             result[faint] = np.exp(-self.take(faint).hazard_since(start[faint], times))
-        return np.minimum(result, 1, out=result)
+        return result
+
+    def _distinct_survival(self, times: Array) -> Array:
+        """As :meth:`survival`, but one row may stand for all if they are alike."""
+        return self.survival(times)
 
     def life_between(self, start: Array, stop: Array) -> Array:
         """``E(min(T, stop) - start | T > start)``, one a row, where ``start <= stop``."""

@@ -57,6 +57,9 @@ class ScaledDistributions(Distributions):
     def survival(self, times: Array) -> Array:
         return self._look_up(self._outliving, times)
 
+    def _distinct_survival(self, times: Array) -> Array:
+        return self._outliving.take(self._passed(times))
+
     def length_biased_survival(self, times: Array) -> Array:
         tails = tail_sums(np.r_[self.masses * self.times, self.beyond * self.times[-1]])
         return self._look_up(tails / tails[0], times)
@@ -90,7 +93,7 @@ class ScaledDistributions(Distributions):
         jumps = np.pad(self._jumps, (0, len(self.times) - len(self._jumps)))
         falls = np.append(np.flatnonzero(np.isinf(jumps)), len(jumps))
         finite = np.r_[0.0, np.cumsum(np.where(np.isinf(jumps), 0, jumps))]
-        return finite, falls[np.searchsorted(falls, np.arange(len(finite)))]
+        return finite, np.repeat(falls, np.diff(falls, prepend=-1))
 
     def _steps_by(self, times: Array) -> Array:
         """As :meth:`_passed`, at any times."""

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._design import row_blocks
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._npmle.active_set import Curvature, best_of_each_stretch, pool
 
@@ -131,7 +132,11 @@ class _Problem:
 
     def objective(self, masses: Array, tails: Array) -> float:
         # Adding no_event keeps a zero mass out of a log, or a quotient, that is multiplied by 0.
-        logs = self.events @ np.log(masses + self.no_event) + self.censored @ np.log(tails)
+        logs = sum(
+            self.events[at] @ np.log(masses[at] + self.no_event[at])
+            + self.censored[at] @ np.log(tails[at])
+            for at in row_blocks(len(masses), 4)
+        )
         return float(logs - self.cost @ masses)
 
     def first_guess(self, start: Array | None) -> Array:
