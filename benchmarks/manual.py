@@ -11,7 +11,7 @@ from benchmarks.validation.harness import table
 FOLDER = Path(__file__).parent
 DOCS = FOLDER.parent / "docs"
 # The studies whose headlines open docs/validation.md. The others follow further down.
-FIRST = ()
+FIRST = ("spline", "senators", "entry_tests", "stationarity", "cox_ties", "learning")
 
 
 def headlines(study):
