@@ -87,8 +87,8 @@ def against_coxnet():
     """Each model's time, and last that of Coxnet for a single alpha."""
     X, y = design.cohort(np.random.default_rng(0), 500, 5000, design.linear)
     peer, plain = CoxnetSurvivalAnalysis(alphas=[ALPHA], l1_ratio=1.0), y[["event", "time"]]
-    times = [on_one_thread(partial(lasso(name, wide_alpha(name)).fit, X, y)) for name in PENALISED]
-    return *times, on_one_thread(lambda: peer.fit(X, plain))
+    calls = [partial(lasso(name, wide_alpha(name)).fit, X, y) for name in PENALISED]
+    return [on_one_thread(call, 9) for call in (*calls, partial(peer.fit, X, plain))]
 
 
 def sparse_fit(name):

@@ -91,7 +91,7 @@ class TiltedSums:
             self._exponentiate(factor)
 
     def _exponent(self, block: _Block, exponent: Array) -> Array:
-        nodes = np.c_[block.panel.nodes, block.log_size]
+        nodes = np.column_stack([block.panel.nodes, block.log_size])
         np.matmul(nodes, self._effects[:, : block.n_rows], out=exponent)
         if block.panel.weights is None:
             before = np.arange(len(exponent))[:, None] < block.cuts

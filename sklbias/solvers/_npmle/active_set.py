@@ -89,4 +89,4 @@ def pool(values: Array, positions: Array) -> Array:
     """Move each value on to the next of ``positions``."""
     if len(positions) == len(values):
         return values
-    return np.add.reduceat(values, np.r_[0, positions[:-1] + 1])
+    return np.add.reduceat(values, np.concatenate(([0], positions[:-1] + 1)))
