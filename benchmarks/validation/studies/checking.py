@@ -63,10 +63,10 @@ def run(runner):
     sizes, shares = [], []
     for name, rounding, count in [
         ("Density ratio", "nearest month", 300),
-        ("Rank AFT", "nearest month", 400),
+        ("Rank AFT", "nearest month", 1000),
         ("Cox", "exact", 400),
         ("Cox, left-truncated", "nearest month", 500),
-        ("Spline Cox, prevalent", "exact", 300),
+        ("Spline Cox, prevalent", "exact", 1500),
     ]:
         hits = rejections(runner.replicate("checking", count, check, name, rounding))
         sizes.append([name, rounding, len(hits[0]), *(judged(each, 3, 7) for each in hits)])
