@@ -81,7 +81,7 @@ def comparison(name, found, column, limit):
     error = np.std(ours - ratio * other, ddof=1) / np.sqrt(len(found)) / other.mean()
     miss = "" if ratio <= limit else ", missed"
     cells = [name, len(found), mean(ours), mean(other), f"{ratio:.3f} ± {error:.3f}{miss}", limit]
-    return cells, f"{ratio:.2f} (limit {limit}{miss})"
+    return cells, f"{ratio:.2f}{miss}"
 
 
 def run(runner):

@@ -10,15 +10,15 @@ from sklbias.inference import summary, survival_prediction_interval
 N, ROW, TIME = 400, [[1, 0.0]], 1.7
 # The sampling, the share of incident rows, the number of strata, and the replications.
 DESIGNS = [
-    ("length-biased", 0.0, 1, 200),
-    ("left-truncated", 0.0, 1, 200),
-    ("unbiased", 0.0, 1, 200),
-    ("trend", 0.0, 1, 300),
-    ("prevalent", 0.0, 1, 300),
-    ("prevalent", 0.3, 1, 300),
-    ("length-biased", 0.0, 3, 300),
-    ("left-truncated", 0.0, 3, 300),
-    ("prevalent", 0.0, 3, 300),
+    ("length-biased", 0.0, 1, 800),
+    ("left-truncated", 0.0, 1, 800),
+    ("unbiased", 0.0, 1, 800),
+    ("trend", 0.0, 1, 800),
+    ("prevalent", 0.0, 1, 800),
+    ("prevalent", 0.3, 1, 800),
+    ("length-biased", 0.0, 3, 800),
+    ("left-truncated", 0.0, 3, 800),
+    ("prevalent", 0.0, 3, 800),
 ]
 
 
