@@ -36,8 +36,10 @@ def search(grid: Array, values: Array, side: Literal["left", "right"] = "left") 
     found = (np.cumsum(counts) - counts).take(cell(values))
     padded, is_past = np.r_[grid, [np.nan] * 8], np.less if side == "left" else np.less_equal
     # Bisect among a cell's first few points. Only the values beyond those need a full search.
-    for step in (8, 4, 2, 1)[4 - min(int(counts.max()).bit_length(), 4) :]:
-        found += step * is_past(padded[step - 1 :].take(found), values)
+    fullest = counts.max()
+    for step in (8, 4, 2, 1):
+        if step <= fullest:
+            found += step * is_past(padded[step - 1 :].take(found), values)
     crowded = np.nonzero(is_past(padded.take(found), values))
     found[crowded] = np.searchsorted(grid, values[crowded], side)
     return found

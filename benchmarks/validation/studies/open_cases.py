@@ -7,18 +7,18 @@ from sklbias import DensityRatioRegressor, make_target
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import summary, survival_prediction_interval
 
-N, ROW, TIME = 400, [[1, 0.0]], 1.7
-# The sampling, the share of incident rows, the number of strata, and the replications.
+N, N_COHORTS, ROW, TIME = 400, 800, [[1, 0.0]], 1.7
+# The sampling, the share of incident rows, and the number of strata.
 DESIGNS = [
-    ("length-biased", 0.0, 1, 800),
-    ("left-truncated", 0.0, 1, 800),
-    ("unbiased", 0.0, 1, 800),
-    ("trend", 0.0, 1, 800),
-    ("prevalent", 0.0, 1, 800),
-    ("prevalent", 0.3, 1, 800),
-    ("length-biased", 0.0, 3, 800),
-    ("left-truncated", 0.0, 3, 800),
-    ("prevalent", 0.0, 3, 800),
+    ("length-biased", 0.0, 1),
+    ("left-truncated", 0.0, 1),
+    ("unbiased", 0.0, 1),
+    ("trend", 0.0, 1),
+    ("prevalent", 0.0, 1),
+    ("prevalent", 0.3, 1),
+    ("length-biased", 0.0, 3),
+    ("left-truncated", 0.0, 3),
+    ("prevalent", 0.0, 3),
 ]
 
 
@@ -50,8 +50,8 @@ def study_ends(rng, share):
 
 def run(runner):
     rows, covered = [], {1: [], 3: []}
-    for sampling, incident, n_strata, count in DESIGNS:
-        results = runner.replicate("open cases", count, coverage, sampling, incident, n_strata)
+    for sampling, incident, n_strata in DESIGNS:
+        results = runner.replicate("open cases", N_COHORTS, coverage, sampling, incident, n_strata)
         error, std_error, hits = results.transpose(2, 0, 1)
         deviation, both = error.std(axis=0, ddof=1), (hits[:, :2].ravel(), hits[:, 2])
         ratios = error.mean(axis=0) / deviation, std_error.mean(axis=0) / deviation
