@@ -1,6 +1,12 @@
 """scikit-learn estimators for survival data from prevalent cohorts."""
 
-from sklbias._warnings import StationarityWarning
+from sklbias._warnings import (
+    EntryWarning,
+    ExtrapolationWarning,
+    MisfitWarning,
+    SklbiasWarning,
+    StationarityWarning,
+)
 from sklbias.cohort import make_target, make_target_from_dates
 from sklbias.estimators import (
     DensityRatioRegressor,
@@ -17,12 +23,16 @@ __version__ = "0.2.0"
 
 __all__ = [
     "DensityRatioRegressor",
+    "EntryWarning",
+    "ExtrapolationWarning",
     "LBAcceleratedFailureTime",
     "LBGradientBoosting",
     "LBProportionalHazards",
     "LengthBiasedNPMLE",
     "LengthBiasedSpline",
+    "MisfitWarning",
     "PredictedDistribution",
+    "SklbiasWarning",
     "StationarityWarning",
     "make_target",
     "make_target_from_dates",

@@ -12,11 +12,33 @@ from sklearn.exceptions import ConvergenceWarning
 _REFITTING = ContextVar("refitting", default=False)
 
 
-class StationarityWarning(UserWarning):
-    """The entry times contradict the ``sampling``, which is most often ``"length-biased"``.
+class SklbiasWarning(UserWarning):
+    """The base of the package's warnings.
 
-    Fit with ``sampling="prevalent"``, which estimates the rate of onsets, or with
-    ``sampling="left-truncated"``, which assumes nothing of entry.
+    Those that ``fit`` gives are also kept in the model's ``findings_``. A fit that finds no
+    estimate gives scikit-learn's ``ConvergenceWarning`` instead.
+
+    See Also
+    --------
+    StationarityWarning, EntryWarning, MisfitWarning, ExtrapolationWarning : Its kinds.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklbias import SklbiasWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", SklbiasWarning)
+    """
+
+
+class StationarityWarning(SklbiasWarning):
+    """Onsets did not come at the rate that the ``sampling`` assumes.
+
+    Fit with ``sampling="left-truncated"``, which assumes nothing of entry.
+
+    See Also
+    --------
+    sklbias.inference.compare_samplings : What each assumption buys, and its test.
 
     Examples
     --------
@@ -24,6 +46,56 @@ class StationarityWarning(UserWarning):
     >>> from sklbias import StationarityWarning
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", StationarityWarning)
+    """
+
+
+class EntryWarning(SklbiasWarning):
+    """Entry depends on the covariates, or on survival, in a way that the ``sampling`` rules out.
+
+    Fit with ``sampling="left-truncated"``, under which entry may depend on any covariate.
+
+    See Also
+    --------
+    sklbias.inference.compare_samplings : What each assumption buys, and its test.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklbias import EntryWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", EntryWarning)
+    """
+
+
+class MisfitWarning(SklbiasWarning):
+    """The model's shape is not the data's: its baseline, proportionality, rounding or strata.
+
+    See Also
+    --------
+    sklbias.model_selection.cross_val_check : A test of the model on held-out rows.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklbias import MisfitWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", MisfitWarning)
+    """
+
+
+class ExtrapolationWarning(SklbiasWarning):
+    """The answer rests on times or rows that the data hardly reach.
+
+    See Also
+    --------
+    predict_distribution : Predictions from a later start, or up to a horizon.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklbias import ExtrapolationWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ExtrapolationWarning)
     """
 
 
@@ -42,7 +114,7 @@ def is_refitting() -> bool:
     return _REFITTING.get()
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str, category: type[Warning] = SklbiasWarning) -> None:
     """Warn the user, unless :func:`refitting` is in force."""
     if not is_refitting():
         warnings.warn(message, category, stacklevel=_frames_to_caller())

@@ -27,7 +27,7 @@ def distances(seed, errors, n=2000, coef=COEF, method="rank", sampling="length-b
         random_state=seed,
     )
     model, cohort = LBAcceleratedFailureTime(method, sampling).fit(X, y), as_cohort(y, sampling)
-    std_error = np.sqrt(np.diag(model.__sklbias_fit__().uncertainty.covariance(X, cohort)))
+    std_error = np.sqrt(np.diag(model.__sklbias_fit__().fit.covariance(X, cohort)))
     exact = step_root(partial(rank_equation, X=X, cohort=cohort, method=method), coef, std_error)
     return np.abs(model.coef_ - exact) / std_error
 

@@ -3,16 +3,13 @@
 from typing import Any, ClassVar
 
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._aft import FreeErrors, LeastSquares, WeightedRank
-from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._parametric import Parametric
-from sklbias.estimators._methods._penalised import (
-    PenalisedParametric,
-    PenalisedSplineTimes,
-)
-from sklbias.estimators._methods._spline import SplineTimes
 from sklbias.estimators._regressor import LogLinearRegressor
+from sklbias.fits._fit import Fit
 from sklbias.sampling._choice import RISK_SETS
+from sklbias.solvers._aft.method import FreeErrors, LeastSquares, WeightedRank
+from sklbias.solvers._aft.parametric_method import Parametric
+from sklbias.solvers._elastic_net.times import PenalisedParametric, PenalisedSplineTimes
+from sklbias.solvers._spline.models import SplineTimes
 
 
 class LBAcceleratedFailureTime(LogLinearRegressor):
@@ -85,7 +82,7 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
     array([ 0.5, -0.5])
     """
 
-    _methods: ClassVar[dict[str, type[Method]]] = {
+    _methods: ClassVar[dict[str, type[Fit]]] = {
         "rank": FreeErrors,
         "weighted-rank": WeightedRank,
         "least-squares": LeastSquares,
@@ -124,6 +121,3 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
     def _automatic_method(self, cohort: Cohort) -> str:
         has_equations = RISK_SETS.is_met(cohort.sampling, cohort) and not self.alpha
         return "by guideline" if has_equations else "spline"
-
-    def _method_of_format_1(self) -> str:
-        return "by guideline" if vars(self)["_was_chosen"] else self.method_

@@ -1,6 +1,8 @@
 """What all the estimators share: the steps of ``fit``, and pickling."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,35 +17,30 @@ from sklbias._warnings import is_refitting
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._covariates import refuse_lazy, refuse_words
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
+from sklbias.diagnostics._checks import check_convergence, diagnose
 from sklbias.distributions._base import Distributions
 from sklbias.estimators import _fingerprint
 from sklbias.estimators._fitted import Fitted
-from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._spline_entry import warn_of_dependent_entry
+from sklbias.estimators._pickles import load_state, save_state
 from sklbias.estimators._predictions import PredictionMixin
-from sklbias.estimators._sampling_warnings import (
-    warn_about_sampling,
-    warn_of_idle_groups,
-    warn_of_risk_sets,
-)
 from sklbias.estimators._strata import codes_among, row_labels, strata_columns
-from sklbias.metrics._fitted import FittedModel
+from sklbias.fits._findings import Finding, report
+from sklbias.fits._fit import Fit
+from sklbias.fits._model import FittedModel
+from sklbias.fits._settings import Settings
 from sklbias.metrics._smoothing import choose_bins
 from sklbias.sampling._base import Sampling
 from sklbias.sampling._choice import as_sampling
-from sklbias.solvers._npmle.early_times import warn_of_early_fall
-
-PICKLE_FORMAT = 2
 
 
 class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
-    """A subclass lists its ``_methods`` and chooses among them. All state is plain arrays."""
+    """A subclass lists its ``_methods`` and chooses among them. The result is its ``_fit``."""
 
     sampling: Any
-    _methods: ClassVar[dict[str, type[Method]]]
+    _methods: ClassVar[dict[str, type[Fit]]]
     _method_name: str
-    _fitted_sampling: Any
-    _sampling_state: Array
+    _fit: Fit
+    findings_: tuple[Finding, ...]
     _strata_columns: Array | None = None
     # Whether X may be None, for a model of one population.
     _can_lack_X = False
@@ -108,24 +105,35 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
     def _choose_method(self, cohort: Cohort) -> str:
         """The key in ``_methods`` of the one that fits this cohort; an error if none can."""
 
-    def _takes(self, cohort: Cohort) -> bool:
-        """Whether the method that was used could fit this cohort."""
-        return True
-
     @property
-    def _method(self) -> Method:
-        return self._methods[self._method_name](self)
+    def _method(self) -> type[Fit]:
+        return self._methods[self._method_name]
 
     @property
     def _sampling(self) -> Sampling:
-        return as_sampling(self._fitted_sampling).restore(self._sampling_state)
+        return self._fit.sampling
+
+    def _settings(self) -> Settings:
+        """What the method is told, once it is chosen and the columns are known."""
+        known = {each.name for each in fields(Settings)}
+        values: dict[str, Any] = {
+            name: value for name, value in vars(self).items() if name in known
+        } | {
+            "estimator": type(self).__name__,
+            "method": self._method_name.removeprefix("penalised "),
+            "strata": getattr(self, "strata_", None),
+        }
+        return Settings(**values)
 
     def __sklbias_fit__(self) -> FittedModel:
         check_is_fitted(self)
-        return Fitted(self)
-
-    def _distributions(self, X: Array) -> Distributions:
-        return self._method.distributions(X)
+        n_columns, names = (
+            getattr(self, "n_features_in_", 0),
+            getattr(self, "feature_names_in_", None),
+        )
+        strata: Any = [] if self._strata_columns is None else self._strata_columns
+        features = np.delete(np.arange(n_columns), strata)
+        return Fitted(self, self._fit, self.findings_, n_columns, names, features)
 
     def _check_parameters(self) -> None:
         as_sampling(self.sampling)
@@ -133,7 +141,14 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         check_number("max_iter", self.max_iter, at_least=1, integer=True)
 
     def _validate_and_fit(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any = None, *, start: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any = None,
+        *,
+        start: Any = None,
+        resample: bool = False,
     ) -> Self:
         # Working on a copy leaves an earlier fit whole if this one fails.
         fitted = self._unfitted_copy()
@@ -146,10 +161,11 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
             np.array_equal(getattr(start, name, ()), getattr(fitted, name, ()))
             for name in ("n_features_in_", "strata_", "_method_name")
         )
-        fitted._fit_rows(X, cohort, start if same_columns else None)
-        for name in [
-            name for name in vars(self) if name in self._of_columns or name[-1] == "_" != name[0]
-        ]:
+        # A resample that comes through scikit-learn's own classes cannot say that it is one.
+        resample = resample or is_refitting()
+        fitted._fit_rows(X, cohort, start._fit if same_columns else None, resample=resample)
+        # What scikit-learn itself attaches, such as requests for metadata, stays.
+        for name in [name for name in vars(self) if name in self._of_columns or name[-1] == "_"]:
             delattr(self, name)
         self.__dict__.update(vars(fitted))
         return self
@@ -157,35 +173,34 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
     def _unfitted_copy(self) -> Self:
         return type(self)(**self.get_params(deep=False))
 
-    def _fit_rows(self, X: Array, cohort: Cohort, start: Any) -> None:
-        used, method = informative_rows(cohort), self._method
-        warn_about_sampling(used, risk_sets=False)
-        if cohort.groups is not None and not method.estimates_censoring(used):
-            warn_of_idle_groups(hasattr(self, "strata"))
-        self.unique_times_, self._trouble = used.unique_times, ""
+    def _fit_rows(self, X: Array, cohort: Cohort, start: Fit | None, *, resample: bool) -> None:
+        used = informative_rows(cohort)
         rows = X if used is cohort else X[cohort.informative]
-        sampling = method.fit(rows, used, start) or used.sampling
-        self._fitted_sampling, self._sampling_state = sampling.argument, sampling.state()
-        self.__dict__.update(sampling.fitted_attributes())
-        if not is_refitting():
-            features, strata = self._split(rows)
-            warn_of_dependent_entry(features, used)
-            if used.sampling.delays_risk and method.steps_at_observed_times(rows):
-                warn_of_risk_sets(used, strata, has_features=features.shape[1] > 0)
-            elif not method.checks_early_times and (
-                sampling.delays_risk or len(sampling.parameters)
-            ):
-                warn_of_early_fall(
-                    used, lambda: method.distributions(rows[:: len(used) // 200 + 1])
-                )
+        self._fit = self._method.solve(rows, used, self._settings(), start)
+        self.unique_times_, self.findings_ = used.unique_times, ()
+        self._publish()
         bins = choose_bins(used)
         self._bin_edges, self._tail_scale, self._floor = bins.edges, bins.tail_scale, bins.floor
         self._censoring_groups = cohort.groups
         self._target_sums = self._covariate_sums = self._fitted_parameters = None
-        if not is_refitting():
-            self._target_sums = _fingerprint.of_target(cohort)
-            self._covariate_sums = _fingerprint.of_covariates(X, cohort)
-            self._fitted_parameters = _fingerprint.of_parameters(self.get_params(deep=False))
+        if resample:
+            self._report(check_convergence(rows, used, self._fit))
+            return
+        self._target_sums = _fingerprint.of_target(cohort)
+        self._covariate_sums = _fingerprint.of_covariates(X, cohort)
+        self._fitted_parameters = _fingerprint.of_parameters(self.get_params(deep=False))
+        self._report(diagnose(rows, used, self._fit))
+
+    def _publish(self) -> None:
+        self.__dict__.update(self._fit.attributes())
+
+    def _report(self, findings: Iterable[Finding]) -> None:
+        if findings := list(findings):
+            model = self.__sklbias_fit__()
+            known = model.column_names
+            names = [f"x{k}" if known is None else known[k] for k in model.feature_columns]
+            self.findings_ = tuple(finding.named(names) for finding in findings)
+        report(self.findings_)
 
     def _refit(self, X: Array, cohort: Cohort) -> Self:
         """Fit a new copy to clean rows with the same columns, starting from this fit."""
@@ -194,10 +209,10 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
             {name: vars(self)[name] for name in self._of_columns if name in vars(self)}
         )
         copy._method_name = copy._choose_method(cohort)
-        alike = copy._method_name == self._method_name and cohort.sampling == self._fitted_sampling
+        alike = copy._method_name == self._method_name and cohort.sampling == self._sampling
         if sparse.issparse(X) and not copy._method.keeps_sparse:
             X = _dense(X)
-        copy._fit_rows(X, cohort, self if alike else None)
+        copy._fit_rows(X, cohort, self._fit if alike else None, resample=True)
         return copy
 
     def _check_X(self, X: Any, *, reset: bool) -> Array:
@@ -241,13 +256,6 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
             return sparse.hstack([features, codes], format="csr")
         return np.hstack([features, codes])
 
-    def _split(self, X: Array) -> tuple[Array, Array | None]:
-        """The features of clean rows, and their strata as positions in ``strata_``."""
-        if self._strata_columns is None:
-            return X, None
-        codes = _dense(X[:, -1:]) if sparse.issparse(X) else X[:, -1:]
-        return X[:, :-1], codes[:, 0].astype(np.intp)
-
     def _check_rows(self, X: Any, cohort: Cohort, *, reset: bool) -> Array:
         """Validate ``X`` as the covariates of the rows of ``cohort``."""
         rows = self._check_X(X, reset=reset)
@@ -261,8 +269,8 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         """Validate ``X``, as the covariates of ``cohort`` if given, and predict its rows."""
         check_is_fitted(self)
         if cohort is None:
-            return self._distributions(self._check_X(X, reset=False))
-        return self._distributions(self._check_rows(X, cohort, reset=False))
+            return self._fit.distributions(self._check_X(X, reset=False))
+        return self._fit.distributions(self._check_rows(X, cohort, reset=False))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -272,32 +280,12 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_sklbias_format": PICKLE_FORMAT}
+        return save_state(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_sklbias_format")
-        if version > PICKLE_FORMAT:
-            raise ValueError(
-                f"This model was saved in format {version}, and this release of sklbias reads "
-                f"formats up to {PICKLE_FORMAT}. Upgrade sklbias to load it."
-            )
-        super().__setstate__(state)
-        if version == 1:
-            self._upgrade()
-
-    def _upgrade(self) -> None:
-        """Complete a model that was pickled in format 1, so that it behaves as it did."""
-        for name, value in type(self)().get_params(deep=False).items():
-            self.__dict__.setdefault(name, value)
-        if "unique_times_" in vars(self):
-            self._method_name = self._method_of_format_1()
-            self._sampling_state = np.zeros(0)
-            self.__dict__.setdefault("_trouble", "")
-            self._method.upgrade()
-
-    def _method_of_format_1(self) -> str:
-        return next(iter(self._methods))
+        super().__setstate__(
+            load_state(state, type(self).__name__, self._methods, type(self)().get_params())
+        )
 
 
 def _dense(X: Any) -> Array:

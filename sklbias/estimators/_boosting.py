@@ -14,8 +14,9 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._covariates import refuse_lazy
 from sklbias.estimators import _categories
 from sklbias.estimators._base import SurvivalEstimator
-from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._boosted import Boosted
+from sklbias.fits._fit import Fit
+from sklbias.fits._settings import Settings
+from sklbias.solvers._boosting.method import Boosted, BoostingSettings
 from sklbias.solvers._boosting.trees import require_lightgbm
 
 
@@ -107,7 +108,7 @@ class LBGradientBoosting(SurvivalEstimator):
     1
     """
 
-    _methods: ClassVar[dict[str, type[Method]]] = {"boosting": Boosted}
+    _methods: ClassVar[dict[str, type[Fit]]] = {"boosting": Boosted}
     _of_columns = (
         *SurvivalEstimator._of_columns,
         *("is_categorical_", "_labels", "_label_columns", "_time_signs", "_interactions"),
@@ -178,6 +179,33 @@ class LBGradientBoosting(SurvivalEstimator):
 
     def _choose_method(self, cohort: Cohort) -> str:
         return "boosting"
+
+    def _settings(self) -> Settings:
+        options: dict[str, Any] = {
+            "learning_rate": self.learning_rate,
+            "num_leaves": self.max_leaf_nodes,
+            "max_depth": self.max_depth,
+            "min_data_in_leaf": self.min_samples_leaf,
+            "min_data_per_group": self.min_samples_leaf,
+            "lambda_l2": self.l2_regularization,
+            "feature_fraction_bynode": self.max_features,
+            "max_bin": self.max_bins,
+            "extra_trees": self.splitter == "random",
+        }
+        if self._time_signs.any():
+            options["monotone_constraints"] = (-self._time_signs).tolist()
+        if len(self._interactions):
+            which, columns = self._interactions.T
+            sets = np.split(columns, 1 + np.flatnonzero(np.diff(which)))
+            options["interaction_constraints"] = [members.tolist() for members in sets]
+        return BoostingSettings(
+            **vars(super()._settings()),
+            options=options,
+            is_categorical=self.is_categorical_,
+            validation_fraction=self.validation_fraction if self.early_stopping else 0,
+            n_iter_no_change=self.n_iter_no_change,
+            random_state=self.random_state,
+        )
 
     def _check_X(self, X: Any, *, reset: bool) -> Array:
         """Return clean rows: floats that may be NaN, with categories as codes."""

@@ -4,12 +4,13 @@ from typing import Any, ClassVar
 
 from sklbias._checks import check_choice
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._partial import Partial
-from sklbias.estimators._methods._penalised import PenalisedPartial, PenalisedSplineHazards
-from sklbias.estimators._methods._spline import SplineHazards
 from sklbias.estimators._regressor import LogLinearRegressor
+from sklbias.fits._fit import Fit
 from sklbias.sampling._choice import RISK_SETS
+from sklbias.solvers._cox.method import Partial
+from sklbias.solvers._elastic_net.partial import PenalisedPartial
+from sklbias.solvers._elastic_net.spline import PenalisedSplineHazards
+from sklbias.solvers._spline.models import SplineHazards
 
 
 class LBProportionalHazards(LogLinearRegressor):
@@ -79,7 +80,7 @@ class LBProportionalHazards(LogLinearRegressor):
     array([0.1232])
     """
 
-    _methods: ClassVar[dict[str, type[Method]]] = {
+    _methods: ClassVar[dict[str, type[Fit]]] = {
         "partial": Partial,
         "spline": SplineHazards,
         "penalised partial": PenalisedPartial,
@@ -115,7 +116,3 @@ class LBProportionalHazards(LogLinearRegressor):
 
     def _automatic_method(self, cohort: Cohort) -> str:
         return "partial" if RISK_SETS.is_met(cohort.sampling, cohort) else "spline"
-
-    def _upgrade(self) -> None:
-        self.ties = "breslow"
-        super()._upgrade()

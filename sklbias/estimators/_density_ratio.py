@@ -5,16 +5,14 @@ from typing import Any, ClassVar
 from sklearn.utils.validation import check_is_fitted
 
 from sklbias._typing import Array
-from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._papers import CompositeRatio, ConditionalRatio
-from sklbias.estimators._methods._penalised import (
-    PenalisedSplineRatio,
-    PenalisedTilted,
-)
-from sklbias.estimators._methods._spline import SplineRatio
-from sklbias.estimators._methods._tilted import Tilted
 from sklbias.estimators._regressor import SurvivalRegressor
+from sklbias.fits._fit import Fit
+from sklbias.solvers._density_ratio.full_method import Tilted
 from sklbias.solvers._density_ratio.links import link_parts
+from sklbias.solvers._density_ratio.paper_methods import CompositeRatio, ConditionalRatio
+from sklbias.solvers._density_ratio.penalised import PenalisedTilted
+from sklbias.solvers._elastic_net.spline import PenalisedSplineRatio
+from sklbias.solvers._spline.models import SplineRatio
 
 
 class DensityRatioRegressor(SurvivalRegressor):
@@ -97,7 +95,7 @@ class DensityRatioRegressor(SurvivalRegressor):
     array([-0.261])
     """
 
-    _methods: ClassVar[dict[str, type[Method]]] = {
+    _methods: ClassVar[dict[str, type[Fit]]] = {
         "full": Tilted,
         "spline": SplineRatio,
         "conditional": ConditionalRatio,
@@ -146,8 +144,8 @@ class DensityRatioRegressor(SurvivalRegressor):
             The papers' ``alpha_u``, which is 0 at ``X = 0`` in each stratum.
         """
         check_is_fitted(self)
-        method: Any = self._method
-        return method.tilt_intercept(self._check_X(X, reset=False))
+        fit: Any = self._fit
+        return fit.tilt_intercept(self._check_X(X, reset=False))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -157,7 +155,3 @@ class DensityRatioRegressor(SurvivalRegressor):
         # The likelihoods from which the baseline cancels hold the ridge in their own Newton steps.
         own_ridge = not self.l1_ratio and f"penalised {name}" not in self._methods
         return name if own_ridge else super()._penalised_method(name)
-
-    def _method_of_format_1(self) -> str:
-        fitted = next(text for text in vars(self)["_fitted_parameters"] if "method=" in text)
-        return str(fitted.split("'")[1])

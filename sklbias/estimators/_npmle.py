@@ -3,9 +3,9 @@
 from typing import Any, ClassVar
 
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._npmle import Nonparametric
 from sklbias.estimators._one_population import OnePopulation
+from sklbias.fits._fit import Fit
+from sklbias.solvers._npmle.method import Nonparametric
 
 
 class LengthBiasedNPMLE(OnePopulation):
@@ -61,7 +61,7 @@ class LengthBiasedNPMLE(OnePopulation):
     0.003
     """
 
-    _methods: ClassVar[dict[str, type[Method]]] = {"npmle": Nonparametric}
+    _methods: ClassVar[dict[str, type[Fit]]] = {"npmle": Nonparametric}
 
     def __init__(
         self, sampling: Any = "length-biased", *, tol: float = 1e-9, max_iter: int = 200

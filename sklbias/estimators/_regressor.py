@@ -35,9 +35,6 @@ class SurvivalRegressor(SurvivalEstimator):
         if self.l1_ratio > 1:
             raise ValueError(f"l1_ratio must lie between 0 and 1; got {self.l1_ratio!r}.")
 
-    def _takes(self, cohort: Cohort) -> bool:
-        return self._needs()[self.method_].is_met(cohort.sampling, cohort)
-
     def __sklbias_method__(self, cohort: Cohort) -> str:
         """The method that would fit a cohort, which a search may ask before any fit."""
         return self._automatic_method(cohort) if self.method == "auto" else self.method
@@ -46,7 +43,6 @@ class SurvivalRegressor(SurvivalEstimator):
         name = self.__sklbias_method__(cohort)
         if name in self._needs():
             check_method(name, self._needs(), cohort.sampling, cohort)
-        self.method_ = name
         return self._penalised_method(name) if self.alpha else name
 
     def _automatic_method(self, cohort: Cohort) -> str:
@@ -61,10 +57,9 @@ class SurvivalRegressor(SurvivalEstimator):
             )
         return f"penalised {name}"
 
-    def _upgrade(self) -> None:
-        super()._upgrade()
-        if "coef_" in vars(self):
-            self.__dict__.setdefault("method_", self._method_name)
+    def _publish(self) -> None:
+        super()._publish()
+        self.method_ = self._fit.method
 
 
 class LogLinearRegressor(SurvivalRegressor):

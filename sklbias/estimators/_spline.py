@@ -4,9 +4,9 @@ from typing import Any, ClassVar
 
 from sklbias._checks import check_df
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._base import Method
-from sklbias.estimators._methods._spline import SplineCurve
 from sklbias.estimators._one_population import OnePopulation
+from sklbias.fits._fit import Fit
+from sklbias.solvers._spline.models import SplineCurve
 
 
 class LengthBiasedSpline(OnePopulation):
@@ -56,7 +56,7 @@ class LengthBiasedSpline(OnePopulation):
     array([[0.5, 0.3]])
     """
 
-    _methods: ClassVar[dict[str, type[Method]]] = {"spline": SplineCurve}
+    _methods: ClassVar[dict[str, type[Fit]]] = {"spline": SplineCurve}
 
     def __init__(
         self,

@@ -9,8 +9,8 @@ from scipy.special import expit, logit, ndtri
 from sklbias._typing import Array
 from sklbias.cohort._validate import as_times
 from sklbias.distributions._base import Distributions
+from sklbias.fits._fit import Linearisation
 from sklbias.inference._training import Training
-from sklbias.metrics._fitted import Linearisation
 
 # The step of a finite difference, in standard deviations of one subject's influence.
 _STEP = 1e-6

@@ -175,7 +175,7 @@ def likelihood_ratio_test(
     coefficients.refuse_penalty("The likelihood ratio test")
     positions, contrasts = coefficients.hypothesis(features)
     statistic, df = _ratio(training, positions, np.zeros(len(positions))), len(contrasts)
-    if training.fit.uncertainty.ratio_is_chi_squared(training.cohort):
+    if training.fit.fit.ratio_is_chi_squared(training.cohort):
         if training.clusters is None:
             return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), "analytic")
         if (effects := _design_effects(training, contrasts)) is not None:
@@ -204,7 +204,7 @@ def _design_effects(training: Training, contrasts: Array) -> Array | None:
 
 
 def _ratio(training: Training, positions: Array, values: Array) -> float:
-    profile = training.fit.uncertainty.profile(training.X, training.cohort)
+    profile = training.fit.fit.profile(training.X, training.cohort)
     if profile is None:
         raise ValueError(
             f"{training.estimator!r} maximises no true likelihood under this sampling, so it has "

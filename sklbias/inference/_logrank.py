@@ -11,8 +11,8 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
+from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.estimators._cox import LBProportionalHazards
-from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.inference._clusters import in_clusters
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
 from sklbias.inference._score_test import ScoreTest

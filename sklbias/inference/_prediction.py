@@ -133,14 +133,12 @@ def survival_prediction_interval(
     is_quick = fit.method in _CLOSED_FORM or estimate.size <= _ERRORS_PER_REFIT * n_resamples
     if (method == "wald" or (method == "auto" and is_quick)) and not fit.penalised:
         if training.clusters is None:
-            error = fit.uncertainty.survival_std_error(
-                training.X, training.cohort, rows, times, starts
-            )
+            error = fit.fit.survival_std_error(training.X, training.cohort, rows, times, starts)
         if error is None:
             error = _linearised_error(training, rows, times, starts)
     if error is not None:
         method, (low, high) = "wald", logit_limits(estimate, error, confidence_level)
-        more = fit.uncertainty.overlooked_hazard(training.X, training.cohort, rows, starts)
+        more = fit.fit.overlooked_hazard(training.X, training.cohort, rows, starts)
         if more is not None:
             kept = np.exp(-more)[:, None]
             low = np.minimum(low, lowered_limit(estimate, error, kept, confidence_level))
@@ -167,7 +165,7 @@ def _linearised_error(
     training: Training, rows: Array, times: Array, starts: Array | None
 ) -> Array | None:
     exact_at = np.union1d(times, times[:0] if starts is None else starts)
-    linear = training.fit.uncertainty.linearise(training.X, training.cohort, exact_at)
+    linear = training.fit.fit.linearise(training.X, training.cohort, exact_at)
     if linear is None:
         return None
     weight, covariance = training.cohort.weight, linear.covariance

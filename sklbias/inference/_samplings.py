@@ -14,10 +14,11 @@ from sklbias._typing import Array, Seed
 from sklbias._warnings import StationarityWarning, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels
+from sklbias.diagnostics._entry import entry_pvalues
+from sklbias.fits._model import FittedModel
 from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.inference._summary import summary
 from sklbias.inference._training import Training, feature_names, training_data
-from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._models import final_step
 from sklbias.model_selection._fit_params import with_fit_params
 from sklbias.sampling._choice import LENGTH_BIASED, NESTED
@@ -90,7 +91,7 @@ def compare_samplings(
     groups = fit.training_cohort(y, sample_weight).groups
     if clusters is not None:
         cohort = replace(cohort, clusters=as_labels(clusters, "clusters", len(cohort))[0])
-    pvalues = fit.entry_pvalues(fit.clean(transformed, cohort), cohort)
+    pvalues = entry_pvalues(fit.fit, fit.clean(transformed, cohort), cohort)
     if np.isnan(pvalues[0]):
         warn("The smooth fit behind the tests did not converge, so there are no p-values.")
     options = {"n_resamples": n_resamples, "random_state": random_state, "n_jobs": n_jobs}

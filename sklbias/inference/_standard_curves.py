@@ -10,12 +10,12 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
+from sklbias.fits._model import FittedModel
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._curves import derivative, survival
 from sklbias.inference._refits import Refits, take_rows
 from sklbias.inference._standard_population import StandardPopulation, influence_of_mixing
 from sklbias.inference._training import Training
-from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._models import final_step
 from sklbias.sampling._base import Sampling
 
@@ -61,7 +61,7 @@ class StandardCurves:
     def std_errors(self, training: Training) -> Array | None:
         """Of the curves and of their differences, stacked; None if the fit cannot be linearised."""
         fit, members = training.fit, self.take(self.population.rows)
-        linear = fit.uncertainty.linearise(training.X, training.cohort, members.exact_times())
+        linear = fit.fit.linearise(training.X, training.cohort, members.exact_times())
         if linear is None:
             return None
         cohort, weight = members.cohort, training.cohort.weight
@@ -91,7 +91,7 @@ class StandardCurves:
         starts = None if given is None else np.full(len(members.cohort), given)
         more = []
         for rows in members.variants:
-            hazard = fit.uncertainty.overlooked_hazard(training.X, training.cohort, rows, starts)
+            hazard = fit.fit.overlooked_hazard(training.X, training.cohort, rows, starts)
             if hazard is None:
                 return None
             more.append(hazard)

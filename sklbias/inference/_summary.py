@@ -147,8 +147,8 @@ def _percentile_pvalues(draws: Array) -> Array:
 def _profile_columns(
     training: Training, coefficients: Coefficients, error: Array, quantile: float
 ) -> list[Array]:
-    profile = training.fit.uncertainty.profile(training.X, training.cohort)
-    if profile is None or not training.fit.uncertainty.ratio_is_chi_squared(training.cohort):
+    profile = training.fit.fit.profile(training.X, training.cohort)
+    if profile is None or not training.fit.fit.ratio_is_chi_squared(training.cohort):
         raise ValueError(
             'method="profile" needs a likelihood whose ratio is chi-squared, and this fit has '
             'none. Use method="wald" or method="bootstrap".'

@@ -11,8 +11,8 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import check_aligned
+from sklbias.fits._model import FittedModel
 from sklbias.inference._clusters import cluster_counts, in_clusters, sandwich
-from sklbias.metrics._fitted import FittedModel
 from sklbias.metrics._models import final_step, unwrap
 
 
@@ -41,8 +41,8 @@ class Training:
     def covariance(self) -> Array | None:
         """The analytic covariance of the coefficients, if the fit has one."""
         if self.clusters is None:
-            return self.fit.uncertainty.covariance(self.X, self.cohort)
-        influence = self.fit.uncertainty.influence(self.X, self.cohort)
+            return self.fit.fit.covariance(self.X, self.cohort)
+        influence = self.fit.fit.influence(self.X, self.cohort)
         return None if influence is None else sandwich(influence, self.cohort.weight, self.clusters)
 
     def resample(

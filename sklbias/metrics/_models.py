@@ -6,7 +6,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from sklbias.metrics._fitted import FittedModel
+from sklbias.fits._model import FittedModel
 from sklbias.metrics._searches import is_search
 
 

@@ -11,9 +11,9 @@ from sklbias._checks import check_fraction
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators import LengthBiasedSpline
+from sklbias.fits._fit import Linearisation
 from sklbias.inference import bootstrap
 from sklbias.inference._training import Training, training_data
-from sklbias.metrics._fitted import Linearisation
 from sklbias.metrics._models import final_step
 from sklbias.plotting._canvas import name_interval, pyplot, show_legend
 from sklbias.plotting._curves import CurveDisplay

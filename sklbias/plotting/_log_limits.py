@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from sklbias._typing import Array
+from sklbias.fits._fit import Linearisation
 from sklbias.inference._clusters import sandwich
 from sklbias.inference._curves import derivative
 from sklbias.inference._training import Training
-from sklbias.metrics._fitted import Linearisation
 
 
 def delta_method(
@@ -18,7 +18,7 @@ def delta_method(
     """The standard errors of a function of a step from the fit, if it has analytic ones."""
     if training.fit.penalised:
         return None
-    linear = training.fit.uncertainty.linearise(training.X, training.cohort, np.zeros(0))
+    linear = training.fit.fit.linearise(training.X, training.cohort, np.zeros(0))
     if linear is None:
         return None
     weight, covariance = training.cohort.weight, linear.covariance

@@ -9,8 +9,8 @@ from sklearn.base import clone
 
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
+from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.estimators import predict_distribution
-from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.inference import StandardizedResult, survival_interval, survival_prediction_interval
 from sklbias.inference._curves import survival
 from sklbias.inference._training import training_data

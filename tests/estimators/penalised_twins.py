@@ -1,6 +1,7 @@
 """The gradient of each mean negative log-likelihood in the coefficients, the slow way."""
 
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,10 +52,11 @@ def smooth_gradient(model, X, y, weight, step=1e-5):
     coef, slopes = np.atleast_2d(model.coef_), []
     for shift in step * np.linalg.pinv(coef).T:
         up, down = deepcopy(model), deepcopy(model)
-        up._center, down._center = model._center - shift, model._center + shift
+        up._fit = replace(model._fit, center=model._fit.center - shift)
+        down._fit = replace(model._fit, center=model._fit.center + shift)
         change = smooth_log_likelihood(up, X, y) - smooth_log_likelihood(down, X, y)
         slopes.append(change / (2 * step))
-    return -(np.array(slopes) * weight) @ (X[:, : coef.shape[1]] - model._center) / weight.sum()
+    return -(np.array(slopes) * weight) @ (X[:, : coef.shape[1]] - model._fit.center) / weight.sum()
 
 
 def tilted_gradient(model, X, y, weight):

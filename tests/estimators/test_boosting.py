@@ -65,7 +65,7 @@ def test_it_stops_at_the_best_held_out_likelihood():
     model = fit(max_iter=500, n_iter_no_change=5)
     assert model.n_iter_ == model.validation_score_.argmax()
     assert len(model.validation_score_) == len(model.train_score_) == model.n_iter_ + 6
-    assert model._trees.count("\nTree=") == model.n_iter_
+    assert model._fit.trees.count("\nTree=") == model.n_iter_
     whole = fit(early_stopping=False)
     assert (whole.n_iter_, len(whole.validation_score_)) == (20, 0)
 
@@ -170,7 +170,7 @@ def test_a_pickle_holds_the_trees_as_text():
     model = fit()
     saved = pickle.dumps(model)
     assert b"lightgbm" not in saved and b"split_feature" in saved
-    state = vars(fit(interaction_cst="pairwise", categorical_features=[0]))
+    state = fit(interaction_cst="pairwise", categorical_features=[0]).__getstate__()
     for name in state.keys() - model.get_params().keys():
         assert isinstance(state[name], np.ndarray | np.generic | int | float | str | None), name
         assert getattr(state[name], "dtype", None) != np.dtype(object), name

@@ -34,9 +34,7 @@ def since_diagnosis(rows):
 def curve_errors(model, X, y, X_new, times, given=None):
     training = training_data(model, X, y, None)
     fit, times = training.fit, np.array(times, float)
-    return fit.uncertainty.survival_std_error(
-        training.X, training.cohort, fit.clean(X_new), times, given
-    )
+    return fit.fit.survival_std_error(training.X, training.cohort, fit.clean(X_new), times, given)
 
 
 def test_coxph_and_survfit(mgus):

@@ -253,7 +253,9 @@ def test_a_late_entrant_of_very_high_risk_cancels_nothing():
     times = twins.support_of(y, "left-truncated")[0]
 
     def direct(coef):
-        masses = np.exp(model._log_masses + np.outer(x * coef - x.mean() * model.coef_, times - 40))
+        masses = np.exp(
+            model._fit.log_masses + np.outer(x * coef - x.mean() * model.coef_, times - 40)
+        )
         return twins.log_likelihood(masses, y, "left-truncated")
 
     assert direct(model.coef_) == pytest.approx(model.log_likelihood_, abs=1e-6)

@@ -82,7 +82,7 @@ def test_the_estimate_and_all_its_errors_are_those_of_the_likelihood(sampling, n
 
     curvature = twins.hessian(lambda point: twin.rows(point).sum(), twin.estimate, 1e-3)
     covariance = np.linalg.pinv(-curvature, rcond=1e-7, hermitian=True)
-    ask, data = twin.fit.uncertainty, (twin.X, twin.cohort)
+    ask, data = twin.fit.fit, (twin.X, twin.cohort)
     assert_allclose(ask.covariance(*data), covariance[:2, :2], rtol=1e-3)
     assert_allclose(ask.influence(*data), scores.T @ covariance[:, :2], atol=1e-4)
     for given in (GIVEN, 0.0):
@@ -109,13 +109,13 @@ def test_the_linearisation_of_many_masses_is_near_the_exact_errors():
     fit = DensityRatioRegressor(sampling="prevalent").fit(X, y).__sklbias_fit__()
     data = X, fit.training_cohort(y, None)
     linear, curve = (
-        fit.uncertainty.linearise(*data, TIMES),
+        fit.fit.linearise(*data, TIMES),
         fit.distributions(X[:1]).survival(TIMES),
     )
     steps = 1e-6 * np.eye(len(linear.covariance))
     slope = np.vstack([linear.distributions(each, X[:1]).survival(TIMES) - curve for each in steps])
     errors = np.sqrt(np.diag(slope.T @ linear.covariance @ slope)) / 1e-6
-    assert_allclose(errors, fit.uncertainty.survival_std_error(*data, X[:1], TIMES)[0], rtol=0.02)
+    assert_allclose(errors, fit.fit.survival_std_error(*data, X[:1], TIMES)[0], rtol=0.02)
 
 
 @pytest.mark.parametrize("sampling", [area_bias, "trend", "prevalent"])

@@ -73,7 +73,7 @@ def wald(model, X, y):
 def profile_covers(model, X, y):
     """By one refit at each true value, as finding the ends of the intervals takes a dozen."""
     fitted = model.__sklbias_fit__()
-    profile = fitted.uncertainty.profile(X, fitted.training_cohort(y, None))
+    profile = fitted.fit.profile(X, fitted.training_cohort(y, None))
     drops = [model.log_likelihood_ - profile(np.array([k]), COEF[[k]]) for k in range(2)]
     return 2 * np.array(drops) <= stats.chi2.ppf(0.95, 1)
 

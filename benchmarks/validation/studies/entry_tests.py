@@ -9,7 +9,7 @@ from benchmarks.validation.studies._real_cohorts import Design
 from benchmarks.validation.studies.spline import smooth
 from sklbias import LengthBiasedSpline, make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.estimators._methods._spline_entry import entry_pvalues, warn_of_dependent_entry
+from sklbias.diagnostics._entry import entry_pvalues, warn_of_dependent_entry
 
 # Each cohort, how many are drawn, and which nulls hold. None marks one that is false, but barely.
 TESTS = {
@@ -28,7 +28,9 @@ TESTS = {
 def pvalues(rng, design, has_covariates):
     X, y = design.draw(rng)
     model = smooth(design.model, "prevalent") if has_covariates else LengthBiasedSpline()
-    return entry_pvalues(model, X[:, : 2 * has_covariates], as_cohort(y, "prevalent"))
+    return entry_pvalues(
+        model.fit(X, y).__sklbias_fit__().fit, X[:, : 2 * has_covariates], as_cohort(y, "prevalent")
+    )
 
 
 def is_warned(X, y):

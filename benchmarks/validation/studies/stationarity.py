@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.validation.harness import judged, percent, table
 from sklbias import StationarityWarning, make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.estimators._stationarity import warn_unless_stationary
+from sklbias.diagnostics._stationarity import warn_unless_stationary
 from sklbias.inference import stationarity_test
 
 N_RESAMPLES = 39

@@ -14,10 +14,10 @@ from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_labels, check_aligned
 from sklbias.distributions._base import Distributions
+from sklbias.fits._model import FittedModel
 from sklbias.inference._checking._simulation import Simulator
 from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
-from sklbias.metrics._fitted import FittedModel
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._npmle.fit import fit_npmle

@@ -9,7 +9,7 @@ from sklbias._checks import check_choice, check_fraction
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
-from sklbias.estimators._sampling_warnings import warn_about_sampling
+from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.inference._clusters import as_clusters, warn_of_survey_weights
 from sklbias.inference._empirical._population import Population
 from sklbias.inference._empirical._survey import Survey

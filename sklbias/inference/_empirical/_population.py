@@ -12,9 +12,9 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
+from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.distributions._prognosis import Prognosis
 from sklbias.distributions._scaled import ScaledDistributions
-from sklbias.estimators._sampling_warnings import warn_about_sampling
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
 from sklbias.inference._empirical._constrained_vardi import VardiLikelihood

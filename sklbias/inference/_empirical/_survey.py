@@ -15,10 +15,10 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.distributions._prognosis import Prognosis
 from sklbias.estimators._spline import LengthBiasedSpline
+from sklbias.fits._model import FittedModel
 from sklbias.inference._clusters import sandwich
 from sklbias.inference._empirical._quantities import Quantity
 from sklbias.inference._empirical._ratio_limits import Evidence, Flat
-from sklbias.metrics._fitted import FittedModel
 
 _ONE_ROW = np.empty((1, 0))
 # Derivatives are central differences over this share of a standard error.
@@ -51,7 +51,7 @@ class Survey:
     def shifts(self, quantity: Quantity, points: Array) -> Array:
         """How far the estimates move along each axis of the fit's covariance, one a column."""
         cohort = self.cohort
-        linear = self.fit.uncertainty.linearise(np.empty((len(cohort), 0)), cohort, points[:0])
+        linear = self.fit.fit.linearise(np.empty((len(cohort), 0)), cohort, points[:0])
         assert linear is not None
         covariance = linear.covariance
         if self.clusters is not None:

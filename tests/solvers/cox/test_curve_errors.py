@@ -24,15 +24,15 @@ def test_errors_are_the_delta_method_on_the_linearisation(sampling):
     X, y = tied_cohort(90, model="cox")
     X = np.c_[X + np.arange(90)[:, None] % 2, np.arange(90) % 2]
     fitted, cohort = fit(sampling, X, y, np.linspace(0.5, 2, 90), strata=2)
-    linear = fitted.uncertainty.linearise(X, cohort, np.r_[TIMES, GIVEN])
+    linear = fitted.fit.linearise(X, cohort, np.r_[TIMES, GIVEN])
     slopes = by_point(
         lambda step: linear.distributions(step, X[:3]).given(GIVEN).survival(TIMES),
         np.zeros(len(linear.covariance)),
     )
     expected = np.einsum("aik,ab,bik->ik", slopes, linear.covariance, slopes) ** 0.5
-    found = fitted.uncertainty.survival_std_error(X, cohort, X[:3], TIMES, GIVEN)
+    found = fitted.fit.survival_std_error(X, cohort, X[:3], TIMES, GIVEN)
     assert_allclose(found, expected, atol=1e-8)
-    covariance = fitted.uncertainty.covariance(X, cohort)
+    covariance = fitted.fit.covariance(X, cohort)
     assert_allclose(linear.coef @ linear.covariance @ linear.coef.T, covariance)
 
 
@@ -42,7 +42,7 @@ def test_influence_on_a_curve_is_that_of_refitting(sampling, monkeypatch):
     X, y = tied_cohort(24, model="cox")
     X = np.c_[X, np.arange(24) % 2]
     fitted, cohort = fit(sampling, X, y, ties="breslow", strata=2, tol=1e-13)
-    linear = fitted.uncertainty.linearise(X, cohort, TIMES)
+    linear = fitted.fit.linearise(X, cohort, TIMES)
     slopes = by_point(
         lambda step: linear.distributions(step, X[:2]).survival(TIMES).ravel(),
         np.zeros(len(linear.covariance)),
@@ -57,9 +57,9 @@ def test_many_times_are_interpolated_closely(monkeypatch):
     X, y = make_prevalent_cohort(4000, model="cox", censoring=0.5, random_state=0)
     fitted, cohort = fit("length-biased", X, y)
     arguments = X, cohort, X[:3], np.linspace(0.1, 2, 150), GIVEN
-    exact = fitted.uncertainty.survival_std_error(*arguments)
+    exact = fitted.fit.survival_std_error(*arguments)
     monkeypatch.setattr(curve_errors, "_MOST_CELLS", 0)
-    assert_allclose(fitted.uncertainty.survival_std_error(*arguments), exact, rtol=0.02)
+    assert_allclose(fitted.fit.survival_std_error(*arguments), exact, rtol=0.02)
 
 
 def test_nothing_conditional_depends_on_an_earlier_death():
@@ -71,6 +71,6 @@ def test_nothing_conditional_depends_on_an_earlier_death():
     for rows, target in (X, y), ruined:
         fitted, cohort = fit("left-truncated", rows, target)
         curve = fitted.distributions(X[:3]).given(GIVEN + 2).survival(TIMES + 2)
-        error = fitted.uncertainty.survival_std_error(rows, cohort, X[:3], TIMES + 2, GIVEN + 2)
+        error = fitted.fit.survival_std_error(rows, cohort, X[:3], TIMES + 2, GIVEN + 2)
         answers.append([curve, error])
     assert_allclose(*answers, atol=1e-8)

@@ -50,4 +50,4 @@ def training(model, X, y, weight=None):
     """The method of a fitted model, and its clean rows."""
     fit = model.__sklbias_fit__()
     rows = fit.training_cohort(y, weight)
-    return fit.uncertainty, fit.clean(X, rows), rows
+    return fit.fit, fit.clean(X, rows), rows

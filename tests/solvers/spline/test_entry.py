@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sklbias import LBProportionalHazards, make_target
+from sklbias import LengthBiasedSpline, make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.estimators._methods._spline_entry import entry_pvalues, warn_of_dependent_entry
+from sklbias.diagnostics._entry import entry_pvalues, warn_of_dependent_entry
+
+COX = LengthBiasedSpline().fit(None, [1, 2, 3])._fit
 
 
 def recruit(rate, n=500, first=0.0):
@@ -31,7 +33,7 @@ def recruit(rate, n=500, first=0.0):
     ids=["steady", "growing", "hump", "nobody enters early"],
 )
 def test_each_p_value_answers_its_own_question(rate, first, rejected):
-    pvalues = entry_pvalues(LBProportionalHazards(), *recruit(rate, first=first))
+    pvalues = entry_pvalues(COX, *recruit(rate, first=first))
     assert [p < 0.005 for p in pvalues] == rejected
 
 
@@ -43,13 +45,13 @@ def test_rounding_and_survey_weights_do_not_pass_for_a_changing_rate():
     y = make_target(time=end, event=time <= entry + 1.5, entry=np.round(entry * 4))
     for weight in (None, rng.uniform(5000, 9000, len(y))):
         cohort = as_cohort(y, "prevalent", weight)
-        assert min(entry_pvalues(LBProportionalHazards(), np.empty((len(y), 0)), cohort)[:2]) > 0.02
+        assert min(entry_pvalues(COX, np.empty((len(y), 0)), cohort)[:2]) > 0.02
 
 
 def test_dependence_is_found_in_a_covariate_that_has_no_effect():
     X, cohort = recruit(lambda a, x: np.exp(-a * x))
-    assert entry_pvalues(LBProportionalHazards(), X, cohort)[2] < 1e-4
-    assert np.isnan(entry_pvalues(LBProportionalHazards(), X[:, :0], cohort)[2])
+    assert entry_pvalues(COX, X, cohort)[2] < 1e-4
+    assert np.isnan(entry_pvalues(COX, X[:, :0], cohort)[2])
     holed = np.where(np.arange(len(X))[:, None] % 10 == 0, np.nan, X)
     for features in (X, sparse.csr_array(X), holed):
         with pytest.warns(UserWarning, match='feature 0 .* sampling="left-truncated"'):

@@ -1,7 +1,8 @@
 """Cox's partial likelihood, and its weighted counterpart under length bias."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.distributions._proportional import ProportionalDistributions
 from sklbias.distributions._stratified import by_stratum
-from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
-from sklbias.metrics._fitted import Linearisation
+from sklbias.fits._fit import Linearisation
+from sklbias.fits._log_linear import SEPARATED, LogLinear, linear_predictor
+from sklbias.fits._settings import Settings
 from sklbias.numerics._design import Whitening, find_whitening, split_fixed
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._choice import RISK_SETS
@@ -24,6 +26,13 @@ from sklbias.solvers._cox.rows import CoxRows
 from sklbias.solvers._cox.sparse import whitened_likelihood
 
 
+def cox_rows(cohort: Cohort, strata: Array | None, settings: Settings) -> CoxRows:
+    cohort.require_positive_times(settings.estimator, or_zero=True)
+    settings.require_events(cohort.event)
+    return CoxRows.of(cohort, settings.ties, strata)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class StepHazards(LogLinear):
     """A step baseline for each stratum, multiplied by any risk score."""
 
@@ -31,34 +40,46 @@ class StepHazards(LogLinear):
     takes_strata = True
     largest_effect = 700
 
+    times: Array
+    jumps: Array
+    bounds: Array
+    baseline_effect: Array
+
+    @classmethod
+    def of(cls, rows: CoxRows, scores: Array, **fields: Any) -> Self:
+        """With the baseline that goes with these log risks of the cohort's rows."""
+        base = Baseline.of(rows, RiskSets(rows, scores[rows.rows]).log_jumps())
+        return cls(
+            times=base.times,
+            jumps=base.jumps,
+            bounds=base.bounds,
+            baseline_effect=base.origin,
+            **fields,
+        )
+
+    @classmethod
+    def migrate(cls, old: dict[str, Any], settings: Settings) -> dict[str, Any]:
+        if "hazard" not in old:
+            return old
+        return old | {
+            "jumps": np.diff(old["hazard"], prepend=0.0),
+            "bounds": np.array([0, len(old["times"])]),
+            "baseline_effect": np.array([old["baseline_effect"]]),
+        }
+
     def estimates_censoring(self, cohort: Cohort) -> bool:
         return cohort.sampling.uniform_entry
-
-    def cox_rows(self, cohort: Cohort, strata: Array | None) -> CoxRows:
-        cohort.require_positive_times(type(self.model).__name__, or_zero=True)
-        self.require_events(cohort)
-        return CoxRows.of(cohort, getattr(self.model, "ties", "efron"), strata)
-
-    def keep_baseline(self, rows: CoxRows, scores: Array) -> None:
-        """Store the baseline that goes with these log risks of the cohort's rows."""
-        model = self.model
-        baseline = Baseline.of(rows, RiskSets(rows, scores[rows.rows]).log_jumps())
-        model._times, model._jumps = baseline.times, baseline.jumps
-        model._bounds, model._baseline_effect = baseline.bounds, baseline.origin
 
     def curves(
         self, scores: Array, strata: Array | None, baseline: Baseline | None = None
     ) -> Distributions:
         """The distributions of rows with these log risks, by default on the stored baseline."""
-        model = self.model
-        base = baseline or Baseline(
-            model._times, model._jumps, model._bounds, model._baseline_effect
-        )
+        base = baseline or Baseline(self.times, self.jumps, self.bounds, self.baseline_effect)
 
         def of_stratum(stratum: int, rows: Array) -> Distributions:
             if stratum >= len(base.origin) or base.bounds[stratum] == base.bounds[stratum + 1]:
                 raise ValueError(
-                    f"The stratum {str(model.strata_[stratum])!r} has no baseline: none of its "
+                    f"The stratum {self.settings.stratum(stratum)!r} has no baseline: none of its "
                     "training rows had weight and was ever at risk. Drop it, or merge it."
                 )
             own, limit = slice(*base.bounds[stratum : stratum + 2]), self.largest_effect
@@ -69,13 +90,7 @@ class StepHazards(LogLinear):
 
     def distributions(self, X: Array) -> Distributions:
         features, strata = self.split(X)
-        return self.curves(self.scores(features, self.model.coef_), strata)
-
-    def upgrade(self) -> None:
-        model = self.model
-        model._jumps = np.diff(vars(model).pop("_hazard"), prepend=0.0)
-        model._bounds = np.array([0, len(model._times)])
-        model._baseline_effect = np.array([model._baseline_effect])
+        return self.curves(self.scores(features, self.coef), strata)
 
 
 class Partial(StepHazards):
@@ -83,19 +98,31 @@ class Partial(StepHazards):
 
     keeps_sparse = True
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> None:
-        model, (features, strata) = self.model, self.split(X)
-        rows = self.cox_rows(cohort, strata)
+    @classmethod
+    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+        features, strata = settings.split(X)
+        rows = cox_rows(cohort, strata, settings)
         whitening, likelihood = whitened_likelihood(rows, features)
-        first = np.zeros(whitening.rank) if start is None else whitening.reduce(start.coef_)
-        search = likelihood.maximize(first, tol=model.tol, max_iter=model.max_iter)
+        first = np.zeros(whitening.rank) if start is None else whitening.reduce(start.coef)
+        search = likelihood.maximize(first, tol=settings.tol, max_iter=settings.max_iter)
         ran_off = (
-            not search.converged and np.ptp(likelihood.scores(search.point)) > self.largest_effect
+            not search.converged and np.ptp(likelihood.scores(search.point)) > cls.largest_effect
         )
-        self.report(SEPARATED if search.unbounded or ran_off else "", search.converged)
-        model.coef_, model.n_iter_ = whitening.basis @ search.point, search.n_iter
-        model._center = cohort.weight @ features / cohort.weight.sum()
-        self.keep_baseline(rows, self.scores(features, model.coef_))
+        cause = SEPARATED if search.unbounded or ran_off else ""
+        coef, center = (
+            whitening.basis @ search.point,
+            cohort.weight @ features / cohort.weight.sum(),
+        )
+        return cls.of(
+            rows,
+            linear_predictor(features, center, coef),
+            settings=settings,
+            sampling=cohort.sampling,
+            n_iter=search.n_iter,
+            trouble=settings.trouble(cause, search.converged),
+            coef=coef,
+            center=center,
+        )
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         if cohort.sampling.uniform_entry:
@@ -103,8 +130,10 @@ class Partial(StepHazards):
             return whitening.basis @ influence.covariance() @ whitening.basis.T
         self.require_estimate()
         features, strata = self.split(X)
-        whitening, likelihood = whitened_likelihood(self.cox_rows(cohort, strata), features)
-        information = likelihood.total * likelihood(whitening.reduce(self.model.coef_))[2]
+        whitening, likelihood = whitened_likelihood(
+            cox_rows(cohort, strata, self.settings), features
+        )
+        information = likelihood.total * likelihood(whitening.reduce(self.coef))[2]
         return whitening.basis @ np.linalg.solve(information, whitening.basis.T)
 
     def influence(self, X: Array, cohort: Cohort) -> Array:
@@ -114,13 +143,13 @@ class Partial(StepHazards):
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation | None:
         """The numbers are the whitened coefficients, then the log hazard in each bin of time."""
         whitening, influence = self._influence(X, cohort)
-        rows, rank, coef = influence.rows, whitening.rank, self.model.coef_
+        rows, rank, coef = influence.rows, whitening.rank, self.coef
         bins, log_jumps = bins_through(rows.times, rows.bounds, times), influence.sets.log_jumps()
         size = rank + int(bins[-1]) + 1
         if 4 * 8 * size * max(len(cohort), size) > MAX_ARRAY_BYTES:
             return None
         # The slopes are for covariates measured from their stratum's mean, and the scores are not.
-        offsets = (np.atleast_2d(whitening.center) - self.model._center) @ whitening.basis
+        offsets = (np.atleast_2d(whitening.center) - self.center) @ whitening.basis
         slopes = influence.log_jump_slopes - np.repeat(offsets, np.diff(rows.bounds), axis=0)
 
         def distributions(step: Array, X_new: Array) -> Distributions:
@@ -177,14 +206,16 @@ class Partial(StepHazards):
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
         if cohort.sampling.uniform_entry:
             return None
-        model, (features, strata) = self.model, self.split(X)
-        rows = self.cox_rows(cohort, strata)
+        features, strata = self.split(X)
+        rows = cox_rows(cohort, strata, self.settings)
 
         def profile(columns: Array, values: Array) -> float:
             others, offset = split_fixed(features, cohort.weight, columns, values)
             whitening, likelihood = whitened_likelihood(rows, others, offset)
             start = np.zeros(whitening.rank)
-            search = likelihood.maximize(start, tol=model.tol, max_iter=model.max_iter)
+            search = likelihood.maximize(
+                start, tol=self.settings.tol, max_iter=self.settings.max_iter
+            )
             return likelihood.total * search.value
 
         return profile
@@ -192,7 +223,7 @@ class Partial(StepHazards):
     def _influence(self, X: Array, cohort: Cohort) -> tuple[Whitening, Influence]:
         self.require_estimate()
         features, strata = self.split(X)
-        rows = self.cox_rows(cohort, strata)
+        rows = cox_rows(cohort, strata, self.settings)
         whitening = find_whitening(features, cohort.weight, strata)
-        sets = RiskSets(rows, self.scores(features, self.model.coef_)[rows.rows])
+        sets = RiskSets(rows, self.scores(features, self.coef)[rows.rows])
         return whitening, Influence(sets, whitening.apply(features, strata, rows.rows, "F"))

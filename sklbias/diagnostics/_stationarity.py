@@ -5,8 +5,8 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias._warnings import StationarityWarning, warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._sign_test import rounding_step, sign_bound, sign_score
-from sklbias.estimators._trend_test import trend_score
+from sklbias.diagnostics._sign_test import rounding_step, sign_bound, sign_score
+from sklbias.diagnostics._trend_test import trend_score
 from sklbias.numerics._ties import TIE_TOLERANCE
 from sklbias.sampling._base import has_follow_up
 

@@ -1,18 +1,18 @@
 """The full likelihood of the density ratio model with masses on the observed times."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.estimators._methods._discrete_ratio import DiscreteRatio
-from sklbias.metrics._fitted import Linearisation
+from sklbias.fits._fit import Linearisation
+from sklbias.fits._settings import Settings
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
+from sklbias.solvers._density_ratio.method import DiscreteRatio
 from sklbias.solvers._density_ratio.problem import Problem
 from sklbias.solvers._density_ratio.sieve import make_sieve
 from sklbias.solvers._density_ratio.variance import FullVariance
@@ -21,14 +21,19 @@ from sklbias.solvers._density_ratio.variance import FullVariance
 class Tilted(DiscreteRatio):
     """It takes every sampling, and fits any parameters of the rate of onsets."""
 
-    def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
-        return fit_full(problem, slopes=slopes, **options)
+    @staticmethod
+    def _maximise(
+        problem: Problem, slopes: Array | None, settings: Settings, free: Array | None = None
+    ) -> DensityRatioFit:
+        return fit_full(
+            problem, slopes=slopes, tol=settings.tol, max_iter=settings.max_iter, free=free
+        )
 
     def _variance(self, X: Array, cohort: Cohort) -> tuple[Problem, FullVariance]:
         self.require_estimate()
         problem = self._problem(X, cohort)
-        slopes = self._slopes(problem)
-        log_masses = self.model._log_masses - problem.offset_tilt(slopes)
+        slopes = self.slopes_in(problem)
+        log_masses = self.log_masses - problem.offset_tilt(slopes)
         return problem, FullVariance(problem, slopes, log_masses)
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
@@ -49,9 +54,9 @@ class Tilted(DiscreteRatio):
 
         def distributions(step: Array, rows: Array) -> Distributions:
             masses, slopes, _ = variance.point.parts(sieve.directions @ step)
-            log_masses = self.model._log_masses + masses + problem.offset_tilt(slopes)
+            log_masses = self.log_masses + masses + problem.offset_tilt(slopes)
             moved = problem.design.basis @ problem.as_matrix(slopes)
-            return self._curves(rows, log_masses, self.model._to_effects + moved)
+            return self._curves(rows, log_masses, self.to_effects + moved)
 
         def sampling(step: Array) -> Sampling:
             rates, fitted = variance.point.parts(sieve.directions @ step)[2], cohort.sampling
@@ -72,7 +77,7 @@ class Tilted(DiscreteRatio):
         variances = np.empty((len(cases), len(times)))
         for k, row in enumerate(features):
             code = 0 if codes is None else int(codes[k])
-            points, beyond = self._points(code), self.model._beyond[code]
+            points, beyond = self._points(code), self.beyond[code]
             own = problem.times[points]
             cuts = count_up_to(own, np.r_[times, cases[k, -1]])
             has_ended = cuts == len(own)

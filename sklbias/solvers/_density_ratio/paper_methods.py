@@ -1,16 +1,16 @@
 """The likelihoods of the density ratio papers from which the baseline cancels."""
 
 from collections.abc import Callable
-from typing import Any
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._discrete_ratio import DiscreteRatio
+from sklbias.fits._settings import Settings
 from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._density_ratio.composite import fit_composite
 from sklbias.solvers._density_ratio.conditional import Conditional
 from sklbias.solvers._density_ratio.full import DensityRatioFit
 from sklbias.solvers._density_ratio.jackknife import Jackknife
+from sklbias.solvers._density_ratio.method import DiscreteRatio
 from sklbias.solvers._density_ratio.problem import Problem
 
 
@@ -19,13 +19,18 @@ class ConditionalRatio(DiscreteRatio):
 
     need = RISK_SETS
 
-    def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
-        return Conditional(problem).fit(slopes=slopes, **options)
+    @staticmethod
+    def _maximise(
+        problem: Problem, slopes: Array | None, settings: Settings, free: Array | None = None
+    ) -> DensityRatioFit:
+        return Conditional(problem).fit(
+            slopes=slopes, tol=settings.tol, max_iter=settings.max_iter, free=free
+        )
 
     def influence(self, X: Array, cohort: Cohort) -> Array:
         self.require_estimate()
         problem = self._problem(X, cohort)
-        return Conditional(problem).influence(self._slopes(problem)) @ problem.to_coef.T
+        return Conditional(problem).influence(self.slopes_in(problem)) @ problem.to_coef.T
 
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
         return self._profile(X, cohort)
@@ -40,14 +45,23 @@ class CompositeRatio(DiscreteRatio):
     need = RISK_SETS
     fits_baselines = False
 
-    def _climb(self, problem: Problem, slopes: Array | None, **options: Any) -> DensityRatioFit:
-        method, verbose = self.model.method, bool(self.model.verbose)
-        return fit_composite(problem, method, slopes=slopes, verbose=verbose, **options)
+    @staticmethod
+    def _maximise(
+        problem: Problem, slopes: Array | None, settings: Settings, free: Array | None = None
+    ) -> DensityRatioFit:
+        return fit_composite(
+            problem,
+            settings.method,
+            slopes=slopes,
+            tol=settings.tol,
+            max_iter=settings.max_iter,
+            verbose=bool(settings.verbose),
+        )
 
     def _jackknife(self, X: Array, cohort: Cohort) -> tuple[Array, Jackknife]:
         self.require_estimate()
         problem = self._problem(X, cohort)
-        return problem.to_coef, Jackknife(problem, self.model.method, self._slopes(problem))
+        return problem.to_coef, Jackknife(problem, self.method, self.slopes_in(problem))
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         to_coef, jackknife = self._jackknife(X, cohort)

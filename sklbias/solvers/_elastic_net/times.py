@@ -6,23 +6,23 @@ and a small ``alpha`` leaves none.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._parametric import UNDETERMINED, Parametric
-from sklbias.estimators._methods._penalised.base import Penalised
-from sklbias.estimators._methods._penalised.spline import PenalisedSpline
-from sklbias.estimators._methods._spline import SplineTimes
-from sklbias.sampling._base import Sampling
+from sklbias.distributions._error_laws import ERROR_LAWS
+from sklbias.fits._settings import Settings
 from sklbias.solvers._aft.parametric import ParametricFit, ParametricProfile, make_likelihood
+from sklbias.solvers._aft.parametric_method import UNDETERMINED, Parametric
 from sklbias.solvers._elastic_net.fit import Net
 from sklbias.solvers._elastic_net.loss import CollapseError, Sharpness
+from sklbias.solvers._elastic_net.method import Penalised, net_fields
+from sklbias.solvers._elastic_net.spline import PenalisedSpline
+from sklbias.solvers._spline.models import SplineTimes
 from sklbias.solvers._spline.offset import ScoreProfile
 
 _COLLAPSED = (
@@ -35,24 +35,21 @@ _COLLAPSED = (
 class PenalisedTimes(Penalised):
     """Falls back, with a warning, on a fit in which the spread cannot shrink."""
 
+    @classmethod
     @abstractmethod
-    def fit_held(self, net: Net, cohort: Cohort) -> Sampling:
+    def fit_held(cls, net: Net, cohort: Cohort, settings: Settings) -> Self:
         """Fit the coefficients at the errors of the null model, and then the errors."""
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
-        net, strata, first = self.set_up(X, cohort, start)
-        guarded = replace(net, sharpness=_sharpness(net, cohort))
+    @classmethod
+    def fit_net(
+        cls, net: Net, cohort: Cohort, strata: Array | None, start: Array, settings: Settings
+    ) -> Self:
         try:
-            return self.fit_net(guarded, cohort, strata, first)
+            guarded = replace(net, sharpness=_sharpness(net, cohort))
+            return super().fit_net(guarded, cohort, strata, start, settings)
         except CollapseError:
-            sampling = self.fit_held(net, cohort)
-        self.report(_COLLAPSED.format(self.model.alpha), False)
-        return sampling
-
-    def solve_held(self, net: Net, total: Callable[[Array], tuple[Any, ...]]) -> Array:
-        fit = net.fit(total, np.zeros(len(net.columns.center)))
-        self.model.coef_, self.model.n_iter_ = fit.coef, fit.n_iter
-        return net.scores(fit.coef)
+            fit = cls.fit_held(net, cohort, settings)
+        return replace(fit, trouble=_COLLAPSED.format(settings.alpha))
 
 
 def _sharpness(net: Net, cohort: Cohort) -> Sharpness:
@@ -66,21 +63,27 @@ def _sharpness(net: Net, cohort: Cohort) -> Sharpness:
     return Sharpness(share @ (logs - share @ logs) ** 2, len(np.unique(rows, axis=0)) - 1)
 
 
-class PenalisedParametric(PenalisedTimes, Parametric):
+class _ParametricNet(Penalised, Parametric):
+    @classmethod
+    def fit_net(
+        cls, net: Net, cohort: Cohort, strata: Array | None, start: Array, settings: Settings
+    ) -> Self:
+        cls.require_information(cohort, settings)
+        total = ParametricProfile(ERROR_LAWS[settings.method], cohort)
+        found = net.fit(total, start)
+        cause = "" if total.fit.search.converged else UNDETERMINED
+        return cls.of(total.fit, **net_fields(net, found, settings, cause))
+
+
+class PenalisedParametric(PenalisedTimes, _ParametricNet):
     """The intercept, the scale and any rate of onsets are not penalised."""
 
-    def fit_net(self, net: Net, cohort: Cohort, strata: Array | None, start: Array) -> Sampling:
-        self.require_information(cohort)
-        total = ParametricProfile(self.law, cohort)
-        self.model.coef_ = self.solve(net, total, start)
-        if not total.fit.search.converged and not self.model._trouble:
-            self.report(UNDETERMINED, False)
-        return self.store(total.fit)
-
-    def fit_held(self, net: Net, cohort: Cohort) -> Sampling:
-        total = ParametricProfile(self.law, cohort)
-        total(self.solve_held(net, partial(_held_terms, total.fit)))
-        return self.store(total.fit)
+    @classmethod
+    def fit_held(cls, net: Net, cohort: Cohort, settings: Settings) -> Self:
+        total = ParametricProfile(ERROR_LAWS[settings.method], cohort)
+        found = net.fit(partial(_held_terms, total.fit), np.zeros(len(net.columns.center)))
+        total(net.scores(found.coef))
+        return cls.of(total.fit, **net_fields(net, found, settings))
 
 
 def _held_terms(null: ParametricFit, score: Array) -> tuple[float, Array, Array]:
@@ -97,7 +100,10 @@ def _held_terms(null: ParametricFit, score: Array) -> tuple[float, Array, Array]
 class PenalisedSplineTimes(PenalisedTimes, PenalisedSpline, SplineTimes):
     """The knots are placed by a Weibull fit with the same penalty."""
 
-    def fit_held(self, net: Net, cohort: Cohort) -> Sampling:
-        family = self.family(cohort)
-        score = self.solve_held(net, ScoreProfile(family, cohort, df=1).held())
-        return self.store(ScoreProfile(family, cohort, df=self.model.df, score=score).fit, cohort)
+    @classmethod
+    def fit_held(cls, net: Net, cohort: Cohort, settings: Settings) -> Self:
+        family = cls.family_for(cohort, settings)
+        null = ScoreProfile(family, cohort, df=1).held()
+        found = net.fit(null, np.zeros((1, len(net.columns.center))))
+        fit = ScoreProfile(family, cohort, df=settings.df, score=net.scores(found.coef)).fit
+        return cls.of(family, fit, cohort, **net_fields(net, found, settings))

@@ -1,6 +1,5 @@
 """Whether the entry times bear out what a sampling assumes of them."""
 
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,35 +10,42 @@ from scipy.stats import norm
 from sklbias._typing import Array
 from sklbias._warnings import is_refitting, warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._spline import SplineHazards
+from sklbias.fits._fit import Fit
 from sklbias.numerics._design import whiten
 from sklbias.sampling._choice import LENGTH_BIASED, PREVALENT, TREND
 from sklbias.solvers._spline.entry_drift import excess_drift
 from sklbias.solvers._spline.entry_tests import dependence_pvalue, rate_pvalue
 from sklbias.solvers._spline.fit import fit_spline
+from sklbias.solvers._spline.method import Spline
+from sklbias.solvers._spline.models import SplineHazards, SplineRatio, SplineTimes
 
+_SMOOTH: dict[str, type[Spline]] = {
+    "hazard": SplineHazards,
+    "time": SplineTimes,
+    "density": SplineRatio,
+}
 _FALSE_ALARMS = 0.001
 _MOST_ROWS, _MOST_COLUMNS, _LEAST_EVENTS = 10_000, 100, 15
 
 
-def entry_pvalues(model: Any, X: Array, cohort: Cohort) -> tuple[float, float, float]:
+def entry_pvalues(model: Fit, X: Array, cohort: Cohort) -> tuple[float, float, float]:
     """Against a steady rate of onsets, a trend, and a rate that is the same for all covariates.
 
     The tests come from a smooth, unpenalised fit of the model's own family to its clean rows, or
     of proportional hazards if it has no smooth method. The last is NaN if there is no covariate,
     and all are if that fit does not exist. They allow for any ``cohort.clusters``.
     """
-    method = model._methods.get("spline", SplineHazards)(copy(model))
+    settings = model.settings
     keep = cohort.weight > 0
     cohort = _as_evidence(cohort.take(keep)).under(PREVALENT)
     if not cohort.sampling.favours_long or not cohort.event.any():
         return np.nan, np.nan, np.nan
-    features, strata = method.split(X[keep])
-    features = features.toarray() if sparse.issparse(features) else features
+    features, strata = model.split(X[keep])
+    features = sparse.csr_array(features).toarray() if sparse.issparse(features) else features
     if (missing := np.isnan(features)).any():
         features = np.c_[_filled(features), missing[:, missing.any(axis=0)]]
-    white, df = whiten(features, cohort.weight).matrix, getattr(model, "df", "auto")
-    family, n_strata = method.family(cohort), method.n_strata
+    white, df = whiten(features, cohort.weight).matrix, settings.df
+    family, n_strata = _SMOOTH[model.acts_on].family_for(cohort, settings), settings.n_strata
     fit = fit_spline(family, cohort, white, strata, n_strata=n_strata, df=df, tol=1e-7)
     if not fit.search.converged:
         return np.nan, np.nan, np.nan

@@ -2,7 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import linalg
@@ -11,12 +13,12 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
-from sklbias.estimators._methods._tiny import merged_if_tiny
-from sklbias.metrics._fitted import Linearisation
+from sklbias.fits._fit import Linearisation
+from sklbias.fits._log_linear import SEPARATED, LogLinear
+from sklbias.fits._settings import Settings
+from sklbias.fits._tiny import merged_if_tiny
 from sklbias.numerics._design import whiten
 from sklbias.numerics._leverage import cluster_leverage
-from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Family
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.errors import survival_std_error
@@ -38,34 +40,50 @@ HELD_UP = (
 _FAR = 10
 
 
-class Spline(LogLinear):
-    """The model keeps ``_curves``, the state of its baselines, beside ``coef_`` and ``_center``.
+def _empty() -> Array:
+    return np.zeros((0, 0))
 
-    For inference it also keeps the engine's coefficients, ``_white_coef``, the ``_white_basis``
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spline(LogLinear):
+    """``baselines`` is the state of the :class:`Curves`, and ``links`` that of any links.
+
+    For inference it also keeps the engine's coefficients, ``white_coef``, the ``white_basis``
     that takes them to the user's columns, and the covariance of the engine's whole vector.
     """
 
     takes_strata = True
+    published: ClassVar[tuple[str, ...]] = ("coef", "df", "log_likelihood")
 
+    baselines: Array
+    log_likelihood: float
+    links: Array | None = None
+    white_basis: Array = field(default_factory=_empty)
+    white_coef: Array = field(default_factory=_empty)
+    parameter_covariance: Array = field(default_factory=_empty)
+
+    @classmethod
     @abstractmethod
-    def family(self, cohort: Cohort | None = None) -> Family:
-        """The model, as fitted, or as it is to be fitted to a cohort."""
+    def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
+        """The model, as it is to be fitted to a cohort."""
 
     @property
-    def n_strata(self) -> int:
-        return len(getattr(self.model, "strata_", [None]))
+    @abstractmethod
+    def family(self) -> Family:
+        """The model as fitted."""
 
-    @property
+    @cached_property
     def curves(self) -> Curves:
-        return Curves.restore(self.family(), self.model._curves)
+        return Curves.restore(self.family, self.baselines)
 
-    def link_spreads(self) -> Array:
-        """What each score is multiplied by, beside ``(x - _center) @ coef``."""
+    @property
+    def df(self) -> int:
+        return self.curves.df
+
+    @staticmethod
+    def link_spreads(family: Family) -> Array:
+        """What each score is multiplied by, beside ``(x - center) @ coef``."""
         return np.ones(1)
-
-    def shaped(self, coef: Array) -> Array:
-        """``coef_``, from an array with a row for each score."""
-        return coef[0]
 
     def score(self, features: Array) -> Array:
         """Of shape (n,), or (n, n_links)."""
@@ -75,74 +93,100 @@ class Spline(LogLinear):
         features, strata = self.split(X)
         return self.curves.distributions(self.score(features), strata)
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
-        self.require_information(cohort)
+    @classmethod
+    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+        cls.require_information(cohort, settings)
         X, cohort = merged_if_tiny(X, cohort)
-        model, (features, strata) = self.model, self.split(X)
+        (features, strata), family = settings.split(X), cls.family_for(cohort, settings)
         design = whiten(features, cohort.weight)
         fit = fit_spline(
-            self.family(cohort),
+            family,
             cohort,
             design.matrix,
             strata,
-            n_strata=self.n_strata,
-            df=model.df,
-            tol=model.tol,
-            max_iter=model.max_iter,
+            n_strata=settings.n_strata,
+            df=settings.df,
+            tol=settings.tol,
+            max_iter=settings.max_iter,
         )
-        self.report(_cause(fit, model.max_iter), fit.search.converged)
-        model._center, model._white_basis, model._white_coef = design.center, design.basis, fit.coef
-        model._parameter_covariance, model.n_iter_ = fit.covariance(), fit.search.n_iter
-        if fit.search.converged:
-            rate = slice(fit.likelihood.bounds[-1], None)
-            vars(model).update(fit.sampling.fitted_errors(model._parameter_covariance[rate, rate]))
-        self.set_coef(self.shaped(fit.coef @ design.basis.T / self.link_spreads()[:, None]))
-        warn_of_rounding(fit, cohort, self._coef_slopes())
-        return self.store(fit, cohort)
+        covariance, rate = fit.covariance(), slice(fit.likelihood.bounds[-1], None)
+        result = cls.of(
+            family,
+            fit,
+            cohort,
+            fit.coef @ design.basis.T,
+            settings,
+            n_iter=fit.search.n_iter,
+            trouble=settings.trouble(_cause(fit, settings.max_iter), fit.search.converged),
+            center=design.center,
+            white_basis=design.basis,
+            white_coef=fit.coef,
+            parameter_covariance=covariance,
+            rate_covariance=covariance[rate, rate] if fit.search.converged else None,
+        )
+        warn_of_rounding(fit, cohort, result.coef_jacobian())
+        return result
 
-    def require_information(self, cohort: Cohort) -> None:
+    @staticmethod
+    def require_information(cohort: Cohort, settings: Settings) -> None:
         """Entry times can stand in for events, if the rate of onsets is known."""
         if not cohort.sampling.favours_long or len(cohort.sampling.parameters):
-            self.require_events(cohort)
+            settings.require_events(cohort.event)
 
-    def set_coef(self, coef: Array) -> None:
-        self.model.coef_ = coef
-
-    def store(self, fit: SplineFit, cohort: Cohort) -> Sampling:
-        """Keep the baselines, once ``coef_`` and ``_center`` are set; return the sampling."""
-        model, curves = self.model, fit.curves
-        model._curves, model.df_ = curves.state(), curves.df
-        model.log_likelihood_ = fit.log_likelihood(cohort)
+    @classmethod
+    def of(
+        cls,
+        family: Any,
+        fit: SplineFit,
+        cohort: Cohort,
+        coef: Array,
+        settings: Settings,
+        **fields: Any,
+    ) -> Self:
+        """With the baselines of a search. ``coef`` has a row for each score."""
+        curves, coef = fit.curves, coef / cls.link_spreads(family)[:, None]
         pairs = zip(curves.baselines, curves.thetas, strict=True)
         if fit.search.converged and any(each.is_held_up(theta) for each, theta in pairs):
             warn(HELD_UP)
-        return fit.sampling
+        return cls(
+            settings=settings,
+            sampling=fit.sampling,
+            coef=coef if isinstance(settings.link, tuple | list) else coef[0],
+            baselines=curves.state(),
+            links=family.links.state() if hasattr(family, "links") else None,
+            log_likelihood=fit.log_likelihood(cohort),
+            **fields,
+        )
+
+    @classmethod
+    def migrate(cls, old: dict[str, Any], settings: Settings) -> dict[str, Any]:
+        return {"center": np.zeros(0), "baselines": old["curves"]} | old
 
     def _white(self, X: Array) -> tuple[Array, Array | None]:
         features, strata = self.split(X)
-        return (features - self.model._center) @ self.model._white_basis, strata
+        return (features - self.center) @ self.white_basis, strata
 
     def likelihood(self, X: Array, cohort: Cohort) -> tuple[Likelihood, Array]:
         """That of the training rows, and the vector at which it is greatest."""
         self.require_estimate()
         features, strata = self._white(X)
-        parts = whole_cohort(cohort, features).split(strata, self.n_strata)
-        likelihood = Likelihood(parts, self.curves, self.model._sampling)
-        return likelihood, likelihood.pack(self.model._white_coef)
+        parts = whole_cohort(cohort, features).split(strata, self.settings.n_strata)
+        likelihood = Likelihood(parts, self.curves, self.sampling)
+        return likelihood, likelihood.pack(self.white_coef)
 
-    def _coef_slopes(self) -> Array:
+    def coef_jacobian(self) -> Array:
         """The derivative of ``coef_.ravel()`` in the engine's vector."""
-        slopes = np.kron(np.diag(1 / self.link_spreads()), self.model._white_basis)
-        return np.pad(slopes, ((0, 0), (0, len(self.model._parameter_covariance) - len(slopes.T))))
+        slopes = np.kron(np.diag(1 / self.link_spreads(self.family)), self.white_basis)
+        return np.pad(slopes, ((0, 0), (0, len(self.parameter_covariance) - len(slopes.T))))
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         self.require_estimate()
-        slopes = self._coef_slopes()
-        return slopes @ self.model._parameter_covariance @ slopes.T
+        slopes = self.coef_jacobian()
+        return slopes @ self.parameter_covariance @ slopes.T
 
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation:
         likelihood, point = self.likelihood(X, cohort)
-        covariance = self.model._parameter_covariance
+        covariance = self.parameter_covariance
 
         def distributions(step: Array, X: Array) -> Distributions:
             features, strata = self._white(X)
@@ -150,7 +194,7 @@ class Spline(LogLinear):
             return likelihood.curves_at(point + step).distributions(score, strata)
 
         influence = likelihood.row_slopes(point) @ covariance
-        if cohort.clusters is not None and (size := self.model._white_coef.size):
+        if cohort.clusters is not None and (size := self.white_coef.size):
             # The fit leans towards each cluster, which hides this share of its variance.
             leverage = cluster_leverage(
                 influence[:, :size], covariance[:size, :size], cohort.weight, cohort.clusters
@@ -159,40 +203,40 @@ class Spline(LogLinear):
         return Linearisation(
             influence,
             covariance,
-            self._coef_slopes(),
+            self.coef_jacobian(),
             distributions,
             lambda step: likelihood.sampling_at(point + step),
         )
 
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
         """``log_likelihood_``, less the drop in the penalised likelihood. The knots stay put."""
-        model, (likelihood, point) = self.model, self.likelihood(X, cohort)
-        slopes, top = self._coef_slopes(), likelihood.objective(point)[0]
+        likelihood, point = self.likelihood(X, cohort)
+        slopes, top = self.coef_jacobian(), likelihood.objective(point)[0]
         features = self.split(X)[0]
         flat = whiten(features, cohort.weight).null_space
-        flat = np.kron(np.eye(len(model._white_coef)), flat)
-        spread = np.sqrt(np.average((features - model._center) ** 2, 0, cohort.weight))
-        scale = np.kron(self.link_spreads(), np.where(spread > 0, spread, 1))
+        flat = np.kron(np.eye(len(self.white_coef)), flat)
+        spread = np.sqrt(np.average((features - self.center) ** 2, 0, cohort.weight))
+        scale = np.kron(self.link_spreads(self.family), np.where(spread > 0, spread, 1))
 
         def profile(columns: Array, values: Array) -> float:
             # Only the combinations that no flat direction of X can satisfy are constraints.
             axes, sizes, _ = np.linalg.svd(np.c_[flat[columns], np.zeros(len(columns))])
             binding = axes[:, np.count_nonzero(sizes > 1e-5) :].T * scale[columns]
             if len(binding) == 0:
-                return model.log_likelihood_
+                return self.log_likelihood
             held, wanted = binding @ slopes[columns], binding @ values
-            pull = model._parameter_covariance @ held.T
+            pull = self.parameter_covariance @ held.T
             shortfall = wanted - held @ point
             starts = [
                 point + way @ np.linalg.solve(held @ way, shortfall) for way in (pull, held.T)
             ]
             found = likelihood.maximize(
                 max(starts, key=lambda start: likelihood.objective(start)[0]),
-                tol=max(model.tol, 1e-7),
-                max_iter=model.max_iter,
+                tol=max(self.settings.tol, 1e-7),
+                max_iter=self.settings.max_iter,
                 directions=linalg.null_space(held),
             )
-            return model.log_likelihood_ + (found.value - top) * likelihood.total_weight
+            return self.log_likelihood + (found.value - top) * likelihood.total_weight
 
         return profile
 
@@ -200,7 +244,7 @@ class Spline(LogLinear):
         self, X: Array, cohort: Cohort, X_new: Array, times: Array, given: Array | None = None
     ) -> Array:
         self.require_estimate()
-        coef, covariance = self.model._white_coef, self.model._parameter_covariance
+        coef, covariance = self.white_coef, self.parameter_covariance
         return survival_std_error(self.curves, coef, covariance, *self._white(X_new), times, given)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias._warnings import is_refitting, warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._stationarity import warn_unless_stationary
+from sklbias.diagnostics._stationarity import warn_unless_stationary
 from sklbias.solvers._npmle.fit import is_survey
 from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 

@@ -1,20 +1,20 @@
 """The elastic net on the models with a smooth baseline."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._penalised.base import Penalised
-from sklbias.estimators._methods._penalised.ratio import PenalisedRatio
-from sklbias.estimators._methods._spline import SplineHazards, SplineRatio
-from sklbias.estimators._methods._spline_base import UNDETERMINED, Spline
-from sklbias.sampling._base import Sampling
+from sklbias.fits._settings import Settings
+from sklbias.solvers._density_ratio.penalised import PenalisedRatio
 from sklbias.solvers._elastic_net.fit import Net
+from sklbias.solvers._elastic_net.method import Penalised, net_fields
 from sklbias.solvers._spline.fit import SplineFit, climb
 from sklbias.solvers._spline.likelihood import Likelihood
+from sklbias.solvers._spline.method import UNDETERMINED, Spline
+from sklbias.solvers._spline.models import SplineHazards, SplineRatio
 from sklbias.solvers._spline.offset import ScoreProfile
 
 _REFINEMENTS = 3
@@ -25,29 +25,30 @@ _LEAST_TOL = 1e-7
 class PenalisedSpline(Penalised, Spline):
     """The baseline keeps its own small penalty on roughness."""
 
-    def fit_net(self, net: Net, cohort: Cohort, strata: Array | None, start: Array) -> Sampling:
-        model, net = self.model, replace(net, tol=max(net.tol, _LEAST_TOL))
-        self.require_information(cohort)
-        family, spread = self.family(cohort), self.link_spreads()[:, None]
+    @classmethod
+    def fit_net(
+        cls, net: Net, cohort: Cohort, strata: Array | None, start: Array, settings: Settings
+    ) -> Self:
+        net = replace(net, tol=max(net.tol, _LEAST_TOL))
+        cls.require_information(cohort, settings)
+        family = cls.family_for(cohort, settings)
 
         def profile(df: Any, coef: Array) -> ScoreProfile:
-            score = net.scores(coef) if coef.any() else None
-            return ScoreProfile(family, cohort, strata, n_strata=self.n_strata, df=df, score=score)
+            score, n_strata = net.scores(coef) if coef.any() else None, settings.n_strata
+            return ScoreProfile(family, cohort, strata, n_strata=n_strata, df=df, score=score)
 
-        coef = spread * start
-        if family.knots_follow_score and model.df != 1:
+        coef = cls.link_spreads(family)[:, None] * start
+        if family.knots_follow_score and settings.df != 1:
             coef = replace(net, tol=max(net.tol, 1e-3)).fit(profile(1, coef), coef).coef
-        total = profile(model.df, coef)
+        total = profile(settings.df, coef)
         for _ in range(_REFINEMENTS):
-            coef = self.solve(net, total, coef)
-            before = total.fit.curves
+            found = net.fit(total, coef)
+            coef, before = found.coef, total.fit.curves
             total.fit = _settle(total.fit, net.scores(coef))
-            if model._trouble or total.fit.curves.baselines is before.baselines:
+            if not found.converged or total.fit.curves.baselines is before.baselines:
                 break
-        if not total.fit.search.converged and not model._trouble:
-            self.report(UNDETERMINED, False)
-        self.set_coef(self.shaped(coef / spread))
-        return self.store(total.fit, cohort)
+        cause = "" if total.fit.search.converged else UNDETERMINED
+        return cls.of(family, total.fit, cohort, **net_fields(net, found, settings, cause))
 
 
 def _settle(fit: SplineFit, score: Array) -> SplineFit:

@@ -1,8 +1,8 @@
 """The accelerated failure time model with lognormal or Weibull times."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._error_laws import ERROR_LAWS, ErrorLaw
 from sklbias.distributions._parametric import ParametricDistributions
-from sklbias.estimators._methods._aft import EXACT
-from sklbias.estimators._methods._aft_rounding import warn_of_first_step, warn_of_rounded_entries
-from sklbias.estimators._methods._log_linear import SEPARATED, LogLinear
-from sklbias.metrics._fitted import Linearisation
+from sklbias.fits._fit import Linearisation
+from sklbias.fits._log_linear import SEPARATED, LogLinear
+from sklbias.fits._settings import Settings
 from sklbias.numerics._design import hold_fixed, whiten
-from sklbias.sampling._base import Sampling
 from sklbias.solvers._aft.likelihood import Estimates
+from sklbias.solvers._aft.method import EXACT
 from sklbias.solvers._aft.parametric import ParametricFit, fit_parametric, make_likelihood
+from sklbias.solvers._aft.rounding import warn_of_first_step, warn_of_rounded_entries
 
 UNDETERMINED = (
     "The data do not determine the location and the scale of the times: the fit is as good, or "
@@ -26,61 +26,80 @@ UNDETERMINED = (
 )
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Parametric(LogLinear):
     """Maximum likelihood, with errors from the law that ``method`` names.
 
-    The model keeps ``_location``, that of a row at ``_center``, and ``_parameter_covariance``,
-    that of ``(_location, *coef_, scale_)``, which allows for any fitted rate of onsets.
+    ``location`` is that of a row at ``center``. ``parameter_covariance`` is that of
+    ``(location, *coef, scale)``, and allows for any fitted rate of onsets.
     """
+
+    acts_on = "time"
+    published = ("coef", "intercept", "scale", "log_likelihood")
+
+    location: float
+    scale: float
+    log_likelihood: float
+    parameter_covariance: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     @property
     def law(self) -> ErrorLaw:
-        return ERROR_LAWS[self.model.method_]
+        return ERROR_LAWS[self.method]
 
-    def require_information(self, cohort: Cohort) -> None:
+    @property
+    def intercept(self) -> float:
+        return float(self.location - self.center @ self.coef)
+
+    @staticmethod
+    def require_information(cohort: Cohort, settings: Settings) -> None:
         """Entry times can stand in for events, if the rate of onsets is known."""
         cohort.require_positive_times("LBAcceleratedFailureTime")
         if not cohort.sampling.favours_long or len(cohort.sampling.parameters):
-            self.require_events(cohort)
+            settings.require_events(cohort.event)
 
-    def fit(self, X: Array, cohort: Cohort, start: Any) -> Sampling:
-        model = self.model
-        self.require_information(cohort)
+    @classmethod
+    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+        cls.require_information(cohort, settings)
         design = whiten(X, cohort.weight)
-        likelihood, first = make_likelihood(design, cohort, self.law), None
+        likelihood, first = make_likelihood(design, cohort, ERROR_LAWS[settings.method]), None
         if start is not None:
-            first = Estimates(start._location, start.coef_, start.scale_, cohort.sampling)
-        fit = fit_parametric(likelihood, first, tol=model.tol, max_iter=model.max_iter)
-        self.report(_cause(fit), fit.search.converged)
-        model._center, model.coef_ = design.center, fit.estimates.coef
-        jacobian, model.n_iter_ = likelihood.jacobian(fit.search.point), fit.search.n_iter
-        model._parameter_covariance = jacobian @ fit.covariance() @ jacobian.T
+            first = Estimates(start.location, start.coef, start.scale, cohort.sampling)
+        fit = fit_parametric(likelihood, first, tol=settings.tol, max_iter=settings.max_iter)
+        jacobian = likelihood.jacobian(fit.search.point)
         if not warn_of_rounded_entries(fit, jacobian) and design.rank:
             warn_of_first_step(cohort)
-        return self.store(fit)
+        return cls.of(
+            fit,
+            settings=settings,
+            n_iter=fit.search.n_iter,
+            trouble=settings.trouble(_cause(fit), fit.search.converged),
+            coef=fit.estimates.coef,
+            center=design.center,
+            parameter_covariance=jacobian @ fit.covariance() @ jacobian.T,
+        )
 
-    def store(self, fit: ParametricFit) -> Sampling:
-        """Keep the rest of a fit, once ``coef_`` and ``_center`` are set; return the sampling."""
-        model = self.model
-        model._location, _, model.scale_, sampling = fit.estimates
-        model.log_likelihood_, model._was_chosen = fit.log_likelihood, False
-        model.intercept_ = float(model._location - model._center @ model.coef_)
-        return sampling
+    @classmethod
+    def of(cls, fit: ParametricFit, **fields: Any) -> Self:
+        """With the errors and the rate of onsets of a search, and these other fields."""
+        location, _, scale, sampling = fit.estimates
+        value = fit.log_likelihood
+        return cls(
+            location=location, scale=scale, sampling=sampling, log_likelihood=value, **fields
+        )
 
     def distributions(self, X: Array) -> ParametricDistributions:
-        model = self.model
-        return ParametricDistributions(self.law, model._location + self.effect(X), model.scale_)
+        return ParametricDistributions(self.law, self.location + self.effect(X), self.scale)
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         self.require_estimate()
-        return self.model._parameter_covariance[1:-1, 1:-1]
+        return self.parameter_covariance[1:-1, 1:-1]
 
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation:
         self.require_estimate()
-        model, sampling = self.model, self.model._sampling
+        sampling = self.sampling
         cohort = replace(cohort, sampling=sampling)
         likelihood = make_likelihood(whiten(X, cohort.weight), cohort, self.law)
-        point = likelihood.point(model._location, model.coef_, model.scale_, sampling)
+        point = likelihood.point(self.location, self.coef, self.scale, sampling)
         covariance = np.linalg.pinv(cohort.weight.sum() * likelihood(point)[2], hermitian=True)
 
         def distributions(step: Array, X: Array) -> ParametricDistributions:
@@ -96,12 +115,14 @@ class Parametric(LogLinear):
         )
 
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
-        model, cohort = self.model, replace(cohort, sampling=self.model._sampling)
+        cohort = replace(cohort, sampling=self.sampling)
 
         def profile(columns: Array, values: Array) -> float:
             design, offset = hold_fixed(X, cohort.weight, columns, values)
             likelihood = make_likelihood(design, cohort, self.law, offset)
-            return fit_parametric(likelihood, tol=model.tol, max_iter=model.max_iter).log_likelihood
+            return fit_parametric(
+                likelihood, tol=self.settings.tol, max_iter=self.settings.max_iter
+            ).log_likelihood
 
         return profile
 
@@ -109,8 +130,8 @@ class Parametric(LogLinear):
         self, X: Array, cohort: Cohort, X_new: Array, times: Array, given: Array | None = None
     ) -> Array:
         self.require_estimate()
-        rows = np.column_stack([np.ones(len(X_new)), X_new - self.model._center])
-        covariance, fitted = self.model._parameter_covariance, self.distributions(X_new)
+        rows = np.column_stack([np.ones(len(X_new)), X_new - self.center])
+        covariance, fitted = self.parameter_covariance, self.distributions(X_new)
         if given is None:
             return fitted.survival_std_error(times, rows, covariance)
         start = np.maximum(given, 0)[:, None]

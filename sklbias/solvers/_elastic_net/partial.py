@@ -1,24 +1,29 @@
 """The elastic net on Cox's partial likelihood."""
 
+from typing import Self
+
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.estimators._methods._partial import StepHazards
-from sklbias.estimators._methods._penalised.base import Penalised
-from sklbias.sampling._base import Sampling
+from sklbias.fits._settings import Settings
+from sklbias.solvers._cox.method import StepHazards, cox_rows
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 from sklbias.solvers._elastic_net.fit import Net
 from sklbias.solvers._elastic_net.loss import RowTerms
+from sklbias.solvers._elastic_net.method import Penalised, net_fields
 
 
 class PenalisedPartial(Penalised, StepHazards):
     """Under length bias, the loss is the one whose gradient is the weighted equation."""
 
-    def fit_net(self, net: Net, cohort: Cohort, strata: Array | None, start: Array) -> Sampling:
-        rows = self.cox_rows(cohort, strata)
-        self.model.coef_ = self.solve(net, lambda score: _partial_terms(rows, score), start)
-        self.keep_baseline(rows, net.scores(self.model.coef_))
-        return cohort.sampling
+    @classmethod
+    def fit_net(
+        cls, net: Net, cohort: Cohort, strata: Array | None, start: Array, settings: Settings
+    ) -> Self:
+        rows = cox_rows(cohort, strata, settings)
+        found = net.fit(lambda score: _partial_terms(rows, score), start)
+        fields = net_fields(net, found, settings)
+        return cls.of(rows, net.scores(found.coef), sampling=cohort.sampling, **fields)
 
 
 def _partial_terms(rows: CoxRows, score: Array) -> RowTerms:

@@ -1,0 +1,3 @@
+"""Checks of a fit. Each is a function from the rows and the fit to findings."""
+
+__all__: list[str] = []

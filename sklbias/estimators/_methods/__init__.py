@@ -1,1 +1,0 @@
-"""One class for each way of estimating a model: it calls a solver and stores plain arrays."""

@@ -1,0 +1,98 @@
+"""The models that have a smooth baseline."""
+
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.fits._settings import Settings
+from sklbias.solvers._spline.baseline import Family
+from sklbias.solvers._spline.hazards import AcceleratedTimes, ProportionalHazards
+from sklbias.solvers._spline.links import Links
+from sklbias.solvers._spline.method import Spline
+from sklbias.solvers._spline.ratio import DensityRatio
+from sklbias.solvers._spline.rows import read_rows
+
+
+class SplineHazards(Spline):
+    """Proportional hazards."""
+
+    @classmethod
+    def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
+        return ProportionalHazards
+
+    @property
+    def family(self) -> Family:
+        return ProportionalHazards
+
+
+class SplineCurve(SplineHazards):
+    """One population."""
+
+    published = ("mean", "df", "log_likelihood")
+
+    @property
+    def mean(self) -> float:
+        return float(self.curves.distributions(np.zeros(1)).mean()[0])
+
+
+class SplineTimes(Spline):
+    """Accelerated failure times."""
+
+    acts_on = "time"
+    takes_strata = False
+    published = (*Spline.published, "intercept")
+
+    @classmethod
+    def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
+        return AcceleratedTimes
+
+    @property
+    def family(self) -> Family:
+        return AcceleratedTimes
+
+    @property
+    def intercept(self) -> float:
+        """The mean of ``log T``, by the trapezoid rule over ``log H``."""
+        curves = self.curves
+        spline = AcceleratedTimes.restore(curves.baselines[0].state()).spline(curves.thetas[0])
+        levels = np.linspace(-30, 4, 681)
+        mean = np.average(spline.invert(levels), weights=np.exp(levels - np.exp(levels)))
+        return float(mean - self.center @ self.coef)
+
+
+class SplineRatio(Spline):
+    """The density ratio."""
+
+    acts_on = "density"
+
+    @classmethod
+    def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
+        links, sampling = Links.of_rows(settings.link, read_rows(cohort)), cohort.sampling
+        return DensityRatio(links, tuple(sampling.onsets.cuts) if sampling.favours_long else ())
+
+    @property
+    def family(self) -> DensityRatio:
+        assert self.links is not None
+        return DensityRatio(Links.restore(self.settings.link, self.links))
+
+    @staticmethod
+    def link_spreads(family: Any) -> Array:
+        return family.links.in_user_units()[1]
+
+    def score(self, features: Array) -> Array:
+        return self.scores(features, np.atleast_2d(self.coef).T * self.link_spreads(self.family))
+
+    def tilt_intercept(self, X: Array) -> Array:
+        """Against the density at features of 0, in each row's own stratum."""
+        (features, strata), curves = self.split(X), self.curves
+        score, (center, spread) = self.score(features), self.family.links.in_user_units()
+        origin = self.score(np.zeros((1, features.shape[1])))
+        result = (origin - score) @ (center / spread)
+        for code, (baseline, theta) in enumerate(zip(curves.baselines, curves.thetas, strict=True)):
+            rows = slice(None) if strata is None else strata == code
+            tilted = baseline.distributions(theta, np.vstack([origin, score[rows]]).T)
+            totals = tilted.log_total()  # type: ignore[attr-defined]
+            result[rows] += totals[0] - totals[1:]
+        return result
