@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 from scipy.interpolate import PPoly
 
 from sklbias._typing import Array
+from sklbias.numerics._quadrature import gauss_legendre
 
 _ORDER = 8
-_NODES = (leggauss(_ORDER)[0] + 1) / 2
+_NODES = gauss_legendre(_ORDER)[0]
 _TO_POWERS = np.linalg.inv(np.vander(_NODES))
 _HALVINGS = 45
 

@@ -26,10 +26,10 @@ class Maximum:
     unbounded: bool = False
 
 
-def maximize(
+def maximise(
     derivatives: Derivatives, start: Array, *, tol: float, max_iter: int, inexact: bool = False
 ) -> Maximum:
-    """Climb until ``sqrt(gradient @ inverse(information) @ gradient) <= tol``.
+    """Take steps until ``sqrt(gradient @ inverse(information) @ gradient) <= tol``.
 
     ``derivatives`` returns the value, the gradient and the information. Make it a mean over the
     subjects, with parameters of order 1, so that ``tol`` means the same at any size. A trial point
@@ -64,6 +64,9 @@ def maximize(
             break
         point, (value, gradient, information) = point + length * step, trial
     return Maximum(point, value, information, n_iter, False, has_flattened(information))
+
+
+maximize = maximise
 
 
 def ascent_step(gradient: Array, information: Array) -> Array:

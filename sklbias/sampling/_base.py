@@ -1,18 +1,15 @@
 """What every way of recruiting must answer."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 
-if TYPE_CHECKING:
-    from sklbias.sampling._onsets import OnsetRate
 
-
-class Rows(Protocol):
+class Recruits(Protocol):
     """The columns of a cohort that a sampling reads. ``incident`` is None if no row is."""
 
     @property
@@ -51,6 +48,8 @@ class Sampling(ABC):
     favours_long = False
     #: Every entry is uniform over its subject's time, which the papers' equations rest on.
     uniform_entry = False
+    #: The rate of onsets is assumed to be constant.
+    is_steady = False
     #: What the rate of onsets has to be fitted in. They are of order 1, and 0 is a steady rate.
     parameters: Array = np.zeros(0)
 
@@ -73,7 +72,7 @@ class Sampling(ABC):
     def __hash__(self) -> int:
         return hash(self.name)
 
-    def prepare(self, rows: Rows) -> "Sampling":
+    def prepare(self, rows: Recruits) -> "Sampling":
         """The sampling of these rows, or a ``ValueError`` if it cannot have produced them."""
         return self
 
@@ -94,23 +93,60 @@ class Sampling(ABC):
         return {}
 
     @property
-    def onsets(self) -> "OnsetRate":
-        """The model of the entry times, which only a sampling that ``favours_long`` has."""
+    def onsets(self) -> Any:
+        """The ``OnsetRate`` of the entry times, which only a sampling that ``favours_long`` has."""
         raise TypeError(f"{self!r} does not model the entry times.")
+
+    @property
+    def fits_rate(self) -> bool:
+        """Whether the rate of onsets is estimated."""
+        return len(self.parameters) > 0
+
+    @property
+    def has_known_rate(self) -> bool:
+        """Whether the rate of onsets is given, so that entry times can stand in for events."""
+        return self.favours_long and not self.fits_rate
+
+    def at(self, parameters: Array) -> Self:
+        """The same sampling with other parameters."""
+        return self
+
+    @property
+    def cuts(self) -> Array:
+        """The times at which ``length`` has a corner, for any quadrature to respect."""
+        return np.zeros(0)
+
+    def prevalent(self, rows: Recruits) -> Array:
+        """Which rows were recruited in proportion to their ``length``."""
+        if self.favours_long and rows.incident is not None:
+            return ~rows.incident
+        return np.full(len(rows.time), self.favours_long)
+
+    def entry_basis(self, rows: Recruits) -> Array:
+        """The derivative of :meth:`log_entry_rates` in the parameters, of shape ``(n, k)``."""
+        return np.zeros((len(rows.time), 0))
+
+    def log_entry_rates(self, rows: Recruits) -> Array:
+        """Each row's ``log h(A)``, which is 0 where entry is not modelled."""
+        return np.zeros(len(rows.time))
 
     def length(self, times: Array) -> Array:
         """The relative chance that a subject with each of these times is recruited."""
         return np.ones(np.shape(times))
 
-    def risk_starts(self, rows: Rows) -> Array | None:
+    def risk_starts(self, rows: Recruits) -> Array | None:
         """The time that each row is conditioned on outliving; None if there is none."""
         return None
 
+    def first_seen(self, rows: Recruits) -> Array | None:
+        """The time before which each row says nothing of a step curve; None if there is none."""
+        return self.risk_starts(rows)
+
     @abstractmethod
-    def chance(self, predicted: Distributions, rows: Rows) -> Array:
+    def chance(self, predicted: Distributions, rows: Recruits) -> Array:
         """``N(x)``, the relative chance of each row's covariates being recruited."""
 
-    def population_weights(self, predicted: Distributions, rows: Rows) -> Array:
+    def population_weights(self, predicted: Distributions, rows: Recruits) -> Array:
         """The share of the population that each row stands for."""
         weight = rows.weight / np.maximum(self.chance(predicted, rows), 1e-300)
         return weight / weight.sum()
@@ -120,7 +156,7 @@ class Sampling(ABC):
         return predicted.survival(times)
 
     @abstractmethod
-    def draw(self, predicted: Distributions, rows: Rows, rng: np.random.Generator) -> Draw:
+    def draw(self, predicted: Distributions, rows: Recruits, rng: np.random.Generator) -> Draw:
         """Recruit one new subject like each row."""
 
 
@@ -132,7 +168,7 @@ def draw_after(predicted: Distributions, entry: Array | None, rng: np.random.Gen
     return Draw(entry, time, predicted.survival_at(time) > level + 1e-9)
 
 
-def require_entry(rows: Rows, who: str, instead: str = "") -> Array:
+def require_entry(rows: Recruits, who: str, instead: str = "") -> Array:
     """Return the entry times, or say that ``who`` needs them and what to use ``instead``."""
     if rows.entry is None:
         raise ValueError(
@@ -142,7 +178,7 @@ def require_entry(rows: Rows, who: str, instead: str = "") -> Array:
     return rows.entry
 
 
-def has_follow_up(rows: Rows) -> bool:
+def has_follow_up(rows: Recruits) -> bool:
     """Whether anyone is seen after entry. A survey of durations so far has nobody who is."""
     if rows.entry is None:
         return True

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sklbias.sampling._base import Rows, Sampling, has_follow_up
+from sklbias.sampling._base import Recruits, Sampling, has_follow_up
 from sklbias.sampling._known import KnownRate
 from sklbias.sampling._left_truncated import LeftTruncated
 from sklbias.sampling._length_biased import LengthBiased
@@ -40,7 +40,7 @@ class Need:
     accepts: Callable[[Sampling], bool]
     follow_up: bool = True
 
-    def is_met(self, sampling: Sampling, rows: Rows | None = None) -> bool:
+    def is_met(self, sampling: Sampling, rows: Recruits | None = None) -> bool:
         # Events with no entry to speak of are whole times, however they were recorded.
         blind = rows is not None and not rows.event.all() and not has_follow_up(rows)
         return self.accepts(sampling) and not (self.follow_up and blind)
@@ -56,7 +56,7 @@ UNIFORM_ENTRY = Need(lambda sampling: sampling.uniform_entry)
 
 
 def check_method(
-    method: str, needs: Mapping[str, Need], sampling: Sampling, rows: Rows | None = None
+    method: str, needs: Mapping[str, Need], sampling: Sampling, rows: Recruits | None = None
 ) -> None:
     """Refuse a method that cannot take the sampling or the rows, naming those that can."""
     if needs[method].is_met(sampling, rows):

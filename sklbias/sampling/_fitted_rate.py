@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.sampling._base import Rows, has_follow_up, require_entry
+from sklbias.sampling._base import Recruits, has_follow_up, require_entry
 from sklbias.sampling._onsets import OnsetRate
 
 
@@ -18,7 +18,18 @@ class FittedRate(OnsetRate):
     def relative_rate(self, times: Array) -> Array:
         return self.rate(times) / self.rate(np.array(self.window[:1]))
 
-    def _entries(self, rows: Rows) -> tuple[Array, Array]:
+    def log_rate(self, times: Array) -> tuple[Array, Array]:
+        basis = self.basis(times).T
+        return self.parameters @ basis, basis
+
+    @property
+    def coarse_edges(self) -> Array:
+        return np.concatenate([self.edges[7:-3:8], self.cuts])
+
+    def entry_basis(self, rows: Recruits) -> Array:
+        return self.basis(require_entry(rows, repr(self))) * self.prevalent(rows)[:, None]
+
+    def _entries(self, rows: Recruits) -> tuple[Array, Array]:
         """The entries and weights of the prevalent rows, which must be able to show a rate."""
         entry = require_entry(rows, repr(self), 'sampling="length-biased" needs none.')
         if not has_follow_up(rows):
@@ -27,7 +38,7 @@ class FittedRate(OnsetRate):
                 "change in the rate of onsets cannot be told from survival, so the rate must be "
                 'known: use sampling="length-biased", or pass the rate as a callable.'
             )
-        used = rows.weight > 0 if rows.incident is None else (rows.weight > 0) & ~rows.incident
+        used = (rows.weight > 0) & self.prevalent(rows)
         entry = entry[used]
         if np.ptp(entry) <= 1e-12 * entry.max():
             raise ValueError(

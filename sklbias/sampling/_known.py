@@ -8,7 +8,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.numerics._integrals import find_jumps
 from sklbias.numerics._rounding import resolution
-from sklbias.sampling._base import Rows, Sampling
+from sklbias.sampling._base import Recruits, Sampling
 from sklbias.sampling._onsets import OnsetRate
 
 _CONTRACT = (
@@ -50,7 +50,7 @@ class KnownRate(OnsetRate):
             raise ValueError(f"{_CONTRACT} Got shape {values.shape} for {len(points)} times.")
         return np.broadcast_to(values, points.shape).reshape(np.shape(times)).copy()
 
-    def _adapt(self, rows: Rows) -> Self:
+    def _adapt(self, rows: Recruits) -> Self:
         adapted = super()._adapt(rows)
         near = adapted.last * np.linspace(0, 1, 4097)[1:]
         far = adapted.last * np.geomspace(1, 32, 1025)[1:]
@@ -67,15 +67,13 @@ class KnownRate(OnsetRate):
         adapted._refuse_impossible(rows)
         return adapted
 
-    def _refuse_impossible(self, rows: Rows) -> None:
+    def _refuse_impossible(self, rows: Recruits) -> None:
         impossible = self.length(rows.time) <= 0
         if rows.entry is not None:
             step = resolution(rows.entry, self.last) + 1e-9 * self.last
             before, after = np.maximum(rows.entry - step, 0), rows.entry + step
             impossible |= (self.rate(rows.entry) + self.rate(before) + self.rate(after)) == 0
-        impossible &= rows.weight > 0
-        if rows.incident is not None:
-            impossible &= ~rows.incident
+        impossible &= (rows.weight > 0) & self.prevalent(rows)
         if impossible.any():
             raise ValueError(
                 f"{self!r} gives no chance of recruiting {impossible.sum():,} of the rows, the "

@@ -4,7 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
-from sklbias.sampling._base import Draw, Rows, Sampling, draw_after, require_entry
+from sklbias.sampling._base import Draw, Recruits, Sampling, draw_after, require_entry
 
 
 class LeftTruncated(Sampling):
@@ -13,15 +13,15 @@ class LeftTruncated(Sampling):
     name = argument = "left-truncated"
     delays_risk = True
 
-    def prepare(self, rows: Rows) -> Sampling:
+    def prepare(self, rows: Recruits) -> Sampling:
         self.risk_starts(rows)
         return self
 
-    def risk_starts(self, rows: Rows) -> Array:
+    def risk_starts(self, rows: Recruits) -> Array:
         return require_entry(rows, repr(self), 'sampling="length-biased" needs none.')
 
-    def chance(self, predicted: Distributions, rows: Rows) -> Array:
+    def chance(self, predicted: Distributions, rows: Recruits) -> Array:
         return predicted.survival_at(self.risk_starts(rows))
 
-    def draw(self, predicted: Distributions, rows: Rows, rng: np.random.Generator) -> Draw:
+    def draw(self, predicted: Distributions, rows: Recruits, rng: np.random.Generator) -> Draw:
         return draw_after(predicted, self.risk_starts(rows), rng)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
-from sklbias.sampling._base import Draw, Rows, Sampling
+from sklbias.sampling._base import Draw, Recruits, Sampling
 from sklbias.sampling._onsets import OnsetRate
 
 
@@ -14,7 +14,7 @@ class LengthBiased(OnsetRate):
     name = argument = "length-biased"
     uniform_entry = is_steady = True
 
-    def prepare(self, rows: Rows) -> Sampling:
+    def prepare(self, rows: Recruits) -> Sampling:
         prepared = super().prepare(rows)
         if not isinstance(prepared, LengthBiased):
             return prepared
@@ -23,16 +23,20 @@ class LengthBiased(OnsetRate):
     def rate(self, times: Array) -> Array:
         return np.ones(np.shape(times))
 
+    @property
+    def coarse_edges(self) -> Array:
+        return np.zeros(0)
+
     def length(self, times: Array) -> Array:
         return times
 
-    def chance(self, predicted: Distributions, rows: Rows) -> Array:
+    def chance(self, predicted: Distributions, rows: Recruits) -> Array:
         return predicted.mean()
 
     def sampled_survival(self, predicted: Distributions, times: Array) -> Array:
         return predicted.length_biased_survival(times)
 
-    def draw(self, predicted: Distributions, rows: Rows, rng: np.random.Generator) -> Draw:
+    def draw(self, predicted: Distributions, rows: Recruits, rng: np.random.Generator) -> Draw:
         size = len(predicted)
         time = predicted.quantile_at(rng.random(size), length_biased=True)
         entry = time * rng.random(size)

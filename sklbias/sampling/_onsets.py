@@ -16,7 +16,7 @@ from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 from sklbias.numerics._integrals import antiderivative, distinct_edges
 from sklbias.numerics._sums import tail_sums
-from sklbias.sampling._base import Draw, Rows, Sampling, draw_after
+from sklbias.sampling._base import Draw, Recruits, Sampling, draw_after
 from sklbias.sampling._unbiased import Unbiased
 
 _BLOCK = 2**21
@@ -31,8 +31,6 @@ class OnsetRate(Sampling):
     favours_long = True
     #: The last time of the rows that it was prepared for, which sets the scale of all integrals.
     last = 0.0
-    #: Whether the rate is assumed to be constant.
-    is_steady = False
 
     @abstractmethod
     def rate(self, times: Array) -> Array:
@@ -55,23 +53,29 @@ class OnsetRate(Sampling):
         """Outside these times the rate is 0."""
         return 0.0, np.inf
 
-    @property
-    def cuts(self) -> Array:
-        """The times at which the rate jumps or bends sharply, for any quadrature to respect."""
-        return np.zeros(0)
-
     @cached_property
     def edges(self) -> Array:
         """Cells on which the rate is smooth and varies little. It is flat after the last."""
         near, far = np.geomspace(1e-4, 1, 33), np.geomspace(1, 32, 13)
         return distinct_edges(self.last * np.r_[near, np.linspace(0, 1, 49), far], self.cuts)
 
-    def prepare(self, rows: Rows) -> Sampling:
+    @property
+    def coarse_edges(self) -> Array:
+        """As few of those as a quadrature needs that has cells of its own for the survival."""
+        is_flat = len(self.cuts) == 0 and np.ptp(self.rate(self.edges[1:])) == 0
+        return np.zeros(0) if is_flat else self.edges
+
+    def log_rate(self, times: Array) -> tuple[Array, Array]:
+        """``log h`` inside the window, and its derivative in the parameters, of shape (k, n)."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.rate(times)), self.basis(times).T
+
+    def prepare(self, rows: Recruits) -> Sampling:
         if rows.incident is not None and rows.incident[rows.weight > 0].all():
             return Unbiased()
         return self if self.last else self._adapt(rows)
 
-    def _adapt(self, rows: Rows) -> Self:
+    def _adapt(self, rows: Recruits) -> Self:
         """Take from the training rows whatever stays fixed while the parameters are fitted."""
         return self._with(last=float(rows.time[rows.weight > 0].max()))
 
@@ -86,7 +90,6 @@ class OnsetRate(Sampling):
         return {name: value for name, value in vars(self).items() if name != "_integral"}
 
     def at(self, parameters: Array) -> Self:
-        """The same sampling with other parameters."""
         moved = copy(self)
         vars(moved).pop("_integral", None)
         moved.parameters = np.asarray(parameters, dtype=float)
@@ -110,11 +113,11 @@ class OnsetRate(Sampling):
         past = np.maximum(times - self.edges[-1], 0)
         return self._integral(times) + (self._final_rate * past if self._final_rate else 0)
 
-    def length_slopes(self, times: Array) -> Array:
+    def length_gradient(self, times: Array) -> Array:
         """The derivative of ``H`` in the parameters, at times up to the last edge."""
         return antiderivative(lambda a: self.rate(a)[:, None] * self.basis(a), self.edges)(times)
 
-    def length_curvatures(self, times: Array) -> Array:
+    def length_hessian(self, times: Array) -> Array:
         """The second derivative, of shape ``(len(times), k, k)``."""
 
         def outer(points: Array) -> Array:
@@ -123,14 +126,18 @@ class OnsetRate(Sampling):
 
         return antiderivative(outer, self.edges)(times)
 
-    def log_entry_rates(self, rows: Rows) -> Array:
-        """Each row's ``log h(A)``: 0 if incident, and of the mean rate if ``A`` is not known."""
+    length_slopes, length_curvatures = length_gradient, length_hessian
+
+    def log_entry_rates(self, rows: Recruits) -> Array:
+        """That of the mean rate stands in if ``A`` is not known."""
         rate = np.zeros(len(rows.time)) if rows.entry is None else self.rate(rows.entry)
         # An entry that was rounded to where the rate is 0 says no more than a missing one.
         unknown = ~(rate > 0)
         rate[unknown] = self.length(rows.time[unknown]) / rows.time[unknown]
-        logs = np.log(np.maximum(rate, 1e-300))
-        return logs if rows.incident is None else logs * ~rows.incident
+        return np.log(np.maximum(rate, 1e-300)) * self.prevalent(rows)
+
+    def first_seen(self, rows: Recruits) -> Array:
+        return np.full(len(rows.time), self.window[0] if rows.incident is None else 0.0)
 
     def _cell_chances(
         self, predicted: Distributions, edges: Array
@@ -142,11 +149,11 @@ class OnsetRate(Sampling):
             areas = predicted.take(block).tail_area(edges)
             yield block, np.maximum(-np.diff(areas, append=0.0), 0) * rates
 
-    def chance(self, predicted: Distributions, rows: Rows) -> Array:
+    def chance(self, predicted: Distributions, rows: Recruits) -> Array:
         cells = self._cell_chances(predicted, self.edges)
         return np.concatenate([chances.sum(axis=1) for _, chances in cells])
 
-    def population_weights(self, predicted: Distributions, rows: Rows) -> Array:
+    def population_weights(self, predicted: Distributions, rows: Recruits) -> Array:
         if rows.incident is None:
             return super().population_weights(predicted, rows)
         # Any row might have come either way, so its two chances add up (Vardi 1985).
@@ -170,7 +177,7 @@ class OnsetRate(Sampling):
             survival[block] = (survival[block] + later[:, position]) / later[:, :1]
         return np.minimum(survival, 1)
 
-    def draw(self, predicted: Distributions, rows: Rows, rng: np.random.Generator) -> Draw:
+    def draw(self, predicted: Distributions, rows: Recruits, rng: np.random.Generator) -> Draw:
         edges, entry = self.edges, np.empty(len(predicted))
         for block, chances in self._cell_chances(predicted, edges):
             cumulative = np.cumsum(chances[:, :-1], axis=1)

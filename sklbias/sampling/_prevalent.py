@@ -8,7 +8,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.numerics._integrals import distinct_edges
 from sklbias.numerics._rounding import resolution
-from sklbias.sampling._base import Rows, Sampling, weight_of_one
+from sklbias.sampling._base import Recruits, Sampling, weight_of_one
 from sklbias.sampling._fitted_rate import FittedRate
 
 # The spline gains a degree of freedom at each of these numbers of subjects.
@@ -29,7 +29,7 @@ class Prevalent(FittedRate):
     # From the terms, of which the first is a constant, to a basis that is white over the entries.
     _whitening: Array
 
-    def _adapt(self, rows: Rows) -> Self:
+    def _adapt(self, rows: Recruits) -> Self:
         entry, weight = self._entries(rows)
         order = np.argsort(entry)
         entry, cumulative = entry[order], np.cumsum(weight[order] / weight_of_one(weight))

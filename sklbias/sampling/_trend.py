@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.numerics._integrals import distinct_edges
-from sklbias.sampling._base import Rows, Sampling
+from sklbias.sampling._base import Recruits, Sampling
 from sklbias.sampling._fitted_rate import FittedRate
 
 # A falling trend cannot have gone on for ever: with a heavy tail, no cohort would be finite. It is
@@ -22,7 +22,7 @@ class Trend(FittedRate):
     parameters = np.zeros(1)
     _center, _spread = 0.0, 1.0
 
-    def _adapt(self, rows: Rows) -> Self:
+    def _adapt(self, rows: Recruits) -> Self:
         entry, weight = self._entries(rows)
         center = np.average(entry, weights=weight)
         spread = np.sqrt(np.average((entry - center) ** 2, weights=weight))

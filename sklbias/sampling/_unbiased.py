@@ -4,7 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
-from sklbias.sampling._base import Draw, Rows, Sampling, draw_after
+from sklbias.sampling._base import Draw, Recruits, Sampling, draw_after
 
 
 class Unbiased(Sampling):
@@ -13,8 +13,8 @@ class Unbiased(Sampling):
     name = argument = "unbiased"
     has_entry = False
 
-    def chance(self, predicted: Distributions, rows: Rows) -> Array:
+    def chance(self, predicted: Distributions, rows: Recruits) -> Array:
         return np.ones(len(predicted))
 
-    def draw(self, predicted: Distributions, rows: Rows, rng: np.random.Generator) -> Draw:
+    def draw(self, predicted: Distributions, rows: Recruits, rng: np.random.Generator) -> Draw:
         return draw_after(predicted, None, rng)
