@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._messages import refuse_rows
+from sklbias.numerics._rounding import Lattice
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to, tally, tie_groups
 from sklbias.sampling._base import Sampling, require_entry
 from sklbias.sampling._choice import LEFT_TRUNCATED
+
+_COLUMNS = ("time", "event", "entry", "weight", "groups", "incident", "clusters")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,16 @@ class Cohort:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The grid of the times. ``take``, ``with_weight`` and ``under`` hand it on unchanged."""
+        return Lattice(self.time, self.weight)
+
+    @property
+    def step(self) -> float:
+        """The step in which the times were recorded, a few strays aside; 0 for exact times."""
+        return self.lattice.step
 
     @cached_property
     def _grid(self) -> tuple[Array, Array]:
@@ -118,28 +132,22 @@ class Cohort:
         """Return the given rows, chosen by position or by mask."""
         if rows.dtype == bool and rows.all():
             return self
-        incident = None if self.incident is None else self.incident[rows]
-        return Cohort(
-            self.time[rows],
-            self.event[rows],
-            None if self.entry is None else self.entry[rows],
-            self.weight[rows],
-            self.sampling,
-            None if self.groups is None else self.groups[rows],
-            incident if incident is not None and incident.any() else None,
-            None if self.clusters is None else self.clusters[rows],
-        )
+        taken = {name: getattr(self, name) for name in _COLUMNS}
+        taken = {name: column[rows] for name, column in taken.items() if column is not None}
+        if "incident" in taken and not taken["incident"].any():
+            taken["incident"] = None
+        return self._with(**taken)
 
     def with_weight(self, weight: Array) -> "Cohort":
         """Return the same rows with other weights."""
-        return replace(self, weight=weight)
+        return self._with(weight=weight)
 
     def under(self, sampling: Sampling) -> "Cohort":
         """Return the same rows as recruited in another way, which is prepared for them."""
         sampling = sampling.prepare(self)
         entry = self.entry if sampling.has_entry else None
         incident = self.incident if sampling.favours_long else None
-        return replace(self, sampling=sampling, entry=entry, incident=incident)
+        return self._with(sampling=sampling, entry=entry, incident=incident)
 
     def given_entry(self) -> "Cohort":
         """Return the same rows, conditioned on their entry times if they have any."""
@@ -148,6 +156,12 @@ class Cohort:
     def to_target(self) -> Array:
         """Return the rows as the structured array that ``fit`` takes."""
         return pack_target(self.time, self.event, self.entry, self.incident)
+
+    def _with(self, **changes: Any) -> "Cohort":
+        """Change fields, but keep the decision on how the times were recorded."""
+        changed = replace(self, **changes)
+        vars(changed)["lattice"] = self.lattice
+        return changed
 
 
 def pack_target(
