@@ -9,8 +9,8 @@ from sklbias.numerics._ties import TIE_TOLERANCE
 
 _WINDOW = 5000
 # The share of a cohort that may lie off its lattice: too little to undo what rounding does to the
-# rest. A single value may hold more, so that one row is a stray from 20 rows on.
-_STRAYS, _ONE_STRAY = 0.01, 0.05
+# rest. A single value may hold more, so that one row is a stray in a small cohort too.
+_STRAYS, _ONE_STRAY = 0.01, 0.1
 # In steps. Wide enough for times saved to a few decimals; an exact time is this close 1 in 5,000.
 _NEAR = 1e-4
 

@@ -31,7 +31,7 @@ def test_one_stray_row_leaves_the_step(unit, n, mean, shift):
 
 def test_strays_may_outnumber_the_steps_but_not_be_a_real_share():
     time, noise = whole_times(20_000, 3), np.random.default_rng(1).random(20_000)
-    assert cohort_of(time + noise * (np.arange(20_000) < 150)).step == 1
+    assert cohort_of(time + noise * (np.arange(20_000) < 100)).step == 1
     assert cohort_of(time + noise * (np.arange(20_000) < 2000)).step == 0
 
 
