@@ -45,8 +45,10 @@ def make_target_from_dates(
     exit : array-like of shape (n_samples,)
         The date of the event or, for a censored subject, of last contact.
     event : array-like of shape (n_samples,), optional
+        True or 1 where the event was seen, False or 0 where the row is censored; or two other
+        codes, with ``event_value``. By default every row is an event.
     event_value : str or number, optional
-        As in :func:`make_target`.
+        The code in ``event`` that means the event, as in :func:`make_target`.
     unit : {"years", "months", "weeks", "days"}, default="years"
         The unit of the result. A year is 365.25 days, and a month a twelfth of that.
     date_format : str, optional
@@ -68,6 +70,10 @@ def make_target_from_dates(
         If a date is missing or unreadable, if it is a usual placeholder such as 1900-01-01 that
         lies far from the others, if ``onset <= enrolment <= exit`` fails, if only some
         dates have a time zone, or if the indexes of pandas columns disagree.
+
+    See Also
+    --------
+    make_target : The same from durations.
 
     Notes
     -----

@@ -24,11 +24,6 @@ from sklbias.sampling._choice import as_sampling
 
 __all__ = ["as_cohort", "as_labels", "as_times", "check_aligned", "informative_rows"]
 
-_AFTER_ENTRY = (
-    "If they came later on the day of entry, add part of a day to their time; "
-    'sampling="length-biased" uses them as they are.'
-)
-
 
 def as_cohort(y: Any, sampling: Any, sample_weight: Any = None, groups: Any = None) -> Cohort:
     """Validate a target in any accepted form. The cohort has one row for each row of ``y``.
@@ -96,7 +91,9 @@ def informative_rows(cohort: Cohort) -> Cohort:
     if lost.any():
         warn(
             "Events at the moment of entry are never at risk, and take no part in the fit: entry "
-            f"equals time in {describe_rows(lost, cohort.time)}. {_AFTER_ENTRY}"
+            f"equals time in {describe_rows(lost, cohort.time)}. If they came later on the day of "
+            'entry, add part of a day to their time; sampling="length-biased" uses them as they '
+            "are."
         )
     return cohort.take(keep)
 

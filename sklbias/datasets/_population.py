@@ -18,8 +18,23 @@ WEIBULL_SHAPE = 2.0
 class Population:
     """The truth behind a cohort from :func:`make_prevalent_cohort`, whose arguments it keeps.
 
-    ``onset_rate(times)`` is the relative rate of onsets at times before enrolment, under
-    ``"trend"``, ``"prevalent"`` or a callable. It is None otherwise.
+    Parameters
+    ----------
+    model : {"density-ratio", "aft", "cox"}
+        How the covariates act.
+    coef : ndarray of shape (n_features,)
+        The true coefficients.
+    link : {"identity", "log"}
+        The link of the density ratio model.
+    errors : {"normal", "uniform", "extreme-value"}
+        The errors of the AFT model.
+    onset_rate : callable or None
+        The relative rate of onsets at times before enrolment, under ``"trend"``, ``"prevalent"``
+        or a callable. None otherwise.
+
+    See Also
+    --------
+    make_prevalent_cohort : Draws a cohort, and returns this with ``return_truth=True``.
 
     Examples
     --------
@@ -36,11 +51,35 @@ class Population:
     onset_rate: Callable[[Array], Array] | None = None
 
     def survival(self, X: Any, times: Any) -> Array:
-        """Return the true ``P(T > t)``, of shape (n_samples, n_times)."""
+        """Return the true ``P(T > t)``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The covariates.
+        times : float or array-like of shape (n_times,)
+            Times from onset.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+            Each row's survival in the population.
+        """
         return law(self, (np.asarray(X) @ self.coef)[:, None]).sf(as_times(times))
 
     def mean(self, X: Any) -> Array:
-        """Return the true mean time of each row."""
+        """Return the true mean time of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The mean time from onset in the population.
+        """
         return law(self, np.asarray(X) @ self.coef).mean()
 
 

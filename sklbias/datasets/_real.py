@@ -35,6 +35,10 @@ def load_channing_house(origin: float = 65) -> tuple[pd.DataFrame, Array]:
     y : structured array
         Deaths, with ``time`` and ``entry`` in years since ``origin``.
 
+    See Also
+    --------
+    load_myeloma : A larger cohort with delayed entry.
+
     Examples
     --------
     >>> from sklbias.datasets import load_channing_house
@@ -64,6 +68,10 @@ def load_leukemia() -> tuple[pd.DataFrame, Array]:
     y : structured array
         Deaths, with ``time`` in weeks.
 
+    See Also
+    --------
+    load_channing_house : A cohort with delayed entry.
+
     Examples
     --------
     >>> from sklbias.datasets import load_leukemia
@@ -90,6 +98,10 @@ def load_myeloma() -> tuple[pd.DataFrame, Array]:
     y : structured array
         Deaths, with ``time`` and ``entry`` in days since diagnosis.
 
+    See Also
+    --------
+    load_channing_house : A smaller cohort with delayed entry, on the scale of age.
+
     Examples
     --------
     >>> from sklbias.datasets import load_myeloma
@@ -113,6 +125,7 @@ def load_senators(census: Any = "1975-01-01", *, return_truth: bool = False) -> 
     census : date, str or int, default="1975-01-01"
         The day of enrolment, from 23 October 1867 to 30 September 2013. A year means 1 January.
     return_truth : bool, default=False
+        Whether to return the terms of the population as well.
 
     Returns
     -------
@@ -127,6 +140,10 @@ def load_senators(census: Any = "1975-01-01", *, return_truth: bool = False) -> 
         census. None is censored for a census up to 1975; for a later one, estimate their mean
         with ``sampling="unbiased"``.
 
+    See Also
+    --------
+    make_prevalent_cohort : A simulated cohort whose answer is known.
+
     Examples
     --------
     >>> from sklbias import LengthBiasedNPMLE
@@ -139,11 +156,8 @@ def load_senators(census: Any = "1975-01-01", *, return_truth: bool = False) -> 
     is_year = isinstance(census, Integral) or (isinstance(census, str) and len(census) == 4)
     day = pd.Timestamp(as_date(f"{census}-01-01" if is_year else census, "census")).normalize()
     data = _read("senators").apply(pd.to_datetime)
-    start, end, event = (
-        data["appointed"],
-        data["left"].fillna(_SENATE_RECORDS_END),
-        data["left"].notna(),
-    )
+    start, event = data["appointed"], data["left"].notna()
+    end = data["left"].fillna(_SENATE_RECORDS_END)
     sitting = (start <= day) & (day < end)
     if not sitting.any():
         raise ValueError(f"census must be from 1867-10-23 to 2013-09-30; got {census!r}.")

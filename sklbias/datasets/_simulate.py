@@ -41,6 +41,7 @@ def make_prevalent_cohort(
     Parameters
     ----------
     n_samples : int, default=500
+        The number of subjects enrolled.
     model : {"density-ratio", "aft", "cox"}, default="density-ratio"
         ``"density-ratio"`` gives gamma times: of shape 2 and a rate that falls with ``x @ coef``
         to 1 under the identity link; of rate 1 and a shape that rises with it from 2 under the log
@@ -66,7 +67,9 @@ def make_prevalent_cohort(
         - ``"left-truncated"``: entry times are exponential before truncation, with mean ``m``.
         - ``"unbiased"``: all are followed from onset, and the target has no entry times.
     random_state : int, Generator or RandomState, optional
+        Pass an integer to get the same cohort each time.
     return_truth : bool, default=False
+        Whether to return the population as well.
     onset_growth : float, optional
         The rate at which onsets grew under ``"trend"``; by default ``0.5 / m``.
     incident : float, default=0
@@ -78,9 +81,15 @@ def make_prevalent_cohort(
     Returns
     -------
     X : ndarray of shape (n_samples, len(coef))
+        The covariates.
     y : structured array of shape (n_samples,)
+        The target, as from :func:`~sklbias.make_target`.
     truth : Population
-        Only if ``return_truth``.
+        The true coefficients and curves; only if ``return_truth``.
+
+    See Also
+    --------
+    load_senators : A real prevalent cohort whose answer is known.
 
     Examples
     --------

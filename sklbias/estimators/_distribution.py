@@ -34,6 +34,11 @@ def predict_distribution(model: Any, X: Any, *, given: Any = None) -> "Predicted
     Returns
     -------
     PredictedDistribution
+        Its methods give each row's survival, hazard, quantiles and means.
+
+    See Also
+    --------
+    sklbias.inference.survival_prediction_interval : The curves with confidence intervals.
 
     Examples
     --------
@@ -69,6 +74,17 @@ class PredictedDistribution:
     ``(k,)`` for all rows, or of shape ``(n, k)`` for each its own, and the result has shape
     ``(n, k)``. A step curve keeps its last value past its last time; means place what is left
     on that time, and so are restricted to it.
+
+    Parameters
+    ----------
+    distributions : object
+        What a fit says of the rows. :func:`predict_distribution` supplies it.
+    given : ndarray of shape (n,), optional
+        A time that each row is known to have outlived.
+
+    See Also
+    --------
+    predict_distribution : Makes one from a fitted model.
 
     Examples
     --------
@@ -109,23 +125,78 @@ class PredictedDistribution:
         return f"{type(self).__name__}({rows}, {kind}{given})"
 
     def survival(self, times: Any) -> Array:
-        """Return ``P(T > t)``, which is 1 up to ``given``."""
+        """Return ``P(T > t)``, which is 1 up to ``given``.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (k,) or (n, k)
+            Times from onset, for all rows or for each its own.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            The chance of outliving each time.
+        """
         return self._answered(self._prognosis.survival(self._times(times)))
 
     def cumulative_hazard(self, times: Any) -> Array:
-        """Return ``-log P(T > t)``, which is infinite only once a step curve has fallen to 0."""
+        """Return ``-log P(T > t)``, which is infinite only once a step curve has fallen to 0.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (k,) or (n, k)
+            Times from onset, for all rows or for each its own.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            The hazard met by each time, since ``given``.
+        """
         return self._answered(self._prognosis.cumulative_hazard(self._times(times)))
 
     def hazard(self, times: Any) -> Array:
-        """Return the rate of events among those alive, 0 before ``given``. Steps have none."""
+        """Return the rate of events among those alive, 0 before ``given``. Steps have none.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (k,) or (n, k)
+            Times from onset, for all rows or for each its own.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            Events for each unit of time at risk.
+        """
         return self._answered(self._prognosis.hazard(self._times(times)))
 
     def density(self, times: Any) -> Array:
-        """Return the density, 0 before ``given``. Step curves have none."""
+        """Return the density, 0 before ``given``. Step curves have none.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (k,) or (n, k)
+            Times from onset, for all rows or for each its own.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            The hazard times the survival.
+        """
         return self._answered(self._prognosis.density(self._times(times)))
 
     def mean_residual_life(self, times: Any) -> Array:
-        """Return ``E(T - t | T > t)``, which is 0 from the last time of a step curve on."""
+        """Return ``E(T - t | T > t)``, which is 0 from the last time of a step curve on.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (k,) or (n, k)
+            Times from onset, for all rows or for each its own.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            The mean time left to those who outlive each time.
+        """
         return self._answered(self._prognosis.mean_residual_life(self._times(times)))
 
     def quantile(self, q: Any = 0.5) -> Array:
@@ -159,6 +230,7 @@ class PredictedDistribution:
         Returns
         -------
         ndarray of shape (n,)
+            Each row's mean, counted from onset.
         """
         if horizon is None or (np.ndim(horizon) == 0 and horizon == np.inf):
             return self._answered(self._prognosis.mean())

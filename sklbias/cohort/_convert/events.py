@@ -1,5 +1,6 @@
 """Converting a column of event indicators, codes or words."""
 
+from collections import Counter
 from difflib import SequenceMatcher
 from typing import Any
 
@@ -27,23 +28,38 @@ def to_events(column: Array | None, n_rows: int, event_value: Any = None) -> Arr
             "event holds dates or durations, but must say whether each row ended in the event. "
             "From a date of death, that is event=date_of_death.notna()."
         )
-    if event_value is None and column.dtype.kind in "biuf":
-        event = column.astype(bool)
-        if column.dtype == bool or (event == column).all():
-            return event
-    rows, values = distinct_values(column, "event")
-    codes = np.fromiter(map(normalise_code, values), dtype=object, count=len(values))
-    refuse_missing(np.array([code in _MISSING for code in codes])[rows], "event", column)
     if event_value is not None:
-        return _match(codes, rows, column, event_value)
+        return _match(column, event_value)
+    return to_flags(
+        column,
+        "event",
+        "It holds {values}. If those are codes, say which is the event, as in "
+        "make_target(..., event_value=...); otherwise correct or drop those rows.",
+    )
+
+
+def to_flags(column: Array, name: str, mend: str) -> Array:
+    """Read 0, 1, True and False in any spelling. ``mend`` may name the column's ``{values}``."""
+    if column.dtype.kind in "biuf":
+        flags = column.astype(bool)
+        if column.dtype == bool or (flags == column).all():
+            return flags
+    rows, values, codes = _read_codes(column, name)
     refuse_rows(
         np.array([code not in (0, 1) for code in codes])[rows],
-        "event is not 0, 1, True or False",
-        f"It holds {show_all(values)}. If those are codes, say which is the event, as in "
-        "make_target(..., event_value=...); otherwise correct or drop those rows.",
+        f"{name} is not 0, 1, True or False",
+        mend.format(values=show_all(values)),
         column,
     )
     return (codes == 1)[rows]
+
+
+def _read_codes(column: Array, name: str) -> tuple[Array, Array, Array]:
+    """Each row's position among the distinct values, those values, and the code of each."""
+    rows, values = distinct_values(column, name)
+    codes = np.fromiter(map(normalise_code, values), dtype=object, count=len(values))
+    refuse_missing(np.array([code in _MISSING for code in codes])[rows], name, column)
+    return rows, values, codes
 
 
 def normalise_code(value: Any) -> float | str:
@@ -55,8 +71,9 @@ def normalise_code(value: Any) -> float | str:
     return _TRUTH.get(word, word)
 
 
-def _match(codes: Array, rows: Array, column: Array, event_value: Any) -> Array:
+def _match(column: Array, event_value: Any) -> Array:
     """Find the rows with ``event_value``, provided that all the others share one clear code."""
+    rows, _, codes = _read_codes(column, "event")
     if not is_scalar(event_value):
         raise ValueError(
             f"event_value must be one code; got {show(event_value)}. If several codes mean the "
@@ -70,10 +87,10 @@ def _match(codes: Array, rows: Array, column: Array, event_value: Any) -> Array:
             f"{show_all(dict.fromkeys(column))}. Give one of those; if nobody had the event, "
             "pass event=False and no event_value."
         )
-    counts: dict[float | str, int] = {}
+    counts: Counter[float | str] = Counter()
     for code, count in zip(codes, np.bincount(rows), strict=True):
         if code != wanted and not _is_misspelling(code, wanted):
-            counts[code] = counts.get(code, 0) + count
+            counts[code] += count
     censored = max(counts, key=counts.__getitem__, default=wanted)
     known = f"is neither {show(event_value)} nor {show(censored)}"
     refuse_rows(

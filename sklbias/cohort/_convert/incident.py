@@ -4,29 +4,14 @@ import numpy as np
 import pandas as pd
 
 from sklbias._typing import Array
-from sklbias.cohort._convert.events import normalise_code
-from sklbias.cohort._messages import refuse_missing, refuse_rows
-from sklbias.cohort._read.columns import distinct_values
+from sklbias.cohort._convert.events import to_flags
+from sklbias.cohort._messages import refuse_missing
 
 
 def to_incident(column: Array | None) -> Array | None:
     """Return a new boolean array from the result of ``as_column``, if there is one."""
-    if column is None:
-        return None
-    if column.dtype == bool:
-        return column.copy()
-    if column.dtype.kind in "iuf" and ((column == 0) | (column == 1)).all():
-        return column == 1
-    rows, values = distinct_values(column, "incident")
-    codes = np.fromiter(map(normalise_code, values), dtype=object, count=len(values))
-    refuse_rows(
-        np.array([code not in (0, 1) for code in codes])[rows],
-        "incident is not 0, 1, True or False",
-        "It says of each row whether it was followed from onset, as in "
-        'incident=column == "incident".',
-        column,
-    )
-    return (codes == 1)[rows]
+    mend = 'It says whether a row was followed from onset, as in incident=column == "incident".'
+    return None if column is None else to_flags(column, "incident", mend)
 
 
 def fill_incident_gaps(column: Array, name: str, incident: Array) -> tuple[Array, Array]:

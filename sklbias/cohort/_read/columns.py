@@ -70,11 +70,11 @@ def as_column(values: Any, name: str, *, gaps: bool = False) -> Array:
 
 
 def _trim_all(column: Array) -> Array:
-    held = pd.api.types.infer_dtype(column, skipna=False)
-    if held in ("floating", "integer", "boolean", "date", "datetime"):
+    kind = pd.api.types.infer_dtype(column, skipna=False)
+    if kind in ("floating", "integer", "boolean", "date", "datetime"):
         return column
     # Only among text are equal values the same: 1, 1.0 and True would become one.
-    rows, values = pd.factorize(column) if held == "string" else (slice(None), column)
+    rows, values = pd.factorize(column) if kind == "string" else (slice(None), column)
     return np.fromiter(map(trim, values), dtype=object, count=len(values))[rows]
 
 
