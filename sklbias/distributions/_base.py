@@ -1,15 +1,15 @@
 """What every model must say about a set of rows, and what follows from that."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.distributions._prognosis import LEVEL_SLACK, Prognosis
 from sklbias.numerics._design import row_blocks
 
-__all__ = ["FAINT", "LEVEL_SLACK", "Distributions"]
-
+# A curve that touches a level, up to rounding error, has reached it.
+LEVEL_SLACK = 1e-10
 # A survival below this is too close to underflow to divide by.
 FAINT = 1e-100
 
@@ -133,7 +133,7 @@ class Distributions(ABC):
         reaching = np.exp(-self.hazard_since(start, stop[:, None])[:, 0])
         return np.clip(lives[:, 0] - reaching * lives[:, 1], 0, stop - start)
 
-    def given(self, start: Array | None) -> Prognosis:
+    def given(self, start: Array | None) -> "Prognosis":
         """What is predicted of rows that have outlived ``start``, one a row, or of all if None."""
         return Prognosis(self, start)
 
@@ -148,3 +148,76 @@ class Distributions(ABC):
     def length_biased_survival(self, times: Array) -> Array:
         """``P(T > t)`` with the masses multiplied by their times: the curve that is sampled."""
         return (times * self.survival(times) + self.tail_area(times)) / self.mean()[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Prognosis:
+    """Each row's ``T`` given ``T > start``, or as it is if ``start`` is None.
+
+    Times count from onset, and are of shape ``(k,)`` or ``(n, k)``. A row that starts at or after
+    its curve's ``end`` gets numbers that mean nothing: see :meth:`unanswered`.
+    """
+
+    predicted: Distributions
+    start: Array | None
+
+    def unanswered(self) -> Array:
+        """Which rows start where the fit says nothing."""
+        if self.start is None:
+            return np.zeros(len(self.predicted), dtype=bool)
+        end = self.predicted.end()
+        return self.start >= end * np.where(end > 0, 1 - 1e-12, 1 + 1e-12)
+
+    def cumulative_hazard(self, times: Array) -> Array:
+        if self.start is None:
+            return self.predicted.cumulative_hazard(times)
+        return self.predicted.hazard_since(self.start, times)
+
+    def survival(self, times: Array) -> Array:
+        if times.ndim == 1:
+            if self.start is None:
+                return self.predicted.survival(times)
+            return self.predicted.survival_since(self.start, times)
+        hazard = self.cumulative_hazard(times)
+        return np.exp(np.negative(hazard, out=hazard), out=hazard)
+
+    def hazard(self, times: Array) -> Array:
+        hazard = self.predicted.hazard(times)
+        if self.start is not None:
+            np.copyto(hazard, 0.0, where=times < self.start[:, None])
+        return hazard
+
+    def density(self, times: Array) -> Array:
+        hazard, survival = self.hazard(times), self.survival(times)
+        return np.multiply(hazard, survival, out=survival, where=survival > 0)
+
+    def quantile(self, levels: Array) -> Array:
+        """The least ``t`` with ``P(T <= t) >= level``; infinite if the curve never gets there."""
+        predicted, result = self.predicted, np.empty((len(self.predicted), len(levels)))
+        slack = 0.0 if predicted.smooth else LEVEL_SLACK
+        with np.errstate(divide="ignore"):
+            hazards = np.where(levels < 1, -np.log1p(-levels * (1 - slack)), np.inf)
+        for column, hazard in enumerate(hazards):
+            result[:, column] = predicted.time_of_hazard(np.full(len(result), hazard), self.start)
+        return result
+
+    def mean(self, horizon: Array | None = None) -> Array:
+        """``E min(T, horizon)``, with one horizon a row."""
+        predicted, start = self.predicted, self.start
+        if horizon is None:
+            if start is None:
+                return predicted.mean()
+            return start + predicted.life_after(start[:, None])[:, 0]
+        start = np.minimum(predicted.origin() if start is None else start, horizon)
+        return start + predicted.life_between(start, horizon)
+
+    def mean_residual_life(self, times: Array) -> Array:
+        """``E(T - t | T > t)``, of those who have outlived the start as well."""
+        predicted, start = self.predicted, self.start
+        if times.ndim == 2:
+            reached = times if start is None else np.maximum(times, start[:, None])
+            return predicted.life_after(reached) + (reached - times)
+        lives = predicted.mean_residual_life(times)
+        if start is not None and (early := times < start[:, None]).any():
+            np.subtract(self.mean()[:, None], times, out=lives, where=early)
+        return lives

@@ -50,10 +50,10 @@ def lives_from_steps(widths: Array, jumps: Array) -> Array:
 
     ``jumps`` are those of the cumulative hazard, and ``widths`` the gaps between the steps.
     """
-    climbed = np.r_[0.0, np.cumsum(np.minimum(jumps[:-1], _FATAL))]
-    if climbed[-1] < _LARGEST_LOG:
-        reaching = np.exp(-climbed)
+    cumulative = np.r_[0.0, np.cumsum(np.minimum(jumps[:-1], _FATAL))]
+    if cumulative[-1] < _LARGEST_LOG:
+        reaching = np.exp(-cumulative)
         return np.append(tail_sums(widths * reaching[1:]) / reaching[:-1], 0.0)
     with np.errstate(divide="ignore"):
-        areas = np.logaddexp.accumulate((np.log(widths) - climbed[1:])[::-1])[::-1]
-    return np.append(np.exp(areas + climbed[:-1]), 0.0)
+        areas = np.logaddexp.accumulate((np.log(widths) - cumulative[1:])[::-1])[::-1]
+    return np.append(np.exp(areas + cumulative[:-1]), 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
-from sklbias._warnings import warn
+from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._models import final_step
@@ -112,7 +112,8 @@ class PredictedDistribution:
                 f"The model cannot answer for {len(rows):,} of the {len(given):,} rows, the first "
                 f"at positions {rows[:5].tolist()}, and their results are NaN: given is "
                 f"{given[rows[0]]:g}, and that row's curve ends at {distributions.end()[rows[0]]:g}"
-                f". {mend}"
+                f". {mend}",
+                ExtrapolationWarning,
             )
 
     def __len__(self) -> int:
@@ -242,7 +243,8 @@ class PredictedDistribution:
                 warn(
                     f"The horizon is past the end of the curve for {len(rows):,} of the rows, so "
                     f"their means are lower bounds: row {rows[0]}'s ends at {end[rows[0]]:g}, with "
-                    f"{left[rows[0]]:.0%} still alive. Use an earlier horizon, or a smooth model."
+                    f"{left[rows[0]]:.0%} still alive. Use an earlier horizon, or a smooth model.",
+                    ExtrapolationWarning,
                 )
         return self._answered(self._prognosis.mean(horizon))
 
