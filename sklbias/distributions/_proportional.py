@@ -1,5 +1,6 @@
 """One cumulative hazard, multiplied by a risk for each row."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
 from sklbias.distributions._steps import lives_from_steps, search, steps_passed
-from sklbias.numerics._risk_interpolation import panels
+from sklbias.numerics._interpolation import Panel, tabulate
 from sklbias.numerics._ties import count_up_to
 
 _LARGEST_LOG = 700
@@ -121,7 +122,7 @@ class ProportionalDistributions(Distributions):
         following, result = self._following(times)
         # What counts is the error relative to a life that includes the wait for the next step.
         wait = np.diff(self.times, prepend=0.0)
-        for rows, weights, table in panels(self.log_risk, lambda risk: self._lives(risk) + wait):
+        for rows, weights, table in _panels(self.log_risk, lambda risk: self._lives(risk) + wait):
             by_time = np.ascontiguousarray((table - wait).T)
             for column, steps in enumerate(following[rows].T):
                 result[rows, column] += np.einsum("ij,ij->i", weights, by_time.take(steps, axis=0))
@@ -135,7 +136,9 @@ class ProportionalDistributions(Distributions):
             return _survival(log_risk[:, None], self.cumulative[:-1]) @ np.diff(self.times)[:, None]
 
         result = np.empty(len(self))
-        for rows, weights, table in panels(self.log_risk, lambda risk: self.times[0] + areas(risk)):
+        for rows, weights, table in _panels(
+            self.log_risk, lambda risk: self.times[0] + areas(risk)
+        ):
             result[rows] = weights @ table[:, 0]
         return result
 
@@ -146,7 +149,7 @@ class ProportionalDistributions(Distributions):
             return self._lives(log_risk)[:, following] + wait
 
         result = np.empty((len(self), len(times)))
-        for rows, weights, table in panels(self.log_risk, lives):
+        for rows, weights, table in _panels(self.log_risk, lives):
             result[rows] = weights @ table
         return result
 
@@ -166,7 +169,7 @@ class ProportionalDistributions(Distributions):
             return np.cumsum(-np.diff(survival, append=0.0) * self.times, axis=1)
 
         position = np.empty(len(self), dtype=np.intp)
-        for rows, weights, table in panels(self.log_risk, partial_means, slice(-1, None)):
+        for rows, weights, table in _panels(self.log_risk, partial_means, slice(-1, None)):
             wanted = levels[rows] * (weights @ table[:, -1])
             low, high = np.full(len(rows), -1), np.full(len(rows), len(self.times) - 1)
             for _ in range(len(self.times).bit_length()):
@@ -183,6 +186,23 @@ class ProportionalDistributions(Distributions):
     def steps(self) -> tuple[Array, Array]:
         survival = _survival(self.log_risk[:, None], self.cumulative)
         return np.broadcast_to(self.times, survival.shape), survival
+
+
+def _panels(
+    log_risk: Array, function: Callable[[Array], Array], checked: slice = slice(None)
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield ``(rows, weights, table)`` with ``function(log_risk[rows]) = weights @ table``.
+
+    A positive mixture of ``exp(-c * exp(x))`` is analytic within pi / 2 of the real line, so 20
+    nodes on a panel of width 2 leave an error near 1e-11 of its size. The error is a relative one
+    in the ``checked`` columns, which may vary by at most a factor of 100 over a panel.
+    """
+
+    def varies_little(panel: Panel, table: Array) -> bool:
+        return bool(np.all(table[:, checked].max(axis=0) <= 100 * table[:, checked].min(axis=0)))
+
+    for panel, table in tabulate(function, log_risk, 0.25, varies_little, size=20):
+        yield panel.rows, panel.weights().T, table
 
 
 def _survival(log_risk: Array, hazard: Array) -> Array:

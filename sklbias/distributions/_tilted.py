@@ -8,7 +8,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import FAINT, LEVEL_SLACK, Distributions
 from sklbias.distributions._steps import steps_passed
-from sklbias.numerics._panels import count_nodes, make_panels
+from sklbias.numerics._low_rank import count_nodes, make_panels
 from sklbias.numerics._ties import count_up_to
 from sklbias.numerics._tilted_sums import TiltedSums
 

@@ -10,10 +10,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import factorial
 
 from sklbias._typing import Array
+from sklbias.numerics._interpolation import chebyshev_nodes
 
 _ORDER = 8
 _ROUGH_ORDER = 3
@@ -21,7 +21,7 @@ _ROUGH_ORDER = 3
 _RADIUS = 0.15
 # Rows go through a series this many at once, so that they stay in the cache.
 _CHUNK = 2**13
-_NODES = chebyshev.chebpts1(_ORDER)
+_NODES = chebyshev_nodes(_ORDER)
 _FACTORIALS = factorial(np.arange(_ORDER))
 
 

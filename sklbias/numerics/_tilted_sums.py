@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.numerics._panels import Panel
+from sklbias.numerics._low_rank import TimePanel
 from sklbias.numerics._sums import tail_sums
 
 # Past this many numbers, the exponentials are recomputed at each use rather than kept.
@@ -25,7 +25,7 @@ _CHUNK = 2048
 class _Block:
     """A panel as the rows see it: those before ``n_whole`` sum all of it, the next ones a tail."""
 
-    panel: Panel
+    panel: TimePanel
     log_size: Array
     column_scale: Array
     moments: Array
@@ -64,7 +64,7 @@ class TiltedSums:
 
     def __init__(
         self,
-        panels: list[Panel],
+        panels: list[TimePanel],
         effects: Array,
         log_scale: Array,
         cuts: Array | None = None,
@@ -171,7 +171,7 @@ class TiltedSums:
 
     def tail_function(self, values: Array) -> Callable[[Array], Array]:
         """Return a function from one cut a row, in any order, to each row's sum from there on."""
-        parts: list[tuple[Panel, Array, Array, Array | None]] = []
+        parts: list[tuple[TimePanel, Array, Array, Array | None]] = []
         later = np.zeros(len(self.shift))
         for block, factor in self._factors(-1):
             tails = tail_sums(_terms(block, factor, values))
@@ -196,7 +196,7 @@ class TiltedSums:
         return tail
 
 
-def _view(panel: Panel, log_scale: Array, cuts: Array | None, n_rows: int) -> _Block:
+def _view(panel: TimePanel, log_scale: Array, cuts: Array | None, n_rows: int) -> _Block:
     own, nodes = log_scale[panel.start : panel.stop], panel.nodes.T
     products = (nodes[:, None] * nodes).reshape(-1, nodes.shape[1])
     moments = np.vstack([np.ones(nodes.shape[1]), nodes, products])

@@ -12,7 +12,7 @@ from sklearn.preprocessing import OneHotEncoder
 from sklbias import DensityRatioRegressor, LengthBiasedNPMLE, make_target
 from sklbias.datasets import load_channing_house, load_leukemia, make_prevalent_cohort
 from sklbias.inference import summary, survival_prediction_interval
-from sklbias.numerics import _panels
+from sklbias.numerics import _low_rank
 from sklbias.numerics._series_sums import Series
 from sklbias.solvers._density_ratio import summation
 from tests import twins
@@ -133,7 +133,7 @@ def test_interpolation_does_not_change_the_fit(case, monkeypatch):
         X, y = make_prevalent_cohort(800, model="aft", random_state=0)
         model = DensityRatioRegressor("log", sampling="left-truncated")
     coef, likelihood, means = model.fit(X, y).coef_, model.log_likelihood_, model.predict(X)
-    monkeypatch.setattr(_panels, "_DENSE_SIZE", np.inf)
+    monkeypatch.setattr(_low_rank, "_DENSE_SIZE", np.inf)
     assert_allclose(coef, model.fit(X, y).coef_, rtol=1e-6, atol=1e-8)
     assert likelihood == pytest.approx(model.log_likelihood_, abs=1e-6)
     assert_allclose(means, model.predict(X), rtol=1e-6, atol=1e-7)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklbias.numerics import _tilted_sums
-from sklbias.numerics._panels import make_panels
+from sklbias.numerics._low_rank import make_panels
 from sklbias.numerics._tilted_sums import TiltedSums
 
 RNG = np.random.default_rng(0)

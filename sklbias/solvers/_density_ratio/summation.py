@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.numerics._panels import Panel, make_panels
+from sklbias.numerics._low_rank import TimePanel, make_panels
 from sklbias.numerics._series_sums import Series, SeriesSums
 from sklbias.numerics._tilted_sums import TiltedSums
 from sklbias.solvers._density_ratio.terms import Rows, Sums
@@ -23,7 +23,7 @@ class Summation:
         self._span = 2 * np.abs(link).max(axis=0) @ reach
 
     @cached_property
-    def _panels(self) -> list[Panel]:
+    def _panels(self) -> list[TimePanel]:
         return make_panels(self._link, self._reach, self._n_rows)
 
     @cached_property

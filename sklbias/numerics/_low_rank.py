@@ -10,21 +10,19 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import linalg
 
 from sklbias._typing import Array
+from sklbias.numerics._interpolation import chebyshev_nodes, lagrange_weights
 
 _ORDER = 16
 _RADIUS = 2.5
 _DENSE_SIZE = 60_000
 _EXACT_BLOCK = 2**21
-_NODES = chebyshev.chebpts1(_ORDER)
-_TO_LAGRANGE = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1)).T
 
 
 @dataclass(frozen=True)
-class Panel:
+class TimePanel:
     """The times ``start:stop``, with ``f(link[j]) = weights[:, j - start] @ f(nodes)``.
 
     ``weights`` is None if the nodes are the times themselves.
@@ -36,18 +34,18 @@ class Panel:
     weights: Array | None
 
 
-def make_panels(link: Array, reach: Array, n_rows: int) -> list[Panel]:
+def make_panels(link: Array, reach: Array, n_rows: int) -> list[TimePanel]:
     """Cover the rows of ``link`` for any effects with ``abs(effect) <= reach``."""
     panels = []
     width = max(4 * _ORDER, _EXACT_BLOCK // max(n_rows, 1))
     for start, stop, exact in _spans(link, reach, n_rows):
         basis = None if exact else _interpolate(link[start:stop], reach)
         if basis is not None:
-            panels.append(Panel(start, stop, *basis))
+            panels.append(TimePanel(start, stop, *basis))
             continue
         for first in range(start, stop, width):
             last = min(first + width, stop)
-            panels.append(Panel(first, last, link[first:last], None))
+            panels.append(TimePanel(first, last, link[first:last], None))
     return panels
 
 
@@ -79,8 +77,8 @@ def _interpolate(link: Array, reach: Array) -> tuple[Array, Array] | None:
     middle, half = (high + low) / 2, (high - low) / 2
     position = ((link - middle) / np.where(half > 0, half, 1)).T
     if link.shape[1] == 1:
-        polynomials = chebyshev.chebvander(position[0], _ORDER - 1).T
-        return middle + half * _NODES[:, None], _TO_LAGRANGE @ polynomials
+        nodes = middle + half * chebyshev_nodes(_ORDER)[:, None]
+        return nodes, lagrange_weights(position[0], _ORDER)
     # Several links trace a curve, which needs far fewer nodes than the box around it. Pivoted QR
     # on trial effects picks them from among the times: an interpolative decomposition.
     trials = _trial_effects(link.shape[1]) * np.maximum(reach * half, 0.5)
