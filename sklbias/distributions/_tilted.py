@@ -65,11 +65,15 @@ class TiltedDistributions(Distributions):
             result[rows] = tail(cuts[rows]) / tail(np.zeros_like(rows))
         return np.clip(result, 0, 1)
 
-    def tail_area(self, times: Array) -> Array:
+    def _areas(self, times: Array) -> tuple[Array, Array]:
+        """The survival at the times, and the area under the curve from each on."""
         since_first = self.times - self.times[0]
         survival, moment = self._tails(np.array([np.ones_like(since_first), since_first]), times)
         area = np.maximum(moment - survival * (times - self.times[0]), 0)
-        return np.where(times < self.times[-1], area, 0.0)
+        return survival, np.where(times < self.times[-1], area, 0.0)
+
+    def tail_area(self, times: Array) -> Array:
+        return self._areas(times)[1]
 
     def origin(self) -> Array:
         return np.minimum(super().origin(), 2 * self.times[0])
@@ -78,13 +82,11 @@ class TiltedDistributions(Distributions):
         return np.full(len(self), self.times[-1])
 
     def mean_residual_life(self, times: Array) -> Array:
-        since_first = self.times - self.times[0]
-        survival, moment = self._tails(np.array([np.ones_like(since_first), since_first]), times)
-        lives = np.maximum(moment / np.maximum(survival, FAINT) - (times - self.times[0]), 0)
-        known = times < self.times[-1]
-        if len(faint := np.flatnonzero((survival[:, known] < FAINT).any(axis=1))):
+        survival, area = self._areas(times)
+        lives = area / np.maximum(survival, FAINT)
+        if len(faint := np.flatnonzero((survival[:, times < self.times[-1]] < FAINT).any(axis=1))):
             lives[faint] = self.take(faint).life_after(np.tile(times, (len(faint), 1)))
-        return np.where(known, lives, 0.0)
+        return lives
 
     def _log_tails_of(self, rows: Array, sums: TiltedSums) -> Callable[[Array], Array]:
         """A function from one cut for each of a block's rows to its log sum from there on."""
@@ -147,32 +149,27 @@ class TiltedDistributions(Distributions):
         steps = np.append(self.times[:-1], np.inf if self.open_ended else self.times[-1])
         for rows, sums in _blocks(self):
             log_tail = self._log_tails_of(rows, sums)
-            low, high = np.minimum(first[rows], size - 1), np.full_like(rows, size - 1)
+            low = np.minimum(first[rows], size - 1)
             allowed = log_tail(low) - hazards[rows] + 10 * LEVEL_SLACK
-            for _ in range(size.bit_length()):
-                middle = (low + high) // 2
-                reached = log_tail(middle + 1) <= allowed
-                low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
-            result[rows] = steps[high]
+            result[rows] = steps[_first_within(log_tail, allowed, low, size)]
         return result
+
+    def _mean_from(self, cuts: Array | None) -> Array:
+        """The mean of each row's times from its cut on, or of all."""
+        result = np.empty(len(self))
+        for rows, sums in _blocks(self, cuts):
+            total = sums.over_times(np.ones(len(self.times)), 1)[0]
+            with np.errstate(invalid="ignore"):
+                result[rows] = sums.over_times(self.times - self.times[0], 1)[0] / total
+        return result + self.times[0]
 
     def life_after(self, times: Array) -> Array:
         passed = np.minimum(self._passed(times), len(self.times) - 1)
-        result, since_first = np.zeros(times.shape), self.times - self.times[0]
-        for column, cuts in enumerate(passed.T):
-            for rows, sums in _blocks(self, cuts):
-                total = sums.over_times(np.ones(len(self.times)), 1)[0]
-                with np.errstate(invalid="ignore"):
-                    result[rows, column] = sums.over_times(since_first, 1)[0] / total
-        lives = np.fmax(result + self.times[0] - times, 0)
-        return np.where(times < self.times[-1], lives, 0.0)
+        means = np.reshape([self._mean_from(cuts) for cuts in passed.T], times.T.shape).T
+        return np.where(times < self.times[-1], np.fmax(means - times, 0), 0.0)
 
     def mean(self) -> Array:
-        result = np.empty(len(self))
-        for rows, sums in _blocks(self):
-            total = sums.over_times(np.ones(len(self.times)), 1)[0]
-            result[rows] = sums.over_times(self.times - self.times[0], 1)[0] / total
-        return self.times[0] + result
+        return self._mean_from(None)
 
     def log_normaliser(self) -> Array:
         """The log of the sum that each row's masses are divided by."""
@@ -185,13 +182,9 @@ class TiltedDistributions(Distributions):
         result, size = np.empty(len(self)), len(self.times)
         for rows, sums in _blocks(self):
             tail = sums.tail_function(self.times if length_biased else np.ones(size))
-            low, high = np.zeros_like(rows), np.full_like(rows, size - 1)
+            low = np.zeros_like(rows)
             allowed = tail(low) * (1 - levels[rows]) * (1 + 10 * LEVEL_SLACK)
-            for _ in range(size.bit_length()):
-                middle = (low + high) // 2
-                reached = tail(middle + 1) <= allowed
-                low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
-            result[rows] = self.times[high]
+            result[rows] = self.times[_first_within(tail, allowed, low, size)]
         return result
 
     @property
@@ -202,6 +195,16 @@ class TiltedDistributions(Distributions):
         knots = np.unique(self.times)
         survival = self.survival(knots)
         return np.broadcast_to(knots, survival.shape), survival
+
+
+def _first_within(tail: Callable[[Array], Array], allowed: Array, low: Array, size: int) -> Array:
+    """Bisect for each row's first point, from ``low`` on, that leaves at most ``allowed`` after."""
+    high = np.full_like(low, size - 1)
+    for _ in range(size.bit_length()):
+        middle = (low + high) // 2
+        reached = tail(middle + 1) <= allowed
+        low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+    return high
 
 
 def _blocks(

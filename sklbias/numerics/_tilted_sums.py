@@ -22,7 +22,7 @@ _CHUNK = 2048
 
 
 @dataclass(frozen=True)
-class _Block:
+class _PanelView:
     """A panel as the rows see it: those before ``n_whole`` sum all of it, the next ones a tail."""
 
     panel: TimePanel
@@ -90,7 +90,7 @@ class TiltedSums:
         for factor in self._factor_of if self._keeps else ():
             self._exponentiate(factor)
 
-    def _exponent(self, block: _Block, exponent: Array) -> Array:
+    def _exponent(self, block: _PanelView, exponent: Array) -> Array:
         nodes = np.column_stack([block.panel.nodes, block.log_size])
         np.matmul(nodes, self._effects[:, : block.n_rows], out=exponent)
         if block.panel.weights is None:
@@ -102,7 +102,7 @@ class TiltedSums:
         exponent -= self.shift[: exponent.shape[1]]
         return np.exp(exponent, out=exponent)
 
-    def _factors(self, step: int = 1) -> Iterator[tuple[_Block, Array]]:
+    def _factors(self, step: int = 1) -> Iterator[tuple[_PanelView, Array]]:
         for block, factor in zip(self._blocks[::step], self._factor_of[::step], strict=True):
             yield (
                 block,
@@ -196,7 +196,7 @@ class TiltedSums:
         return tail
 
 
-def _view(panel: TimePanel, log_scale: Array, cuts: Array | None, n_rows: int) -> _Block:
+def _view(panel: TimePanel, log_scale: Array, cuts: Array | None, n_rows: int) -> _PanelView:
     own, nodes = log_scale[panel.start : panel.stop], panel.nodes.T
     products = (nodes[:, None] * nodes).reshape(-1, nodes.shape[1])
     moments = np.vstack([np.ones(nodes.shape[1]), nodes, products])
@@ -205,12 +205,14 @@ def _view(panel: TimePanel, log_scale: Array, cuts: Array | None, n_rows: int) -
         n_whole, n_touching = np.searchsorted(cuts, [panel.start + 1, panel.stop]).tolist()
         inside = cuts[n_whole:n_touching] - panel.start
     if panel.weights is None:
-        return _Block(panel, own, np.ones(1), moments, n_whole, inside)
+        return _PanelView(panel, own, np.ones(1), moments, n_whole, inside)
     top = own.max()
-    return _Block(panel, np.full(nodes.shape[1], top), np.exp(own - top), moments, n_whole, inside)
+    return _PanelView(
+        panel, np.full(nodes.shape[1], top), np.exp(own - top), moments, n_whole, inside
+    )
 
 
-def _terms(block: _Block, factor: Array, values: Array) -> Array:
+def _terms(block: _PanelView, factor: Array, values: Array) -> Array:
     """Terms by time and row in an exact panel; otherwise by time and node."""
     if block.panel.weights is None:
         return factor * values[block.times, None]

@@ -15,11 +15,11 @@ from scipy import sparse
 from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias._warnings import is_refitting, warn
-from sklbias.numerics._newton import Maximum, maximize
-from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
+from sklbias.numerics._newton import Maximum, maximise
+from sklbias.solvers._density_ratio.full import DiscreteSolution, fit_full
 from sklbias.solvers._density_ratio.pairs import Pairs
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._density_ratio.support import Stratum
+from sklbias.solvers._density_ratio.support import Support
 from sklbias.solvers._density_ratio.triples import Triples
 from sklbias.solvers._density_ratio.tuples import Progress, Tuples
 
@@ -61,29 +61,29 @@ class Composite:
     def n_tuples(self) -> int:
         return sum(comb(len(part.X), part.size) for part in self.parts)
 
-    def derivatives(self, slopes: Array, progress: Progress = int) -> tuple[float, Array, Array]:
-        gradient, information = -self.penalty @ slopes, self.penalty.copy()
-        value = float(gradient @ slopes / 2)
+    def derivatives(self, beta: Array, progress: Progress = int) -> tuple[float, Array, Array]:
+        gradient, information = -self.penalty @ beta, self.penalty.copy()
+        value = float(gradient @ beta / 2)
         for part, scale in zip(self.parts, self.scales, strict=True):
-            own = part.derivatives(slopes, progress)
+            own = part.derivatives(beta, progress)
             value += scale * own[0]
             gradient += scale * own[1]
             information += scale * own[2]
         return value, gradient, information
 
-    def maximize(self, start: Array, tol: float, max_iter: int, verbose: bool = False) -> Maximum:
+    def maximise(self, start: Array, tol: float, max_iter: int, verbose: bool = False) -> Maximum:
         if not verbose or is_refitting():
-            return maximize(self.derivatives, start, tol=tol, max_iter=max_iter)
+            return maximise(self.derivatives, start, tol=tol, max_iter=max_iter)
         from tqdm import tqdm
 
-        def shown(slopes: Array) -> tuple[float, Array, Array]:
+        def shown(beta: Array) -> tuple[float, Array, Array]:
             with tqdm(desc="Newton step", total=self.n_tuples, unit_scale=True) as bar:
-                return self.derivatives(slopes, bar.update)
+                return self.derivatives(beta, bar.update)
 
-        return maximize(shown, start, tol=tol, max_iter=max_iter)
+        return maximise(shown, start, tol=tol, max_iter=max_iter)
 
 
-def _merge(X: Any, stratum: Stratum) -> tuple[Array, Array]:
+def _merge(X: Any, stratum: Support) -> tuple[Array, Array]:
     """One row of each kind, and the kind of each row, where that saves much and changes nothing."""
     weight = stratum.cohort.weight
     is_tied = len(weight) > max(_FEWEST_TO_MERGE, 2 * len(stratum.cohort.unique_times))
@@ -103,23 +103,23 @@ def fit_composite(
     *,
     tol: float,
     max_iter: int,
-    slopes: Array | None = None,
+    beta: Array | None = None,
     verbose: bool = False,
-) -> DensityRatioFit:
-    """Estimate the slopes, and then the baseline by the full likelihood with those held fixed."""
+) -> DiscreteSolution:
+    """Estimate the coefficients, and then the baseline by the full likelihood at that estimate."""
     composite = Composite.of(problem, method)
     _check(problem, method, composite, verbose)
-    if slopes is None:
-        slopes = np.zeros(problem.n_slopes)
+    if beta is None:
+        beta = np.zeros(problem.n_beta)
         if method == "triplewise":
-            rough = Composite.of(problem, "pairwise").maximize(slopes, 1e-3, max_iter)
-            slopes = rough.point if rough.converged else slopes
+            rough = Composite.of(problem, "pairwise").maximise(beta, 1e-3, max_iter)
+            beta = rough.point if rough.converged else beta
         elif composite.n_tuples > 200 * len(problem.cohort):
             full = fit_full(problem, tol=1e-3, max_iter=20)
-            slopes = full.slopes if full.converged else slopes
-    found = composite.maximize(slopes, tol, max_iter, verbose)
-    held = np.zeros((problem.n_slopes, 0))
-    fit = fit_full(problem, tol=tol, max_iter=max(max_iter, 100), slopes=found.point, free=held)
+            beta = full.beta if full.converged else beta
+    found = composite.maximise(beta, tol, max_iter, verbose)
+    fixed = np.zeros((problem.n_beta, 0))
+    fit = fit_full(problem, tol=tol, max_iter=max(max_iter, 100), beta=found.point, free=fixed)
     converged = found.converged and fit.converged
     return replace(fit, n_iter=found.n_iter, converged=converged, unbounded=found.unbounded)
 
@@ -141,8 +141,8 @@ def _check(problem: Problem, method: str, composite: Composite, verbose: bool) -
         )
     if size == 3:
         largest = max(len(part.X) for part in composite.parts)
-        check_size(largest**2, 6 * problem.n_slopes, "The triples", 'Use method="full".')
-    if composite.n_tuples * (size - 1) * (1 + problem.n_slopes / 20) > _MANY_TUPLES and not verbose:
+        check_size(largest**2, 6 * problem.n_beta, "The triples", 'Use method="full".')
+    if composite.n_tuples * (size - 1) * (1 + problem.n_beta / 20) > _MANY_TUPLES and not verbose:
         warn(
             f'method="{method}" goes through {composite.n_tuples:,} {name} of rows at each of '
             'about four steps, which will take a while. method="full" takes a moment, and is more '

@@ -10,9 +10,9 @@ import numpy as np
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
-from sklbias.numerics._newton import maximize
+from sklbias.numerics._newton import maximise
 from sklbias.solvers._censoring.curve import area_influence, fit_censoring
-from sklbias.solvers._density_ratio.full import DensityRatioFit
+from sklbias.solvers._density_ratio.full import DiscreteSolution
 from sklbias.solvers._density_ratio.problem import Problem
 
 MOST_ARMS = 100
@@ -20,7 +20,7 @@ _WHO, _INSTEAD = 'method="conditional"', 'Use method="full".'
 
 
 class Conditional:
-    """The parameters are an intercept for each arm but its stratum's first, and then the slopes."""
+    """The parameters are an intercept for each arm but its stratum's first, and then ``beta``."""
 
     def __init__(self, problem: Problem) -> None:
         cohort = problem.cohort
@@ -48,7 +48,7 @@ class Conditional:
         self._others = np.flatnonzero(self._reference != np.arange(n_arms))
         k, covariates = len(self._others), problem.design.matrix[firsts]
         # From the parameters to each arm's coefficient on each term.
-        self._expand = np.zeros(((1 + problem.links.rank) * n_arms, k + problem.n_slopes))
+        self._expand = np.zeros(((1 + problem.links.rank) * n_arms, k + problem.n_beta))
         self._expand[self._others, :k] = np.eye(k)
         self._expand[n_arms:, k:] = np.kron(np.eye(problem.links.rank), covariates)
         self._n_intercepts = k
@@ -79,35 +79,30 @@ class Conditional:
         information = self._expand.T @ second.reshape(len(self._expand), -1) @ self._expand
         information -= (mean.T * events) @ mean
 
-        slopes = slice(self._n_intercepts, None)
-        shrinkage = self._problem.penalty @ parameters[slopes]
-        gradient[slopes] -= shrinkage
-        information[slopes, slopes] += self._problem.penalty
-        value = self._mean(log_chances) - shrinkage @ parameters[slopes] / 2
+        beta = slice(self._n_intercepts, None)
+        shrinkage = self._problem.penalty @ parameters[beta]
+        gradient[beta] -= shrinkage
+        information[beta, beta] += self._problem.penalty
+        value = self._mean(log_chances) - shrinkage @ parameters[beta] / 2
         return float(value), gradient, information
 
     def fit(
-        self, *, tol: float, max_iter: int, slopes: Array | None = None, free: Array | None = None
-    ) -> DensityRatioFit:
-        """Climb from ``slopes``, moving them along the columns of ``free``."""
-        return self._fit(tol, max_iter, slopes, free)[0]
-
-    def _fit(
-        self, tol: float, max_iter: int, slopes: Array | None, free: Array | None
-    ) -> tuple[DensityRatioFit, Array]:
-        n_slopes, k = self._problem.n_slopes, self._n_intercepts
-        free = np.eye(n_slopes) if free is None else free
-        basis = np.zeros((k + n_slopes, k + free.shape[1]))
+        self, *, tol: float, max_iter: int, beta: Array | None = None, free: Array | None = None
+    ) -> tuple[DiscreteSolution, Array]:
+        """Maximise from ``beta``, along the columns of ``free``; also return the parameters."""
+        n_beta, k = self._problem.n_beta, self._n_intercepts
+        free = np.eye(n_beta) if free is None else free
+        basis = np.zeros((k + n_beta, k + free.shape[1]))
         basis[:k, :k], basis[k:, k:] = np.eye(k), free
         odds = np.log(self._counts.sum(axis=0) / self._exposure.mean(axis=0))
         odds = (odds - odds[self._reference])[self._others]
-        origin = np.r_[odds, np.zeros(n_slopes) if slopes is None else slopes]
+        origin = np.r_[odds, np.zeros(n_beta) if beta is None else beta]
 
         def derivatives(moved: Array) -> tuple[float, Array, Array]:
             value, gradient, information = self._derivatives(origin + basis @ moved)
             return value, gradient @ basis, basis.T @ information @ basis
 
-        found = maximize(derivatives, np.zeros(basis.shape[1]), tol=tol, max_iter=max_iter)
+        found = maximise(derivatives, np.zeros(basis.shape[1]), tol=tol, max_iter=max_iter)
         parameters = origin + basis @ found.point
         log_chances, log_total = self._chances(parameters)
         log_masses = np.full(len(self._problem.times), -np.inf)
@@ -117,23 +112,24 @@ class Conditional:
         mean = self._mean(log_chances + np.log(at_time[:, None] / in_arm))
         total = float(mean * self._problem.cohort.weight.sum())
         estimate = parameters[k:], log_masses, self._problem.cohort.sampling
-        fit = DensityRatioFit(*estimate, total, found.n_iter, found.converged, found.unbounded)
+        fit = DiscreteSolution(*estimate, total, found.n_iter, found.converged, found.unbounded)
         return fit, parameters
 
-    def influence(self, slopes: Array) -> Array:
-        """How one subject of each row moves the slopes, in part through its arm's ``W``."""
+    def influence(self, beta: Array) -> Array:
+        """How one subject of each row moves the coefficients, in part through its arm's ``W``."""
         cohort, n_arms = self._problem.cohort, len(self._cohorts)
-        parameters = self._fit(1e-10, 100, slopes, np.zeros((len(slopes), 0)))[1]
+        fixed = np.zeros((len(beta), 0))
+        parameters = self.fit(tol=1e-10, max_iter=100, beta=beta, free=fixed)[1]
         chances = np.exp(self._chances(parameters)[0])
         bread = np.linalg.inv(self._derivatives(parameters)[2])[:, self._n_intercepts :]
-        influence = np.zeros((len(cohort), len(slopes)))
+        influence = np.zeros((len(cohort), len(beta)))
         events = self._counts.sum(axis=1) * cohort.weight.sum()
         for arm, (rows, curve) in enumerate(zip(self._cohorts, self._curves, strict=True)):
-            surprise = self._features(np.eye(n_arms)[arm] - chances, self._terms) @ bread
+            score = self._features(np.eye(n_arms)[arm] - chances, self._terms) @ bread
             own = self._point[self._arm[cohort.event] == arm]
-            influence[(self._arm == arm) & cohort.event] = surprise[own]
+            influence[(self._arm == arm) & cohort.event] = score[own]
             exposure = np.where(chances[:, arm] > 0, self._exposure[:, arm], 1)
-            by_area = -surprise * (events * chances[:, arm] / exposure)[:, None]
+            by_area = -score * (events * chances[:, arm] / exposure)[:, None]
             influence[self._arm == arm] += area_influence(rows, curve, self._times, by_area)
         return influence / cohort.weight.sum()
 

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import softmax
 
 from sklbias._warnings import is_refitting, warn
-from sklbias.solvers._density_ratio.full import DensityRatioFit
+from sklbias.solvers._density_ratio.full import DiscreteSolution
 from sklbias.solvers._density_ratio.problem import Problem
 from sklbias.solvers._density_ratio.rounding import warn_of_rounding
-from sklbias.solvers._density_ratio.support import Stratum
+from sklbias.solvers._density_ratio.support import Support
 from sklbias.solvers._npmle.fit import fit_npmle, is_survey
 
 
-def diagnose(fit: DensityRatioFit, problem: Problem) -> str:
+def diagnose(fit: DiscreteSolution, problem: Problem) -> str:
     """Say why the fit is not an estimate; an empty string if it is one."""
     if not np.isfinite(fit.log_likelihood):
         raise ValueError(
@@ -39,7 +39,7 @@ def diagnose(fit: DensityRatioFit, problem: Problem) -> str:
     return message
 
 
-def share_beyond(stratum: Stratum, fit: DensityRatioFit) -> float:
+def share_beyond(stratum: Support, fit: DiscreteSolution) -> float:
     """The share of a stratum's last mass that lies beyond its last time.
 
     If a much later time would be recruited about as often, nothing holds the rows that are censored
@@ -57,7 +57,7 @@ def share_beyond(stratum: Stratum, fit: DensityRatioFit) -> float:
     return float(censored / (events + censored)) if later <= 1.5 * now else 0.0
 
 
-def warn_of_bias(problem: Problem, fit: DensityRatioFit, *, fits_baselines: bool) -> None:
+def warn_of_bias(problem: Problem, fit: DiscreteSolution, *, fits_baselines: bool) -> None:
     """Warn of whatever in these rows makes the discrete model's numbers misleading.
 
     ``fits_baselines`` says that the coefficients were estimated together with them.
@@ -73,11 +73,11 @@ def warn_of_bias(problem: Problem, fit: DensityRatioFit, *, fits_baselines: bool
     cohort = problem.cohort
     # Roughly, a censored row is worth a third of an event, and each slope has the variance 2 / n.
     size = cohort.event_counts.sum() + cohort.censored_counts.sum() / 3
-    strength = float(np.linalg.norm(fit.slopes) * np.sqrt(size / 2)) if problem.n_slopes else 0.0
-    if fit.slopes.any():
+    strength = float(np.linalg.norm(fit.beta) * np.sqrt(size / 2)) if problem.n_beta else 0.0
+    if fit.beta.any():
         _warn_of_unseen_tail(problem, fit, strength)
     if fit.converged and strength:
-        warn_of_rounding(problem, fit.slopes, strength)
+        warn_of_rounding(problem, fit.beta, strength)
         if fits_baselines:
             _warn_of_small_strata(len(problem.strata), size, strength)
 
@@ -93,7 +93,7 @@ def _warn_of_small_strata(n_strata: int, size: float, strength: float) -> None:
         )
 
 
-def _warn_of_unseen_tail(problem: Problem, fit: DensityRatioFit, strength: float) -> None:
+def _warn_of_unseen_tail(problem: Problem, fit: DiscreteSolution, strength: float) -> None:
     # With few events, a censored last row leaves much mass beyond it by chance.
     if problem.cohort.event_counts.sum() < 30:
         return
@@ -110,7 +110,7 @@ def _warn_of_unseen_tail(problem: Problem, fit: DensityRatioFit, strength: float
         )
 
 
-def _outliving(stratum: Stratum, fit: DensityRatioFit) -> float:
+def _outliving(stratum: Support, fit: DiscreteSolution) -> float:
     """The nonparametric estimate of the share of the population beyond the last time."""
     if not share_beyond(stratum, fit):
         return 0.0

@@ -1,4 +1,4 @@
-"""Maximising the full likelihood over the slopes, the baselines and ``h``, by Newton's method."""
+"""Maximising the full likelihood over ``beta``, the baselines and ``h``, by Newton's method."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._density_ratio.information import Information
+from sklbias.solvers._density_ratio.information import FullInformation
 from sklbias.solvers._density_ratio.lengths import Lengths
-from sklbias.solvers._density_ratio.likelihood import Likelihood
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood
 from sklbias.solvers._density_ratio.point import Point
 from sklbias.solvers._density_ratio.problem import Problem
 from sklbias.solvers._density_ratio.start import first_masses
@@ -22,10 +22,10 @@ _LARGE_COHORT = 20_000
 
 
 @dataclass(frozen=True)
-class DensityRatioFit:
+class DiscreteSolution:
     """Slopes, and the unnormalised log masses of a row at the centre of the covariates."""
 
-    slopes: Array
+    beta: Array
     log_masses: Array
     sampling: Sampling
     log_likelihood: float
@@ -38,23 +38,23 @@ class DensityRatioFit:
 class _Move:
     """A Newton step, taken along a curve on which the masses stay in range.
 
-    A change of slopes multiplies the masses by a smooth factor, whose log is ``drift``; that part
+    A change of ``beta`` multiplies the masses by a smooth factor, whose log is ``drift``; that part
     and the masses that must stay positive move on the log scale. The rest move in a straight line.
     """
 
-    slopes: Array
+    beta: Array
     log_scale: Array
     masses: Array
     lengths: Lengths
-    slope_step: Array
+    beta_step: Array
     rate_step: Array
     drift: Array
     mass_step: Array
 
-    def at(self, likelihood: Likelihood, length: float) -> Point:
-        slopes = self.slopes + length * self.slope_step
+    def at(self, likelihood: FullLikelihood, length: float) -> Point:
+        beta = self.beta + length * self.beta_step
         lengths = self.lengths.moved(length * self.rate_step)
-        tilt = likelihood.tilt(slopes, self.log_scale + length * self.drift, lengths)
+        tilt = likelihood.tilt(beta, self.log_scale + length * self.drift, lengths)
         return Point(tilt, np.maximum(self.masses + length * self.mass_step, 0))
 
 
@@ -63,47 +63,47 @@ def fit_full(
     *,
     tol: float,
     max_iter: int,
-    slopes: Array | None = None,
+    beta: Array | None = None,
     free: Array | None = None,
-) -> DensityRatioFit:
-    """Climb from ``slopes`` and the pooled baseline, moving slopes along the columns of ``free``.
+) -> DiscreteSolution:
+    """Maximise from ``beta`` and the pooled baseline, moving along the columns of ``free``.
 
     It stops when the gradient, measured by the preconditioner, is at most ``tol``.
     """
     sampling = problem.cohort.sampling
-    if slopes is None:
-        slopes, sampling = _fit_to_a_few(problem) or (np.zeros(problem.n_slopes), sampling)
-    likelihood = Likelihood(problem, rough=True)
-    return climb(likelihood, slopes, sampling, None, tol=tol, max_iter=max_iter, free=free)[0]
+    if beta is None:
+        beta, sampling = _fit_to_a_few(problem) or (np.zeros(problem.n_beta), sampling)
+    likelihood = FullLikelihood(problem, rough=True)
+    return maximise_full(likelihood, beta, sampling, None, tol=tol, max_iter=max_iter, free=free)[0]
 
 
 def _fit_to_a_few(problem: Problem) -> tuple[Array, Sampling] | None:
     """A start that saves half of the steps on a large cohort; None if there is none."""
-    if len(problem.cohort) >= max(_LARGE_COHORT, 1000 * (problem.n_slopes + len(problem.strata))):
+    if len(problem.cohort) >= max(_LARGE_COHORT, 1000 * (problem.n_beta + len(problem.strata))):
         with suppress(ValueError):
             few = problem.take(np.arange(0, len(problem.cohort), 17))
             if (fit := fit_full(few, tol=1e-2, max_iter=20)).converged:
-                return problem.from_coef @ few.to_coef @ fit.slopes, fit.sampling
+                return problem.from_coef @ few.to_coef @ fit.beta, fit.sampling
     return None
 
 
 @np.errstate(all="ignore")  # a trial step may overflow, and is then refused
-def climb(
-    likelihood: Likelihood,
-    slopes: Array,
+def maximise_full(
+    likelihood: FullLikelihood,
+    beta: Array,
     sampling: Sampling,
     log_masses: Array | None,
     *,
     tol: float,
     max_iter: int,
     free: Array | None,
-) -> tuple[DensityRatioFit, Point]:
+) -> tuple[DiscreteSolution, Point]:
     """As :func:`fit_full`, from any ``h`` and baseline. Also return the last point."""
     problem = likelihood.problem
     lengths = Lengths(sampling, problem.times)
     if log_masses is None:
-        log_masses = first_masses(likelihood, lengths, slopes)
-    point = Point.at(likelihood, slopes, log_masses, lengths)
+        log_masses = first_masses(likelihood, lengths, beta)
+    point = Point.at(likelihood, beta, log_masses, lengths)
     converged, unbounded, short_steps = False, False, 1
     for n_iter in range(1, max_iter + 1):
         point = _balance(point)
@@ -114,20 +114,20 @@ def climb(
         # that drags on is ill conditioned: it needs more proof, and more exact steps.
         dragging = n_iter > 12
         settled, loosest = short_steps > dragging, 1e-3 if dragging else 0.1
-        move, flat = _newton_move(point, Information(point, free), tol, settled, loosest)
+        move, flat = _newton_move(point, FullInformation(point, free), tol, settled, loosest)
         converged, unbounded = move is None, flat
-        if converged and free is None and problem.n_slopes and not problem.alpha:
+        if converged and free is None and problem.n_beta and not problem.alpha:
             unbounded = point.is_on_plateau()
         if move is None or unbounded or n_iter == max_iter:
             break
-        is_short = np.linalg.norm(np.r_[move.slope_step, move.rate_step]) <= max(1e-2, 100 * tol)
+        is_short = np.linalg.norm(np.r_[move.beta_step, move.rate_step]) <= max(1e-2, 100 * tol)
         short_steps = short_steps + 1 if is_short else 0
         floor = point.value - _NOISE * (1 + abs(point.value))
         del point  # its sums are the bulk of the memory
         point, move = _line_search(likelihood, move, floor), None
     total = point.log_likelihood * problem.cohort.weight.sum()
-    estimate = point.tilt.slopes, point.log_masses, point.lengths.sampling
-    return DensityRatioFit(*estimate, total, n_iter, converged and not unbounded, unbounded), point
+    estimate = point.tilt.beta, point.log_masses, point.lengths.sampling
+    return DiscreteSolution(*estimate, total, n_iter, converged and not unbounded, unbounded), point
 
 
 def _balance(point: Point) -> Point:
@@ -144,7 +144,7 @@ def _balance(point: Point) -> Point:
 
 
 def _newton_move(
-    point: Point, information: Information, tol: float, settled: bool, loosest: float
+    point: Point, information: FullInformation, tol: float, settled: bool, loosest: float
 ) -> tuple[_Move | None, bool]:
     """Return the next move, or None at the maximum, and whether the likelihood is flat along it."""
     gradient, masses, n_masses = point.gradient, point.masses, len(point.masses)
@@ -156,7 +156,7 @@ def _newton_move(
     residual = gradient - information.times(step) if step.any() else gradient
     accuracy = min(loosest, max(size**0.5 / 2, 0.5 * tol / max(size, 1e-30)))
     step += information.solve(residual, accuracy)[0]
-    mass_step, slope_step, rate_step = point.parts(step)
+    mass_step, beta_step, rate_step = point.parts(step)
     length = step[n_masses:] @ step[n_masses:]
     flat = bool(length > 1e-6 and abs(gradient @ step) < 1e-9 * length)
 
@@ -169,14 +169,14 @@ def _newton_move(
     unit = point.cost * n_masses
     straight = np.where(on_log_scale, 0, straight * unit)
     log_scale = point.tilt.log_scale - np.log(unit)
-    origin = point.tilt.slopes, log_scale, masses * unit, point.lengths
-    return _Move(*origin, slope_step, rate_step, drift, straight), flat
+    origin = point.tilt.beta, log_scale, masses * unit, point.lengths
+    return _Move(*origin, beta_step, rate_step, drift, straight), flat
 
 
-def _line_search(likelihood: Likelihood, move: _Move, floor: float) -> Point:
+def _line_search(likelihood: FullLikelihood, move: _Move, floor: float) -> Point:
     # The work grows with the range of the tilt, so one step may at most triple it.
-    reach = _tilt_range(likelihood.problem, move.slope_step)
-    length = min(1, max(100, 2 * _tilt_range(likelihood.problem, move.slopes)) / max(reach, 1))
+    reach = _tilt_range(likelihood.problem, move.beta_step)
+    length = min(1, max(100, 2 * _tilt_range(likelihood.problem, move.beta)) / max(reach, 1))
     length = min(length, _RATE_STEP / np.abs(move.rate_step).max(initial=_RATE_STEP))
     for _ in range(25):
         point = move.at(likelihood, length)
@@ -187,6 +187,6 @@ def _line_search(likelihood: Likelihood, move: _Move, floor: float) -> Point:
     return Point(point.tilt, point.masses * point.gain / point.cost)
 
 
-def _tilt_range(problem: Problem, slopes: Array) -> float:
-    effects = problem.design.matrix @ problem.as_matrix(slopes)
+def _tilt_range(problem: Problem, beta: Array) -> float:
+    effects = problem.design.matrix @ problem.as_matrix(beta)
     return float(np.ptp(effects, axis=0) @ np.ptp(problem.link, axis=0)) / 4

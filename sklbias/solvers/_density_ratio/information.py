@@ -13,7 +13,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._density_ratio.point import Point
-from sklbias.solvers._density_ratio.support import Stratum
+from sklbias.solvers._density_ratio.support import Support
 from sklbias.solvers._npmle.active_set import Curvature, worst_violators
 
 _MOST_STEPS = 500
@@ -28,8 +28,8 @@ class _MassBlock:
     vanishing: Array
 
 
-class Information:
-    """Minus the Hessian at ``point``, with the slopes confined to the columns of ``free``."""
+class FullInformation:
+    """Minus the Hessian at ``point``, with the coefficients confined to the columns of ``free``."""
 
     def __init__(self, point: Point, free: Array | None = None) -> None:
         problem = point.likelihood.problem
@@ -39,15 +39,15 @@ class Information:
         self._starts = np.array([stratum.points.start for stratum in problem.strata])
         self._sizes = np.diff(self._starts, append=len(point.masses))
 
-        free = np.eye(problem.n_slopes) if free is None else free
-        slopes = point.prevalent.slope_information() + point.incident.slope_information()
-        slopes = free.T @ (slopes + problem.penalty) @ free
+        free = np.eye(problem.n_beta) if free is None else free
+        beta = point.prevalent.beta_information() + point.incident.beta_information()
+        beta = free.T @ (beta + problem.penalty) @ free
         # Censoring takes information away, and far from the maximum it may take all there is.
-        observed = slopes - free.T @ point.tails.slope_information() @ free
-        is_safe = np.linalg.eigvalsh(observed - 0.05 * slopes).min(initial=1) > 0
-        self._slopes = free @ _inverse(observed if is_safe else slopes) @ free.T
+        observed = beta - free.T @ point.tails.beta_information() @ free
+        is_safe = np.linalg.eigvalsh(observed - 0.05 * beta).min(initial=1) > 0
+        self._beta = free @ _inverse(observed if is_safe else beta) @ free.T
         # A change of h is largely undone by the masses, so its block is the Schur complement.
-        coupling = point.lengths.slopes.T * point.prevalent.by_mass
+        coupling = point.lengths.gradient.T * point.prevalent.by_mass
         self._undoing = np.reshape([self._solve_masses(row) for row in coupling], coupling.shape)
         self._rates = _inverse(point.rate_information - self._undoing @ coupling.T)
         self._rate_costs = np.add.reduceat(coupling * point.masses, self._starts, axis=1)
@@ -62,12 +62,12 @@ class Information:
         return np.concatenate([block.solve(target[block.points]) for block in self._blocks])
 
     def precondition(self, gradient: Array) -> Array:
-        masses, slopes, rates = self._point.parts(gradient)
+        masses, beta, rates = self._point.parts(gradient)
         solved = self._solve_masses(masses)
         if len(rates):
             rates = self._rates @ (rates - self._undoing @ masses)
             solved -= rates @ self._undoing
-        return np.concatenate([solved, self._slopes @ slopes, rates])
+        return np.concatenate([solved, self._beta @ beta, rates])
 
     def times(self, direction: Array) -> Array:
         point = self._point
@@ -83,7 +83,7 @@ class Information:
     def solve(self, target: Array, accuracy: float) -> tuple[Array, Array, bool]:
         """Return the solution, its residual, and whether it reached the relative accuracy.
 
-        It stops early at a direction of negative curvature, with a solution that still climbs.
+        It stops early at a direction of negative curvature, with a solution that leads uphill.
         """
         solution, residual = np.zeros_like(target), target.copy()
         direction = self.precondition(residual)
@@ -109,7 +109,7 @@ def _inverse(information: Array) -> Array:
     return axes / np.maximum(np.abs(curvature), 1e-14) @ axes.T
 
 
-def _vardi_block(point: Point, stratum: Stratum) -> _MassBlock:
+def _vardi_block(point: Point, stratum: Support) -> _MassBlock:
     own, likelihood = stratum.points, point.likelihood
     masses, events = point.masses[own], likelihood.events[own]
     to_pooled = point.prevalent.by_mass[own] + point.incident.by_mass[own]
@@ -131,7 +131,7 @@ def _vardi_block(point: Point, stratum: Stratum) -> _MassBlock:
     return _MassBlock(own, solve, vanishing)
 
 
-def _hazard_block(point: Point, stratum: Stratum) -> _MassBlock:
+def _hazard_block(point: Point, stratum: Support) -> _MassBlock:
     """Invert in the log-odds of the hazards, where Kaplan-Meier's information is diagonal."""
     hazards, masses = stratum.hazards, point.masses[stratum.points]
     information = point.likelihood.events[stratum.points] * (1 - hazards)

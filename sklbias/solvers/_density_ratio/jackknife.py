@@ -22,15 +22,15 @@ _FEW = 20
 
 
 class Jackknife:
-    """``influence`` is how one subject of each row moves the slopes; None if strata are units."""
+    """``influence`` is how one subject of each row moves ``beta``; None if strata are units."""
 
-    def __init__(self, problem: Problem, method: str, slopes: Array) -> None:
-        composite, weight, size = Composite.of(problem, method), problem.cohort.weight, len(slopes)
+    def __init__(self, problem: Problem, method: str, beta: Array) -> None:
+        composite, weight, size = Composite.of(problem, method), problem.cohort.weight, len(beta)
         with_own = len(weight) * size**2 <= _MOST_NUMBERS
         information = problem.penalty.copy()
         units: list[tuple[Array, Array, Array | float]] = []
         for part, scale in zip(composite.parts, composite.scales, strict=True):
-            whole, scores, own = part.by_subject(slopes, with_own)
+            whole, scores, own = part.by_subject(beta, with_own)
             information += scale * whole
             if part.weight.sum() < _FEW <= len(composite.parts):
                 units.append(
@@ -52,7 +52,7 @@ class Jackknife:
         )
         if by_subject and max(weight.sum(), len(weight) / 4) <= _MOST_REFITS:
             for number, own in enumerate(moves):
-                _refit_each(composite, number, slopes, own)
+                _refit_each(composite, number, beta, own)
         counts, moved = np.concatenate([unit[0] for unit in units]), np.concatenate(moves)
         self.covariance: Array = (moved.T * counts) @ moved
         self.influence: Array | None = None
@@ -70,13 +70,13 @@ def _one_step(information: Array, scores: Array, own: Array | float) -> Array:
     return np.linalg.solve((1 + 1e-6) * information - own, scores[:, :, None])[:, :, 0]
 
 
-def _refit_each(composite: Composite, number: int, slopes: Array, moves: Array) -> None:
+def _refit_each(composite: Composite, number: int, beta: Array, moves: Array) -> None:
     """Make exact the moves of a stratum's subjects, but for any without whom no estimate exists."""
     part, parts = composite.parts[number], list(composite.parts)
     for row, removed in enumerate(np.minimum(part.weight, 1)):
         weight = part.weight.copy()
         weight[row] -= removed
         parts[number] = replace(part, weight=weight)
-        found = replace(composite, parts=parts).maximize(slopes - removed * moves[row], 1e-6, 30)
+        found = replace(composite, parts=parts).maximise(beta - removed * moves[row], 1e-6, 30)
         if found.converged:
-            moves[row] = (slopes - found.point) / removed
+            moves[row] = (beta - found.point) / removed

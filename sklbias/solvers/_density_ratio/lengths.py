@@ -27,19 +27,19 @@ class Lengths:
     def moved(self, step: Array) -> "Lengths":
         if not step.any():
             return self
-        return Lengths(self.sampling.onsets.at(self.parameters + step), self._times, self.unit)
+        return Lengths(self.sampling.at(self.parameters + step), self._times, self.unit)
 
     @cached_property
-    def slopes(self) -> Array:
+    def gradient(self) -> Array:
         """The derivative in the parameters, with a row for each point."""
-        if len(self.parameters) == 0:
+        if not self.sampling.fits_rate:
             return np.zeros((len(self._times), 0))
-        return self.sampling.onsets.length_slopes(self._times) / self.unit
+        return self.sampling.onsets.length_gradient(self._times) / self.unit
 
-    def curvature(self, weights: Array) -> Array:
+    def hessian(self, weights: Array) -> Array:
         """The second derivative of ``weights @ values``, for weights of at least 0."""
         times = self._times
-        if len(self.parameters) == 0:
+        if not self.sampling.fits_rate:
             return np.zeros((0, 0))
         if len(times) > _BINS:
             # Neighbours merge at their mean, which leaves an error of the square of their spread.
@@ -47,4 +47,4 @@ class Lengths:
             bins = (roots * (_BINS - 1)).astype(np.intp)
             weights, moments = sums_by(bins, np.c_[weights, weights * times], _BINS).T
             times, weights = moments[weights > 0] / weights[weights > 0], weights[weights > 0]
-        return np.tensordot(weights, self.sampling.onsets.length_curvatures(times), 1) / self.unit
+        return np.tensordot(weights, self.sampling.onsets.length_hessian(times), 1) / self.unit

@@ -18,10 +18,10 @@ from sklbias._typing import Array
 from sklbias.solvers._density_ratio.lengths import Lengths
 from sklbias.solvers._density_ratio.problem import Problem
 from sklbias.solvers._density_ratio.summation import Summation
-from sklbias.solvers._density_ratio.terms import Rows, Sums, Term, Terms
+from sklbias.solvers._density_ratio.terms import LogSum, LogSums, RowRun, Sums
 
 
-class Likelihood:
+class FullLikelihood:
     """The log-likelihood is linear terms, plus a log-sum a censored row, less a log-sum a row."""
 
     def __init__(self, problem: Problem, *, rough: bool = False) -> None:
@@ -46,7 +46,7 @@ class Likelihood:
         self._summations: dict[int, Summation] = {}
         self._reach = np.full(problem.links.rank, -1.0)
 
-    def _by_run(self, chosen: Array, cuts: Sequence[Array | None]) -> list[Rows]:
+    def _by_run(self, chosen: Array, cuts: Sequence[Array | None]) -> list[RowRun]:
         problem, numbers, found = self.problem, np.arange(len(chosen)), []
         for stratum, all_cuts in zip(problem.strata, cuts, strict=True):
             own = np.flatnonzero(chosen[stratum.rows])
@@ -63,26 +63,18 @@ class Likelihood:
                 if all_cuts is not None or len(index) < len(share):
                     covariates, share = covariates.take(index, axis=1), share[index]
                 own_cuts = None if all_cuts is None else all_cuts[run] - start
-                found.append(Rows(index, points, covariates, share, own_cuts))
+                found.append(RowRun(index, points, covariates, share, own_cuts))
         return found
-
-    def entry_basis(self) -> Array:
-        """The derivative of each row's ``log h(entry)`` in the parameters of ``h``."""
-        cohort = self.problem.cohort
-        if cohort.entry is None or len(cohort.sampling.parameters) == 0:
-            return np.zeros((len(cohort), len(cohort.sampling.parameters)))
-        return cohort.sampling.onsets.basis(cohort.entry) * self.prevalent[:, None]
 
     @cached_property
     def entry_score(self) -> Array:
-        return self.problem.share @ self.entry_basis()
+        cohort = self.problem.cohort
+        return self.problem.share @ cohort.sampling.entry_basis(cohort)
 
     @cached_property
     def _log_rates_at_zero(self) -> float:
         cohort, sampling = self.problem.cohort, self.problem.cohort.sampling
-        if sampling.uniform_entry or not sampling.favours_long:
-            return 0.0
-        logs = self.problem.share @ sampling.onsets.log_entry_rates(cohort)
+        logs = self.problem.share @ sampling.log_entry_rates(cohort)
         return float(logs - self.entry_score @ sampling.parameters)
 
     def of_entries(self, lengths: Lengths) -> float:
@@ -90,10 +82,10 @@ class Likelihood:
         logs = self._log_rates_at_zero + self.entry_score @ lengths.parameters
         return float(logs - self.prevalent_share * np.log(lengths.unit))
 
-    def tilt(self, slopes: Array, log_scale: Array, lengths: Lengths) -> "Tilt":
+    def tilt(self, beta: Array, log_scale: Array, lengths: Lengths) -> "Tilt":
         """Do the costly part of an evaluation, which serves any masses until the next call."""
         problem = self.problem
-        matrix = problem.as_matrix(slopes).T
+        matrix = problem.as_matrix(beta).T
         effects = {rows: matrix @ rows.covariates for kind in self.rows for rows in kind}
         low = np.min([each.min(axis=1) for each in effects.values()], axis=0)
         high = np.max([each.max(axis=1) for each in effects.values()], axis=0)
@@ -110,20 +102,20 @@ class Likelihood:
             sums[rows] = self._summations[rows.points.start].sums(
                 rows, effect, centred[rows.points]
             )
-        return Tilt(self, slopes, log_scale, lengths, sums)
+        return Tilt(self, beta, log_scale, lengths, sums)
 
 
 @dataclass(frozen=True)
 class Tilt:
-    """The likelihood at given slopes and ``h``, for baseline masses ``masses * exp(log_scale)``."""
+    """The likelihood at given ``beta`` and ``h``, for the masses ``masses * exp(log_scale)``."""
 
-    likelihood: Likelihood
-    slopes: Array
+    likelihood: FullLikelihood
+    beta: Array
     log_scale: Array
     lengths: Lengths
-    sums: dict[Rows, Sums]
+    sums: dict[RowRun, Sums]
 
-    def terms(self, kind: list[Rows], masses: Array) -> Terms:
+    def terms(self, kind: list[RowRun], masses: Array) -> LogSums:
         options = self.likelihood.problem.links.rank, self.likelihood.rough
-        terms = [Term(rows, self.sums[rows], masses[rows.points], *options) for rows in kind]
-        return Terms(terms, len(masses), len(self.slopes))
+        terms = [LogSum(rows, self.sums[rows], masses[rows.points], *options) for rows in kind]
+        return LogSums(terms, len(masses), len(self.beta))

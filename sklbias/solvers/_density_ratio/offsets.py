@@ -8,8 +8,8 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._design import Design
-from sklbias.solvers._density_ratio.full import DensityRatioFit, climb
-from sklbias.solvers._density_ratio.likelihood import Likelihood
+from sklbias.solvers._density_ratio.full import DiscreteSolution, maximise_full
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood
 from sklbias.solvers._density_ratio.problem import make_problem, require_information
 
 
@@ -28,7 +28,7 @@ class OffsetProfile:
         #: From effects on the links at unit variance to effects on ``problem.link``.
         self.to_whitened = (self.problem.link_loadings / self.spread).T
         #: The baseline, for effects of 0, at the last call that gave a finite loss.
-        self.fit: DensityRatioFit | None = None
+        self.fit: DiscreteSolution | None = None
         self._tol, self._max_iter = tol, max_iter
 
     def __call__(self, effects: Array) -> tuple[float, Array, Array]:
@@ -43,14 +43,14 @@ class OffsetProfile:
         cohort = self.problem.cohort
         sampling = cohort.sampling if self.fit is None else self.fit.sampling
         design = Design(center=0 * unit[0], basis=unit, null_space=unit[:, :0], matrix=whitened)
-        likelihood = Likelihood(replace(self.problem, design=design), rough=True)
+        likelihood = FullLikelihood(replace(self.problem, design=design), rough=True)
         options: Any = {
             "tol": self._tol,
             "max_iter": self._max_iter,
             "free": np.zeros((unit.size, 0)),
         }
         for start in [None] if self.fit is None else [self.fit.log_masses, None]:
-            fit, point = climb(likelihood, unit.ravel(), sampling, start, **options)
+            fit, point = maximise_full(likelihood, unit.ravel(), sampling, start, **options)
             if fit.converged:
                 break
         if not np.isfinite(fit.log_likelihood) or not np.isfinite(point.gradient).all():

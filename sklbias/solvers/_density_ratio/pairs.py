@@ -14,23 +14,23 @@ _SIDE = 160
 class Pairs(Tuples):
     size = 2
 
-    def derivatives(self, slopes: Array, progress: Progress) -> tuple[float, Array, Array]:
-        value, scores, bent = self._sum(slopes, np.c_[np.ones(len(self.X)), self.X], progress)
-        return value, self.weight @ scores / 2, self._information(bent)
+    def derivatives(self, beta: Array, progress: Progress) -> tuple[float, Array, Array]:
+        value, scores, second = self._sum(beta, np.c_[np.ones(len(self.X)), self.X], progress)
+        return value, self.weight @ scores / 2, self._information(second)
 
-    def by_subject(self, slopes: Array, with_own: bool) -> tuple[Array, Array, Array | None]:
+    def by_subject(self, beta: Array, with_own: bool) -> tuple[Array, Array, Array | None]:
         X, (n, rank) = self.X, self.X.shape
         squares = X[:, :, None] * X[:, None] if with_own else X[:, :0]
-        _, scores, bent = self._sum(slopes, np.c_[np.ones(n), X, squares.reshape(n, -1)], int)
+        _, scores, second = self._sum(beta, np.c_[np.ones(n), X, squares.reshape(n, -1)], int)
         if not with_own:
-            return self._information(bent), scores, None
-        cross = X[:, :, None] * bent[..., None, 1 : 1 + rank]
-        own = bent[..., 1 + rank :].reshape(cross.shape) + bent[..., :1, None] * squares
+            return self._information(second), scores, None
+        cross = X[:, :, None] * second[..., None, 1 : 1 + rank]
+        own = second[..., 1 + rank :].reshape(cross.shape) + second[..., :1, None] * squares
         own = (own - cross - cross.mT).transpose(2, 0, 3, 1, 4)
-        return self._information(bent), scores, own.reshape(n, len(slopes), len(slopes))
+        return self._information(second), scores, own.reshape(n, len(beta), len(beta))
 
-    def _information(self, bent: Array) -> Array:
-        spread = self.X * bent[..., :1] - bent[..., 1 : 1 + self.X.shape[1]]
+    def _information(self, second: Array) -> Array:
+        spread = self.X * second[..., :1] - second[..., 1 : 1 + self.X.shape[1]]
         blocks = (self.X.T * self.weight) @ spread
         return blocks.transpose(0, 2, 1, 3).reshape((len(self.link) * self.X.shape[1],) * 2)
 
@@ -39,11 +39,11 @@ class Pairs(Tuples):
             for other in range(start, len(self.X), _SIDE):
                 yield slice(start, start + _SIDE), slice(other, other + _SIDE)
 
-    def _sum(self, slopes: Array, terms: Array, progress: Progress) -> tuple[float, Array, Array]:
+    def _sum(self, beta: Array, terms: Array, progress: Progress) -> tuple[float, Array, Array]:
         """The value, each subject's score, and its partners' ``terms`` weighted by curvature."""
-        (n, rank), link, effects = self.X.shape, self.link, self._effects(slopes)
+        (n, rank), link, effects = self.X.shape, self.link, self._effects(beta)
         terms, value, n_links = terms * self.weight[:, None], 0.0, len(link)
-        pulled, bent = np.zeros((n_links, n, 1 + rank)), np.zeros((n_links, n_links, *terms.shape))
+        first, second = np.zeros((n_links, n, 1 + rank)), np.zeros((n_links, n_links, *terms.shape))
         # Differences as products of two columns, which is quicker than broadcasting.
         ones = np.ones_like(link)
         left, right = np.stack([link, ones], axis=2), np.stack([ones, -link], axis=1)
@@ -61,15 +61,15 @@ class Pairs(Tuples):
             mirrored = rows != others
             value -= self.weight[rows] @ loss @ self.weight[others] / (2 - mirrored)
             apart = left[:, rows] @ right[:, :, others]
-            pull, bend = apart * swapped, apart * (apart * curvature)[:, None]
-            pulled[:, rows] += pull @ terms[others, : 1 + rank]
-            bent[:, :, rows] += bend @ terms[others]
+            by_first, by_second = apart * swapped, apart * (apart * curvature)[:, None]
+            first[:, rows] += by_first @ terms[others, : 1 + rank]
+            second[:, :, rows] += by_second @ terms[others]
             if mirrored:
-                pulled[:, others] -= pull.mT @ terms[rows, : 1 + rank]
-                bent[:, :, others] += bend.mT @ terms[rows]
+                first[:, others] -= by_first.mT @ terms[rows, : 1 + rank]
+                second[:, :, others] += by_second.mT @ terms[rows]
             progress(gain.size if mirrored else (gain.size - len(gain)) // 2)
-        scores = self.X * pulled[..., :1] - pulled[..., 1:]
-        return value, scores.transpose(1, 0, 2).reshape(n, len(slopes)), bent
+        scores = self.X * first[..., :1] - first[..., 1:]
+        return value, scores.transpose(1, 0, 2).reshape(n, len(beta)), second
 
 
 def _logistic(gain: Array) -> tuple[Array, Array, Array]:

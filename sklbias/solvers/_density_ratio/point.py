@@ -7,12 +7,12 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._density_ratio.lengths import Lengths
-from sklbias.solvers._density_ratio.likelihood import Likelihood, Tilt
-from sklbias.solvers._density_ratio.terms import Term
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood, Tilt
+from sklbias.solvers._density_ratio.terms import LogSum
 
 
 class Point:
-    """Gradients and directions hold the masses, the slopes, and then the parameters of ``h``."""
+    """Gradients and directions hold the masses, ``beta``, and then the parameters of ``h``."""
 
     def __init__(self, tilt: Tilt, masses: Array) -> None:
         self.tilt, self.masses, self.likelihood = tilt, masses, tilt.likelihood
@@ -24,8 +24,8 @@ class Point:
     @classmethod
     def at(
         cls,
-        likelihood: Likelihood,
-        slopes: Array,
+        likelihood: FullLikelihood,
+        beta: Array,
         log_masses: Array,
         lengths: Lengths | None = None,
     ) -> "Point":
@@ -39,13 +39,13 @@ class Point:
             own, kept = log_scale[stratum.points], np.flatnonzero(positive[stratum.points])
             own[:] = np.interp(np.arange(len(own)), kept, own[kept])
         lengths = lengths or Lengths(problem.cohort.sampling, problem.times)
-        return cls(likelihood.tilt(slopes, log_scale, lengths), positive.astype(float))
+        return cls(likelihood.tilt(beta, log_scale, lengths), positive.astype(float))
 
     def parts(self, direction: Array) -> tuple[Array, Array, Array]:
-        first, second = len(self.masses), len(self.masses) + len(self.tilt.slopes)
+        first, second = len(self.masses), len(self.masses) + len(self.tilt.beta)
         return direction[:first], direction[first:second], direction[second:]
 
-    def _signed_terms(self) -> Iterator[tuple[int, Term]]:
+    def _signed_terms(self) -> Iterator[tuple[int, LogSum]]:
         for sign, kind in ((-1, self.prevalent), (-1, self.incident), (1, self.tails)):
             yield from ((sign, term) for term in kind.terms)
 
@@ -58,13 +58,13 @@ class Point:
     def log_likelihood(self) -> float:
         likelihood, seen = self.likelihood, self.likelihood.events > 0
         linear = likelihood.events @ np.where(seen, self.log_masses, 0)
-        linear += likelihood.event_score @ self.tilt.slopes + likelihood.of_entries(self.lengths)
+        linear += likelihood.event_score @ self.tilt.beta + likelihood.of_entries(self.lengths)
         return float(linear + self.tails.value - self.prevalent.value - self.incident.value)
 
     @property
     def value(self) -> float:
         """The log-likelihood less the penalty."""
-        return self.log_likelihood - self.tilt.slopes @ self._problem.penalty @ self.tilt.slopes / 2
+        return self.log_likelihood - self.tilt.beta @ self._problem.penalty @ self.tilt.beta / 2
 
     @cached_property
     def cost(self) -> Array:
@@ -72,78 +72,80 @@ class Point:
         return self.lengths.values * self.prevalent.by_mass + self.incident.by_mass
 
     @cached_property
-    def _event_pull(self) -> Array:
+    def _event_gradient(self) -> Array:
         events = self.likelihood.events
         return events / (self.masses + (events == 0))
 
     @cached_property
     def gain(self) -> Array:
         """What a unit of mass at each point gives it, through events and censored rows."""
-        return self._event_pull + self.tails.by_mass
+        return self._event_gradient + self.tails.by_mass
 
     @cached_property
     def gradient(self) -> Array:
-        by_slope = self.likelihood.event_score - self._problem.penalty @ self.tilt.slopes
-        by_slope += self.tails.by_slope - self.prevalent.by_slope - self.incident.by_slope
-        by_rate = (self.masses * self.prevalent.by_mass) @ self.lengths.slopes
+        by_beta = self.likelihood.event_score - self._problem.penalty @ self.tilt.beta
+        by_beta += self.tails.by_beta - self.prevalent.by_beta - self.incident.by_beta
+        by_rate = (self.masses * self.prevalent.by_mass) @ self.lengths.gradient
         by_rate = self.likelihood.entry_score - by_rate
-        return np.concatenate([self.gain - self.cost, by_slope, by_rate])
+        return np.concatenate([self.gain - self.cost, by_beta, by_rate])
 
     @cached_property
     def rate_information(self) -> Array:
-        """The curvature in the parameters of ``h``, with the rows' ``N`` held fixed."""
-        return self.lengths.curvature(self.masses * self.prevalent.by_mass)
+        """The curvature in the parameters of ``h``, with the rows' ``N`` fixed."""
+        return self.lengths.hessian(self.masses * self.prevalent.by_mass)
 
     @cached_property
     def _diagonal(self) -> Array:
         # The larger of the curvatures in the mass and in its log; they agree at the maximum.
-        pull = self._event_pull + np.maximum(self.cost - self.gain, 0)
-        return np.divide(pull, self.masses, out=np.zeros_like(pull), where=self._event_pull > 0)
+        larger = self._event_gradient + np.maximum(self.cost - self.gain, 0)
+        return np.divide(
+            larger, self.masses, out=np.zeros_like(larger), where=self._event_gradient > 0
+        )
 
     def _by_length(self, masses: Array, rates: Array) -> Array:
         """The change in the masses times their lengths."""
         change = self.lengths.values * masses
-        return change + self.masses * (self.lengths.slopes @ rates) if len(rates) else change
+        return change + self.masses * (self.lengths.gradient @ rates) if len(rates) else change
 
     def cost_change(self, direction: Array) -> tuple[Array, Array, Array]:
         """The Hessian of the rows' ``log N`` times a direction, in its three parts."""
-        masses, slopes, rates = self.parts(direction)
-        by_mass, by_slope = self.prevalent.change(self._by_length(masses, rates), slopes)
+        masses, beta, rates = self.parts(direction)
+        by_mass, by_beta = self.prevalent.change(self._by_length(masses, rates), beta)
         by_rate, exposure, by_mass = rates, by_mass, by_mass * self.lengths.values
         if len(rates):
             by_rate = (
                 exposure * self.masses + self.prevalent.by_mass * masses
-            ) @ self.lengths.slopes
+            ) @ self.lengths.gradient
             by_rate += self.rate_information @ rates
-            by_mass += self.prevalent.by_mass * (self.lengths.slopes @ rates)
+            by_mass += self.prevalent.by_mass * (self.lengths.gradient @ rates)
         if self.incident.terms:
-            mass_change, slope_change = self.incident.change(masses, slopes)
-            by_mass, by_slope = by_mass + mass_change, by_slope + slope_change
-        return by_mass, by_slope, by_rate
+            mass_change, beta_change = self.incident.change(masses, beta)
+            by_mass, by_beta = by_mass + mass_change, by_beta + beta_change
+        return by_mass, by_beta, by_rate
 
     def information_times(self, direction: Array) -> Array:
         """Minus the Hessian times a direction."""
-        masses, slopes, _ = self.parts(direction)
-        by_mass, by_slope, by_rate = self.cost_change(direction)
-        mass_change, slope_change = self.tails.change(masses, slopes)
+        masses, beta, _ = self.parts(direction)
+        by_mass, by_beta, by_rate = self.cost_change(direction)
+        mass_change, beta_change = self.tails.change(masses, beta)
         by_mass += self._diagonal * masses - mass_change
-        by_slope += self._problem.penalty @ slopes - slope_change
-        return np.concatenate([by_mass, by_slope, by_rate])
+        by_beta += self._problem.penalty @ beta - beta_change
+        return np.concatenate([by_mass, by_beta, by_rate])
 
     def row_scores(self, direction: Array) -> Array:
         """The derivative in a direction of the log-likelihood of one subject of each row."""
-        problem, (masses, slopes, rates) = self._problem, self.parts(direction)
-        effects = problem.design.matrix @ problem.as_matrix(slopes)
+        problem, (masses, beta, rates) = self._problem, self.parts(direction)
+        effects = problem.design.matrix @ problem.as_matrix(beta)
         relative = masses / (self.masses + (self.likelihood.events == 0))
         scores = relative[problem.reached] + (effects * problem.link[problem.reached]).sum(axis=1)
         scores *= problem.cohort.event
         if rates.any():
-            scores += self.likelihood.entry_basis() @ rates
+            scores += problem.cohort.sampling.entry_basis(problem.cohort) @ rates
         changes = self._by_length(masses, rates), masses, masses
         kinds = (-1, self.prevalent), (-1, self.incident), (1, self.tails)
         for (sign, kind), change in zip(kinds, changes, strict=True):
             for term in kind.terms:
-                scores[term.rows.index] += sign * term.row_changes(change[term.rows.points], slopes)
+                scores[term.rows.index] += sign * term.row_changes(change[term.rows.points], beta)
         return scores
 
     def by_effect(self) -> tuple[Array, Array]:
@@ -157,18 +159,18 @@ class Point:
         return gradient, information
 
     def is_on_plateau(self) -> bool:
-        """Whether some change of slopes, with a tilt of each baseline, leaves the likelihood as is.
+        """Whether some change of ``beta``, with a tilt of each baseline, keeps the likelihood.
 
         One long step can land there, as when a level with no events gets all its mass at the end.
         """
         blocks: dict[int, Array] = {}
         for sign, term in self._signed_terms():
-            own = sign * term.slope_information(with_constant=True)
+            own = sign * term.beta_information(with_constant=True)
             blocks[term.rows.points.start] = blocks.get(term.rows.points.start, 0) - own
         stacked, width = np.array(list(blocks.values())), self._problem.design.rank + 1
         is_tilt = np.arange(stacked.shape[1]) % width == width - 1
-        slopes, tilts = stacked[:, ~is_tilt], stacked[:, is_tilt][:, :, is_tilt]
-        absorbed = slopes[:, :, is_tilt] @ np.linalg.pinv(tilts) @ slopes[:, :, is_tilt].mT
-        curvature = np.linalg.eigvalsh((slopes[:, :, ~is_tilt] - absorbed).sum(axis=0))
+        beta, tilts = stacked[:, ~is_tilt], stacked[:, is_tilt][:, :, is_tilt]
+        absorbed = beta[:, :, is_tilt] @ np.linalg.pinv(tilts) @ beta[:, :, is_tilt].mT
+        curvature = np.linalg.eigvalsh((beta[:, :, ~is_tilt] - absorbed).sum(axis=0))
         largest = np.abs(np.linalg.eigvalsh(stacked.sum(axis=0))).max()
         return bool(np.abs(curvature).min(initial=np.inf) < 1e-7 * largest)

@@ -12,14 +12,14 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._design import Design, find_whitening, refuse_wide, whiten
 from sklbias.sampling._base import has_follow_up
 from sklbias.solvers._density_ratio.links import evaluate_link, link_parts
-from sklbias.solvers._density_ratio.support import Stratum, lay_out
+from sklbias.solvers._density_ratio.support import Support, lay_out
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Everything about a fit that does not depend on the parameters.
 
-    Solvers work on ``slopes``, the flattened (n_links, rank) coefficients of the whitened links on
+    Solvers work on ``beta``, the flattened (n_links, rank) coefficients of the whitened links on
     the whitened covariates.
 
     Attributes
@@ -38,7 +38,7 @@ class Problem:
     X: Array
     design: Design
     center: Array
-    strata: list[Stratum]
+    strata: list[Support]
     times: Array
     reached: Array
     links: Design
@@ -51,7 +51,7 @@ class Problem:
         return self.links.matrix
 
     @property
-    def n_slopes(self) -> int:
+    def n_beta(self) -> int:
         return self.links.rank * self.design.rank
 
     @cached_property
@@ -61,12 +61,12 @@ class Problem:
 
     @cached_property
     def to_coef(self) -> Array:
-        """The matrix that turns slopes into the user's ``coef_.ravel()``."""
+        """The matrix that turns ``beta`` into the user's ``coef_.ravel()``."""
         return np.kron(self.links.basis, self.design.basis)
 
     @cached_property
     def from_coef(self) -> Array:
-        """The matrix that turns any coefficients into the slopes with the same effects."""
+        """The matrix that turns any coefficients into the ``beta`` with the same effects."""
         covariates = (self.design.matrix.T * self.share) @ (self.X - self.center)
         covariates[:, ~self.design.basis.any(axis=1)] = 0
         return np.kron(self.link_loadings, covariates)
@@ -93,17 +93,17 @@ class Problem:
         Each link is scaled to unit variance for it, so that it does not depend on the unit of time.
         """
         if self.alpha == 0:
-            return np.zeros((self.n_slopes, self.n_slopes))
+            return np.zeros((self.n_beta, self.n_beta))
         scaled = np.kron(self.links.basis * self.link_spread[:, None], self.design.basis)
         return self.alpha / self.cohort.weight.sum() * scaled.T @ scaled
 
-    def as_matrix(self, slopes: Array) -> Array:
-        """Shape the slopes so that ``design.matrix @ result`` is each row's effect on each link."""
-        return slopes.reshape(self.links.rank, self.design.rank).T
+    def as_matrix(self, beta: Array) -> Array:
+        """Shape ``beta`` so that ``design.matrix @ result`` is each row's effect on each link."""
+        return beta.reshape(self.links.rank, self.design.rank).T
 
-    def offset_tilt(self, slopes: Array) -> Array:
+    def offset_tilt(self, beta: Array) -> Array:
         """What the solvers' log masses need added to be those at the centre of the user's rows."""
-        effects = (self.center - self.design.center) @ self.design.basis @ self.as_matrix(slopes)
+        effects = (self.center - self.design.center) @ self.design.basis @ self.as_matrix(beta)
         pairs = zip(self.strata, effects, strict=True)
         return np.concatenate([self.link[stratum.points] @ effect for stratum, effect in pairs])
 
@@ -116,18 +116,18 @@ class Problem:
         alpha = self.alpha * cohort.weight.sum() / self.cohort.weight.sum()
         return make_problem(self.X[rows], cohort, self.link_argument, alpha, codes[rows])
 
-    def restrict(self, slopes: Array, positions: Array, values: Array) -> tuple[Array, Array]:
-        """Hold some of ``coef_.ravel()`` at given values.
+    def restrict(self, beta: Array, positions: Array, values: Array) -> tuple[Array, Array]:
+        """Fix some of ``coef_.ravel()`` at given values.
 
-        Returns the nearest slopes that comply, and a basis of the directions that remain free.
+        Returns the nearest ``beta`` that complies, and a basis of the directions that remain free.
         """
         others = np.delete(self.from_coef, positions, axis=1)
         size = np.linalg.norm(others, axis=0)
-        free = np.zeros((self.n_slopes, 0))
+        free = np.zeros((self.n_beta, 0))
         if size.any():
             free = linalg.orth(others[:, size > 0] / size[size > 0], rcond=1e-7)
-        held = self.from_coef[:, positions] @ values
-        return held + free @ (free.T @ (slopes - held)), free
+        fixed = self.from_coef[:, positions] @ values
+        return fixed + free @ (free.T @ (beta - fixed)), free
 
 
 def make_problem(

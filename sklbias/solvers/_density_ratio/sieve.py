@@ -2,7 +2,7 @@
 
 A curve's influence function is the score in one direction of the log masses, which is smooth but
 for a jump at the curve's time. Functions that are linear between such times, and between some
-quantiles, hold it closely. The exact directions of the slopes and of ``h`` are added to them.
+quantiles, hold it closely. The exact directions of the coefficients and of ``h`` are added to them.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from scipy import sparse
 from sklbias._typing import Array
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._density_ratio.support import Stratum
+from sklbias.solvers._density_ratio.support import Support
 from sklbias.solvers._density_ratio.variance import FullVariance
 
 # Closer together at the ends, where few are at risk.
@@ -25,7 +25,7 @@ _MOST_DIRECTIONS = 2000
 
 @dataclass(frozen=True)
 class Sieve:
-    """The log masses, slopes and parameters of ``h`` move by ``directions @ step``."""
+    """The log masses, ``beta`` and parameters of ``h`` move by ``directions @ step``."""
 
     directions: sparse.csc_array
     influence: Array
@@ -60,8 +60,8 @@ def make_sieve(problem: Problem, variance: FullVariance, times: Array) -> Sieve 
     return Sieve(directions, scores.T @ covariance, covariance)
 
 
-def _pieces(stratum: Stratum, masses: Array, times: Array) -> sparse.csc_array:
-    """A level and a slope for each stretch of a stratum's positive masses."""
+def _pieces(stratum: Support, masses: Array, times: Array) -> sparse.csc_array:
+    """A level and a trend for each stretch of a stratum's positive masses."""
     kept = np.flatnonzero(masses > 0)
     own = stratum.times[kept]
     reachable = own[:-1] if stratum.open_ended else own
@@ -69,9 +69,9 @@ def _pieces(stratum: Stratum, masses: Array, times: Array) -> sparse.csc_array:
     cuts = np.union1d(cuts, np.searchsorted(kept, stratum.runs)).astype(np.intp)
     piece = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
     low, high = own[cuts[:-1]][piece], own[cuts[1:] - 1][piece]
-    slope = (2 * own - low - high) / np.where(high > low, high - low, np.inf)
+    trend = (2 * own - low - high) / np.where(high > low, high - low, np.inf)
     places = np.tile(kept, 2), np.r_[2 * piece, 2 * piece + 1]
-    matrix = sparse.csc_array((np.r_[np.ones(len(kept)), slope], places))
+    matrix = sparse.csc_array((np.r_[np.ones(len(kept)), trend], places))
     return matrix[:, np.flatnonzero(abs(matrix).sum(axis=0))]
 
 

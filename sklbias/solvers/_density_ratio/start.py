@@ -4,8 +4,8 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.solvers._density_ratio.lengths import Lengths
-from sklbias.solvers._density_ratio.likelihood import Likelihood
-from sklbias.solvers._density_ratio.support import Stratum
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood
+from sklbias.solvers._density_ratio.support import Support
 from sklbias.solvers._npmle.vardi import solve_vardi
 
 # A fall in the log mass that no tilt makes up for.
@@ -14,8 +14,8 @@ _FEWEST_TO_CORRECT = 1000
 _GRID, _SWEEPS = 128, 30
 
 
-def first_masses(likelihood: Likelihood, lengths: Lengths, slopes: Array) -> Array:
-    """The log masses of each stratum's NPMLE, corrected for the slopes if that is worth while."""
+def first_masses(likelihood: FullLikelihood, lengths: Lengths, beta: Array) -> Array:
+    """The log masses of each stratum's NPMLE, corrected for ``beta`` if that is worth while."""
     problem, parts = likelihood.problem, []
     for stratum in problem.strata:
         own = lengths.values[stratum.points]
@@ -23,8 +23,8 @@ def first_masses(likelihood: Likelihood, lengths: Lengths, slopes: Array) -> Arr
             log_masses = _vardi(likelihood, stratum, own)
         else:
             log_masses = _product_limit(stratum.hazards)
-        if len(stratum.cohort) >= _FEWEST_TO_CORRECT and problem.links.rank == 1 and slopes.any():
-            effects = problem.design.matrix[stratum.rows] @ slopes
+        if len(stratum.cohort) >= _FEWEST_TO_CORRECT and problem.links.rank == 1 and beta.any():
+            effects = problem.design.matrix[stratum.rows] @ beta
             log_masses += _correction(
                 stratum, effects, problem.link[stratum.points, 0], log_masses, own
             )
@@ -33,7 +33,7 @@ def first_masses(likelihood: Likelihood, lengths: Lengths, slopes: Array) -> Arr
 
 
 def _correction(
-    stratum: Stratum, effects: Array, link: Array, log_masses: Array, lengths: Array
+    stratum: Support, effects: Array, link: Array, log_masses: Array, lengths: Array
 ) -> Array | float:
     """What to add so that the tilted rows together have the times that the NPMLE has alone.
 
@@ -61,7 +61,7 @@ def _coarsen(values: Array, weight: Array) -> tuple[Array, Array]:
     return np.linspace(low, high, _GRID), shares / shares.sum()
 
 
-def _vardi(likelihood: Likelihood, stratum: Stratum, lengths: Array) -> Array:
+def _vardi(likelihood: FullLikelihood, stratum: Support, lengths: Array) -> Array:
     events, censored = likelihood.events[stratum.points], likelihood.censored[stratum.points]
     masses, share = events + censored, stratum.incident_share
     for _ in range(3 if share else 1):
@@ -71,7 +71,7 @@ def _vardi(likelihood: Likelihood, stratum: Stratum, lengths: Array) -> Array:
 
 
 def _product_limit(hazards: Array) -> Array:
-    # Where a risk set empties the later masses tend to 0, yet their ratios still inform the slopes.
+    # Where a risk set empties the later masses tend to 0, yet their ratios still inform ``beta``.
     emptied = hazards[:-1] == 1
     passing = np.where(emptied, -_VANISHED, np.log1p(-np.where(emptied, 0, hazards[:-1])))
     return np.log(hazards) + np.r_[0, np.cumsum(passing)]

@@ -8,7 +8,7 @@ from sklbias._typing import Array
 from sklbias.numerics._low_rank import TimePanel, make_panels
 from sklbias.numerics._series_sums import Series, SeriesSums
 from sklbias.numerics._tilted_sums import TiltedSums
-from sklbias.solvers._density_ratio.terms import Rows, Sums
+from sklbias.solvers._density_ratio.terms import RowRun, Sums
 
 _FEWEST_FOR_SERIES = 3000
 _WIDEST_EXPONENT = 600.0
@@ -19,7 +19,7 @@ class Summation:
 
     def __init__(self, link: Array, reach: Array, n_rows: int) -> None:
         self._link, self._reach, self._n_rows = link, reach, n_rows
-        self._storage: dict[Rows, Array] = {}
+        self._storage: dict[RowRun, Array] = {}
         self._span = 2 * np.abs(link).max(axis=0) @ reach
 
     @cached_property
@@ -31,7 +31,7 @@ class Summation:
         link, reach = self._link[:, 0], float(self._reach[0])
         return Series(link, reach) if Series.table_size(link, reach) <= 2 * self._n_rows else None
 
-    def sums(self, rows: Rows, effects: Array, log_scale: Array) -> Sums:
+    def sums(self, rows: RowRun, effects: Array, log_scale: Array) -> Sums:
         """``effects`` has a row for each link. Any earlier sums of these rows may be spoilt."""
         is_long = len(effects) == 1 and self._n_rows >= _FEWEST_FOR_SERIES
         if is_long and np.ptp(log_scale) + self._span < _WIDEST_EXPONENT and self._series:

@@ -12,8 +12,8 @@ from sklbias.solvers._npmle.product_limit import survivors
 
 
 @dataclass(frozen=True, eq=False)
-class Stratum:
-    """Rows that share a baseline.
+class Support:
+    """A stratum: the rows that share a baseline, and the points that may carry its mass.
 
     Attributes
     ----------
@@ -76,21 +76,21 @@ class Stratum:
         return np.cumsum(passed)[positions]
 
 
-def lay_out(cohort: Cohort, codes: Array | None) -> list[Stratum]:
+def lay_out(cohort: Cohort, codes: Array | None) -> list[Support]:
     """The strata that occur, in the order of their codes."""
     if codes is None:
         return [_stratum(0, slice(None), 0, cohort)]
     order = np.argsort(codes, kind="stable")
     starts = np.flatnonzero(np.diff(codes[order], prepend=-1, append=-1))
-    strata: list[Stratum] = []
+    strata: list[Support] = []
     for first, last in pairwise(starts.tolist()):
         rows, start = order[first:last], strata[-1].points.stop if strata else 0
         strata.append(_stratum(int(codes[rows[0]]), rows, start, cohort.take(rows)))
     return strata
 
 
-def _stratum(code: int, rows: Array | slice, start: int, cohort: Cohort) -> Stratum:
+def _stratum(code: int, rows: Array | slice, start: int, cohort: Cohort) -> Support:
     positions = np.arange(len(cohort.unique_times))
     if not cohort.sampling.favours_long:
         positions = np.flatnonzero(np.r_[cohort.event_counts, cohort.censored_counts[-1]])
-    return Stratum(code, rows, slice(start, start + len(positions)), cohort, positions)
+    return Support(code, rows, slice(start, start + len(positions)), cohort, positions)

@@ -13,7 +13,7 @@ Sums = TiltedSums | SeriesSums
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowRun:
     """Rows that draw on the same run of points, sorted by cut. They are the last axis."""
 
     index: Array
@@ -23,18 +23,18 @@ class Rows:
     cuts: Array | None
 
 
-class Term:
+class LogSum:
     """The log-sums of some rows, at given masses on their points.
 
     If ``rough``, the second derivatives need only be good enough for a Newton step.
     """
 
-    def __init__(self, rows: Rows, sums: Sums, masses: Array, n_links: int, rough: bool) -> None:
+    def __init__(self, rows: RowRun, sums: Sums, masses: Array, n_links: int, rough: bool) -> None:
         self.rows, self._sums, self._n_links = rows, sums, n_links
         self._quick = sums.rough() if rough else sums
         moments = sums.over_times(masses, 1 + n_links + n_links**2)
         self._total = moments[0]
-        self._pull = rows.weight / self._total
+        self._per_total = rows.weight / self._total
         moments[1:] /= self._total
         #: The mean and the variance of the links, for each row.
         self.mean = moments[1 : 1 + n_links]
@@ -47,32 +47,32 @@ class Term:
 
     @property
     def by_mass(self) -> Array:
-        return self._sums.over_rows(self._pull[None])
+        return self._sums.over_rows(self._per_total[None])
 
     @property
-    def by_slope(self) -> Array:
+    def by_beta(self) -> Array:
         return ((self.mean * self.rows.weight) @ self.rows.covariates.T).ravel()
 
-    def _effects(self, slopes: Array) -> Array:
-        return slopes.reshape(self._n_links, len(self.rows.covariates)) @ self.rows.covariates
+    def _effects(self, beta: Array) -> Array:
+        return beta.reshape(self._n_links, len(self.rows.covariates)) @ self.rows.covariates
 
-    def row_changes(self, masses: Array, slopes: Array) -> Array:
+    def row_changes(self, masses: Array, beta: Array) -> Array:
         """The derivative of each row's log-sum in a direction."""
         moved = self._sums.over_times(masses, 1)[0] / self._total
-        return moved + (self.mean * self._effects(slopes)).sum(axis=0)
+        return moved + (self.mean * self._effects(beta)).sum(axis=0)
 
-    def change(self, masses: Array, slopes: Array) -> tuple[Array, Array]:
-        """The derivatives of ``by_mass`` and ``by_slope`` in a direction."""
-        effects = self._effects(slopes)
+    def change(self, masses: Array, beta: Array) -> tuple[Array, Array]:
+        """The derivatives of ``by_mass`` and ``by_beta`` in a direction."""
+        effects = self._effects(beta)
         moved = self._quick.over_times(masses, 1 + self._n_links)
         moved /= self._total
         log_total = moved[0] + (self.mean * effects).sum(axis=0)
         mean = moved[1:] - self.mean * moved[0] + (self.variance * effects).sum(axis=1)
-        by_mass = self._quick.over_rows(np.vstack([-log_total, effects]) * self._pull)
+        by_mass = self._quick.over_rows(np.vstack([-log_total, effects]) * self._per_total)
         return by_mass, ((mean * self.rows.weight) @ self.rows.covariates.T).ravel()
 
-    def slope_information(self, *, with_constant: bool = False) -> Array:
-        """The curvature in the slopes, and in a tilt of all rows, with the masses held fixed."""
+    def beta_information(self, *, with_constant: bool = False) -> Array:
+        """The curvature in the coefficients, and in a tilt of all rows, with the masses fixed."""
         covariates, weighted = self.rows.covariates, self.variance * self.rows.weight
         if with_constant:
             covariates = np.vstack([covariates, np.ones(len(self._total))])
@@ -83,12 +83,12 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class LogSums:
     """One kind of term, with at most one for each run of points."""
 
-    terms: list[Term]
+    terms: list[LogSum]
     n_points: int
-    n_slopes: int
+    n_beta: int
 
     @property
     def value(self) -> float:
@@ -102,16 +102,16 @@ class Terms:
         return result
 
     @property
-    def by_slope(self) -> Array:
-        return sum((term.by_slope for term in self.terms), np.zeros(self.n_slopes))
+    def by_beta(self) -> Array:
+        return sum((term.by_beta for term in self.terms), np.zeros(self.n_beta))
 
-    def change(self, masses: Array, slopes: Array) -> tuple[Array, Array]:
-        by_mass, by_slope = np.zeros(self.n_points), np.zeros(self.n_slopes)
+    def change(self, masses: Array, beta: Array) -> tuple[Array, Array]:
+        by_mass, by_beta = np.zeros(self.n_points), np.zeros(self.n_beta)
         for term in self.terms:
-            by_mass[term.rows.points], own = term.change(masses[term.rows.points], slopes)
-            by_slope += own
-        return by_mass, by_slope
+            by_mass[term.rows.points], own = term.change(masses[term.rows.points], beta)
+            by_beta += own
+        return by_mass, by_beta
 
-    def slope_information(self) -> Array:
-        zero = np.zeros((self.n_slopes, self.n_slopes))
-        return sum((term.slope_information() for term in self.terms), zero)
+    def beta_information(self) -> Array:
+        zero = np.zeros((self.n_beta, self.n_beta))
+        return sum((term.beta_information() for term in self.terms), zero)

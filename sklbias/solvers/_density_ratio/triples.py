@@ -21,9 +21,9 @@ _BLOCK = 2**14
 class Triples(Tuples):
     size = 3
 
-    def _gains(self, slopes: Array) -> Array:
+    def _gains(self, beta: Array) -> Array:
         """What giving row ``a`` the time of row ``b`` adds to the log-likelihood."""
-        gain = self._effects(slopes).T @ self.link
+        gain = self._effects(beta).T @ self.link
         gain = gain - np.diag(gain)[:, None]
         if self.entered is not None:
             gain[self.entered[:, None] > self.reached] = -np.inf
@@ -35,8 +35,8 @@ class Triples(Tuples):
         counts[j] = max(counts[j] - 1, 0) / 2
         return counts
 
-    def derivatives(self, slopes: Array, progress: Progress) -> tuple[float, Array, Array]:
-        gain, n = self._gains(slopes), len(self.X)
+    def derivatives(self, beta: Array, progress: Progress) -> tuple[float, Array, Array]:
+        gain, n = self._gains(beta), len(self.X)
         in_range = np.abs(gain[np.isfinite(gain)]).max() < 200
         # The two ways round a triple, as entries or, if those would overflow, as their logs.
         edges = np.stack([gain.T, gain])
@@ -67,17 +67,17 @@ class Triples(Tuples):
             progress(j * (n - 1 - j))
         moves = uses[0].T + uses[1] + (uses[2] + uses[2].T) * swap
         gradient = (self.link * moves.sum(axis=1) - self.link @ moves.T) @ self.X
-        information = np.zeros((len(slopes),) * 2)
-        for *_, spread in self._deviations(slopes, _FOR_A_STEP):
-            flat = spread.reshape(len(slopes), spread[:1].size)
+        information = np.zeros((len(beta),) * 2)
+        for *_, spread in self._deviations(beta, _FOR_A_STEP):
+            flat = spread.reshape(len(beta), spread[:1].size)
             information += flat @ flat.T
         return value, gradient.ravel(), information
 
-    def by_subject(self, slopes: Array, with_own: bool) -> tuple[Array, Array, Array | None]:
-        n, size = len(self.X), len(slopes)
+    def by_subject(self, beta: Array, with_own: bool) -> tuple[Array, Array, Array | None]:
+        n, size = len(self.X), len(beta)
         scores, information = np.zeros((size, n)), np.zeros((size, size))
         own = np.zeros((n, size, size)) if with_own else None
-        for i, j, k, score, spread in self._deviations(slopes, _FOR_A_VARIANCE):
+        for i, j, k, score, spread in self._deviations(beta, _FOR_A_VARIANCE):
             flat = spread.reshape(size, spread[:1].size)
             information += (whole := flat @ flat.T)
             scores[:, i] += score.sum(axis=2)
@@ -92,16 +92,16 @@ class Triples(Tuples):
         return information, (scores / self.weight).T, own
 
     def _deviations(
-        self, slopes: Array, most: int
+        self, beta: Array, most: int
     ) -> Iterator[tuple[slice, int, slice, Array, Array]]:
         """Yield rectangles of triples, with their scores and the roots of their information.
 
         If there are more than ``most``, each rectangle has every few rows and columns, and stands
         for those between. They start at different places, so that all rows are used alike.
         """
-        gain, n = self._gains(slopes), len(self.X)
+        gain, n = self._gains(beta), len(self.X)
         apart = self.link[:, None] - self.link[:, :, None]
-        moved = np.einsum("ar,lab->lrab", self.X, apart).reshape(len(slopes), n, n)
+        moved = np.einsum("ar,lab->lrab", self.X, apart).reshape(len(beta), n, n)
         both, stride = np.concatenate([gain[None], moved]), int((comb(n, 3) / most) ** 0.5) + 1
         for j in range(n):
             i = slice(j % stride, j + 1, stride)

@@ -26,15 +26,15 @@ class Tuples(ABC):
     reached: Array
     entered: Array | None
 
-    def _effects(self, slopes: Array) -> Array:
-        return slopes.reshape(len(self.link), self.X.shape[1]) @ self.X.T
+    def _effects(self, beta: Array) -> Array:
+        return beta.reshape(len(self.link), self.X.shape[1]) @ self.X.T
 
     @abstractmethod
-    def derivatives(self, slopes: Array, progress: Progress) -> tuple[float, Array, Array]:
+    def derivatives(self, beta: Array, progress: Progress) -> tuple[float, Array, Array]:
         """The sum, its gradient, and an information good enough for Newton's method."""
 
     @abstractmethod
-    def by_subject(self, slopes: Array, with_own: bool) -> tuple[Array, Array, Array | None]:
+    def by_subject(self, beta: Array, with_own: bool) -> tuple[Array, Array, Array | None]:
         """The information, and the score of the tuples that one subject of each row is in.
 
         Last comes the information of those tuples, if ``with_own``.

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._density_ratio.information import Information
-from sklbias.solvers._density_ratio.likelihood import Likelihood
+from sklbias.solvers._density_ratio.information import FullInformation
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood
 from sklbias.solvers._density_ratio.point import Point
 from sklbias.solvers._density_ratio.problem import Problem
 
@@ -15,16 +15,16 @@ _ACCURACY = 3e-4
 
 
 class FullVariance:
-    """The inverse information at a maximum, in the positive masses, the slopes and ``h``."""
+    """The inverse information at a maximum, in the positive masses, the coefficients and ``h``."""
 
-    def __init__(self, problem: Problem, slopes: Array, log_masses: Array) -> None:
-        self._problem, self._slopes = problem, slopes
-        self.point = Point.at(Likelihood(problem), slopes, log_masses)
+    def __init__(self, problem: Problem, beta: Array, log_masses: Array) -> None:
+        self._problem, self._beta = problem, beta
+        self.point = Point.at(FullLikelihood(problem), beta, log_masses)
         self._n_subjects = problem.cohort.weight.sum()
 
     @cached_property
-    def _information(self) -> Information:
-        return Information(self.point)
+    def _information(self) -> FullInformation:
+        return FullInformation(self.point)
 
     def _solve(self, gradient: Array, accuracy: float = _ACCURACY) -> tuple[Array, Array]:
         solution, residual, solved = self._information.solve(gradient, accuracy)
@@ -41,11 +41,11 @@ class FullVariance:
         gradient[len(self.point.masses) + k] = 1
         return gradient
 
-    def of_slopes(self) -> Array:
+    def of_beta(self) -> Array:
         """The inverse of the profile information."""
-        covariance = np.zeros((len(self._slopes),) * 2)
-        residuals = np.empty((len(self._slopes), len(self.point.gradient)))
-        for k in range(len(self._slopes)):
+        covariance = np.zeros((len(self._beta),) * 2)
+        residuals = np.empty((len(self._beta), len(self.point.gradient)))
+        for k in range(len(self._beta)):
             solution, residuals[k] = self._solve(self._unit(k))
             # Correcting the earlier solutions by their residuals makes every error second order.
             corrected = covariance[:k, k] + residuals[:k] @ solution
@@ -58,8 +58,8 @@ class FullVariance:
         return self._solve(self._unit(k), _ACCURACY / 100)[0]
 
     def influence(self) -> Array:
-        """How one subject of each row moves the slopes."""
-        influence = np.empty((len(self._problem.cohort), len(self._slopes)))
+        """How one subject of each row moves the coefficients."""
+        influence = np.empty((len(self._problem.cohort), len(self._beta)))
         for k, column in enumerate(influence.T):
             column[:] = self.point.row_scores(self.response(k))
         return influence / self._n_subjects
@@ -75,7 +75,7 @@ class FullVariance:
         link, masses = problem.link[points], self.point.masses[points]
         if len(masses) == 0:
             return np.ones(len(cuts)), np.zeros(len(cuts))
-        effect = covariates @ problem.as_matrix(self._slopes)
+        effect = covariates @ problem.as_matrix(self._beta)
         exponent = self.point.tilt.log_scale[points] + link @ effect
         tilted = np.exp(exponent - exponent.max())
         tilted /= tilted @ masses
@@ -86,8 +86,8 @@ class FullVariance:
             shares[k] = tilted[later] @ masses[later]
             if 1e-12 < shares[k] < 1 - 1e-12:
                 gradient = np.zeros(len(self.point.gradient))
-                by_mass, by_slope, _ = self.point.parts(gradient)
+                by_mass, by_beta, _ = self.point.parts(gradient)
                 by_mass[points] = tilted * (later - shares[k])
-                by_slope[:] = np.outer((by_mass[points] * masses) @ link, covariates).ravel()
+                by_beta[:] = np.outer((by_mass[points] * masses) @ link, covariates).ravel()
                 variances[k] = gradient @ self._solve(gradient)[0]
         return shares[index], variances[index] / self._n_subjects
