@@ -5,7 +5,10 @@ from typing import Any, ClassVar
 from sklearn.utils.validation import check_is_fitted
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.diagnostics._density_ratio import long_wait
 from sklbias.estimators._regressor import SurvivalRegressor
+from sklbias.fits._findings import report
 from sklbias.fits._fit import Fit
 from sklbias.solvers._density_ratio.full_method import Tilted
 from sklbias.solvers._density_ratio.links import link_parts
@@ -83,7 +86,28 @@ class DensityRatioRegressor(SurvivalRegressor):
     onset_growth_ : float
         Under ``sampling="trend"``, the rate at which onsets grew, for one unit of time.
     method_ : str
+        The method that was used.
     n_iter_ : int
+        The Newton steps that it took.
+    findings_ : tuple of Finding
+        The doubts about the fit; empty when all is well.
+    n_features_in_ : int
+        The number of columns of ``X``.
+    feature_names_in_ : ndarray of str
+        Their names, if they have any.
+
+    See Also
+    --------
+    LBProportionalHazards : Covariates multiply the hazard.
+    LBAcceleratedFailureTime : Covariates multiply the time.
+    sklbias.inference.summary : Standard errors, intervals and tests for the coefficients.
+
+    References
+    ----------
+    .. [1] Shen, Y., Ning, J. and Qin, J. (2012). Likelihood approaches for the invariant density
+       ratio model with biased-sampling data. Biometrika 99, 363-378.
+    .. [2] Diao, G., Ning, J. and Qin, J. (2012). Maximum likelihood estimation for semiparametric
+       density ratio model. The International Journal of Biostatistics 8(1).
 
     Examples
     --------
@@ -137,6 +161,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
 
         Returns
         -------
@@ -151,7 +176,13 @@ class DensityRatioRegressor(SurvivalRegressor):
         super()._check_parameters()
         link_parts(self.link)
 
+    def _fit_rows(self, X: Array, cohort: Cohort, start: Fit | None, *, resample: bool) -> None:
+        if self._method is CompositeRatio and not resample and not self.verbose:
+            rows = cohort.informative
+            report(long_wait(X[rows], cohort.take(rows), self._settings()))
+        super()._fit_rows(X, cohort, start, resample=resample)
+
     def _penalised_method(self, name: str) -> str:
-        # The likelihoods from which the baseline cancels hold the ridge in their own Newton steps.
+        # The likelihoods from which the baseline cancels take the ridge in their own Newton steps.
         own_ridge = not self.l1_ratio and f"penalised {name}" not in self._methods
         return name if own_ridge else super()._penalised_method(name)

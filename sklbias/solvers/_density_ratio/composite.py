@@ -14,7 +14,6 @@ from scipy import sparse
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
-from sklbias._warnings import is_refitting, warn
 from sklbias.numerics._newton import Maximum, maximise
 from sklbias.solvers._density_ratio.full import DiscreteSolution, fit_full
 from sklbias.solvers._density_ratio.pairs import Pairs
@@ -25,8 +24,6 @@ from sklbias.solvers._density_ratio.tuples import Progress, Tuples
 
 MOST_ROWS = {"pairwise": 20_000, "triplewise": 1_000}
 _KINDS: dict[str, type[Tuples]] = {"pairwise": Pairs, "triplewise": Triples}
-# This many tuples take several seconds.
-_MANY_TUPLES = 10**8
 _FEWEST_TO_MERGE = 100
 
 
@@ -72,7 +69,7 @@ class Composite:
         return value, gradient, information
 
     def maximise(self, start: Array, tol: float, max_iter: int, verbose: bool = False) -> Maximum:
-        if not verbose or is_refitting():
+        if not verbose:
             return maximise(self.derivatives, start, tol=tol, max_iter=max_iter)
         from tqdm import tqdm
 
@@ -107,8 +104,7 @@ def fit_composite(
     verbose: bool = False,
 ) -> DiscreteSolution:
     """Estimate the coefficients, and then the baseline by the full likelihood at that estimate."""
-    composite = Composite.of(problem, method)
-    _check(problem, method, composite, verbose)
+    composite = checked_composite(problem, method)
     if beta is None:
         beta = np.zeros(problem.n_beta)
         if method == "triplewise":
@@ -124,9 +120,9 @@ def fit_composite(
     return replace(fit, n_iter=found.n_iter, converged=converged, unbounded=found.unbounded)
 
 
-def _check(problem: Problem, method: str, composite: Composite, verbose: bool) -> None:
-    """Refuse data that the likelihood does not cover or that would take too long; warn of long."""
-    cohort, size = problem.cohort, _KINDS[method].size
+def checked_composite(problem: Problem, method: str) -> Composite:
+    """Refuse data that the likelihood does not cover, or that would take too long."""
+    cohort, size, composite = problem.cohort, _KINDS[method].size, Composite.of(problem, method)
     name = "pairs" if size == 2 else "triples"
     if composite.n_tuples > comb(MOST_ROWS[method], size):
         within = f", or as many {name} within strata," if len(problem.strata) > 1 else ","
@@ -142,9 +138,4 @@ def _check(problem: Problem, method: str, composite: Composite, verbose: bool) -
     if size == 3:
         largest = max(len(part.X) for part in composite.parts)
         check_size(largest**2, 6 * problem.n_beta, "The triples", 'Use method="full".')
-    if composite.n_tuples * (size - 1) * (1 + problem.n_beta / 20) > _MANY_TUPLES and not verbose:
-        warn(
-            f'method="{method}" goes through {composite.n_tuples:,} {name} of rows at each of '
-            'about four steps, which will take a while. method="full" takes a moment, and is more '
-            "precise. Set verbose=True to see the progress."
-        )
+    return composite

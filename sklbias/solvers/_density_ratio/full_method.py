@@ -1,7 +1,5 @@
 """The full likelihood of the density ratio model with masses on the observed times."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sklbias._typing import Array
@@ -11,7 +9,7 @@ from sklbias.fits._fit import Linearisation
 from sklbias.fits._settings import Settings
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._density_ratio.full import DensityRatioFit, fit_full
+from sklbias.solvers._density_ratio.full import DiscreteSolution, fit_full
 from sklbias.solvers._density_ratio.method import DiscreteRatio
 from sklbias.solvers._density_ratio.problem import Problem
 from sklbias.solvers._density_ratio.sieve import make_sieve
@@ -23,29 +21,23 @@ class Tilted(DiscreteRatio):
 
     @staticmethod
     def _maximise(
-        problem: Problem, slopes: Array | None, settings: Settings, free: Array | None = None
-    ) -> DensityRatioFit:
-        return fit_full(
-            problem, slopes=slopes, tol=settings.tol, max_iter=settings.max_iter, free=free
-        )
+        problem: Problem, beta: Array | None, settings: Settings, free: Array | None = None
+    ) -> DiscreteSolution:
+        return fit_full(problem, beta=beta, tol=settings.tol, max_iter=settings.max_iter, free=free)
 
     def _variance(self, X: Array, cohort: Cohort) -> tuple[Problem, FullVariance]:
-        self.require_estimate()
         problem = self._problem(X, cohort)
-        slopes = self.slopes_in(problem)
-        log_masses = self.log_masses - problem.offset_tilt(slopes)
-        return problem, FullVariance(problem, slopes, log_masses)
+        beta = self.beta_in(problem)
+        log_masses = self.log_masses - problem.offset_tilt(beta)
+        return problem, FullVariance(problem, beta, log_masses)
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         problem, variance = self._variance(X, cohort)
-        return problem.to_coef @ variance.of_slopes() @ problem.to_coef.T
+        return problem.to_coef @ variance.of_beta() @ problem.to_coef.T
 
     def influence(self, X: Array, cohort: Cohort) -> Array:
         problem, variance = self._variance(X, cohort)
         return variance.influence() @ problem.to_coef.T
-
-    def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
-        return self._profile(X, cohort)
 
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation | None:
         problem, variance = self._variance(X, cohort)
@@ -53,17 +45,17 @@ class Tilted(DiscreteRatio):
             return None
 
         def distributions(step: Array, rows: Array) -> Distributions:
-            masses, slopes, _ = variance.point.parts(sieve.directions @ step)
-            log_masses = self.log_masses + masses + problem.offset_tilt(slopes)
-            moved = problem.design.basis @ problem.as_matrix(slopes)
+            masses, beta, _ = variance.point.parts(sieve.directions @ step)
+            log_masses = self.log_masses + masses + problem.offset_tilt(beta)
+            moved = problem.design.basis @ problem.as_matrix(beta)
             return self._curves(rows, log_masses, self.to_effects + moved)
 
         def sampling(step: Array) -> Sampling:
-            rates, fitted = variance.point.parts(sieve.directions @ step)[2], cohort.sampling
-            return fitted.onsets.at(fitted.parameters + rates) if len(rates) else fitted
+            rates = variance.point.parts(sieve.directions @ step)[2]
+            return cohort.sampling.at(cohort.sampling.parameters + rates)
 
         n_masses = len(problem.times)
-        coef = problem.to_coef @ sieve.directions[n_masses : n_masses + problem.n_slopes].toarray()
+        coef = problem.to_coef @ sieve.directions[n_masses : n_masses + problem.n_beta].toarray()
         return Linearisation(sieve.influence, sieve.covariance, coef, distributions, sampling)
 
     def survival_std_error(

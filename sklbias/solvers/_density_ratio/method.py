@@ -8,10 +8,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import sparse
 from scipy.special import logsumexp, softmax
-from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
-from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.distributions._stratified import by_stratum
@@ -20,9 +18,9 @@ from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
 from sklbias.fits._tiny import merged_if_tiny
 from sklbias.numerics._ties import count_up_to
-from sklbias.solvers._density_ratio.diagnosis import diagnose, share_beyond, warn_of_bias
-from sklbias.solvers._density_ratio.full import DensityRatioFit
+from sklbias.solvers._density_ratio.full import DiscreteSolution
 from sklbias.solvers._density_ratio.problem import Problem, make_problem
+from sklbias.solvers._density_ratio.support import Support
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +28,8 @@ class DiscreteRatio(Fit):
     """Stratum ``s`` has the points from ``bounds[s]`` up to ``bounds[s + 1]``.
 
     Its ``log_masses`` are those at ``center``, as at ``X = 0`` they may underflow. The share
-    ``beyond[s]`` of its last mass lies beyond the last time.
+    ``beyond[s]`` of its last mass lies beyond the last time. ``effect_size`` is the length of the
+    coefficients, for whitened covariates and links.
     """
 
     acts_on = "density"
@@ -49,33 +48,36 @@ class DiscreteRatio(Fit):
     link_origin: Array
     bounds: Array
     beyond: Array
+    effect_size: float = 0.0
 
     @staticmethod
     @abstractmethod
     def _maximise(
-        problem: Problem, slopes: Array | None, settings: Settings, free: Array | None = None
-    ) -> DensityRatioFit:
-        """Maximise the method's likelihood from ``slopes``."""
+        problem: Problem, beta: Array | None, settings: Settings, free: Array | None = None
+    ) -> DiscreteSolution:
+        """Maximise the method's likelihood from ``beta``."""
 
     def _problem(self, X: Array, cohort: Cohort) -> Problem:
-        return _make_problem(X, cohort, self.settings)
+        """That of the training rows, for inference."""
+        self.require_estimate()
+        return problem_of(X, cohort, self.settings)
 
-    def slopes_in(self, problem: Problem) -> Array:
+    def beta_in(self, problem: Problem) -> Array:
         return problem.from_coef @ self.coef.ravel()
 
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
-        problem = _make_problem(*merged_if_tiny(X, cohort), settings)
-        fit = cls._maximise(problem, None if start is None else start.slopes_in(problem), settings)
-        coef = (problem.to_coef @ fit.slopes).reshape(len(problem.links.basis), -1)
-        trouble = diagnose(fit, problem)
+        problem = problem_of(*merged_if_tiny(X, cohort), settings)
+        fit = cls._maximise(problem, None if start is None else start.beta_in(problem), settings)
+        coef = (problem.to_coef @ fit.beta).reshape(len(problem.links.basis), -1)
+        trouble = _trouble(fit, problem)
         return cls.of(problem, fit, cohort, coef, problem.center, settings, fit.n_iter, trouble)
 
     @classmethod
     def of(
         cls,
         problem: Problem,
-        fit: DensityRatioFit,
+        fit: DiscreteSolution,
         cohort: Cohort,
         coef: Array,
         center: Array,
@@ -85,18 +87,17 @@ class DiscreteRatio(Fit):
     ) -> Self:
         """From ``coef``, of shape (n_links, n_features), and the fit's baseline at ``center``."""
         to_effects, log_masses = (problem.link_loadings @ coef).T, fit.log_masses
-        if problem.n_slopes:
-            log_masses = log_masses + problem.offset_tilt(fit.slopes)
+        if problem.n_beta:
+            log_masses = log_masses + problem.offset_tilt(fit.beta)
         sizes, beyond = np.zeros(settings.n_strata, dtype=np.intp), np.zeros(settings.n_strata)
         at_zero = log_masses - problem.link @ (center @ to_effects)
         probabilities = np.zeros((settings.n_strata, len(cohort.unique_times)))
         for stratum in problem.strata:
             code, points = stratum.code, stratum.points
             sizes[code] = points.stop - points.start
-            beyond[code] = share_beyond(stratum, fit)
+            beyond[code] = _share_beyond(stratum, fit)
             positions = count_up_to(cohort.unique_times, stratum.times) - 1
             np.add.at(probabilities[code], positions, softmax(at_zero[points]))
-        warn_of_bias(problem, fit, fits_baselines=cls.fits_baselines)
         return cls(
             settings=settings,
             sampling=fit.sampling,
@@ -113,6 +114,7 @@ class DiscreteRatio(Fit):
             link_origin=problem.link_origin,
             bounds=np.r_[0, np.cumsum(sizes)],
             beyond=beyond,
+            effect_size=float(np.linalg.norm(fit.beta)) if problem.n_beta else 0.0,
         )
 
     @classmethod
@@ -166,23 +168,67 @@ class DiscreteRatio(Fit):
             result[rows] += at_zero - own.log_normaliser()
         return result
 
-    def _profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
-        self.require_estimate()
+    def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float] | None:
         problem = self._problem(X, cohort)
-        estimate = self.slopes_in(problem)
+        estimate = self.beta_in(problem)
 
         def profile(positions: Array, values: Array) -> float:
             if len(positions) == 0:
                 return self.log_likelihood
-            slopes, free = problem.restrict(estimate, positions, values)
-            fit = self._maximise(problem, slopes, self.settings, free)
-            if trouble := diagnose(fit, problem):
-                warn(trouble, ConvergenceWarning)
+            beta, free = problem.restrict(estimate, positions, values)
+            fit = self._maximise(problem, beta, self.settings, free)
+            if trouble := _trouble(fit, problem):
+                raise ValueError(f"The model of the null hypothesis has no estimate. {trouble}")
             return fit.log_likelihood
 
         return profile
 
 
-def _make_problem(X: Array, cohort: Cohort, settings: Settings) -> Problem:
+def problem_of(X: Array, cohort: Cohort, settings: Settings) -> Problem:
+    """Lay out clean rows."""
     features, strata = settings.split(X)
     return make_problem(features, cohort, settings.link, settings.alpha, strata)
+
+
+def _trouble(fit: DiscreteSolution, problem: Problem) -> str:
+    """Say why the fit is not an estimate; an empty string if it is one."""
+    if not np.isfinite(fit.log_likelihood):
+        raise ValueError(
+            "The likelihood overflowed: the effects are too strong for this link. Set alpha > 0, "
+            'or use a link with a shorter tail, such as "log".'
+        )
+    if fit.converged:
+        return ""
+    cause = (
+        "The likelihood has no finite maximum: the covariates separate the times, or there are too "
+        f"many of them ({problem.design.rank}) for {problem.cohort.event.sum():,} events."
+        if fit.unbounded
+        else f"The fit did not converge in {fit.n_iter} iterations. Raise max_iter; if that does "
+        "not help, the covariates may separate the times."
+    )
+    mend = "Raise alpha, or scale X," if problem.alpha else "Set alpha > 0"
+    message = f"{cause} {mend} for a finite estimate."
+    if fit.sampling.fits_rate:
+        message += (
+            f" Or there is too little follow-up for {fit.sampling!r} to tell the rate of onsets "
+            'from survival: then assume a rate, or use sampling="left-truncated".'
+        )
+    return message
+
+
+def _share_beyond(stratum: Support, fit: DiscreteSolution) -> float:
+    """The share of a stratum's last mass that lies beyond its last time.
+
+    If a much later time would be recruited about as often, nothing holds the rows that are censored
+    at the last time to it.
+    """
+    cohort = stratum.cohort
+    events, censored = cohort.event_counts[-1], cohort.censored_counts[-1]
+    if not cohort.sampling.favours_long or not censored:
+        return float(stratum.open_ended and np.isfinite(fit.log_masses[stratum.points][-1]))
+    lengths, share = fit.sampling.length(cohort.unique_times[-1] * np.array([1, 4])), 0.0
+    if stratum.incident_share:
+        mean = softmax(fit.log_masses[stratum.points]) @ fit.sampling.length(stratum.times)
+        lengths, share = lengths / (mean or 1), stratum.incident_share
+    now, later = share + (1 - share) * lengths
+    return float(censored / (events + censored)) if later <= 1.5 * now else 0.0

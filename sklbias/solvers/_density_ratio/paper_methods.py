@@ -1,14 +1,12 @@
 """The likelihoods of the density ratio papers from which the baseline cancels."""
 
-from collections.abc import Callable
-
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.fits._settings import Settings
 from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._density_ratio.composite import fit_composite
 from sklbias.solvers._density_ratio.conditional import Conditional
-from sklbias.solvers._density_ratio.full import DensityRatioFit
+from sklbias.solvers._density_ratio.full import DiscreteSolution
 from sklbias.solvers._density_ratio.jackknife import Jackknife
 from sklbias.solvers._density_ratio.method import DiscreteRatio
 from sklbias.solvers._density_ratio.problem import Problem
@@ -21,19 +19,15 @@ class ConditionalRatio(DiscreteRatio):
 
     @staticmethod
     def _maximise(
-        problem: Problem, slopes: Array | None, settings: Settings, free: Array | None = None
-    ) -> DensityRatioFit:
+        problem: Problem, beta: Array | None, settings: Settings, free: Array | None = None
+    ) -> DiscreteSolution:
         return Conditional(problem).fit(
-            slopes=slopes, tol=settings.tol, max_iter=settings.max_iter, free=free
-        )
+            beta=beta, tol=settings.tol, max_iter=settings.max_iter, free=free
+        )[0]
 
     def influence(self, X: Array, cohort: Cohort) -> Array:
-        self.require_estimate()
         problem = self._problem(X, cohort)
-        return Conditional(problem).influence(self.slopes_in(problem)) @ problem.to_coef.T
-
-    def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
-        return self._profile(X, cohort)
+        return Conditional(problem).influence(self.beta_in(problem)) @ problem.to_coef.T
 
     def ratio_is_chi_squared(self, cohort: Cohort) -> bool:
         return bool(cohort.event.all())
@@ -47,21 +41,23 @@ class CompositeRatio(DiscreteRatio):
 
     @staticmethod
     def _maximise(
-        problem: Problem, slopes: Array | None, settings: Settings, free: Array | None = None
-    ) -> DensityRatioFit:
+        problem: Problem, beta: Array | None, settings: Settings, free: Array | None = None
+    ) -> DiscreteSolution:
         return fit_composite(
             problem,
             settings.method,
-            slopes=slopes,
+            beta=beta,
             tol=settings.tol,
             max_iter=settings.max_iter,
-            verbose=bool(settings.verbose),
+            verbose=bool(settings.verbose) and beta is None,  # a resample is given a start
         )
 
+    def profile(self, X: Array, cohort: Cohort) -> None:
+        return None
+
     def _jackknife(self, X: Array, cohort: Cohort) -> tuple[Array, Jackknife]:
-        self.require_estimate()
         problem = self._problem(X, cohort)
-        return problem.to_coef, Jackknife(problem, self.method, self.slopes_in(problem))
+        return problem.to_coef, Jackknife(problem, self.method, self.beta_in(problem))
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         to_coef, jackknife = self._jackknife(X, cohort)

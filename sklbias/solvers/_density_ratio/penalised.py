@@ -13,7 +13,7 @@ from sklbias.solvers._density_ratio.offsets import OffsetProfile
 from sklbias.solvers._elastic_net.fit import Net
 from sklbias.solvers._elastic_net.method import Penalised, net_fields
 
-# Up to this many dense columns, Newton steps in the masses and the slopes together are faster.
+# Up to this many dense columns, Newton steps in the masses and the beta together are faster.
 _NARROW = 500
 
 
