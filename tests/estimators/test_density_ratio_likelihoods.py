@@ -94,7 +94,7 @@ def test_many_rows_of_few_kinds_are_within_the_limit_of_the_triples():
 
 @pytest.mark.parametrize("method", SIZES)
 def test_a_long_fit_says_so_or_shows_its_progress(method, monkeypatch, capsys):
-    monkeypatch.setattr(composite, "_MANY_TUPLES", 100)
+    monkeypatch.setattr("sklbias.diagnostics._density_ratio._MANY_PAIRS", 100)
     X, y = make_prevalent_cohort(20, censoring=0, random_state=0)
     with pytest.warns(UserWarning, match='take a while. method="full".*verbose=True'):
         DensityRatioRegressor(method=method).fit(X, y)

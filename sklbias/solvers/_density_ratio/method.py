@@ -34,6 +34,7 @@ class DiscreteRatio(Fit):
 
     acts_on = "density"
     takes_strata = True
+    harmed_by_rounding = ("censoring",)
     published = ("coef", "log_likelihood", "probabilities")
     #: Whether the coefficients are estimated together with the baselines.
     fits_baselines: ClassVar[bool] = True

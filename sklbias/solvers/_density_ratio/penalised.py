@@ -28,6 +28,11 @@ class PenalisedRatio(Penalised):
 class PenalisedTilted(PenalisedRatio, Tilted):
     """Masses on the observed times. A pure ridge, if not wide, has analytic standard errors."""
 
+    @property
+    def harmed_by_rounding(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Only a ridge that took Newton steps has errors by which to judge the harm."""
+        return Tilted.harmed_by_rounding if self.effect_size else ()
+
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
         if settings.l1_ratio or sparse.issparse(X) or X.shape[1] > min(len(X), _NARROW):
