@@ -4,12 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.diagnostics._entry import warn_of_dependent_entry
-from sklbias.diagnostics._sampling_warnings import (
-    warn_about_sampling,
-    warn_of_idle_groups,
-    warn_of_risk_sets,
-)
+from sklbias.diagnostics._entry import check_entry
+from sklbias.diagnostics._rounding import check_rounding
+from sklbias.diagnostics._sampling_warnings import check_cohort, warn_of_risk_sets
 from sklbias.fits._findings import Finding
 from sklbias.fits._fit import Fit
 from sklbias.solvers._npmle.early_times import warn_of_early_fall
@@ -24,11 +21,7 @@ def check_convergence(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
 
 
 def _unconverted(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
-    warn_about_sampling(cohort, risk_sets=False)
-    if cohort.groups is not None and not fit.estimates_censoring(cohort):
-        warn_of_idle_groups(fit.acts_on != "time")
     features, strata = fit.split(X)
-    warn_of_dependent_entry(features, cohort)
     sampling = fit.sampling
     if sampling.delays_risk and fit.steps_at_observed_times(X):
         warn_of_risk_sets(cohort, strata, has_features=features.shape[1] > 0)
@@ -37,7 +30,13 @@ def _unconverted(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
     yield from ()
 
 
-CHECKS: tuple[Check, ...] = (check_convergence, _unconverted)
+CHECKS: tuple[Check, ...] = (
+    check_convergence,
+    check_cohort,
+    check_entry,
+    _unconverted,
+    check_rounding,
+)
 
 
 def diagnose(X: Array, cohort: Cohort, fit: Fit) -> list[Finding]:

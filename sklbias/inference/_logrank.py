@@ -62,6 +62,11 @@ def logrank_test(
     HypothesisResult
         With a chi-squared ``statistic``, its ``df`` and the ``pvalue``.
 
+    See Also
+    --------
+    sklbias.LBProportionalHazards : The size of the difference, adjusted for covariates.
+    sklbias.plotting.SurvivalCurveDisplay : The groups' curves.
+
     Examples
     --------
     >>> from sklbias.datasets import load_channing_house

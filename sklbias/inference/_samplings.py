@@ -14,7 +14,7 @@ from sklbias._typing import Array, Seed
 from sklbias._warnings import StationarityWarning, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels
-from sklbias.diagnostics._entry import entry_pvalues
+from sklbias.diagnostics._entry_tests import entry_pvalues
 from sklbias.fits._model import FittedModel
 from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.inference._summary import summary
@@ -51,11 +51,22 @@ def compare_samplings(
         If it is not fitted, a copy is. The row of its own sampling is the model itself. For the
         others its last step is refitted by the same ``method_``, or by ``"spline"`` where that does
         not take the sampling. Methods differ in precision too, so a spline gives the fairest table.
-    X, y
-        The training data, which need entry times and follow-up.
-    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-        As in :func:`summary`. Only a method with no analytic standard errors resamples. The
-        p-values allow for ``clusters``, as the standard errors do.
+    X : array-like of shape (n_samples, n_features)
+        The training covariates.
+    y : array-like of shape (n_samples,)
+        The training target, which needs entry times and follow-up.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of rows that are not independent. The p-values and standard errors allow for them.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights given to ``fit``.
+    n_resamples : int, default=999
+        The number of resamples, for a method with no analytic standard errors.
+    random_state : int, Generator or RandomState, optional
+        Their seed.
+    n_jobs : int, optional
+        The number of workers.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Returns
     -------
@@ -66,6 +77,11 @@ def compare_samplings(
         assumes nothing, and has NaN, as has the third if there is no covariate. ``median`` is that
         of the whole population. Each feature has ``coef_<name>`` and ``std_error_<name>``; a
         penalised fit has no standard errors. ``attrs["methods"]`` lists each row's method.
+
+    See Also
+    --------
+    stationarity_test : A test of steady onsets that needs no model.
+    summary : The coefficients under one sampling.
 
     Examples
     --------

@@ -99,7 +99,7 @@ def growing(seed, growth, n=400):
 def test_fires_on_most_growing_cohorts_and_on_no_steady_one():
     found = [messages(growing(seed, 0.15)) for seed in range(40)]
     assert sum(map(bool, found)) >= 28
-    assert all("too many" in m and 'sampling="prevalent"' in m for each in found for m in each)
+    assert all("too many" in m and '"left-truncated"' in m for each in found for m in each)
     assert not any(messages(growing(seed, 0)) for seed in range(40))
 
 

@@ -1,7 +1,5 @@
 """The p-values of `compare_samplings`, and the warning that entry depends on the covariates."""
 
-import warnings
-
 import numpy as np
 
 from benchmarks.validation.harness import judged, percent, span, table
@@ -9,7 +7,7 @@ from benchmarks.validation.studies._real_cohorts import Design
 from benchmarks.validation.studies.spline import smooth
 from sklbias import LengthBiasedSpline, make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.diagnostics._entry import entry_pvalues, warn_of_dependent_entry
+from sklbias.diagnostics._entry_tests import entry_pvalues
 
 # Each cohort, how many are drawn, and which nulls hold. None marks one that is false, but barely.
 TESTS = {
@@ -34,10 +32,7 @@ def pvalues(rng, design, has_covariates):
 
 
 def is_warned(X, y):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warn_of_dependent_entry(X, as_cohort(y, "trend"))
-    return bool(caught)
+    return any(each.kind == "entry" for each in smooth("cox", "trend").fit(X, y).findings_)
 
 
 def warned(rng, design):

@@ -1,13 +1,11 @@
 """Size and power of the tests of stationarity, and how often `fit` warns."""
 
-import warnings
-
 import numpy as np
 
 from benchmarks.validation.harness import judged, percent, table
-from sklbias import StationarityWarning, make_target
+from sklbias import make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.diagnostics._stationarity import warn_unless_stationary
+from sklbias.diagnostics._stationarity import stationarity_findings
 from sklbias.inference import stationarity_test
 
 N_RESAMPLES = 39
@@ -53,10 +51,7 @@ def draw(rng, n, design):
 
 
 def warns(y):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warn_unless_stationary(as_cohort(y, "length-biased"))
-    return any(warning.category is StationarityWarning for warning in caught)
+    return any(stationarity_findings(as_cohort(y, "length-biased")))
 
 
 def rejections(rng, design, rounding):

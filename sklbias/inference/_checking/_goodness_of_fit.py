@@ -47,6 +47,11 @@ class GoodnessOfFitResult(Printable):
     null_distribution : ndarray
         The statistic in each resample that succeeded.
     n_failed : int
+        The number of resamples whose fit failed, which are left out.
+
+    See Also
+    --------
+    goodness_of_fit_test : The test.
 
     Examples
     --------
@@ -91,8 +96,10 @@ def goodness_of_fit_test(
     model : estimator
         A fitted sklbias estimator, or a pipeline or search that ends in one. Only its last step
         is refitted.
-    X, y : array-like
-        Its training data.
+    X : array-like of shape (n_samples, n_features)
+        Its training covariates.
+    y : array-like of shape (n_samples,)
+        Its training target.
     groups : array-like of shape (n_samples,), optional
         Labels that depend on the covariates or on the design, never on the outcome. By default
         the rows are cut into quarters (thirds, with few events) by predicted mean time, and again
@@ -100,14 +107,28 @@ def goodness_of_fit_test(
     sample_weight : array-like of shape (n_samples,), optional
         The weights given to ``fit``.
     n_resamples : int, default=199
+        The number of cohorts to draw. Each costs a fit.
     random_state : int, Generator or RandomState, optional
+        The seed of the draws.
     n_jobs : int, optional
+        The number of workers.
     verbose : bool, default=False
         Show a progress bar.
 
     Returns
     -------
     GoodnessOfFitResult
+        The statistic and its p-value.
+
+    See Also
+    --------
+    sklbias.model_selection.cross_val_check : A quicker test, which says what is wrong.
+    compare_samplings : Tests of the sampling, which this one takes as given.
+
+    References
+    ----------
+    Shen, Y., Ning, J. and Qin, J. (2012). Likelihood approaches for the invariant density ratio
+    model with biased-sampling data. Biometrika.
 
     Examples
     --------

@@ -14,7 +14,6 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.numerics._rounding import lattice_step
 from sklbias.numerics._ties import TIE_TOLERANCE
 from sklbias.solvers._censoring.curve import CensoringCurve, censoring_by_group
 
@@ -27,7 +26,6 @@ class Simulator:
     predicted: Distributions
     follow_up: Array
     censoring: list[tuple[Array, CensoringCurve]]
-    step: float
 
     @classmethod
     def of(cls, cohort: Cohort, predicted: Distributions, strata: Array, who: str) -> "Simulator":
@@ -38,7 +36,7 @@ class Simulator:
             followed = replace(followed, time=time, entry=np.zeros(len(cohort)))
         censoring = list(censoring_by_group(followed, who))
         follow_up = followed.time - (0 if followed.entry is None else followed.entry)
-        return cls(cohort, predicted, follow_up, censoring, lattice_step(cohort.unique_times))
+        return cls(cohort, predicted, follow_up, censoring)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Cohort]:
         """Return the row behind each new subject, and the new subjects, each of weight 1."""
@@ -51,7 +49,7 @@ class Simulator:
         entry = np.full(len(rows), _origin(self.cohort)) if drawn.entry is None else drawn.entry
         if old.sampling.favours_long:
             # The entry is new, and is rounded last. A rounded limit stands for any in its step.
-            end = entry + np.abs(limit + self.step * rng.uniform(-0.5, 0.5, len(rows)))
+            end = entry + np.abs(limit + self.cohort.step * rng.uniform(-0.5, 0.5, len(rows)))
             event = (drawn.time <= end) & ~drawn.beyond
             time = self._round(np.minimum(drawn.time, end))
             entry = np.clip(self._round(entry, positive=False), 0, time)
@@ -74,13 +72,13 @@ class Simulator:
         return limit
 
     def _round(self, times: Array, *, positive: bool = True) -> Array:
-        if self.step == 0:
+        if not (step := self.cohort.step):
             return times
-        first = self.cohort.unique_times[0]
-        steps = np.round((times - first) / self.step)
-        if positive and first > 0:
-            steps = np.maximum(steps, np.floor(1e-3 - first / self.step) + 1)
-        return first + self.step * steps
+        first = float(self.cohort.lattice.unrounded(self.cohort.unique_times[0])) - step / 2
+        steps = np.round((times - first) / step)
+        if positive and self.cohort.unique_times[0] > 0:
+            steps = np.maximum(steps, np.floor(1e-3 - first / step) + 1)
+        return first + step * steps
 
 
 def _origin(cohort: Cohort) -> float:

@@ -1,6 +1,6 @@
 """Tests of the assumption behind length bias: that onsets came at a steady rate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -36,6 +36,11 @@ class StationarityResult(Printable):
     pvalue : float
         Small if the cohort is not length-biased.
     method : str
+        ``"rank"`` or ``"uniformity"``.
+
+    See Also
+    --------
+    stationarity_test : The test.
 
     Examples
     --------
@@ -64,7 +69,7 @@ def stationarity_test(
 ) -> StationarityResult:
     """Test whether onsets came at a steady rate, which makes a cohort length-biased.
 
-    If the test rejects, use ``sampling="prevalent"`` or ``"left-truncated"``. Incident rows take no
+    If the test rejects, use ``sampling="left-truncated"``. Incident rows take no
     part. With a model in hand, :func:`compare_samplings` is more powerful.
 
     Parameters
@@ -84,14 +89,28 @@ def stationarity_test(
     censoring_groups : array-like of shape (n_samples,), optional
         Labels of groups that are censored differently. Subjects are compared within groups.
     n_resamples : int, default=999
+        The number of resamples of ``"uniformity"``.
     random_state : int, Generator or RandomState, optional
+        Their seed.
     n_jobs : int, optional
+        The number of workers.
     verbose : bool, default=False
-        The number of resamples of ``"uniformity"``, their seed, workers and progress bar.
+        Show a progress bar.
 
     Returns
     -------
     StationarityResult
+        The statistic and its p-value.
+
+    See Also
+    --------
+    compare_samplings : A model's fit and test under each assumption about entry.
+    sklbias.plotting.StationarityDisplay : The times before and after entry, drawn.
+
+    References
+    ----------
+    Addona, V. and Wolfson, D. B. (2006). A formal test for the stationarity of the incidence rate
+    using data from a prevalent cohort study with follow-up. Lifetime Data Analysis 12, 267-284.
 
     Examples
     --------
@@ -105,7 +124,7 @@ def stationarity_test(
     check_choice("method", method, ("rank", "uniformity"))
     check_aligned(y=y, clusters=clusters, sample_weight=sample_weight)
     given = as_cohort(y, "length-biased", sample_weight, censoring_groups)
-    used = given.informative if given.incident is None else given.informative & ~given.incident
+    used = given.informative & given.sampling.prevalent(given)
     cohort = in_clusters(prevalent_rows(informative_rows(given), _WHO), clusters, used)
     if clusters is not None:
         cohort = cohort.with_weight(cohort.weight / cohort.weight.mean())
@@ -140,8 +159,7 @@ def prevalent_rows(cohort: Cohort, who: str) -> Cohort:
     if not cohort.sampling.has_entry:
         raise ValueError(f"{who} needs prevalent rows, and every row is incident.")
     cohort.require_entry(who, "Without them, length bias cannot be tested.")
-    if cohort.incident is not None:
-        cohort = replace(cohort.take(~cohort.incident), incident=None)
+    cohort = cohort.take(cohort.sampling.prevalent(cohort))
     if not has_follow_up(cohort):
         raise ValueError(
             f"{who} needs follow-up, and entry equals time in every row. Durations so far fit any "

@@ -32,18 +32,17 @@ def rate_pvalue(fit: SplineFit, cohort: Cohort, simpler: Sampling) -> float:
     n_free = likelihood.bounds[-1] + len(other.sampling.parameters)
     start = np.r_[point[:n_free], np.zeros(len(point) - n_free)]
     free = np.eye(len(point))[:, :n_free]
-    held = likelihood.maximize(start, tol=_TOL, max_iter=_STEPS, directions=free)
+    nested = likelihood.maximize(start, tol=_TOL, max_iter=_STEPS, directions=free)
     rows = read_rows(other)
     strata = [replace(each, rows=rows.take(each.members)) for each in likelihood.strata]
     unbounded = replace(likelihood, strata=strata, sampling=other.sampling)
-    start = np.r_[held.point[: likelihood.bounds[-1]], other.sampling.parameters]
+    start = np.r_[nested.point[: likelihood.bounds[-1]], other.sampling.parameters]
     without = unbounded.maximize(start, tol=_TOL, max_iter=_STEPS)
-    values = np.array([without.value, held.value, fit.search.value])
+    values = np.array([without.value, nested.value, fit.search.value])
     of_window, of_shape = 2 * likelihood.total_weight * np.diff(values)
     df: float = len(point) - n_free
     if cohort.clusters is not None:
-        prevalent = cohort.weight if cohort.incident is None else cohort.weight * ~cohort.incident
-        sizes = np.bincount(cohort.clusters, prevalent)
+        sizes = np.bincount(cohort.clusters, cohort.weight * cohort.sampling.prevalent(cohort))
         of_window /= sizes @ sizes / sizes.sum()
         if df:
             effects = _design_effects(fit, cohort, n_free)
@@ -77,10 +76,10 @@ def dependence_pvalue(fit: SplineFit, columns: Array, cohort: Cohort) -> float:
     if columns.shape[1] == 0:
         return np.nan
     likelihood, point, weight = fit.likelihood, fit.search.point, cohort.weight
-    trend, slopes = likelihood.bounds[-1], likelihood.row_slopes(point)
-    scores = columns * slopes[:, trend, None]
+    trend, gradients = likelihood.bounds[-1], likelihood.row_slopes(point)
+    scores = columns * gradients[:, trend, None]
     crossed = [likelihood.reweighted(weight * each).sums(point)[2][trend] for each in columns.T]
-    efficient = scores + slopes @ (fit.covariance() @ np.transpose(crossed))
+    efficient = scores + gradients @ (fit.covariance() @ np.transpose(crossed))
     variances, axes = np.linalg.eigh(_variance(efficient, cohort))
     kept = variances > 1e-9 * variances[-1]
     statistic = np.sum((weight @ scores @ axes[:, kept]) ** 2 / variances[kept])

@@ -1,12 +1,10 @@
-import warnings
-
 import numpy as np
 import pytest
 from scipy import sparse
 
 from sklbias import LengthBiasedSpline, make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.diagnostics._entry import entry_pvalues, warn_of_dependent_entry
+from sklbias.diagnostics._entry_tests import entry_dependence, entry_pvalues
 
 COX = LengthBiasedSpline().fit(None, [1, 2, 3])._fit
 
@@ -54,16 +52,13 @@ def test_dependence_is_found_in_a_covariate_that_has_no_effect():
     assert np.isnan(entry_pvalues(COX, X[:, :0], cohort)[2])
     holed = np.where(np.arange(len(X))[:, None] % 10 == 0, np.nan, X)
     for features in (X, sparse.csr_array(X), holed):
-        with pytest.warns(UserWarning, match='feature 0 .* sampling="left-truncated"'):
-            warn_of_dependent_entry(features, cohort)
+        assert entry_dependence(features, None, cohort, 0.001).features == [0]
 
 
 def test_a_covariate_that_acts_only_through_survival_is_not_warned_of():
     X, cohort = recruit(lambda a, x: np.exp(-0.2 * a), n=5000)
     assert np.corrcoef(X[:, 1], cohort.entry)[0, 1] > 0.15
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        warn_of_dependent_entry(np.c_[X, np.ones(len(X))], cohort)
+    assert entry_dependence(np.c_[X, np.ones(len(X))], None, cohort, 0.01) is None
 
 
 @pytest.mark.parametrize("step", [0.7, 1.4])
@@ -75,6 +70,4 @@ def test_coarse_times_do_not_pass_for_dependent_entry(step):
     end = entry + rng.uniform(0.5, 1.5, len(x))
     last = np.maximum(np.round(np.minimum(time, end) / step), 1)
     y = make_target(time=last, event=time <= end, entry=np.round(entry / step))
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        warn_of_dependent_entry(x[:, None] * 1.0, as_cohort(y, "trend"))
+    assert entry_dependence(x[:, None] * 1.0, None, as_cohort(y, "trend"), 0.01) is None

@@ -15,7 +15,7 @@ from scipy.special import chdtrc, xlogy
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._ties import TIE_TOLERANCE
-from sklbias.solvers._evidence import scattered, spread_rows
+from sklbias.solvers._evidence.rows import scattered, spread_rows
 
 # In a large cohort everything is significant, so a misfit must also move survival by this much.
 _LEVEL, _LARGE_GAP = 0.01, 0.02

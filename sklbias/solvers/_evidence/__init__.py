@@ -1,0 +1,1 @@
+"""Statistics by which a search, or a check, judges a fit."""
