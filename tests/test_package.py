@@ -6,7 +6,8 @@ import inspect
 import re
 import subprocess
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -23,14 +24,14 @@ LAYERS = {
     "cohort": 4,
     "target.py": 5,
     "fits": 5,
-    "solvers": 5.5,
-    "diagnostics": 6,
-    "metrics": 6,
-    "estimators": 7,
-    "datasets": 8,
-    "inference": 8,
-    "model_selection": 8,
-    "plotting": 9,
+    "solvers": 6,
+    "metrics": 7,
+    "diagnostics": 7,
+    "estimators": 8,
+    "datasets": 9,
+    "inference": 9,
+    "model_selection": 9,
+    "plotting": 10,
 }
 PUBLIC = ["", ".datasets", ".inference", ".metrics", ".model_selection", ".plotting"]
 NAMES = [
@@ -71,6 +72,43 @@ def package_of(path):
 
 def nodes(path):
     return ast.walk(ast.parse(path.read_text("utf-8")))
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_every_package_has_a_layer():
+    assert {package_of(path) for path in SOURCES if path.parent.name != "sklbias"} <= set(LAYERS)
+
+
+def test_no_imports_form_a_cycle():
+    """Those inside functions, and those for the type checker alone, count too."""
+    graph = {module_name(path): set() for path in SOURCES}
+    for path in SOURCES:
+        for node in nodes(path):
+            if isinstance(node, ast.ImportFrom):
+                for alias in node.names:
+                    submodule = f"{node.module}.{alias.name}"
+                    graph[module_name(path)].add(submodule if submodule in graph else node.module)
+    assert set(graph) <= set(TopologicalSorter(graph).static_order())
+
+
+def test_no_solver_warns():
+    speaking = {"warn", "report", "is_refitting", "Finding"}
+    found = [
+        f"{module_name(path)}:{node.lineno}"
+        for path in SOURCES
+        if package_of(path) in ("numerics", "distributions", "sampling", "solvers")
+        for node in nodes(path)
+        if getattr(node, "id", getattr(node, "attr", None)) in speaking
+    ]
+    assert not found
+
+
+def test_no_two_classes_share_a_name():
+    classes = [node for path in SOURCES for node in nodes(path) if isinstance(node, ast.ClassDef)]
+    assert not [name for name, count in Counter(each.name for each in classes).items() if count > 1]
 
 
 def test_solvers_are_in_folders():

@@ -3,8 +3,10 @@
 import pickle
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
+import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
@@ -74,6 +76,19 @@ def test_the_state_is_plain_and_survives_a_round_trip(model):
         is_plain = isinstance(state[name], np.ndarray | np.generic | int | float | str | None)
         assert is_plain or name == "_settings.link", name
     assert_array_equal(predictions(pickle.loads(pickle.dumps(fitted)), X), predictions(fitted, X))
+
+
+@pytest.mark.parametrize("model", {type(each): each for each in MODELS}.values(), ids=repr)
+def test_joblib_and_skops_save_a_model(model, tmp_path):
+    X, y = tied_cohort()
+    fitted = clone(model).fit(X, y)
+    joblib.dump(fitted, tmp_path / "model")
+    saved = skops.io.dumps(fitted)
+    trusted = skops.io.get_untrusted_types(data=saved)
+    assert trusted == [f"{type(model).__module__}.{type(model).__name__}"]
+    for loaded in (joblib.load(tmp_path / "model"), skops.io.loads(saved, trusted=trusted)):
+        assert_array_equal(predictions(loaded, X), predictions(fitted, X))
+        assert loaded.findings_ == fitted.findings_
 
 
 def test_every_estimator_has_a_fixture_in_the_current_format():

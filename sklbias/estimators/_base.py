@@ -3,27 +3,25 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags, _safe_indexing
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from sklbias._checks import check_number, check_size
+from sklbias._checks import check_number
 from sklbias._typing import Array
 from sklbias._warnings import is_refitting
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._covariates import refuse_lazy, refuse_words
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.diagnostics._checks import check_convergence, diagnose
-from sklbias.distributions._base import Distributions
 from sklbias.estimators import _fingerprint
+from sklbias.estimators._covariates import as_dense
 from sklbias.estimators._fitted import Fitted
 from sklbias.estimators._pickles import load_state, save_state
 from sklbias.estimators._predictions import PredictionMixin
-from sklbias.estimators._strata import codes_among, row_labels, strata_columns
 from sklbias.fits._findings import Finding, report
 from sklbias.fits._fit import Fit
 from sklbias.fits._model import FittedModel
@@ -37,20 +35,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
     """A subclass lists its ``_methods`` and chooses among them. The result is its ``_fit``."""
 
     sampling: Any
-    _methods: ClassVar[dict[str, type[Fit]]]
-    _method_name: str
-    _fit: Fit
     findings_: tuple[Finding, ...]
-    _strata_columns: Array | None = None
-    # Whether X may be None, for a model of one population.
-    _can_lack_X = False
-    # What validating X sets, and a refit to clean rows inherits.
-    _of_columns: tuple[str, ...] = (
-        "n_features_in_",
-        "feature_names_in_",
-        "strata_",
-        "_strata_columns",
-    )
     tol: float
     max_iter: int
 
@@ -73,6 +58,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         Returns
         -------
         self
+            The fitted estimator.
         """
         return self._validate_and_fit(X, y, sample_weight)
 
@@ -82,6 +68,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         times : array-like of shape (n_times,)
+            Counted back from enrolment.
 
         Returns
         -------
@@ -104,10 +91,6 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
     @abstractmethod
     def _choose_method(self, cohort: Cohort) -> str:
         """The key in ``_methods`` of the one that fits this cohort; an error if none can."""
-
-    @property
-    def _method(self) -> type[Fit]:
-        return self._methods[self._method_name]
 
     @property
     def _sampling(self) -> Sampling:
@@ -211,66 +194,9 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         copy._method_name = copy._choose_method(cohort)
         alike = copy._method_name == self._method_name and cohort.sampling == self._sampling
         if sparse.issparse(X) and not copy._method.keeps_sparse:
-            X = _dense(X)
+            X = as_dense(X)
         copy._fit_rows(X, cohort, self._fit if alike else None, resample=True)
         return copy
-
-    def _check_X(self, X: Any, *, reset: bool) -> Array:
-        """Return clean rows: floats, with any strata as a last column of codes."""
-        if X is None:
-            if self._can_lack_X and (reset or not hasattr(self, "n_features_in_")):
-                return np.empty((1, 0))
-            raise ValueError(f"{type(self).__name__} needs X. Without any, use LengthBiasedNPMLE.")
-        if getattr(self, "strata", None) is not None if reset else hasattr(self, "strata_"):
-            X = self._check_stratified(X, reset=reset)
-        else:
-            refuse_words(X)
-            X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
-        return _dense(X) if sparse.issparse(X) and not self._method.keeps_sparse else X
-
-    def _check_stratified(self, X: Any, *, reset: bool) -> Array:
-        refuse_lazy(X, "X")
-        if sparse.issparse(X) or not hasattr(X, "shape"):
-            X = X.tocsr() if sparse.issparse(X) else np.asarray(X, dtype=object)
-        if len(X.shape) != 2:
-            raise ValueError(f"X must have rows and columns; its shape is {X.shape}.")
-        validate_data(self, X, reset=reset, skip_check_array=True)
-        if reset:
-            if not self._method.takes_strata:
-                takers = [name for name, kind in self._methods.items() if kind.takes_strata]
-                raise ValueError(f"This method takes no strata. Use method={takers[0]!r}.")
-            names = getattr(self, "feature_names_in_", None)
-            self._strata_columns = strata_columns(vars(self)["strata"], X.shape[1], names)
-        columns = np.asarray(self._strata_columns)
-        codes, labels = row_labels(X, columns)
-        if reset:
-            self.strata_ = labels
-        codes = codes_among(labels, self.strata_)[codes, None].astype(float)
-        others = np.delete(np.arange(X.shape[1]), columns).tolist()
-        if not others:
-            return codes
-        features = _safe_indexing(X, others, axis=1)
-        refuse_words(features)
-        features = check_array(features, "csr", dtype=np.float64, estimator=self, input_name="X")
-        if sparse.issparse(features):
-            return sparse.hstack([features, codes], format="csr")
-        return np.hstack([features, codes])
-
-    def _check_rows(self, X: Any, cohort: Cohort, *, reset: bool) -> Array:
-        """Validate ``X`` as the covariates of the rows of ``cohort``."""
-        rows = self._check_X(X, reset=reset)
-        if X is None:
-            return np.empty((len(cohort), 0))
-        if rows.shape[0] != len(cohort):
-            raise ValueError(f"X has {rows.shape[0]} rows and y has {len(cohort)}.")
-        return rows
-
-    def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions:
-        """Validate ``X``, as the covariates of ``cohort`` if given, and predict its rows."""
-        check_is_fitted(self)
-        if cohort is None:
-            return self._fit.distributions(self._check_X(X, reset=False))
-        return self._fit.distributions(self._check_rows(X, cohort, reset=False))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -286,9 +212,3 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         super().__setstate__(
             load_state(state, type(self).__name__, self._methods, type(self)().get_params())
         )
-
-
-def _dense(X: Any) -> Array:
-    remedy = "Set alpha > 0, with which a sparse X stays sparse, or use fewer rows or columns."
-    check_size(X.shape[0], X.shape[1], "A dense copy of X", remedy)
-    return X.toarray()

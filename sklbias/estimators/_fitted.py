@@ -16,8 +16,6 @@ class Fitted(FittedModel):
     """The members that need the estimator's own validation."""
 
     def clean(self, X: Any, cohort: Cohort | None = None) -> Array:
-        if cohort is None:
-            return self.estimator._check_X(X, reset=False)
         return self.estimator._check_rows(X, cohort, reset=False)
 
     def training_cohort(self, y: Any, sample_weight: Any) -> Cohort:

@@ -1,6 +1,5 @@
 """Every predict method and ``score``, written once against the predicted distributions."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,33 +10,30 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.distributions._base import Distributions
+from sklbias.estimators._covariates import CovariatesMixin
 from sklbias.estimators._curves import curve_functions
 from sklbias.estimators._distribution import PredictedDistribution, as_curve_times
+from sklbias.fits._fit import Fit
 from sklbias.metrics._given_entry import score_given_entry
 from sklbias.metrics._held_out import held_out
 from sklbias.metrics._smoothing import Bins, smoothed_log_likelihood
-from sklbias.sampling._base import Sampling
 
 _FEWER = "Pass fewer rows at a time, or a short list of times as times=."
 
 
-class PredictionMixin(ABC):
+class PredictionMixin(CovariatesMixin):
     """Predictions about the population, not about the longer-lived subjects who were sampled."""
 
     unique_times_: Array
+    _fit: Fit
     _bin_edges: Array
     _tail_scale: float
     _floor: float
 
-    @property
-    @abstractmethod
-    def _sampling(self) -> Sampling: ...
-
-    @abstractmethod
-    def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions: ...
-
-    @abstractmethod
-    def _check_X(self, X: Any, *, reset: bool) -> Array: ...
+    def _predict_distributions(self, X: Any, cohort: Cohort | None = None) -> Distributions:
+        """Validate ``X``, as the covariates of ``cohort`` if given, and predict its rows."""
+        check_is_fitted(self)
+        return self._fit.distributions(self._check_rows(X, cohort, reset=False))
 
     def predict(self, X: Any) -> Array:
         """Predict the population mean time from onset: higher means longer.
@@ -48,10 +44,12 @@ class PredictionMixin(ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
 
         Returns
         -------
         ndarray of shape (n_samples,)
+            The mean times.
         """
         return self._predict_distributions(X).mean()
 
@@ -63,12 +61,14 @@ class PredictionMixin(ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
         q : float or array-like, default=0.5
             Shares, from 0 to 1.
 
         Returns
         -------
         ndarray of shape (n_samples,) for one ``q``, else (n_samples, len(q))
+            The quantiles.
         """
         return PredictedDistribution(self._predict_distributions(X)).quantile(q)
 
@@ -80,6 +80,7 @@ class PredictionMixin(ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
         times : array-like, optional
             Where to evaluate the curves. By default an array is evaluated at ``unique_times_``,
             and functions are exact at every time. Given ``times``, functions step only at those,
@@ -103,9 +104,11 @@ class PredictionMixin(ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
         times : array-like, optional
+            Where to evaluate the curves, as in :meth:`predict_survival_function`.
         return_array : bool, default=False
-            As in :meth:`predict_survival_function`.
+            Return the values rather than functions.
 
         Returns
         -------
@@ -122,11 +125,14 @@ class PredictionMixin(ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
         times : array-like
+            Times from onset.
 
         Returns
         -------
         ndarray of shape (n_samples, len(times))
+            The mean times left.
         """
         predicted, times = self._predict_distributions(X), as_times(times)
         check_size(len(predicted), len(times), "The mean residual lives", _FEWER)
@@ -143,17 +149,20 @@ class PredictionMixin(ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
         y : array-like of shape (n_samples,)
             In any form that ``fit`` takes.
         sample_weight : array-like of shape (n_samples,), optional
+            How many subjects each row stands for.
 
         Returns
         -------
         float
+            The mean over the subjects.
         """
         check_is_fitted(self)
         check_aligned(X=X, y=y, sample_weight=sample_weight)
-        cohort, given_entry = held_out(y, self._sampling, sample_weight)
+        cohort, given_entry = held_out(y, self._fit.sampling, sample_weight)
         predicted = self._predict_distributions(X, cohort)
         if given_entry:
             return score_given_entry(predicted, cohort)

@@ -86,5 +86,6 @@ class LogLinearRegressor(SurvivalRegressor):
         Returns
         -------
         self
+            The fitted estimator.
         """
         return self._validate_and_fit(X, y, sample_weight, censoring_groups)
