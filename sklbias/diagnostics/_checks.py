@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.diagnostics._density_ratio import check_discrete_ratio
 from sklbias.diagnostics._entry import check_entry
 from sklbias.diagnostics._rounding import check_rounding
 from sklbias.diagnostics._sampling_warnings import check_cohort, warn_of_risk_sets
@@ -35,6 +36,7 @@ CHECKS: tuple[Check, ...] = (
     check_cohort,
     check_entry,
     _unconverted,
+    check_discrete_ratio,
     check_rounding,
 )
 
