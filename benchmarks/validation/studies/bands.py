@@ -5,10 +5,10 @@ import numpy as np
 from benchmarks.validation.harness import judged, percent, span, table
 from benchmarks.validation.studies._populations import draw, law, residual_life
 from sklbias.inference._empirical._bands import Pointwise, Simultaneous
-from sklbias.inference._empirical._evidence import Likelihood, Normal
+from sklbias.inference._empirical._evidence import ProfileCurve, NormalCurve
 from sklbias.inference._empirical._options import Options
 from sklbias.inference._empirical._percentiles import Bootstrap
-from sklbias.inference._empirical._population import Population, checked_cohort
+from sklbias.inference._empirical._population import FittedPopulation, checked_cohort
 from sklbias.inference._empirical._quantities import RESIDUAL_LIFE, SURVIVAL
 
 N, NAME, REPLICATIONS, RESAMPLES = 200, "Gamma(4, 1/2)", 500, 499
@@ -27,12 +27,12 @@ def is_covered(y, curve, sampling, truth, seed):
     A curve is inside exactly when its deviances are below the threshold, and those cost a fifth as
     much as the limits. A test checks this short cut against the public functions.
     """
-    population = Population(checked_cohort(y, sampling, None))
-    profiles = Likelihood(population, CURVES[curve], np.array(TIMES))
+    population = FittedPopulation(checked_cohort(y, sampling, None))
+    profiles = ProfileCurve(population, CURVES[curve], np.array(TIMES))
     band = Simultaneous(profiles.covariance(), np.random.default_rng(seed)).threshold(0.95)
     worst, worst_normal = (
         max(one.deviance(value) for one, value in zip(method, truth, strict=True))
-        for method in (profiles, Normal(population, CURVES[curve], np.array(TIMES)))
+        for method in (profiles, NormalCurve(population, CURVES[curve], np.array(TIMES)))
     )
     return worst <= band, worst_normal <= band, worst <= Pointwise().threshold(0.95), band
 
@@ -45,7 +45,7 @@ def one_cohort(rng, curve, sampling, n):
 def one_bootstrap(rng):
     """Whether the bootstrap band holds the curve, and its interval the value at the middle time."""
     y = draw(rng, NAME, N, 0.3, "left-truncated", "exponential")
-    population = Population(checked_cohort(y, "left-truncated", None))
+    population = FittedPopulation(checked_cohort(y, "left-truncated", None))
     options = Options(0.95, "bootstrap", None, RESAMPLES, rng, None, False)
     draws = Bootstrap(population, RESIDUAL_LIFE, np.array(TIMES), options)
     thresholds = [

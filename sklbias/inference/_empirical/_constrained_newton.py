@@ -27,7 +27,7 @@ class Surface(Protocol):
     def restore(self, x: Array) -> Array:
         """A nearby point that meets the constraint."""
 
-    def slopes(self, x: Array) -> tuple[Array, Array]:
+    def gradients(self, x: Array) -> tuple[Array, Array]:
         """The gradients of the objective and of the constraint."""
 
     def curvature(self, x: Array, multiplier: float) -> Curvature:
@@ -43,20 +43,24 @@ class ConstrainedMaximum:
     multiplier: float
 
 
-def maximize_on(surface: Surface, start: Array) -> ConstrainedMaximum:
-    """Climb until a step promises next to nothing. The objective is a whole log-likelihood."""
+def maximise_on(surface: Surface, start: Array) -> ConstrainedMaximum:
+    """Iterate until a step promises next to nothing. The objective is a whole log-likelihood."""
     x = surface.restore(start)
     value = surface.objective(x)
     rounding = 1e-14 * abs(value)
     for _ in range(_MAX_ITER):
-        gradient, normal = surface.slopes(x)
+        gradient, normal = surface.gradients(x)
         weights = x * normal / ((x * normal) @ normal)
         multiplier = float(weights @ gradient)
         gradient -= multiplier * normal
         curvature = _steadied(surface.curvature(x, multiplier))
         kept = curvature.of_masses > 0
         kept[-1] = True
-        step = _active_set_step(curvature, x, gradient, normal, ~kept)
+        # The empty positions that gain most are let in.
+        free = np.flatnonzero(x)
+        if len(free) < len(x):
+            free = np.sort(np.concatenate([free, worst_violators(gradient, free)]), kind="stable")
+        step = curvature.feasible_step(x, gradient, free, ~kept, normal)[0]
         change = curvature.of_masses * step + np.cumsum(curvature.of_tails * tail_sums(step))
         multiplier -= float(weights @ change)
         promised = float((gradient - change / 2) @ step)
@@ -67,7 +71,7 @@ def maximize_on(surface: Surface, start: Array) -> ConstrainedMaximum:
             found = _search(surface, x, step, kept, value - rounding, n_trials=4)
         if found is None:
             # Emptying several positions at once can point downhill. Stopping at the first cannot.
-            step = _active_set_step(curvature, x, gradient, normal, x == 0)
+            step = curvature.feasible_step(x, gradient, free, x == 0, normal)[0]
             falling = ~kept & (step < 0) & (x > 0)
             step *= np.min(-x[falling] / step[falling], initial=1) * (1 + 1e-12)
             found = _search(surface, x, step, kept, value - rounding, n_trials=40)
@@ -89,41 +93,14 @@ def _steadied(curvature: Curvature) -> Curvature:
     return Curvature(curvature.of_masses, curvature.of_tails + ridge)
 
 
-def _tangent_step(
-    curvature: Curvature, free: Array, gradient: Array, normal: Array, shift: float
-) -> Array:
-    """Newton's step on the ``free`` positions, with ``normal @ step = shift``."""
-    solve, normal = curvature.solver(free), normal[free]
-    step, across = solve(gradient[free]), solve(normal)
-    return step + across * ((shift - normal @ step) / (normal @ across))
-
-
-def _active_set_step(
-    curvature: Curvature, x: Array, gradient: Array, normal: Array, may_vanish: Array
-) -> Array:
-    """Let in the empty positions that gain most, and empty those that the step would overshoot."""
-    free = np.flatnonzero(x)
-    if len(free) < len(x):
-        free = np.sort(np.concatenate([free, worst_violators(gradient, free)]), kind="stable")
-    step, residual, shift = np.zeros_like(x), gradient, 0.0
-    while True:
-        step[free] = _tangent_step(curvature, free, residual, normal, shift)
-        negative = may_vanish[free] & (x[free] + step[free] < 0)
-        if not negative.any() or not normal[free[~negative]].any():
-            return step
-        step[free] = np.where(negative, -x[free], 0)
-        free, shift = free[~negative], -float(normal @ step)
-        residual = gradient - np.cumsum(curvature.of_tails * tail_sums(step))
-
-
 def _search(
     surface: Surface, x: Array, step: Array, kept: Array, least: float, n_trials: int
 ) -> tuple[Array, float] | None:
-    """Halve the step until it is no worse than ``least``, bending it to keep ``kept`` positive."""
-    bend = np.divide(-step, x, out=np.zeros_like(x), where=kept & (step < 0)).clip(max=1e6)
+    """Halve the step until it is no worse than ``least``, curving it to keep ``kept`` positive."""
+    fall = np.divide(-step, x, out=np.zeros_like(x), where=kept & (step < 0)).clip(max=1e6)
     for halvings in range(n_trials):
         length = 0.5**halvings
-        moved = np.where(bend > 0, x / (1 + length * bend), np.maximum(x + length * step, 0))
+        moved = np.where(fall > 0, x / (1 + length * fall), np.maximum(x + length * step, 0))
         trial = surface.restore(moved)
         value = surface.objective(trial)
         if value >= least:
@@ -132,7 +109,7 @@ def _search(
 
 
 class WarmStarts:
-    """The solutions found so far, by the value at which the quantity was held."""
+    """The solutions found so far, by the value at which the quantity was fixed."""
 
     def __init__(self, estimate: float, point: Array) -> None:
         self._estimate, self._points = estimate, {estimate: point}
@@ -146,8 +123,8 @@ class WarmStarts:
     def add(self, value: float, point: Array) -> None:
         self._points[value] = point
 
-    def maximize(self, surface: Surface, value: float) -> ConstrainedMaximum:
+    def maximise(self, surface: Surface, value: float) -> ConstrainedMaximum:
         """Solve from the nearest of them, and remember the answer."""
-        found = maximize_on(surface, self._points[min(self._points, key=lambda v: abs(v - value))])
+        found = maximise_on(surface, self._points[min(self._points, key=lambda v: abs(v - value))])
         self.add(value, found.point)
         return found

@@ -6,7 +6,7 @@ With ``h`` the hazards at the event times, the log-likelihood is
 
 Holding a survival probability fixed gives ``h = events / (at risk + shift)`` up to its time
 (Thomas and Grunkemeier 1975; Li 1995 with truncation). A mean is the area under the curve, a convex
-function of the drops ``-log(1 - h)``, and is held fixed by Newton's method. A mean residual life is
+function of the drops ``-log(1 - h)``, and is fixed by Newton's method. A mean residual life is
 the mean of the curve that starts afresh at its time.
 """
 
@@ -23,13 +23,7 @@ from sklbias.numerics._recurrence import carried_back
 from sklbias.numerics._sums import Spans, tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.solvers._npmle.active_set import Curvature
-from sklbias.solvers._npmle.product_limit import product_limit, step_hazards, survivors
-
-
-def drop_variances(events: Array, surviving: Array) -> Array:
-    """Greenwood's variance of each ``-log(1 - h)``, and 0 where nobody survives."""
-    pairs = (events + surviving) * surviving
-    return np.divide(events, pairs, out=np.zeros_like(events), where=pairs > 0)
+from sklbias.solvers._npmle.product_limit import drop_variances, product_limit, step_hazards, survivors
 
 
 class ProductLimitLikelihood:
@@ -162,7 +156,7 @@ class _Area(Functional):
         if not self._surviving.all():
             self._starts = WarmStarts(self.estimate, self._start)
         level = _Level(self._events[::-1], self._surviving[::-1], self._widths[::-1] / area)
-        found = self._starts.maximize(level, value)
+        found = self._starts.maximise(level, value)
         return 2 * (self._maximum - found.value), -2 * found.multiplier / area
 
 
@@ -187,7 +181,7 @@ class _Level:
 
         return x * solve_increasing(excess, 0.0, np.inf, 1.0, tol=1e-9)
 
-    def slopes(self, x: Array) -> tuple[Array, Array]:
+    def gradients(self, x: Array) -> tuple[Array, Array]:
         return self._events * _odds(x) - self._surviving, -np.cumsum(self._pieces(x))
 
     def curvature(self, x: Array, multiplier: float) -> Curvature:

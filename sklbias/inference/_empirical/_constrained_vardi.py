@@ -6,7 +6,7 @@ Vardi's concave problem:
 
     maximise  sum(events * log(q)) + sum(censored * log(tail sums of q)) - cost @ q.
 
-Under length bias ``cost = n * times``. Any fitted part of it is held, and the deviance is divided
+Under length bias ``cost = n * times``. Any fitted part of it is fixed, and the deviance is divided
 by the factor by which fitting it raises the variance.
 
 Masses lie on the observed times. If they could lie anywhere, any share of the population could
@@ -25,12 +25,12 @@ from sklbias.inference._empirical._ratio_limits import Flat, Functional, Profile
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.solvers._npmle.active_set import Curvature
-from sklbias.solvers._npmle.fit import NPMLEFit
+from sklbias.solvers._npmle.fit import NPMLE
 from sklbias.solvers._npmle.information import Information
 
 
 @dataclass(frozen=True)
-class _Table:
+class _VardiTable:
     """Counts, costs and fitted masses by time. ``pinned`` marks masses that cannot vanish."""
 
     events: Array
@@ -55,11 +55,11 @@ class _Table:
     def admits(self, q: Array) -> bool:
         return len(q) == len(self.masses) and bool(q[self.pinned > 0].all())
 
-    def with_empty_time(self, position: int, cost: float) -> "_Table":
+    def with_empty_time(self, position: int, cost: float) -> "_VardiTable":
         """Add a time at which nobody was seen; the constraint will set its mass."""
         columns = (self.events, self.censored, self.cost, self.masses, self.pinned)
         new = (0, 0, cost, 0, 1)
-        return _Table(*(np.insert(c, position, x) for c, x in zip(columns, new, strict=True)))
+        return _VardiTable(*(np.insert(c, position, x) for c, x in zip(columns, new, strict=True)))
 
 
 class VardiLikelihood:
@@ -68,13 +68,13 @@ class VardiLikelihood:
     If mass lies beyond the last time, it has the last place in the table.
     """
 
-    def __init__(self, cohort: Cohort, fit: NPMLEFit, start: float) -> None:
+    def __init__(self, cohort: Cohort, fit: NPMLE, start: float) -> None:
         self._information = about = Information(cohort, fit)
         counts, self._start = about.counts, start
         self._times, self._steps = counts.times, counts.times[: -1 if fit.beyond else None]
         self._first = int(count_up_to(self._steps, np.asarray(start)))
         cost = about.recruitment.cost(counts.times)
-        self._table = _Table(counts.events, counts.censored, cost, about.masses, counts.events)
+        self._table = _VardiTable(counts.events, counts.censored, cost, about.masses, counts.events)
         self.size = about.size
 
     def survival(self, time: float) -> Functional:
@@ -142,10 +142,10 @@ class VardiLikelihood:
     def _ratio(self, above: Array, below: Array, bounds: tuple[float, float]) -> "_Ratio":
         ratio, about = _Ratio(self._table, above, below, bounds), self._information
         gradient = (above - ratio.estimate * below)[about.support] / (below @ self._table.masses)
-        held = about.solve(gradient)
-        ratio.set_gradient(*about.with_rate(gradient, held))
+        partial = about.solve(gradient)
+        ratio.set_gradient(*about.with_rate(gradient, partial))
         if ratio.std_error > 0:
-            ratio.inflation = max(ratio.std_error**2 / float(gradient @ held), 1.0)
+            ratio.inflation = max(ratio.std_error**2 / float(gradient @ partial), 1.0)
         return ratio
 
 
@@ -156,7 +156,7 @@ class _Ratio(Functional):
     may_vanish = False
 
     def __init__(
-        self, table: _Table, above: Array, below: Array, bounds: tuple[float, float]
+        self, table: _VardiTable, above: Array, below: Array, bounds: tuple[float, float]
     ) -> None:
         self._table, self._above, self._below, self.bounds = table, above, below, bounds
         self.estimate = float(above @ table.masses / (below @ table.masses))
@@ -177,36 +177,36 @@ class _Ratio(Functional):
     def _deviance(self, value: float) -> tuple[float, float]:
         if self.may_vanish and value < self.estimate:
             return 0.0, 0.0
-        found = self.starts.maximize(_Plane(self._table, self._above - value * self._below), value)
-        slope = -2 * found.multiplier * float(self._below @ found.point)
-        return 2 * (self._table.maximum - found.value), slope
+        found = self.starts.maximise(_Plane(self._table, self._above - value * self._below), value)
+        derivative = -2 * found.multiplier * float(self._below @ found.point)
+        return 2 * (self._table.maximum - found.value), derivative
 
 
 class _Plane:
     """Vardi's problem under the constraint ``normal @ q = 0``."""
 
-    def __init__(self, table: _Table, normal: Array) -> None:
+    def __init__(self, table: _VardiTable, normal: Array) -> None:
         self._table, self._normal = table, normal
         self._signs = np.array([normal < 0, normal > 0], dtype=float)
-        self._pulls, self._costs = self._signs * np.abs(normal), self._signs * table.cost
+        self._loads, self._costs = self._signs * np.abs(normal), self._signs * table.cost
 
     def objective(self, x: Array) -> float:
         return self._table.objective(x)
 
     def restore(self, x: Array) -> Array:
         """Rescale the masses on the two sides so that they balance, at the same total cost."""
-        pulls = self._pulls @ x
-        if not pulls.all():
-            empty, x = int(np.argmin(pulls)), x.copy()
-            farthest = np.argmax(self._pulls[empty])
-            x[farthest] = (pulls.max() or self._pulls.max() * x.sum()) / self._pulls[empty].max()
+        loads = self._loads @ x
+        if not loads.all():
+            empty, x = int(np.argmin(loads)), x.copy()
+            farthest = np.argmax(self._loads[empty])
+            x[farthest] = (loads.max() or self._loads.max() * x.sum()) / self._loads[empty].max()
             return self.restore(x)
         costs = self._costs @ x
-        factors = costs.sum() / (costs / pulls).sum() / pulls
+        factors = costs.sum() / (costs / loads).sum() / loads
         x = x * (factors @ self._signs + (self._normal == 0))
         return x * (self._table.n_subjects / (self._table.cost @ x))
 
-    def slopes(self, x: Array) -> tuple[Array, Array]:
+    def gradients(self, x: Array) -> tuple[Array, Array]:
         table = self._table
         gain = np.divide(table.events, x, out=np.zeros_like(x), where=table.events > 0)
         return gain + np.cumsum(table.censored / tail_sums(x)) - table.cost, self._normal

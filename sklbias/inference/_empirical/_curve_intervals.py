@@ -8,7 +8,7 @@ from sklbias._typing import Seed
 from sklbias.cohort._validate import as_times
 from sklbias.inference._empirical._evidence import intervals
 from sklbias.inference._empirical._options import Options, population_of
-from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._population import FittedPopulation
 from sklbias.inference._empirical._quantities import RESIDUAL_LIFE, SURVIVAL
 from sklbias.inference._empirical._results import IntervalResult
 
@@ -92,7 +92,7 @@ def survival_interval(
     )
     points = as_times(times)
     population = population_of(y, sampling, sample_weight, given, clusters)
-    if isinstance(population, Population):
+    if isinstance(population, FittedPopulation):
         population.warn_of_weak_links(until=points.max())
     return intervals(population, SURVIVAL, points, options, scalar=np.ndim(times) == 0)
 
@@ -178,7 +178,7 @@ def mean_residual_life_interval(
     )
     points = as_times(times)
     population = population_of(y, sampling, sample_weight, given, clusters, since=points.min())
-    if isinstance(population, Population):
+    if isinstance(population, FittedPopulation):
         population.warn_of_weak_links(since=points.min())
         population.warn_of_thin_tail(points)
     return intervals(population, RESIDUAL_LIFE, points, options, scalar=np.ndim(times) == 0)

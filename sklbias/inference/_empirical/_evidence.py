@@ -13,7 +13,7 @@ from sklbias.cohort._validate import as_times
 from sklbias.inference._empirical._bands import Pointwise, Simultaneous
 from sklbias.inference._empirical._options import Options
 from sklbias.inference._empirical._percentiles import Bootstrap, warn_of_few_resamples
-from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._population import FittedPopulation
 from sklbias.inference._empirical._quantities import SURVIVAL, Quantity
 from sklbias.inference._empirical._ratio_limits import Evidence, Profile
 from sklbias.inference._empirical._results import IntervalResult
@@ -34,7 +34,7 @@ class _Curve(Protocol):
 
 
 def intervals(
-    population: Population | Survey,
+    population: FittedPopulation | Survey,
     quantity: Quantity,
     points: Array,
     options: Options,
@@ -78,7 +78,7 @@ def intervals(
 
 
 def _choose(
-    population: Population | Survey, quantity: Quantity, points: Array, options: Options
+    population: FittedPopulation | Survey, quantity: Quantity, points: Array, options: Options
 ) -> tuple[str, _Curve]:
     if options.method == "bootstrap":
         return "bootstrap", Bootstrap(population, quantity, points, options)
@@ -90,7 +90,7 @@ def _choose(
             )
         return "normal", Smooth(population, quantity, points)
     if options.method == "normal":
-        return "normal", Normal(population, quantity, points)
+        return "normal", NormalCurve(population, quantity, points)
     size = len(population.cohort.unique_times)
     is_one_root = quantity is SURVIVAL and not population.cohort.sampling.favours_long
     work = len(points) * (size + _OVERHEAD) / (10 if is_one_root else 1)
@@ -100,7 +100,7 @@ def _choose(
             'slow. method="normal" takes a moment, and is nearly the same in a large '
             "cohort. Or ask for fewer points; verbose=True shows progress."
         )
-    return "empirical-likelihood", Likelihood(population, quantity, points)
+    return "empirical-likelihood", ProfileCurve(population, quantity, points)
 
 
 def _check_count(count: int, simultaneous: bool) -> None:
@@ -128,10 +128,10 @@ def _null_values(null_value: Any, count: int) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class ProfileCurve:
     """The profile likelihood at each point, made when needed since each holds O(n) numbers."""
 
-    population: Population
+    population: FittedPopulation
     quantity: Quantity
     points: Array
 
@@ -149,7 +149,7 @@ class Likelihood:
         return self.population.covariance(profiles, len(self.points))
 
 
-class Normal(Likelihood):
+class NormalCurve(ProfileCurve):
     """The quadratic approximation to each of those."""
 
     def __iter__(self) -> Iterator[Evidence]:

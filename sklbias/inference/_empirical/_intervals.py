@@ -8,7 +8,7 @@ from sklbias._typing import Seed
 from sklbias.cohort._validate import as_times
 from sklbias.inference._empirical._evidence import intervals
 from sklbias.inference._empirical._options import Options, as_one_time, population_of
-from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._population import FittedPopulation
 from sklbias.inference._empirical._quantities import MEAN, QUANTILE
 from sklbias.inference._empirical._results import IntervalResult
 
@@ -84,7 +84,7 @@ def mean_interval(
     is_open = horizon is None or (isinstance(horizon, float) and horizon == np.inf)
     limit = np.inf if is_open else as_one_time(horizon, "horizon")
     population = population_of(y, sampling, sample_weight, given, clusters)
-    if isinstance(population, Population):
+    if isinstance(population, FittedPopulation):
         population.warn_of_weak_links(until=limit)
         population.warn_of_thin_tail(np.array([-np.inf]))
         population.warn_of_short_follow_up(limit)
@@ -163,6 +163,6 @@ def quantile_interval(
     if levels.min() <= 0 or levels.max() >= 1:
         raise ValueError(f"q must lie strictly between 0 and 1; got {q!r}.")
     population = population_of(y, sampling, sample_weight, given, clusters)
-    if isinstance(population, Population):
+    if isinstance(population, FittedPopulation):
         population.warn_of_weak_links(until=population.distribution.quantile(levels).max())
     return intervals(population, QUANTILE, levels, options, scalar=np.ndim(q) == 0)

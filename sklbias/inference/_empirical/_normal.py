@@ -21,41 +21,38 @@ def _squared_score(distance: Array | float, std_error: Array | float) -> Array:
 
 
 @dataclass(frozen=True)
-class Symmetric:
-    """A mean, plus or minus some standard errors, and cut off at its ``bounds``."""
+class Wald:
+    """An estimate that is normal on the scale ``log(value - ends[0]) - log(ends[1] - value)``.
+
+    An infinite end adds no term, and with both infinite the limits are symmetric. They are cut off
+    at the ``bounds``.
+    """
 
     estimate: float
     std_error: float
     bounds: tuple[float, float]
+    ends: tuple[float, float] = (-np.inf, np.inf)
+
+    @property
+    def _nearness(self) -> tuple[float, float]:
+        return 1 / (self.estimate - self.ends[0]), 1 / (self.ends[1] - self.estimate)
 
     def limits(self, threshold: float) -> tuple[float, float]:
-        reach = threshold**0.5 * self.std_error
-        low, high = self.bounds
-        return max(self.estimate - reach, low), min(self.estimate + reach, high)
+        (below, above), moves = self._nearness, threshold**0.5 * self.std_error * np.array([-1, 1])
+        if below + above:
+            logs = np.clip((below + above) * moves, -_LARGEST_LOG, _LARGEST_LOG)
+            moves = np.expm1(logs) / (below + above * np.exp(logs))
+        low, high = np.clip(self.estimate + moves, *self.bounds)
+        return float(low), float(high)
 
     def deviance(self, value: float) -> float:
-        if not self.bounds[0] <= value <= self.bounds[1]:
+        if not (self.bounds[0] <= value <= self.bounds[1] and self.ends[0] < value < self.ends[1]):
             return np.inf
-        return ((value - self.estimate) / self.std_error) ** 2
-
-
-@dataclass(frozen=True)
-class LogTimeLost(Symmetric):
-    """A restricted mean, symmetric in the log of how far it falls short of its upper bound."""
-
-    def limits(self, threshold: float) -> tuple[float, float]:
-        low, horizon = self.bounds
-        lost = horizon - self.estimate
-        reach = min(threshold**0.5 * self.std_error / lost, _LARGEST_LOG)
-        least, most = self.estimate - lost * np.expm1([reach, -reach])
-        return max(float(least), low), float(most)
-
-    def deviance(self, value: float) -> float:
-        low, horizon = self.bounds
-        if not low <= value < horizon:
-            return np.inf
-        lost = horizon - self.estimate
-        return float(lost * np.log1p((self.estimate - value) / lost) / self.std_error) ** 2
+        (below, above), move = self._nearness, value - self.estimate
+        if below + above:
+            with np.errstate(divide="ignore"):
+                move = (np.log1p(below * move) - np.log1p(-above * move)) / (below + above)
+        return float(move / self.std_error) ** 2
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.inference._clusters import as_clusters, warn_of_survey_weights
-from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._population import FittedPopulation
 from sklbias.inference._empirical._survey import Survey
 from sklbias.numerics._ties import TIE_TOLERANCE
 from sklbias.solvers._npmle.fit import is_survey
@@ -49,7 +49,7 @@ def as_one_time(value: Any, name: str) -> float:
 
 def population_of(
     y: Any, sampling: Any, sample_weight: Any, given: Any, clusters: Any, since: float | None = None
-) -> Population | Survey:
+) -> FittedPopulation | Survey:
     """Validate a target and fit it, with the warnings of ``fit`` but that about risk sets.
 
     ``since`` is a time that all the quantities are conditional on outliving.
@@ -73,7 +73,7 @@ def population_of(
     if given is not None:
         _require_outliving(rows, given)
     warn_about_sampling(rows, risk_sets=False)
-    return Population(rows, given, codes)
+    return FittedPopulation(rows, given, codes)
 
 
 def _outliving(cohort: Cohort, time: float) -> Array:

@@ -14,7 +14,7 @@ from sklbias.distributions._prognosis import Prognosis
 from sklbias.inference._clusters import cluster_counts
 from sklbias.inference._empirical._bands import Pointwise
 from sklbias.inference._empirical._options import Options
-from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._population import FittedPopulation
 from sklbias.inference._empirical._quantities import QUANTILE, Quantity
 from sklbias.inference._empirical._ratio_limits import Evidence
 from sklbias.inference._empirical._survey import Survey
@@ -27,7 +27,7 @@ class Bootstrap:
     """The estimates at each point, refitted to resampled rows."""
 
     def __init__(
-        self, population: Population | Survey, quantity: Quantity, points: Array, options: Options
+        self, population: FittedPopulation | Survey, quantity: Quantity, points: Array, options: Options
     ) -> None:
         self._draws = run_resamples(
             partial(_redraw, population, quantity.values, points),
@@ -73,7 +73,7 @@ def warn_of_few_resamples(threshold: float, n_resamples: int) -> None:
 
 
 def _redraw(
-    population: Population | Survey,
+    population: FittedPopulation | Survey,
     values: Callable[[Prognosis, Array], Array],
     points: Array,
     rng: np.random.Generator,

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
@@ -13,18 +14,10 @@ from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.diagnostics._sampling_warnings import warn_about_sampling
-from sklbias.distributions._prognosis import Prognosis
-from sklbias.distributions._scaled import ScaledDistributions
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
 from sklbias.inference._empirical._constrained_vardi import VardiLikelihood
-from sklbias.inference._empirical._normal import (
-    Crossing,
-    LogCumulativeHazard,
-    LogSurvival,
-    LogTimeLost,
-    Symmetric,
-)
+from sklbias.inference._empirical._normal import Crossing, LogCumulativeHazard, LogSurvival, Wald
 from sklbias.inference._empirical._quantile_limits import Quantile, just_before
 from sklbias.inference._empirical._ratio_limits import Evidence, Flat, Functional, Stretched
 from sklbias.numerics._sums import tail_sums
@@ -45,7 +38,7 @@ def checked_cohort(y: Any, sampling: Any, sample_weight: Any, *, or_zero: bool =
     return cohort
 
 
-class Population:
+class FittedPopulation:
     """Those who outlive ``given``, from informative rows with any ``clusters`` as codes.
 
     Under a product-limit curve, every row must outlive ``given``: the others say nothing of them.
@@ -55,24 +48,19 @@ class Population:
         self, cohort: Cohort, given: float | None = None, clusters: Array | None = None
     ) -> None:
         self.cohort, self.given, self.clusters = cohort, given, clusters
-        self._fit = fit = fit_npmle(cohort)
-        hazards = fit.hazards if cohort.sampling.delays_risk else None
-        fitted = ScaledDistributions(
-            cohort.unique_times, fit.masses, fit.beyond, np.ones(1), hazards
-        )
-        self.distribution: Prognosis = fitted.given(None if given is None else np.array([given]))
+        #: The time up to which the curve is 1 by definition.
+        self.start = given or 0.0
+        self._fit = fit_npmle(cohort)
+        if self._fit.trouble:
+            warn(self._fit.trouble, ConvergenceWarning)
+        self.distribution = self._fit.distribution.given(None if given is None else np.array([given]))
         if self.distribution.unanswered()[0]:
             raise ValueError(f"No row outlives given={given:g}.")
 
-    def reweighted(self, weight: Array) -> "Population":
+    def reweighted(self, weight: Array) -> "FittedPopulation":
         """The population of a resample, whose rate of onsets starts from this one's."""
         cohort = replace(self.cohort, weight=weight, sampling=self._fit.sampling)
-        return Population(cohort.take(weight > 0), self.given)
-
-    @cached_property
-    def start(self) -> float:
-        """The time up to which the curve is 1 by definition."""
-        return self.given or 0.0
+        return FittedPopulation(cohort.take(weight > 0), self.given)
 
     @cached_property
     def _first_entry(self) -> float:
@@ -157,7 +145,7 @@ class Population:
         std_errors = self._clustered(times, std_errors, lambda t: self.residual_life(t).std_error)
         estimates = self.distribution.mean_residual_life(times)[0]
         for time, estimate, error in zip(times, estimates, std_errors, strict=True):
-            yield Symmetric(estimate, error, (0, np.inf)) if error else self.residual_life(time)
+            yield Wald(estimate, error, (0, np.inf)) if error else self.residual_life(time)
 
     def normal_mean(self, horizons: Array) -> Iterator[Evidence]:
         for horizon in horizons:
@@ -165,8 +153,9 @@ class Population:
             if isinstance(mean, Functional) and mean.std_error > 0:
                 time, share = self._one_more_event
                 error = float(np.hypot(mean.std_error, share * (mean.estimate - time)))
-                scale = LogTimeLost if mean.estimate < horizon < np.inf else Symmetric
-                mean = scale(mean.estimate, error, bounds)
+                # A restricted mean is symmetric in the log of the time lost.
+                ends = -np.inf, horizon if mean.estimate < horizon else np.inf
+                mean = Wald(mean.estimate, error, bounds, ends)
             yield mean
 
     def normal_quantile(self, levels: Array) -> Iterator[Evidence]:

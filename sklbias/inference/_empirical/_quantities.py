@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._prognosis import Prognosis
-from sklbias.inference._empirical._population import Population
+from sklbias.inference._empirical._population import FittedPopulation
 from sklbias.inference._empirical._ratio_limits import Evidence
 
 
@@ -26,8 +26,8 @@ class Quantity:
     """
 
     values: Callable[[Prognosis, Array], Array]
-    profile: Callable[[Population, float], Evidence]
-    normal: Callable[[Population, Array], Iterator[Evidence]]
+    profile: Callable[[FittedPopulation, float], Evidence]
+    normal: Callable[[FittedPopulation, Array], Iterator[Evidence]]
     bounds: Callable[[float, Array], tuple[Array | float, Array | float]]
 
 
@@ -38,25 +38,25 @@ def _means(distribution: Prognosis, horizons: Array) -> Array:
 
 MEAN = Quantity(
     _means,
-    Population.mean,
-    Population.normal_mean,
+    FittedPopulation.mean,
+    FittedPopulation.normal_mean,
     lambda given, horizons: (np.minimum(given, horizons), horizons),
 )
 QUANTILE = Quantity(
     Prognosis.quantile,
-    Population.quantile,
-    Population.normal_quantile,
+    FittedPopulation.quantile,
+    FittedPopulation.normal_quantile,
     lambda given, levels: (given, np.inf),
 )
 SURVIVAL = Quantity(
     Prognosis.survival,
-    Population.survival,
-    Population.normal_survival,
+    FittedPopulation.survival,
+    FittedPopulation.normal_survival,
     lambda given, times: (0.0, 1.0),
 )
 RESIDUAL_LIFE = Quantity(
     Prognosis.mean_residual_life,
-    Population.residual_life,
-    Population.normal_residual_life,
+    FittedPopulation.residual_life,
+    FittedPopulation.normal_residual_life,
     lambda given, times: (np.maximum(given - times, 0), np.inf),
 )

@@ -1,6 +1,6 @@
 """Confidence limits for one quantity from its likelihood ratio (Wilks 1938; Owen 2001).
 
-The deviance of a value is twice the fall in the log-likelihood when the quantity is held there.
+The deviance of a value is twice the fall in the log-likelihood when the quantity is fixed there.
 A limit is where it reaches a threshold. Its square root is nearly linear in the value, so Newton's
 method on the root, from the normal approximation's limit, needs two or three evaluations.
 """
@@ -69,9 +69,9 @@ class Profile(ABC):
             return max(self._deviance(value)[0], 0.0) / self.inflation
         margin = max(_MARGIN * abs(bound - self.estimate), rounding)
         inside = max(value, low + margin) if bound == low else min(value, high - margin)
-        deviance, slope = self._deviance(inside)
+        deviance, derivative = self._deviance(inside)
         # Towards a bound that cannot be reached, the deviance grows as the log of the distance.
-        if value == bound and abs(slope) * margin > 1e-3:
+        if value == bound and abs(derivative) * margin > 1e-3:
             return np.inf
         return max(deviance, 0.0) / self.inflation
 
@@ -94,10 +94,10 @@ class Profile(ABC):
         reach = min(room * (1 - _MARGIN), room - self._rounding)
 
         def excess(distance: float) -> tuple[float, float]:
-            deviance, slope = self._deviance(self.estimate + side * distance)
+            deviance, derivative = self._deviance(self.estimate + side * distance)
             if not 0 < deviance < np.inf:
                 return (-root if deviance <= 0 else np.inf), 0.0
-            return deviance**0.5 - root, side * slope / (2 * deviance**0.5)
+            return deviance**0.5 - root, side * derivative / (2 * deviance**0.5)
 
         start = min(root * self.std_error / self.inflation**0.5 or room / 100, room / 2)
         start = guess if 1e-3 * start < guess < reach else start

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -17,6 +16,7 @@ from sklbias.distributions._prognosis import Prognosis
 from sklbias.estimators._spline import LengthBiasedSpline
 from sklbias.fits._model import FittedModel
 from sklbias.inference._clusters import sandwich
+from sklbias.inference._empirical._normal import Wald
 from sklbias.inference._empirical._quantities import Quantity
 from sklbias.inference._empirical._ratio_limits import Evidence, Flat
 
@@ -75,45 +75,15 @@ class Smooth:
     def __init__(self, survey: Survey, quantity: Quantity, points: Array) -> None:
         self._estimates = quantity.values(survey.distribution, points)[0]
         self._shifts = survey.shifts(quantity, points)
-        self._bounds = np.broadcast_arrays(*quantity.bounds(survey.given or 0.0, points), points)
+        self._bounds = np.broadcast_arrays(*quantity.bounds(survey.given or 0.0, points), points)[:2]
 
     def __iter__(self) -> Iterator[Evidence]:
-        errors = np.linalg.norm(self._shifts, axis=1)
-        for estimate, error, low, high in zip(
-            self._estimates, errors, *self._bounds[:2], strict=True
-        ):
+        for estimate, shift, low, high in zip(self._estimates, self._shifts, *self._bounds, strict=True):
+            error = float(np.linalg.norm(shift))
             if low < estimate < high and error > 0:
-                yield _Unbounded(estimate, error, low, high)
+                yield Wald(estimate, error, (low, high), (low, high))
             else:
                 yield Flat(estimate, (estimate, estimate), 0)
 
     def covariance(self) -> Array:
         return self._shifts @ self._shifts.T
-
-
-@dataclass(frozen=True)
-class _Unbounded:
-    """Normal in the log-odds between ``low`` and ``high``, or the log if ``high`` is infinite."""
-
-    estimate: float
-    std_error: float
-    low: float
-    high: float
-
-    def _scale(self, value: float) -> float:
-        return float(np.log((value - self.low) / (1 if np.isinf(self.high) else self.high - value)))
-
-    @property
-    def _error(self) -> float:
-        return self.std_error * (1 / (self.estimate - self.low) + 1 / (self.high - self.estimate))
-
-    def limits(self, threshold: float) -> tuple[float, float]:
-        ends = self._scale(self.estimate) + threshold**0.5 * self._error * np.array([-1, 1])
-        with np.errstate(over="ignore"):
-            above = np.exp(ends) if np.isinf(self.high) else (self.high - self.low) * expit(ends)
-        return float(self.low + above[0]), float(self.low + above[1])
-
-    def deviance(self, value: float) -> float:
-        if not self.low < value < self.high:
-            return np.inf
-        return ((self._scale(value) - self._scale(self.estimate)) / self._error) ** 2

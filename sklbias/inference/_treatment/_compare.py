@@ -13,7 +13,7 @@ from sklbias.inference._clusters import warn_of_survey_weights
 from sklbias.inference._empirical._population import checked_cohort
 from sklbias.inference._empirical._results import TreatmentEffectResult
 from sklbias.inference._treatment._control_arm import FAMILIES, ControlArm
-from sklbias.inference._treatment._effects import check_effect, make_effect
+from sklbias.inference._treatment._effects import EFFECTS, check_effect
 from sklbias.inference._treatment._short_times import Widened
 from sklbias.inference._treatment._treated_arm import weigh_events
 from sklbias.inference._treatment._two_arms import EmpiricalEffect, NormalEffect
@@ -112,7 +112,7 @@ def treatment_effect(
     control = ControlArm(cohort, family)
 
     fitted = control.law(control.point)
-    target = make_effect(effect, treated, fitted, at)
+    target = EFFECTS[effect](treated, fitted, at)
     with np.errstate(over="ignore", invalid="ignore"):
         profile = _METHODS[method](treated, control, target.score, target.bounds)
     if not 1e-12 * abs(profile.estimate) < profile.std_error < np.inf:

@@ -5,7 +5,6 @@ entered late. Every family has a location and a spread on the scale of log time.
 these two relative to the sample's own, so they are of order 1 in any unit of time.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,29 +21,10 @@ FAMILIES = ("exponential", "weibull", "gamma", "lognormal")
 _STEP = 1e-4
 
 
-class Law(ABC):
-    """A distribution of log time."""
-
-    @abstractmethod
-    def log_density(self, log_times: Array) -> Array: ...
-
-    @abstractmethod
-    def log_survival(self, log_times: Array) -> Array: ...
-
-    @abstractmethod
-    def log_quantile(self, level: float) -> float: ...
-
-    @abstractmethod
-    def mean(self) -> float:
-        """The mean of the time itself."""
-
-    @abstractmethod
-    def parameters(self) -> dict[str, float]:
-        """The shape and scale of the time itself, as ``scipy.stats`` defines them."""
-
-
 @dataclass(frozen=True)
-class _LocationScale(Law):
+class _LocationScale:
+    """A law of log time, with the ``mean`` and ``scipy.stats`` ``parameters`` of the time itself."""
+
     family: str
     errors: ErrorLaw
     location: float
@@ -64,16 +44,15 @@ class _LocationScale(Law):
         return float(np.exp(self.location + self.errors.log_mean(self.spread)[0]))
 
     def parameters(self) -> dict[str, float]:
-        scale = {"scale": float(np.exp(self.location))}
-        if self.family == "exponential":
-            return scale
-        return {
-            "shape": float(1 / self.spread if self.family == "weibull" else self.spread)
-        } | scale
+        shapes = {"weibull": 1 / self.spread, "lognormal": self.spread}
+        shape = {"shape": float(shapes[self.family])} if self.family in shapes else {}
+        return shape | {"scale": float(np.exp(self.location))}
 
 
 @dataclass(frozen=True)
-class _Gamma(Law):
+class _Gamma:
+    """The same, for the gamma family."""
+
     log_mean: float
     shape: float
 
@@ -100,6 +79,9 @@ class _Gamma(Law):
 
     def parameters(self) -> dict[str, float]:
         return {"shape": float(self.shape), "scale": float(self.mean() / self.shape)}
+
+
+Law = _LocationScale | _Gamma
 
 
 class ControlArm:
@@ -167,12 +149,12 @@ def differentiate(
     """
     steps, value = _STEP * np.eye(len(point)), np.asarray(function(point))
     up, down = (np.array([function(point + sign * step) for step in steps]) for sign in (1, -1))
-    bends = up + down - 2 * value
-    hessian = np.empty((len(point), *bends.shape))
-    for i, bend in enumerate(bends):
-        hessian[i, i] = bend
+    seconds = up + down - 2 * value
+    hessian = np.empty((len(point), *seconds.shape))
+    for i, second in enumerate(seconds):
+        hessian[i, i] = second
         for j in range(i):
             both = steps[i] + steps[j]
             diagonal = function(point + both) + function(point - both) - 2 * value
-            hessian[i, j] = hessian[j, i] = (diagonal - bend - bends[j]) / 2
+            hessian[i, j] = hessian[j, i] = (diagonal - second - seconds[j]) / 2
     return value, (up - down) / (2 * _STEP), hessian / _STEP**2

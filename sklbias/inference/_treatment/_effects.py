@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, roots_sh_legendre
+from scipy.special import ndtr
 
 from sklbias._checks import check_choice, check_fraction, check_number
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.inference._treatment._control_arm import Law
 from sklbias.inference._treatment._treated_arm import TreatedArm
+from sklbias.numerics._quadrature import gauss_legendre
 from sklbias.numerics._ties import count_up_to
 
 
@@ -26,7 +27,7 @@ class Effect:
 
 def check_effect(effect: Any, at: Any) -> None:
     """Refuse an unknown effect, or an ``at`` that does not suit it."""
-    check_choice("effect", effect, _EFFECTS)
+    check_choice("effect", effect, EFFECTS)
     meaning = {"probability": "a time", "roc": "a false-positive rate"}.get(effect)
     if meaning is None:
         if at is not None:
@@ -39,17 +40,12 @@ def check_effect(effect: Any, at: Any) -> None:
         check_number("at", at, at_least=0)
 
 
-def make_effect(effect: str, treated: TreatedArm, fitted: Law, at: Any) -> Effect:
-    """Build an effect whose arguments have been checked."""
-    return _EFFECTS[effect](treated, fitted, at)
-
-
 def _mean(treated: TreatedArm, fitted: Law, at: None) -> Effect:
     if not treated.beyond:
         return Effect(lambda law: treated.times - law.mean(), (-np.inf, np.inf), 0.0)
     # The area under the control curve up to the same time, with nodes crowded towards 0.
     last = _restrict(treated, "Both means are restricted to that time.")
-    nodes, weights = roots_sh_legendre(128)
+    nodes, weights = gauss_legendre(128)
     log_times, widths = np.log(last * nodes**3), 3 * last * nodes**2 * weights
 
     def score(law: Law) -> Array:
@@ -116,7 +112,7 @@ def _outliving(treated: TreatedArm, time: float, what: str) -> Array:
     return 1.0 * (np.arange(len(treated.times)) >= passed)
 
 
-_EFFECTS: dict[str, Callable[[TreatedArm, Law, Any], Effect]] = {
+EFFECTS: dict[str, Callable[[TreatedArm, Law, Any], Effect]] = {
     "mean": _mean,
     "probability": _probability,
     "superiority": _superiority,

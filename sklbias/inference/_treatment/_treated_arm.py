@@ -13,13 +13,12 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.inference._empirical._constrained_product_limit import drop_variances
 from sklbias.numerics._sums import tail_sums
-from sklbias.solvers._censoring.curve import area_influence, fit_censoring
+from sklbias.solvers._censoring.curve import fit_censoring
 from sklbias.solvers._npmle.early_times import warn_of_thin_start
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.information import Information
-from sklbias.solvers._npmle.product_limit import product_limit, survivors
+from sklbias.solvers._npmle.product_limit import drop_variances, product_limit, survivors
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,8 @@ def _by_exposure(cohort: Cohort) -> TreatedArm:
     each = 1 / exposure / (counts @ (1 / exposure))
 
     def variance(values: Array) -> float:
-        slopes = -counts * each * values / exposure
-        influence = area_influence(cohort, curve, times, slopes[:, None])[:, 0]
+        gradient = -counts * each * values / exposure
+        influence = curve.area_influence(times)(gradient[:, None])[:, 0]
         position = np.cumsum(seen) - 1
         influence[cohort.event] += (each * values)[position[cohort.time_index[cohort.event]]]
         return float(cohort.weight @ influence**2)
@@ -87,7 +86,7 @@ def _by_product_limit(cohort: Cohort) -> TreatedArm:
     masses, variances = masses[seen], drop_variances(counts, surviving)[seen]
 
     def variance(values: Array) -> float:
-        slopes = tail_sums(masses * values) - values * tail_sums(masses)
-        return float(variances @ slopes**2)
+        gradient = tail_sums(masses * values) - values * tail_sums(masses)
+        return float(variances @ gradient**2)
 
     return TreatedArm(cohort.unique_times[seen], counts[seen], masses, variance, beyond)

@@ -48,12 +48,12 @@ class NormalEffect(Profile):
         bounds: tuple[float, float],
     ) -> None:
         self._treated, self._control, self._score, self.bounds = treated, control, score, bounds
-        scores, slopes, _ = differentiate(self._scores, control.point)
+        scores, gradients, _ = differentiate(self._scores, control.point)
         self.estimate = float(np.clip(treated.masses @ scores, *bounds))
-        centred, slope = scores - self.estimate, slopes @ treated.masses
+        centred, mean_gradient = scores - self.estimate, gradients @ treated.masses
         self.first_step = float(treated.masses[0] * centred[0] / max(treated.counts[0], 1))
-        self._pull = control.covariance @ slope
-        of_control = float(slope @ self._pull)
+        self._response = control.covariance @ mean_gradient
+        of_control = float(mean_gradient @ self._response)
         self.std_error = float(np.sqrt(treated.variance(centred) + of_control))
         self._of_treated = float((treated.masses * centred) ** 2 @ (1 / treated.counts))
         self._implied = self._of_treated + of_control
@@ -113,8 +113,8 @@ class EmpiricalEffect(NormalEffect):
                 'control arm may be too small for its family. Compare with method="normal".',
                 ConvergenceWarning,
             )
-        slope = -multiplier * (self._treated.masses / (1 + multiplier * z)).sum() / self.std_error
-        return deviance, scale * float(slope)
+        total = (self._treated.masses / (1 + multiplier * z)).sum()
+        return deviance, float(-scale * multiplier * total / self.std_error)
 
     def _strengths(self) -> Array:
         """Powers of the treated arm's likelihood, rising to 1.
@@ -134,7 +134,7 @@ class EmpiricalEffect(NormalEffect):
 
     def _starts(self, value: float) -> Iterator[Array]:
         """Points along the line on which the normal approximation moves the control arm."""
-        move = self._pull * (value - self.estimate) / self._implied
+        move = self._response * (value - self.estimate) / self._implied
 
         def shortfall(length: float) -> float:
             reached = self._treated.masses @ self._scores(self._control.point + length * move)
@@ -151,20 +151,20 @@ class EmpiricalEffect(NormalEffect):
         self, value: float, strength: float, point: Array
     ) -> tuple[float, Array, Array]:
         """Both arms' log-likelihood over the size of the control arm, to second order."""
-        z, slopes, bends = differentiate(partial(self._terms, value), point)
+        z, gradients, hessians = differentiate(partial(self._terms, value), point)
         if not -np.inf < z.min() < 0 < z.max() < np.inf:
             return -np.inf, point, point
         counts, n = strength * self._treated.counts, self._control.n_subjects
         multiplier = _multiplier(z, counts)
         tilt = 1 / (1 + multiplier * z)
         once, twice = counts * tilt, counts * tilt**2
-        cross = slopes @ twice
-        hessian = multiplier * (bends @ once) - multiplier**2 * (slopes * twice) @ slopes.T
+        cross = gradients @ twice
+        hessian = multiplier * (hessians @ once) - multiplier**2 * (gradients * twice) @ gradients.T
         hessian += np.outer(cross, cross) / (twice @ z**2)
         log_likelihood, gradient, information = self._control.derivatives(point)
         return (
             log_likelihood - float(counts @ np.log1p(multiplier * z)) / n,
-            gradient - multiplier * (slopes @ once) / n,
+            gradient - multiplier * (gradients @ once) / n,
             information + hessian / n,
         )
 

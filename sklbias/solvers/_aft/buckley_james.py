@@ -20,9 +20,9 @@ from dataclasses import replace
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._aft.entries import observed_entries
+from sklbias.solvers._aft.entries import observed_spells
 from sklbias.solvers._aft.pilot import Pilot
-from sklbias.solvers._aft.rank import RiskSets, Spells
+from sklbias.solvers._aft.rank import ResidualRiskSets
 from sklbias.solvers._aft.residual_grid import ResidualGrid, sums_above, sums_below
 from sklbias.solvers._aft.root import Root, find_root
 from sklbias.solvers._npmle.vardi import solve_vardi
@@ -95,12 +95,12 @@ class _ProductLimitErrors:
     """The survival curve of the errors on a grid, from the hazard of the residuals at risk."""
 
     def __init__(self, pilot: Pilot) -> None:
-        self._spells = Spells.of(pilot, observed_entries(pilot.cohort))
+        self._spells = observed_spells(pilot)
         self._bandwidth, self._wide_bandwidth = pilot.bandwidth, pilot.wide_bandwidth
         self._few = _FEW / (pilot.cohort.weight @ pilot.cohort.event)
 
     def survival(self, point: Array, residual: Array) -> tuple[ResidualGrid, Array]:
-        risk_sets = RiskSets(self._spells, point, self._bandwidth, cover_censored=True)
+        risk_sets = ResidualRiskSets(self._spells, point, self._bandwidth, cover_censored=True)
         # No step of the curve may be so deep that what follows it is lost to rounding.
         return risk_sets.grid, np.exp(-sums_below(np.minimum(risk_sets.hazard, 1)))
 
@@ -110,7 +110,7 @@ class _ProductLimitErrors:
         Any weights leave its mean at 0. These fade out the time and the hazard where few are at
         risk, much as Lai and Ying trim them, so that no gap and no lone event makes them leap.
         """
-        risk_sets = RiskSets(self._spells, point, self._wide_bandwidth, cover_censored=True)
+        risk_sets = ResidualRiskSets(self._spells, point, self._wide_bandwidth, cover_censored=True)
         filled = risk_sets.at_risk / (risk_sets.at_risk + self._few)
         survival = np.exp(-np.minimum(sums_below(risk_sets.hazard * filled), 600))
         area = sums_above(survival * filled) * risk_sets.grid.step

@@ -15,15 +15,10 @@ def choose_method(pilot: Pilot) -> str:
     cohort = pilot.cohort
     if cohort.sampling.delays_risk:
         return "rank"
-    if not cohort.sampling.has_entry:
-        return "buckley-james" if _looks_normal(pilot) else "rank"
-    if cohort.entry is None and not cohort.event.all():
+    if cohort.sampling.has_entry and cohort.entry is None and not cohort.event.all():
         return "buckley-james"  # the others need entry times
-    heavy = np.average(~cohort.event, weights=cohort.weight) > _HEAVY_CENSORING
-    if _looks_normal(pilot):
+    censored = np.average(~cohort.event, weights=cohort.weight)
+    heavy = cohort.sampling.has_entry and censored > _HEAVY_CENSORING
+    if normality_pvalue(pilot) > _LEVEL:
         return "least-squares" if heavy else "buckley-james"
     return "weighted-rank" if heavy else "rank"
-
-
-def _looks_normal(pilot: Pilot) -> bool:
-    return normality_pvalue(pilot) > _LEVEL

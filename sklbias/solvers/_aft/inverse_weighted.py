@@ -11,17 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import sums_by
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._aft.pilot import Pilot, leverage, weighted_least_squares
-from sklbias.solvers._censoring.curve import (
-    censoring_by_group,
-    curve_influence,
-    exposure,
-    exposure_influence,
-)
+from sklbias.solvers._censoring.curve import censoring_by_group, exposure, through_exposure
 
 
 def inverse_chances(cohort: Cohort, who: str, instead: str = "") -> Array:
@@ -32,15 +26,7 @@ def inverse_chances(cohort: Cohort, who: str, instead: str = "") -> Array:
         chance = np.empty(len(cohort))
         for rows, curve in censoring_by_group(_from_onset(cohort), who):
             chance[rows] = 1 - curve.cdf(cohort.time[rows])
-    inverse = np.divide(1, chance, out=np.zeros_like(chance), where=cohort.event)
-    # From onset, the weighted events add up to the share that Kaplan-Meier's curve accounts for.
-    unseen = 1 - np.average(inverse, weights=cohort.weight)
-    if not cohort.sampling.has_entry and unseen > 0.1:
-        warn(
-            f"An estimated {unseen:.0%} of subjects outlive the last event. No weights can make up "
-            'for them, so least squares is biased towards zero. Use method="buckley-james".'
-        )
-    return inverse
+    return np.divide(1, chance, out=np.zeros_like(chance), where=cohort.event)
 
 
 def solve_inverse_weighted(pilot: Pilot, inverse: Array) -> Array:
@@ -59,22 +45,22 @@ def inverse_weighted_influence(pilot: Pilot, inverse: Array, point: Array) -> Ar
     inverse_share = inverse / (cohort.weight @ inverse)
     share = cohort.weight * inverse_share
     centered, residual = matrix - share @ matrix, pilot.residual - matrix @ point
-    pull = centered @ np.linalg.pinv((centered.T * share) @ centered, hermitian=True)
-    own = pull * (inverse_share * (residual - share @ residual))[:, None]
+    response = centered @ np.linalg.pinv((centered.T * share) @ centered, hermitian=True)
+    own = response * (inverse_share * (residual - share @ residual))[:, None]
     influence = own / (1 - leverage(matrix, cohort.weight, inverse))[:, None]
     influence += _through_chances(cohort, inverse, -own * cohort.weight[:, None])
     return pilot.spread * influence @ pilot.design.basis.T
 
 
-def _through_chances(cohort: Cohort, inverse: Array, slopes: Array) -> Array:
-    """The effect of each subject on the sum over the events of ``slopes * log(chance)``."""
+def _through_chances(cohort: Cohort, inverse: Array, factors: Array) -> Array:
+    """The effect of each subject on the sum over the events of ``factors * log(chance)``."""
     if cohort.sampling.uniform_entry:
-        return exposure_influence(cohort, slopes * inverse[:, None])
-    followed, influence = _from_onset(cohort), np.empty_like(slopes)
-    for rows, curve in censoring_by_group(followed, "The weights"):
+        return through_exposure(cohort, np.arange(len(cohort)))(factors * inverse[:, None])
+    influence = np.empty_like(factors)
+    for rows, curve in censoring_by_group(_from_onset(cohort), "The weights"):
         knot = count_up_to(curve.knots, cohort.time[rows]) - 1
-        totals = sums_by(knot, slopes[rows], len(curve.knots))
-        influence[rows] = curve_influence(followed.take(rows), totals, np.zeros_like(totals))
+        totals = sums_by(knot, factors[rows], len(curve.knots))
+        influence[rows] = curve.influence(totals, np.zeros_like(totals))
     return influence
 
 

@@ -66,7 +66,7 @@ class Pilot:
 
     @property
     def wide_bandwidth(self) -> float:
-        """The bandwidth for the slope of an equation, which is noisier than its root."""
+        """The bandwidth for the Jacobian of an equation, which is noisier than its root."""
         return max(3 * _BANDWIDTH * self._uncertainty, self._coarseness)
 
     @cached_property
@@ -105,18 +105,8 @@ def fit_pilot(
         spread = np.sqrt(np.average(residual**2, weights=cohort.weight))
     exact = bool(spread <= _RESOLUTION)
     spread = 1.0 if exact else float(spread)
-    spanned = rank == design.rank
-    return Pilot(
-        design,
-        cohort,
-        slopes,
-        intercept,
-        spread,
-        linear + offset,
-        residual / spread,
-        spanned,
-        exact,
-    )
+    fitted, residual, spanned = linear + offset, residual / spread, rank == design.rank
+    return Pilot(design, cohort, slopes, intercept, spread, fitted, residual, spanned, exact)
 
 
 def weighted_least_squares(

@@ -6,20 +6,19 @@ With residuals ``e = log(Y) - x @ coef``, and ``R_j(e)`` the weight of row ``j``
 
 ``R_j(e)`` is the chance that the row has entered by the time ``exp(e + x_j @ coef)`` and not left.
 The entry is 0 for Tsiatis (1990) and the observed one for Lai and Ying (1991). For Ning, Qin and
-Shen (2014) it has a distribution, which a few quantiles stand for: see ``_entries``.
+Shen (2014) it has a distribution, which a few quantiles stand for: see ``entries``.
 
 The sum equals ``sum_j x_j M_j``, where ``M_j`` is the row's event less its share of the
 Nelson-Aalen hazard of the residuals. On a grid of residuals that takes O(n) operations.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._aft.entries import Entries
+from sklbias.solvers._aft.entries import Spells
 from sklbias.solvers._aft.pilot import Pilot, leverage
 from sklbias.solvers._aft.residual_grid import (
     Placement,
@@ -31,30 +30,7 @@ from sklbias.solvers._aft.residual_grid import (
 from sklbias.solvers._aft.root import Root, find_root
 
 
-@dataclass(frozen=True, eq=False)
-class Spells:
-    """Rows at risk on the scale of the residuals, with weights that sum to 1 over the events.
-
-    ``ends[0]`` holds the exits, of mass 1; the entries follow, with negative masses.
-    """
-
-    matrix: Array
-    event: Array
-    weight: Array
-    ends: Array
-    masses: Array
-
-    @classmethod
-    def of(cls, pilot: Pilot, entries: Entries) -> "Spells":
-        cohort, rows = pilot.cohort, entries.rows
-        ends = pilot.standardize(entries.ends, rows)
-        matrix = np.asfortranarray(pilot.design.matrix[rows])
-        weight = cohort.weight / (cohort.weight @ cohort.event)
-        masses = np.r_[1.0, -entries.masses]
-        return cls(matrix, cohort.event[rows], weight[rows], ends, masses)
-
-
-class RiskSets:
+class ResidualRiskSets:
     """The smoothed risk sets and hazard of the residuals at one ``point``."""
 
     def __init__(
@@ -81,13 +57,13 @@ class RiskSets:
         martingale -= self.ends.read(sums_below(smooth(emphasis * self.hazard)))
         return (self.spells.weight * martingale) @ self.spells.matrix
 
-    def slope(self) -> Array:
+    def jacobian(self) -> Array:
         """The derivative of :meth:`value`: the rows move along the hazard, and they move it."""
         weighted = self.spells.matrix.T * self.spells.weight
-        sums, slopes = map(sums_above, self.ends.counts_and_slope(weighted))
-        events = self.exits.counts_and_slope(weighted * self.spells.event)[1]
-        through_hazard = (sums / self.at_risk) @ (events - self.hazard * slopes).T
-        weighted *= self.ends.read_slope(self.cumulative_hazard)
+        sums, gradients = map(sums_above, self.ends.counts_and_derivative(weighted))
+        events = self.exits.counts_and_derivative(weighted * self.spells.event)[1]
+        through_hazard = (sums / self.at_risk) @ (events - self.hazard * gradients).T
+        weighted *= self.ends.read_derivative(self.cumulative_hazard)
         return weighted @ self.spells.matrix + through_hazard
 
     @cached_property
@@ -117,25 +93,24 @@ class RiskSets:
         return self._expected(entry) * self.spells.weight[:, None]
 
 
-def solve_rank(pilot: Pilot, entries: Entries, start: Array, *, tol: float, max_iter: int) -> Root:
+def solve_rank(pilot: Pilot, spells: Spells, start: Array, *, tol: float, max_iter: int) -> Root:
     """Find the root of the smoothed equation, as a point of ``pilot``."""
-    spells = Spells.of(pilot, entries)
 
     def equation(point: Array) -> tuple[Array, Callable[[], Array]]:
-        risk_sets = RiskSets(spells, point, pilot.bandwidth)
-        return risk_sets.value(), risk_sets.slope
+        risk_sets = ResidualRiskSets(spells, point, pilot.bandwidth)
+        return risk_sets.value(), risk_sets.jacobian
 
     return find_root(equation, start, spells.matrix, tol=tol, max_iter=max_iter)
 
 
-def rank_influence(pilot: Pilot, entries: Entries, point: Array) -> Array:
+def rank_influence(pilot: Pilot, spells: Spells, point: Array) -> Array:
     """The effect of each subject on the coefficients, directly and through the censoring curve."""
-    spells, cohort = Spells.of(pilot, entries), pilot.cohort
-    risk_sets = RiskSets(spells, point, pilot.bandwidth)
-    influence = entries.influence(risk_sets.entry_term, pilot.design.rank)
-    # A row pulls the fit towards itself, which matters in a level with few rows.
-    pull = leverage(spells.matrix, cohort.weight[entries.rows], 1.0)
-    own = risk_sets.influence() / np.sqrt(1 - pull)[:, None]
-    influence[entries.rows] += own / (cohort.weight @ cohort.event)
-    slope = RiskSets(spells, point, pilot.wide_bandwidth).slope()
-    return -pilot.spread * influence @ (pilot.design.basis @ np.linalg.pinv(slope)).T
+    cohort = pilot.cohort
+    risk_sets = ResidualRiskSets(spells, point, pilot.bandwidth)
+    influence = spells.influence(risk_sets.entry_term, pilot.design.rank)
+    # A row draws the fit towards itself, which matters in a level with few rows.
+    hat = leverage(spells.matrix, cohort.weight[spells.rows], 1.0)
+    own = risk_sets.influence() / np.sqrt(1 - hat)[:, None]
+    influence[spells.rows] += own / (cohort.weight @ cohort.event)
+    jacobian = ResidualRiskSets(spells, point, pilot.wide_bandwidth).jacobian()
+    return -pilot.spread * influence @ (pilot.design.basis @ np.linalg.pinv(jacobian)).T

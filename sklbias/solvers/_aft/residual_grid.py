@@ -70,7 +70,7 @@ class Placement:
         whole, passed_up = self._histograms(weight)
         return smooth(whole + _move_up(passed_up))
 
-    def counts_and_slope(self, weight: Array) -> tuple[Array, Array]:
+    def counts_and_derivative(self, weight: Array) -> tuple[Array, Array]:
         """:meth:`counts`, and its derivative as all the masses move up."""
         whole, passed_up = self._histograms(weight)
         return smooth(whole + _move_up(passed_up)), smooth(_move_up(whole)) / self.grid.step
@@ -96,7 +96,7 @@ class Placement:
                 result[vector][rows] = self.masses @ between
         return result
 
-    def read_slope(self, values: Array) -> Array:
+    def read_derivative(self, values: Array) -> Array:
         """The derivative of :meth:`read`, for one vector, as all the masses move up."""
         slope = (values[1:] - values[:-1]) / self.grid.step
         return np.concatenate([self.masses @ slope.take(below) for _, below, _ in self._blocks()])

@@ -11,7 +11,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._sums import sums_by, tail_sums
 from sklbias.numerics._ties import count_up_to, tie_groups
 
 
@@ -19,12 +19,17 @@ from sklbias.numerics._ties import count_up_to, tie_groups
 class CensoringCurve:
     """A Kaplan-Meier estimate of ``1 - G``: ``survival[k]`` holds from ``knots[k]`` to the next.
 
-    The first knot is 0, and ``area`` is ``W`` at each knot.
+    The first knot is 0. At each knot, ``area`` is ``W``, and ``hazard`` is the share of ``at_risk``
+    that is censored. A fitted row's ``place`` is the last knot at which it was at risk, plus the
+    number of knots if it was censored there.
     """
 
     knots: Array
     survival: Array
     area: Array
+    hazard: Array
+    at_risk: Array
+    place: Array
 
     def cdf(self, times: Array) -> Array:
         """``G`` at times of at least 0."""
@@ -48,16 +53,58 @@ class CensoringCurve:
         cdf, totals = 1 - self.survival, self.cdf(times)
         return (self.knots[np.searchsorted(cdf, level * totals)] for level in levels)
 
+    def influence(self, on_survival: Array, on_jumps: Array) -> Array:
+        """The derivative, in each fitted row's weight, of some functions of the curve.
+
+        Each is the sum over the knots of a column of ``on_survival`` times the log of the curve,
+        plus one of ``on_jumps`` times the log of its drop there.
+        """
+        # A drop is the hazard at its knot times the curve just before it.
+        later = tail_sums(on_survival + on_jumps) - on_jumps
+        hazard = np.where(self.hazard > 0, self.hazard, np.inf)[:, None]
+        return self._by_row(on_jumps / hazard - later * self._over_passing)
+
+    def area_influence(self, times: Array) -> Callable[[Array], Array]:
+        """Map ``factors`` to the derivative of ``W(times) @ factors`` in each fitted row's weight.
+
+        Add it to the row's own term in an estimating equation, for a variance that allows for W.
+        """
+        position, areas = np.searchsorted(self.knots[1:], times), self.integral(times)[:, None]
+
+        def influence(factors: Array) -> Array:
+            # A hazard at s scales the area beyond s: the sum over t > s of factor * (W(t) - W(s)).
+            later = tail_sums(sums_by(position, factors, len(self.knots)))
+            later_area = tail_sums(sums_by(position, factors * areas, len(self.knots)))
+            return self._by_row((self.area[:, None] * later - later_area) * self._over_passing)
+
+        return influence
+
+    @property
+    def _over_passing(self) -> Array:
+        return 1 / np.where(self.hazard < 1 - 1e-12, 1 - self.hazard, np.inf)[:, None]
+
+    def _by_row(self, by_hazard: Array) -> Array:
+        """From derivatives in the hazard at each knot to those in each row's weight."""
+        jump = by_hazard.T / self.at_risk
+        compensator = np.cumsum(jump * self.hazard, axis=1)
+        return np.hstack([-compensator, jump - compensator]).take(self.place, axis=1).T
+
 
 def fit_censoring(cohort: Cohort, who: str, instead: str = "") -> CensoringCurve:
     """Estimate one curve from all rows; ``who`` and ``instead`` word the error for no entry."""
-    if cohort.event.all():
-        return CensoringCurve(np.zeros(1), np.ones(1), np.zeros(1))
-    times, _, censored, at_risk = _risk_table(cohort, cohort.require_entry(who, instead))
+    follow_up, index = np.zeros(1), np.zeros(len(cohort), dtype=np.intp)
+    if not cohort.event.all():
+        follow_up = np.maximum(cohort.time - cohort.require_entry(who, instead), 0)
+        follow_up, index = tie_groups(follow_up, cohort.time)
+    censored = np.bincount(index, cohort.weight * ~cohort.event)
     drops = censored > 0
-    knots = np.r_[0.0, times[drops]]
-    survival = np.r_[1.0, np.cumprod(1 - censored[drops] / at_risk[drops])]
-    return CensoringCurve(knots, survival, np.r_[0.0, np.cumsum(survival[:-1] * np.diff(knots))])
+    knots = np.r_[0.0, follow_up[drops]]
+    at_risk = np.r_[np.inf, tail_sums(np.bincount(index, cohort.weight))[drops]]
+    hazard = np.r_[0.0, censored[drops]] / at_risk
+    survival = np.cumprod(1 - hazard)
+    area = np.r_[0.0, np.cumsum(survival[:-1] * np.diff(knots))]
+    place = np.cumsum(drops)[index] + len(knots) * ~cohort.event
+    return CensoringCurve(knots, survival, area, hazard, at_risk, place)
 
 
 def censoring_by_group(
@@ -82,87 +129,23 @@ def exposure(cohort: Cohort, who: str, instead: str = "") -> Array:
     return result
 
 
-def area_influence(cohort: Cohort, curve: CensoringCurve, times: Array, slopes: Array) -> Array:
-    """The effect of each subject on ``sum_k slopes[k] * W(times[k])``, through the estimate of W.
-
-    This is the derivative with respect to the row's weight, of shape
-    ``(len(cohort), slopes.shape[1])``, where ``curve`` was fitted to ``cohort``. Add it to the
-    row's own term in an estimating equation to get a variance that allows for ``W``.
-    """
-    return _through_area(cohort, curve, times)(slopes)
-
-
-def _through_area(cohort: Cohort, curve: CensoringCurve, times: Array) -> Callable[[Array], Array]:
-    if cohort.event.all():
-        return lambda slopes: np.zeros((len(cohort), slopes.shape[1]))
-    follow_ups, index, censored, at_risk = _risk_table(cohort, cohort.require_entry("W"))
-    drops = censored > 0
-    knots, knot = follow_ups[drops], np.cumsum(drops)[index]
-    hazard, remaining = (censored / at_risk)[drops], (at_risk - censored)[drops]
-    inverse = np.divide(1, remaining, out=np.zeros_like(remaining), where=hazard < 1 - 1e-12)
-    position, areas = np.searchsorted(knots, times), curve.integral(times)
-    knot_areas, own = curve.integral(knots), knot + (len(knots) + 1) * ~cohort.event
-
-    def influence(slopes: Array) -> Array:
-        effects = np.empty((len(cohort), slopes.shape[1]), order="F")
-        for effect, slope in zip(effects.T, slopes.T, strict=True):
-            # A hazard at s scales the area beyond s: the sum over t > s of slope * (W(t) - W(s)).
-            later = tail_sums(np.bincount(position, slope, len(knots) + 1))[1:]
-            later_area = tail_sums(np.bincount(position, slope * areas, len(knots) + 1))[1:]
-            jump = np.append(0.0, (later_area - knot_areas * later) * inverse)
-            compensator = np.append(0.0, np.cumsum(jump[1:] * hazard))
-            effect[:] = np.append(compensator, compensator - jump)[own]
-        return effects
-
-    return influence
-
-
-def exposure_influence(cohort: Cohort, slopes: Array) -> Array:
-    """The effect of each subject on ``sum_j slopes[j] * W(Y_j)``, with each row's own ``W``."""
-    return through_exposure(cohort, np.arange(len(cohort)))(slopes)
+def area_influence(cohort: Cohort, curve: CensoringCurve, times: Array, factors: Array) -> Array:
+    return curve.area_influence(times)(factors)
 
 
 def through_exposure(cohort: Cohort, chosen: Array) -> Callable[[Array], Array]:
-    """:func:`exposure_influence`, prepared for many sets of slopes on the ``chosen`` rows alone."""
+    """:meth:`CensoringCurve.area_influence` at the ``chosen`` rows, each with its own ``W``."""
     if cohort.groups is None:
-        return _through_area(cohort, fit_censoring(cohort, "W"), cohort.time[chosen])
+        return fit_censoring(cohort, "W").area_influence(cohort.time[chosen])
     parts = []
     for rows, curve in censoring_by_group(cohort, "W"):
         own = np.flatnonzero(cohort.groups[chosen] == cohort.groups[rows[0]])
-        parts.append((rows, own, _through_area(cohort.take(rows), curve, cohort.time[chosen[own]])))
+        parts.append((rows, own, curve.area_influence(cohort.time[chosen[own]])))
 
-    def influence(slopes: Array) -> Array:
-        effects = np.empty((len(cohort), slopes.shape[1]))
+    def influence(factors: Array) -> Array:
+        effects = np.empty((len(cohort), factors.shape[1]))
         for rows, own, through in parts:
-            effects[rows] = through(slopes[own])
+            effects[rows] = through(factors[own])
         return effects
 
     return influence
-
-
-def curve_influence(cohort: Cohort, on_survival: Array, on_jumps: Array) -> Array:
-    """The effect of each subject on a function of the curve that was fitted to ``cohort``.
-
-    The function is the sum over the knots of ``on_survival`` times the log of the curve, plus
-    ``on_jumps`` times the log of its drop there. Both have one row a knot.
-    """
-    if cohort.event.all():
-        return np.zeros((len(cohort), on_survival.shape[1]))
-    _, index, censored, at_risk = _risk_table(cohort, cohort.require_entry("W"))
-    drops = censored > 0
-    hazard, size = (censored / at_risk)[drops, None], at_risk[drops, None]
-    # A drop is the hazard at its knot times the curve just before it.
-    later = tail_sums(on_survival + on_jumps)[1:] - on_jumps[1:]
-    by_hazard = on_jumps[1:] / hazard - np.divide(
-        later, 1 - hazard, out=np.zeros_like(later), where=hazard < 1 - 1e-12
-    )
-    jump = np.vstack([np.zeros((1, later.shape[1])), by_hazard / size])
-    compensator = np.cumsum(jump * np.vstack([[0.0], hazard]), axis=0)
-    knot = np.cumsum(drops)[index]
-    return jump[knot] * ~cohort.event[:, None] - compensator[knot]
-
-
-def _risk_table(cohort: Cohort, entry: Array) -> tuple[Array, Array, Array, Array]:
-    times, index = tie_groups(np.maximum(cohort.time - entry, 0), cohort.time)
-    censored = np.bincount(index, cohort.weight * ~cohort.event)
-    return times, index, censored, tail_sums(np.bincount(index, cohort.weight))

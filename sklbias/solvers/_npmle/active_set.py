@@ -19,7 +19,8 @@ class Curvature:
 
     @classmethod
     def at(cls, masses: Array, events: Array, censored: Array) -> "Curvature":
-        return cls(_divide(events, masses**2), censored / tail_sums(masses) ** 2)
+        of_masses = np.divide(events, masses**2, out=np.zeros_like(events), where=events > 0)
+        return cls(of_masses, censored / tail_sums(masses) ** 2)
 
     def factor(self, free: Array) -> tuple[Array, Array]:
         """``D`` and the subdiagonal of ``L`` in ``L D L'``, the matrix in the free tail sums."""
@@ -45,19 +46,30 @@ class Curvature:
 
         return solve
 
-    def feasible_step(self, masses: Array, gradient: Array, free: Array) -> tuple[Array, Array]:
-        """Take Newton's step, sending to zero the masses with no event that it would make negative.
+    def feasible_step(
+        self,
+        masses: Array,
+        gradient: Array,
+        free: Array,
+        may_vanish: Array | None = None,
+        normal: Array | None = None,
+    ) -> tuple[Array, Array]:
+        """Take Newton's step, sending to zero the masses that it would make negative.
 
-        Returns the step, and the positions that are still free.
+        By default only masses with no event ``may_vanish``. Given a ``normal``, the step is at
+        right angles to it. Returns the step, and the positions that are still free.
         """
-        may_vanish = self.of_masses == 0
-        may_vanish[-1] = False
+        if may_vanish is None:
+            may_vanish = np.append(self.of_masses[:-1] == 0, False)
         step, residual = np.zeros_like(masses), gradient
         while True:
-            at = slice(None) if len(free) == len(masses) else free
-            step[at] = self.solver(free)(residual[at])
+            at, solve = slice(None) if len(free) == len(masses) else free, self.solver(free)
+            step[at] = solve(residual[at])
+            if normal is not None:
+                across = solve(normal[at])
+                step[at] -= across * (normal @ step / (normal[at] @ across))
             negative = may_vanish[at] & (step[at] < -masses[at])
-            if not negative.any():
+            if not negative.any() or (normal is not None and not normal[free[~negative]].any()):
                 return step, free
             step[at] = np.where(negative, -masses[at], 0)
             free = free[~negative]
@@ -79,10 +91,6 @@ def best_of_each_stretch(candidates: Array, values: Array, support: Array) -> Ar
     is_first = np.r_[True, np.diff(np.searchsorted(support, candidates)) > 0]
     largest = np.maximum.reduceat(values, np.flatnonzero(is_first))
     return candidates[values == largest[np.cumsum(is_first) - 1]]
-
-
-def _divide(numerator: Array, denominator: Array) -> Array:
-    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=numerator > 0)
 
 
 def pool(values: Array, positions: Array) -> Array:

@@ -14,7 +14,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._recurrence import carried_back
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._npmle.active_set import Curvature
-from sklbias.solvers._npmle.fit import NPMLEFit
+from sklbias.solvers._npmle.fit import NPMLE
 from sklbias.solvers._npmle.profile import Counts, rate_information
 from sklbias.solvers._npmle.recruitment import Recruitment
 
@@ -25,7 +25,7 @@ class Information:
     Gradients and responses have ``size`` entries: the masses on ``support``, then the parameters.
     """
 
-    def __init__(self, cohort: Cohort, fit: NPMLEFit) -> None:
+    def __init__(self, cohort: Cohort, fit: NPMLE) -> None:
         times, events, censored = cohort.unique_times, cohort.event_counts, cohort.censored_counts
         self._cohort, self.masses = cohort, fit.lumped
         self.recruitment = Recruitment.of(cohort, fit.sampling.onsets).balanced(times, self.masses)
@@ -37,7 +37,7 @@ class Information:
         self.counts, self.support = Counts(times, events, censored), np.flatnonzero(self.masses)
         self.size = len(self.support) + self.recruitment.n_parameters
         self._curvature = Curvature.at(self.masses, events, censored)
-        #: The response of the masses to a gradient in them, with the parameters held.
+        #: The response of the masses to a gradient in them, with the parameters fixed.
         self.solve = self._curvature.solver(self.support)
         # How the masses and the parameters move along each axis of the parameters' covariance.
         self._of_masses, self._of_parameters = np.zeros((len(self.support), 0)), np.zeros((0, 0))
@@ -47,10 +47,10 @@ class Information:
             self._of_parameters = axes / np.sqrt(np.maximum(values, 1e-12 * cohort.weight.sum()))
             self._of_masses = -falls @ self._of_parameters
 
-    def with_rate(self, gradient: Array, held: Array) -> tuple[Array, Array]:
-        """The whole gradient and response, from those of the masses with the parameters held."""
+    def with_rate(self, gradient: Array, partial: Array) -> tuple[Array, Array]:
+        """The whole gradient and response, from those of the masses with the parameters fixed."""
         along = gradient @ self._of_masses
-        response = np.append(held + self._of_masses @ along, self._of_parameters @ along)
+        response = np.append(partial + self._of_masses @ along, self._of_parameters @ along)
         return np.append(gradient, np.zeros(len(along))), response
 
     def influence(self, response: Array) -> Array:
@@ -101,7 +101,7 @@ class Information:
 
     @cached_property
     def _chain(self) -> tuple[Array, Array]:
-        """The variance of each tail sum, and its slope on the next, with the parameters held."""
+        """The variance of each tail sum, and its regression on the next, with the parameters fixed."""
         pivots, multipliers = self._curvature.factor(self.support)
         return carried_back(1 / pivots, multipliers**2), -multipliers
 

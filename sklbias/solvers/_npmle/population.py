@@ -11,35 +11,27 @@ from scipy.optimize import brentq
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to, tie_groups
 from sklbias.solvers._npmle.fit import fit_npmle
-from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
-from sklbias.solvers._npmle.recruitment import Recruitment
 
 _MOST_GROUPS = 4
 _EVENTS_PER_GROUP = 40
 
 
-def observed_survival(
-    cohort: Cohort, times: Array, *, as_sampled: bool = False, tol: float = 1e-9
-) -> Array:
-    """The nonparametric ``P(T > t)``, with masses times their chances if ``as_sampled``.
+def observed_survival(cohort: Cohort, times: Array) -> Array:
+    """The nonparametric ``P(T > t)``, from informative rows."""
+    return fit_npmle(cohort).survival(times)
 
-    All rows must be informative. They are often a small group, whose risk sets must be thin,
-    so this warns only if the curve falls to 0 while rows have yet to enter.
-    """
-    fit = fit_npmle(cohort, tol=tol)
-    if cohort.sampling.delays_risk:
-        last_entry = cohort.require_entry("Delayed entry").max()
-        if fit.masses[cohort.unique_times <= last_entry].sum() > 1 - 1e-9:
-            warn_of_empty_risk_set(cohort, times.max(), note="These rows are one group.")
-    masses = np.r_[fit.masses, fit.beyond]
-    if as_sampled and cohort.sampling.favours_long:
-        ends = np.r_[cohort.unique_times, cohort.unique_times[-1]]
-        masses *= Recruitment.of(cohort, fit.sampling.onsets).balanced(ends, masses).cost(ends)
-    outliving = tail_sums(masses)
-    return outliving[count_up_to(cohort.unique_times, times)] / outliving[0]
+
+def first_entry(cohort: Cohort) -> float:
+    """The time that all who could be recruited outlived: the data say nothing of earlier ones."""
+    if (starts := cohort.sampling.risk_starts(cohort)) is not None:
+        return float(starts.min())
+    if not cohort.sampling.favours_long or (cohort.incident is not None and cohort.incident.any()):
+        return 0.0
+    onsets = cohort.sampling.onsets
+    cuts = onsets.cuts[onsets.cuts < cohort.time.min()]
+    return float(cuts[onsets.length(cuts) <= 1e-9 * onsets.length(cohort.time[:1])].max(initial=0))
 
 
 def average_survival(cohort: Cohort, times: Array, survival: Array, chance: Array) -> Array:

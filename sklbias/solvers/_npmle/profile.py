@@ -4,7 +4,9 @@ The gradient of the profile is that of the cost at the best masses. Its informat
 curvature, less what the masses take up: one tridiagonal solve for each parameter.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,28 +42,29 @@ def rate_information(
     """The profile's information, and how fast the positive masses fall with each parameter."""
     support = np.flatnonzero(masses)
     solve = Curvature.at(masses, counts.events, counts.censored).solver(support)
-    slopes = recruitment.slopes(counts.times[support])
-    falls = np.column_stack([solve(column) for column in slopes.T])
-    taken_up = slopes.T @ falls
-    return recruitment.curvature(counts.times, masses) - (taken_up + taken_up.T) / 2, falls
+    gradient = recruitment.gradient(counts.times[support])
+    falls = np.column_stack([solve(column) for column in gradient.T])
+    taken_up = gradient.T @ falls
+    return recruitment.hessian(counts.times, masses) - (taken_up + taken_up.T) / 2, falls
 
 
-def maximize_profile(
-    cohort: Cohort, recruitment: Recruitment, *, tol: float, max_iter: int, start: Array | None
+def maximise_profile(
+    cohort: Cohort, recruitment: Recruitment, tol: float, max_iter: int
 ) -> tuple[Recruitment, VardiFit, Maximum, float]:
     """Return the best recruitment, its masses, the search, and any fitted ``sum(log h(entry))``."""
     counts = Counts(cohort.unique_times, cohort.event_counts, cohort.censored_counts)
     if recruitment.is_mixed:
-        masses = counts.events + counts.censored if start is None else start
+        masses = counts.events + counts.censored
         recruitment = recruitment.balanced(*thinned(counts.times, masses / masses.sum()))
     score, step = recruitment.total_entry_score(cohort), np.zeros(recruitment.n_parameters)
     information, precision = None, max(10 * tol, 1e-8)
+    solver = partial(solve_vardi, tol=tol, max_iter=max_iter)
     if len(counts.times) > MANY_TIMES:
         # Pooled times give nearly the answer, and its information, at a fixed small cost.
-        rough = _Profile(counts.pooled(), recruitment, score, tol, max_iter, None, None)
+        rough = _Profile(counts.pooled(), recruitment, score, solver)
         found = maximize(rough, step, tol=1e-6, max_iter=max_iter)
         step, information, precision = found.point, found.information, max(tol**0.5, 1e-7)
-    profile = _Profile(counts, recruitment, score, tol, max_iter, start, information)
+    profile = _Profile(counts, recruitment, score, solver, information)
     found = maximize(profile, step, tol=precision, max_iter=max_iter)
     best = recruitment.moved(found.point)
     parameters = best.onsets.parameters
@@ -76,25 +79,15 @@ class _Profile:
     counts: Counts
     origin: Recruitment
     entry_score: Array
-    tol: float
-    max_iter: int
-    start: Array | None
-    information: Array | None
+    solver: Callable[..., VardiFit]
+    information: Array | None = None
     _solved: tuple[Array, VardiFit] | None = None
 
     def solve(self, step: Array, cost: Array | None = None) -> VardiFit:
         if self._solved is None or not np.array_equal(self._solved[0], step):
-            counts, start = self.counts, self._solved[1].masses if self._solved else self.start
+            counts, start = self.counts, self._solved[1].masses if self._solved else None
             cost = self.origin.moved(step).cost(counts.times) if cost is None else cost
-            fit = solve_vardi(
-                counts.events,
-                counts.censored,
-                cost,
-                tol=self.tol,
-                max_iter=self.max_iter,
-                start=start,
-            )
-            self._solved = step, fit
+            self._solved = step, self.solver(counts.events, counts.censored, cost, start=start)
         return self._solved[1]
 
     def __call__(self, step: Array) -> tuple[float, Array, Array]:
@@ -104,7 +97,7 @@ class _Profile:
             return -np.inf, np.zeros(len(step)), np.eye(len(step))
         fit, n = self.solve(step, cost), recruitment.n_incident + recruitment.n_prevalent
         points, masses = thinned(times, fit.masses)
-        gradient = self.entry_score - masses @ recruitment.slopes(points)
+        gradient = self.entry_score - masses @ recruitment.gradient(points)
         information = self.information
         if information is None:
             information = rate_information(self.counts, fit.masses, recruitment)[0] / n

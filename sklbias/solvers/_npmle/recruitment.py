@@ -66,22 +66,22 @@ class Recruitment:
     def cost(self, times: Array) -> Array:
         return self.n_incident + self.scale * self.onsets.length(times)
 
-    def slopes(self, times: Array) -> Array:
+    def gradient(self, times: Array) -> Array:
         """The derivatives of the cost, a column for each parameter."""
-        columns = [self.onsets.length_slopes(times)] if self.fits_rate else []
+        columns = [self.onsets.length_gradient(times)] if self.fits_rate else []
         columns += [self.onsets.length(times)] if self.is_mixed else []
         return self.scale * np.column_stack([np.empty((len(times), 0)), *columns])
 
-    def curvature(self, times: Array, masses: Array) -> Array:
+    def hessian(self, times: Array, masses: Array) -> Array:
         """The second derivatives of ``cost @ masses``."""
         times, masses = thinned(times, masses)
-        curvature = np.zeros((self.n_parameters, self.n_parameters))
+        hessian = np.zeros((self.n_parameters, self.n_parameters))
         if self.fits_rate:
-            of_rate = np.tensordot(masses, self.onsets.length_curvatures(times), 1)
-            curvature[: len(of_rate), : len(of_rate)] = self.scale * of_rate
+            of_rate = np.tensordot(masses, self.onsets.length_hessian(times), 1)
+            hessian[: len(of_rate), : len(of_rate)] = self.scale * of_rate
         if self.is_mixed:
-            curvature[-1] = curvature[:, -1] = masses @ self.slopes(times)
-        return curvature
+            hessian[-1] = hessian[:, -1] = masses @ self.gradient(times)
+        return hessian
 
     def entry_scores(self, cohort: Cohort, rows: slice = slice(None)) -> Array:
         """The derivatives of each row's ``log(scale) + log h(entry)``, which are constant."""

@@ -102,15 +102,14 @@ class _Times:
     def possible_violators(self, state: "_State") -> tuple[Array, Array]:
         """The times outside the support that a cheap bound does not clear, with their gains."""
         support = state.problem.support
-        stretches = np.flatnonzero(state.pull > state.problem.floor)
+        stretches = np.flatnonzero(state.censored_score > state.problem.floor)
         first = np.where(stretches > 0, support[stretches - 1] + 1, 0)
         lengths = support[stretches] - first
         offsets = np.cumsum(lengths) - lengths
         outside = np.arange(lengths.sum()) + np.repeat(first - offsets, lengths)
-        running = np.r_[
-            0, np.cumsum(self.censored[outside] / np.repeat(state.tails[stretches], lengths))
-        ]
-        before = np.where(stretches > 0, state.pull[stretches - 1], 0) - running[offsets]
+        terms = self.censored[outside] / np.repeat(state.tails[stretches], lengths)
+        running = np.r_[0, np.cumsum(terms)]
+        before = np.where(stretches > 0, state.censored_score[stretches - 1], 0) - running[offsets]
         return outside, running[1:] + np.repeat(before, lengths)
 
 
@@ -127,8 +126,7 @@ class _Problem:
 
     def at(self, masses: Array) -> "_State":
         tails = tail_sums(masses)
-        pull = np.cumsum(self.censored / tails)
-        return _State(self, masses, tails, pull)
+        return _State(self, masses, tails, np.cumsum(self.censored / tails))
 
     def objective(self, masses: Array, tails: Array) -> float:
         # Adding no_event keeps a zero mass out of a log, or a quotient, that is multiplied by 0.
@@ -152,21 +150,22 @@ class _Problem:
 
 @dataclass(frozen=True)
 class _State:
-    """Masses with their tail sums, and ``pull = cumsum(censored / tails)``."""
+    """Masses with their tail sums, and ``censored_score = cumsum(censored / tails)``."""
 
     problem: _Problem
     masses: Array
     tails: Array
-    pull: Array
+    censored_score: Array
 
     @cached_property
     def gradient(self) -> Array:
         problem = self.problem
-        return problem.events / (self.masses + problem.no_event) + self.pull - problem.cost
+        event_score = problem.events / (self.masses + problem.no_event)
+        return event_score + self.censored_score - problem.cost
 
     def swept(self) -> Array:
         """One step of Vardi's EM algorithm."""
-        return (self.problem.events + self.masses * self.pull) / self.problem.cost
+        return (self.problem.events + self.masses * self.censored_score) / self.problem.cost
 
     def improved(self) -> Array:
         """One Newton step with a line search, or an EM step where that fails."""
@@ -176,10 +175,10 @@ class _State:
         step, _ = curvature.feasible_step(masses, self.gradient, np.arange(len(masses)))
         # A mass that must stay positive shrinks to q / (1 - step / q), which cannot cross zero.
         inverse[-1] = 1 / masses[-1]
-        bend = np.minimum(step, 0) * inverse
+        shrinkage = np.minimum(step, 0) * inverse
         before = problem.objective(masses, self.tails)
         for length in 0.5 ** np.arange(20):
-            trial = np.maximum(masses + step / (1 / length - bend), 0)
+            trial = np.maximum(masses + step / (1 / length - shrinkage), 0)
             if problem.objective(trial, tail_sums(trial)) >= before - 1e-14 * (1 + abs(before)):
                 return trial
         return self.swept()

@@ -18,7 +18,7 @@ from sklbias.inference import (
     survival_prediction_interval,
 )
 from sklbias.inference._empirical import _evidence
-from sklbias.inference._empirical._population import Population, checked_cohort
+from sklbias.inference._empirical._population import FittedPopulation, checked_cohort
 from sklbias.inference._empirical._quantities import MEAN, RESIDUAL_LIFE, SURVIVAL
 from tests.inference.empirical.empirical_twins import constrained_deviance
 from tests.solvers.npmle.test_entry_models import small_cohort
@@ -95,7 +95,7 @@ def test_conditional_limits_have_the_direct_deviance(sampling):
 def test_the_influence_is_the_effect_of_a_row_s_weight_on_the_whole_fit(sampling, n_incident):
     y = small_cohort(60, n_incident)
     cohort = checked_cohort(y[y["time"] > 1.5], sampling, None)
-    population = Population(cohort, 1.5)
+    population = FittedPopulation(cohort, 1.5)
     direction = np.random.default_rng(0).normal(size=len(cohort))
     up, down = (population.reweighted(1 + h * direction).distribution for h in (1e-3, -1e-3))
     for quantity, point in [(SURVIVAL, 3.0), (RESIDUAL_LIFE, 2.5), (MEAN, 5.0)]:

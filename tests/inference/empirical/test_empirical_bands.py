@@ -10,8 +10,8 @@ from benchmarks.validation.studies._populations import draw
 from sklbias import make_target
 from sklbias.inference import mean_residual_life_interval, survival_interval
 from sklbias.inference._empirical._bands import Simultaneous
-from sklbias.inference._empirical._evidence import Likelihood
-from sklbias.inference._empirical._population import Population, checked_cohort
+from sklbias.inference._empirical._evidence import ProfileCurve
+from sklbias.inference._empirical._population import FittedPopulation, checked_cohort
 from tests.cohorts import SAMPLINGS, tied_cohort
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklbias.StationarityWarning")
@@ -38,11 +38,11 @@ def test_the_covariances_match_the_infinitesimal_jackknife(curve, sampling):
     cohort, times = checked_cohort(y, sampling, None), np.array([0.8, 1.2, 1.8])
     quantity = study.CURVES[curve]
     base, *moved = (
-        quantity.values(Population(cohort.with_weight(weight)).distribution, times)[0]
+        quantity.values(FittedPopulation(cohort.with_weight(weight)).distribution, times)[0]
         for weight in 1 + 1e-6 * np.eye(len(y) + 1, len(y), -1)
     )
     influence = (np.array(moved) - base) / 1e-6
-    ours = Likelihood(Population(cohort), quantity, times).covariance()
+    ours = ProfileCurve(FittedPopulation(cohort), quantity, times).covariance()
     assert_allclose(ours, influence.T @ influence, rtol=1e-3)
 
 
@@ -51,8 +51,8 @@ def test_the_covariances_match_the_infinitesimal_jackknife(curve, sampling):
 def test_the_variances_match_the_curvature_of_the_likelihood(curve, sampling):
     _, y = tied_cohort()
     weight, times = np.full(len(y), 1e4), np.array([0.8, 1.2, 1.8])
-    population = Population(checked_cohort(y, sampling, weight))
-    variance = np.diag(Likelihood(population, study.CURVES[curve], times).covariance())
+    population = FittedPopulation(checked_cohort(y, sampling, weight))
+    variance = np.diag(ProfileCurve(population, study.CURVES[curve], times).covariance())
     result = FUNCTIONS[curve](y, times, sampling=sampling, sample_weight=weight)
     assert_allclose(result.high - result.low, 2 * 1.959964 * np.sqrt(variance), rtol=1e-3)
 

@@ -12,9 +12,9 @@ from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import summary
 from sklbias.numerics._design import whiten
 from sklbias.solvers._aft import residual_grid
-from sklbias.solvers._aft.entries import expected_entries, observed_entries
+from sklbias.solvers._aft.entries import expected_spells, observed_spells
 from sklbias.solvers._aft.pilot import fit_pilot
-from sklbias.solvers._aft.rank import RiskSets, Spells
+from sklbias.solvers._aft.rank import ResidualRiskSets
 from tests.cohorts import SAMPLINGS, tied_cohort
 from tests.solvers.aft.rank_twin import rank_equation, step_root
 from tests.solvers.differences import by_point, by_weight
@@ -23,10 +23,10 @@ CASES = [("rank", sampling) for sampling in SAMPLINGS] + [("weighted-rank", "len
 POINT = np.array([0.3, -0.2])
 
 
-def entries_of(cohort, method):
-    if cohort.sampling != "length-biased":
-        return observed_entries(cohort)
-    return expected_entries(cohort, "", "", events_only=method == "weighted-rank")
+def spells_of(pilot, method):
+    if pilot.cohort.sampling != "length-biased":
+        return observed_spells(pilot)
+    return expected_spells(pilot, "", "", events_only=method == "weighted-rank")
 
 
 def small_problem(method, sampling):
@@ -34,7 +34,7 @@ def small_problem(method, sampling):
     cohort = as_cohort(y, sampling, np.random.default_rng(0).uniform(0.5, 2, 30))
     X, cohort = X[cohort.informative], cohort.take(cohort.informative)
     pilot = fit_pilot(whiten(X, cohort.weight), cohort)
-    return X, pilot, Spells.of(pilot, entries_of(cohort, method))
+    return X, pilot, spells_of(pilot, method)
 
 
 @pytest.fixture
@@ -47,8 +47,8 @@ def many_quantiles(monkeypatch):
 @pytest.mark.parametrize(("method", "sampling"), CASES)
 def test_with_little_smoothing_the_value_and_influence_are_the_twin_s(method, sampling):
     X, pilot, spells = small_problem(method, sampling)
-    cohort, entries = pilot.cohort, entries_of(pilot.cohort, method)
-    risk_sets, total = RiskSets(spells, POINT, 2e-4), cohort.weight @ cohort.event
+    cohort = pilot.cohort
+    risk_sets, total = ResidualRiskSets(spells, POINT, 2e-4), cohort.weight @ cohort.event
 
     def twin(cohort):
         return (
@@ -56,27 +56,27 @@ def test_with_little_smoothing_the_value_and_influence_are_the_twin_s(method, sa
         )
 
     assert_allclose(total * risk_sets.value(), twin(cohort), atol=0.02)
-    influence = total * entries.influence(risk_sets.entry_term, 2)
-    influence[entries.rows] += risk_sets.influence()
+    influence = total * spells.influence(risk_sets.entry_term, 2)
+    influence[spells.rows] += risk_sets.influence()
     assert_allclose(influence, by_weight(twin, cohort), atol=0.02)
 
 
 @pytest.mark.parametrize(("method", "sampling"), CASES)
-def test_slope_is_the_derivative(method, sampling):
+def test_jacobian_is_the_derivative(method, sampling):
     spells = small_problem(method, sampling)[2]
-    expected = by_point(lambda point: RiskSets(spells, point, 0.1).value(), POINT, 1e-8).T
-    assert_allclose(RiskSets(spells, POINT, 0.1).slope(), expected, atol=1e-5)
+    expected = by_point(lambda point: ResidualRiskSets(spells, point, 0.1).value(), POINT, 1e-8).T
+    assert_allclose(ResidualRiskSets(spells, POINT, 0.1).jacobian(), expected, atol=1e-5)
 
 
 def test_blocks_of_rows_change_nothing(monkeypatch):
     spells = small_problem("rank", "length-biased")[2]
-    whole = RiskSets(spells, POINT, 2.0)
-    expected = whole.value(), whole.slope(), whole.influence()
+    whole = ResidualRiskSets(spells, POINT, 2.0)
+    expected = whole.value(), whole.jacobian(), whole.influence()
     monkeypatch.setattr(residual_grid, "_BLOCK", 1)
-    split = RiskSets(spells, POINT, 2.0)
+    split = ResidualRiskSets(spells, POINT, 2.0)
     assert len(list(split.ends._blocks())) > 1
     for found, wanted in zip(
-        (split.value(), split.slope(), split.influence()), expected, strict=True
+        (split.value(), split.jacobian(), split.influence()), expected, strict=True
     ):
         assert_allclose(found, wanted, atol=1e-12)
 

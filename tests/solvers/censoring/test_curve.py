@@ -6,13 +6,7 @@ from numpy.testing import assert_allclose
 
 from sklbias import make_target
 from sklbias.cohort._validate import as_cohort
-from sklbias.solvers._censoring.curve import (
-    area_influence,
-    curve_influence,
-    exposure,
-    exposure_influence,
-    fit_censoring,
-)
+from sklbias.solvers._censoring.curve import exposure, fit_censoring, through_exposure
 from tests.cohorts import tied_cohort
 from tests.solvers.differences import by_weight
 
@@ -58,14 +52,14 @@ def test_area_influence_is_the_derivative_in_the_weights(seed):
     cohort, rng = weighted_cohort(seed), np.random.default_rng(seed)
     times, slopes = np.r_[0, 0.25, 50, rng.uniform(0, 3, 7)], rng.normal(size=(10, 2))
     expected = by_weight(lambda c: fit_censoring(c, "").integral(times) @ slopes, cohort)
-    found = area_influence(cohort, fit_censoring(cohort, ""), times, slopes)
+    found = fit_censoring(cohort, "").area_influence(times)(slopes)
     assert_allclose(found, expected, atol=1e-7)
 
 
 def test_exposure_influence_is_the_derivative_in_the_weights():
     cohort, slopes = weighted_cohort(1, np.arange(40) % 2), np.linspace(-1, 2, 80).reshape(40, 2)
     expected = by_weight(lambda c: exposure(c, "") @ slopes, cohort)
-    assert_allclose(exposure_influence(cohort, slopes), expected, atol=1e-7)
+    assert_allclose(through_exposure(cohort, np.arange(40))(slopes), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("cohort", [weighted_cohort(0), as_cohort(BY_HAND, "length-biased")])
@@ -80,5 +74,5 @@ def test_curve_influence_is_the_derivative_in_the_weights(cohort):
             np.log(survival[alive]) @ on_survival[alive] + np.log(-np.diff(survival)) @ on_jumps[1:]
         )
 
-    found = curve_influence(cohort, on_survival, on_jumps)
+    found = fit_censoring(cohort, "").influence(on_survival, on_jumps)
     assert_allclose(found, by_weight(function, cohort), atol=1e-7)

@@ -154,7 +154,11 @@ def test_the_curve_as_sampled_is_that_of_the_whole_times_in_a_mixed_cohort():
     y = small_cohort(40, 15)
     y["event"] = True
     times = np.array([2.0, 3.0, 5.0])
-    ours = observed_survival(as_cohort(y, "trend"), times, as_sampled=True)
+    cohort = as_cohort(y, "trend")
+    fit = fit_npmle(cohort)
+    recruitment = Recruitment.of(cohort, fit.sampling.onsets).balanced(fit.times, fit.lumped)
+    sampled = fit.lumped * recruitment.cost(fit.times)
+    ours = sampled @ (fit.times[:, None] > times) / sampled.sum()
     assert_allclose(ours, np.mean(y["time"][:, None] > times, axis=0), atol=1e-7)
 
 
