@@ -43,9 +43,12 @@ def proportional_hazards_test(
 
     Parameters
     ----------
-    model : fitted LBProportionalHazards, or a pipeline or search that ends in one
-    X, y
-        The training data.
+    model : estimator
+        A fitted ``LBProportionalHazards``, or a pipeline or search that ends in one.
+    X : array-like of shape (n_samples, n_features)
+        The training covariates.
+    y : array-like of shape (n_samples,)
+        The training target.
     transform : {"km", "identity", "rank", "log"}, default="km"
         The function of time: one minus the rows' Kaplan-Meier curve, the time, its rank among all
         the rows' times, or its logarithm.
@@ -60,6 +63,14 @@ def proportional_hazards_test(
         With columns ``statistic``, ``df`` and ``p_value``. There is a row for each column of
         ``X``, so that a factor or a spline term made by a pipeline is tested whole, and then
         ``"global"`` for all at once. A feature that does not vary has ``df`` 0 and NaN.
+
+    See Also
+    --------
+    goodness_of_fit_test : A test of the whole model.
+
+    References
+    ----------
+    Grambsch and Therneau (1994).
 
     Examples
     --------

@@ -41,9 +41,10 @@ def survival_interval(
     simultaneous : bool, default=False
         Give a band, which holds at all of ``times`` at once, and adjust the p-values to match.
     sampling : str or callable, default="length-biased"
-        ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"left-truncated"``, ``"unbiased"``, or
+        ``"left-truncated"``, ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"unbiased"``, or
         the rate of onsets. The limits allow for a rate that is estimated.
     confidence_level : float, default=0.95
+        The chance that the limits hold the truth.
     method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
         ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
         ``"normal"`` is symmetric in ``log S`` for a product-limit curve, as R's ``survfit`` is, and
@@ -71,6 +72,17 @@ def survival_interval(
     Returns
     -------
     IntervalResult
+        The estimate, its limits, and any p-value.
+
+    See Also
+    --------
+    survival_prediction_interval : Limits for the curve of a model with covariates.
+    sklbias.plotting.SurvivalCurveDisplay : Draws the curve with its limits.
+
+    References
+    ----------
+    Thomas and Grunkemeier (1975); Li (1995) under left truncation; Hollander, McKeague and Yang
+    (1997) for the band.
 
     Examples
     --------
@@ -81,14 +93,7 @@ def survival_interval(
     (0.404, 0.466, 0.53)
     """
     options = Options(
-        confidence_level,
-        method,
-        null_value,
-        n_resamples,
-        random_state,
-        n_jobs,
-        verbose,
-        simultaneous,
+        confidence_level, method, null_value, n_resamples, random_state, n_jobs, verbose, simultaneous
     )
     points = as_times(times)
     population = population_of(y, sampling, sample_weight, given, clusters)
@@ -128,9 +133,10 @@ def mean_residual_life_interval(
     simultaneous : bool, default=False
         Give a band, which holds at all of ``times`` at once, and adjust the p-values to match.
     sampling : str or callable, default="length-biased"
-        ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"left-truncated"``, ``"unbiased"``, or
+        ``"left-truncated"``, ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"unbiased"``, or
         the rate of onsets. The limits allow for a rate that is estimated.
     confidence_level : float, default=0.95
+        The chance that the limits hold the truth.
     method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
         ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
         ``"normal"`` is the estimate plus or minus some standard errors. Use it for a whole curve of
@@ -157,6 +163,17 @@ def mean_residual_life_interval(
     Returns
     -------
     IntervalResult
+        The estimate, its limits, and any p-value.
+
+    See Also
+    --------
+    mean_interval : The mean from onset.
+    sklbias.plotting.MeanResidualLifeDisplay : Draws the curve with its limits.
+
+    References
+    ----------
+    Shariati, A. (2019). Nonparametric Inference in the Presence of Biased Sampling. Master of
+    Research thesis, Macquarie University.
 
     Examples
     --------
@@ -167,14 +184,7 @@ def mean_residual_life_interval(
     (6.77, 7.37, 8.01)
     """
     options = Options(
-        confidence_level,
-        method,
-        null_value,
-        n_resamples,
-        random_state,
-        n_jobs,
-        verbose,
-        simultaneous,
+        confidence_level, method, null_value, n_resamples, random_state, n_jobs, verbose, simultaneous
     )
     points = as_times(times)
     population = population_of(y, sampling, sample_weight, given, clusters, since=points.min())

@@ -38,9 +38,10 @@ def mean_interval(
     y : array-like of shape (n_samples,)
         The result of :func:`~sklbias.make_target`, or any other target that ``fit`` takes.
     sampling : str or callable, default="length-biased"
-        ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"left-truncated"``, ``"unbiased"``, or
+        ``"left-truncated"``, ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"unbiased"``, or
         the rate of onsets. The limits allow for a rate that is estimated.
     confidence_level : float, default=0.95
+        The chance that the limits hold the truth.
     method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
         ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
         ``"normal"`` is the estimate plus or minus some standard errors, as for R's ``rmean``; with
@@ -69,6 +70,17 @@ def mean_interval(
     Returns
     -------
     IntervalResult
+        The estimate, its limits, and any p-value.
+
+    See Also
+    --------
+    survival_interval : The same for the survival curve.
+    quantile_interval : A median, which needs less follow-up than a mean.
+
+    References
+    ----------
+    Shariati, A. (2019). Nonparametric Inference in the Presence of Biased Sampling. Master of
+    Research thesis, Macquarie University.
 
     Examples
     --------
@@ -119,9 +131,10 @@ def quantile_interval(
     q : float or array-like of shape (n_levels,), default=0.5
         Levels strictly between 0 and 1.
     sampling : str or callable, default="length-biased"
-        ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"left-truncated"``, ``"unbiased"``, or
+        ``"left-truncated"``, ``"length-biased"``, ``"trend"``, ``"prevalent"``, ``"unbiased"``, or
         the rate of onsets. The limits allow for a rate that is estimated.
     confidence_level : float, default=0.95
+        The chance that the limits hold the truth.
     method : {"auto", "empirical-likelihood", "normal", "bootstrap"}, default="auto"
         ``"auto"`` is empirical likelihood, and ``"bootstrap"`` gives percentile limits.
         ``"normal"`` finds where the limits of the curve cross the level, as R's ``survfit`` does.
@@ -147,6 +160,16 @@ def quantile_interval(
     Returns
     -------
     IntervalResult
+        The estimate, its limits, and any p-value.
+
+    See Also
+    --------
+    survival_interval : The curve whose limits are inverted.
+    mean_interval : The same for the mean.
+
+    References
+    ----------
+    Owen (2001) for empirical likelihood, and Brookmeyer and Crowley (1982) for normal limits.
 
     Examples
     --------

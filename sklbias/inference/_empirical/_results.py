@@ -18,7 +18,9 @@ class IntervalResult(Printable):
     pvalue : float, ndarray or None
         The two-sided p-value for ``null_value``, if one was given.
     confidence_level : float
+        That of the limits.
     method : {"empirical-likelihood", "normal", "bootstrap"}
+        How they were found.
     simultaneous : bool
         Whether the limits hold, and the p-values are adjusted, for all the times at once.
 
@@ -46,15 +48,20 @@ class TreatmentEffectResult(Printable):
     Attributes
     ----------
     estimate, low, high : float
+        The effect and its limits.
     pvalue : float
         The two-sided p-value for the effect's value when the arms are alike.
     control_params : dict
         The maximum likelihood fit to the control arm: ``scale`` and, unless the family is
         exponential, ``shape``, as in ``scipy.stats``.
     effect, family : str
+        The effect that was estimated, and the family of the control arm.
     at : float or None
+        The time, or the false-positive rate, at which the effect was taken.
     confidence_level : float
+        That of the limits.
     method : {"empirical-likelihood", "normal"}
+        How they were found.
 
     Examples
     --------

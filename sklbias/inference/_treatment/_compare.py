@@ -53,6 +53,7 @@ def treatment_effect(
     at : float, optional
         A time for ``"probability"``, or a false-positive rate for ``"roc"``.
     family : {"exponential", "weibull", "gamma", "lognormal"}, default="weibull"
+        The distribution of the control arm.
     method : {"empirical-likelihood", "normal"}, default="empirical-likelihood"
         Both give the same estimate. If the treated arm is prevalent, both move the limit on the
         side of short times out a little, as it may have missed some.
@@ -61,6 +62,7 @@ def treatment_effect(
         incident rows. Without length bias its curve may end above 0. Both means are then
         restricted to its last time, and a pair who both outlive that counts as a tie.
     confidence_level : float, default=0.95
+        The chance that the limits hold the truth.
     sample_weight : pair of array-like or None, optional
         How many subjects each row stands for, as ``(treated, control)``. Subjects are taken to be
         independent: there is no allowance for clusters or survey weights.
@@ -70,6 +72,16 @@ def treatment_effect(
     TreatmentEffectResult
         ``pvalue`` tests the value that the effect has when the arms are alike: 0 for the two
         differences, 0.5 for ``"superiority"`` and ``at`` for ``"roc"``.
+
+    See Also
+    --------
+    standardized_survival : A comparison that is adjusted for covariates.
+    logrank_test : A test with no family for either arm.
+
+    References
+    ----------
+    Li, T., Wu, M. and Zhou, Y. A unified semi-empirical likelihood ratio confidence interval for
+    treatment effects in the two sample problem with length-biased data.
 
     Examples
     --------
