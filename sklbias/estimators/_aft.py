@@ -72,6 +72,21 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
     n_iter_ : int
+        The number of steps taken.
+    findings_ : tuple
+        The reasons to doubt the fit, of which ``fit`` warned; empty when all is well.
+
+    See Also
+    --------
+    LBProportionalHazards : Covariates that multiply the hazard.
+    sklbias.inference.summary : Time ratios with their confidence limits.
+
+    References
+    ----------
+    Ning, J., Qin, J. and Shen, Y. (2014). Semiparametric accelerated failure time model for
+    length-biased data with application to dementia study.
+
+    Lai and Ying (1991) for left truncation, and Buckley and James (1979) for the imputation.
 
     Examples
     --------

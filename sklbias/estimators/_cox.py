@@ -16,8 +16,8 @@ from sklbias.solvers._spline.models import SplineHazards
 class LBProportionalHazards(LogLinearRegressor):
     """Cox's model for the population: the hazard is a baseline times ``exp(x @ coef)``.
 
-    For a real prevalent cohort, start from ``sampling="prevalent"``. Under ``"left-truncated"``,
-    one row for each period of a subject, from ``entry`` to ``time``, gives time-varying covariates.
+    If you have entry times and follow-up, start from ``sampling="left-truncated"``. With it, one
+    row for each period of a subject, from ``entry`` to ``time``, gives covariates that change.
 
     Parameters
     ----------
@@ -35,14 +35,14 @@ class LBProportionalHazards(LogLinearRegressor):
         likelihood under ``"left-truncated"`` and ``"unbiased"``. Under ``"length-biased"`` it
         solves Qin and Shen's (2010) weighted equation, which needs entry times if any row is
         censored. ``"spline"`` maximises the full likelihood with a smooth baseline. It takes every
-        sampling, and is the more precise wherever entry is modelled, length bias included.
+        sampling, and is the more precise where a model of entry is right, length bias included.
         ``"auto"`` is ``"partial"`` for those three samplings, and ``"spline"`` for the others,
         for a length-biased cohort with incident rows, and where there is no follow-up.
     df : int or "auto", default="auto"
         The flexibility of the spline's baseline: 1 is Weibull. ``"auto"`` chooses from the data.
     ties : {"efron", "breslow"}, default="efron"
         The rule for tied events in ``"partial"``, for both the coefficients and the baseline.
-        Breslow's pulls coefficients towards 0 when times are coarse. Weights count as repeated
+        Breslow's shrinks coefficients towards 0 when times are coarse. Weights count as repeated
         rows, so an event of weight 3 is a tie of three.
     strata : str, int or list of these, optional
         The names or positions of columns of ``X`` whose combinations each get their own baseline,
@@ -69,6 +69,19 @@ class LBProportionalHazards(LogLinearRegressor):
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
     n_iter_ : int
+        The number of Newton steps taken.
+    findings_ : tuple
+        The reasons to doubt the fit, of which ``fit`` warned; empty when all is well.
+
+    See Also
+    --------
+    LBAcceleratedFailureTime : Covariates that multiply the time.
+    sklbias.inference.summary : Hazard ratios with their confidence limits.
+    sklbias.inference.proportional_hazards_test : Whether those stay the same over time.
+
+    References
+    ----------
+    Qin and Shen (2010) for the weighted equation under length bias.
 
     Examples
     --------

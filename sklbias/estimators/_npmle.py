@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._one_population import OnePopulation
 from sklbias.fits._fit import Fit
-from sklbias.solvers._npmle.method import Nonparametric
+from sklbias.solvers._npmle.fit import NPMLE
 
 
 class LengthBiasedNPMLE(OnePopulation):
@@ -46,6 +46,19 @@ class LengthBiasedNPMLE(OnePopulation):
     optimality_gap_ : float
         The violation of the optimality condition at the estimate.
     n_iter_ : int
+        The number of Newton steps taken.
+    findings_ : tuple
+        The reasons to doubt the fit, of which ``fit`` warned; empty when all is well.
+
+    See Also
+    --------
+    LengthBiasedSpline : A smooth curve, with a hazard.
+    sklbias.inference.survival_interval : Confidence limits for this curve.
+
+    References
+    ----------
+    Vardi (1989) for the likelihood under length bias, and Vardi (1985) for a cohort that mixes
+    incident and prevalent rows.
 
     Examples
     --------
@@ -61,7 +74,7 @@ class LengthBiasedNPMLE(OnePopulation):
     0.003
     """
 
-    _methods: ClassVar[dict[str, type[Fit]]] = {"npmle": Nonparametric}
+    _methods: ClassVar[dict[str, type[Fit]]] = {"npmle": NPMLE}
 
     def __init__(
         self, sampling: Any = "length-biased", *, tol: float = 1e-9, max_iter: int = 200

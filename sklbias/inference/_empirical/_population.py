@@ -10,9 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
-from sklbias._warnings import warn
+from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
+from sklbias.diagnostics._risk_sets import thin_risk_sets
+from sklbias.fits._findings import report
 from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
@@ -22,9 +24,8 @@ from sklbias.inference._empirical._quantile_limits import Quantile, just_before
 from sklbias.inference._empirical._ratio_limits import Evidence, Flat, Functional, Stretched
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
-from sklbias.solvers._npmle.early_times import first_entry, warn_of_thin_start
+from sklbias.solvers._npmle.population import first_entry
 from sklbias.solvers._npmle.fit import fit_npmle
-from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
 _FEW_SUBJECTS, _MOST_CLUSTERED_STEPS = 5, 200
 
@@ -34,7 +35,8 @@ def checked_cohort(y: Any, sampling: Any, sample_weight: Any, *, or_zero: bool =
     cohort = as_cohort(y, sampling, sample_weight)
     cohort.require_positive_times("An interval", or_zero=or_zero)
     cohort = informative_rows(cohort)
-    warn_about_sampling(cohort)
+    warn_about_sampling(cohort, risk_sets=False)
+    report(thin_risk_sets(cohort))
     return cohort
 
 
@@ -53,7 +55,8 @@ class FittedPopulation:
         self._fit = fit_npmle(cohort)
         if self._fit.trouble:
             warn(self._fit.trouble, ConvergenceWarning)
-        self.distribution = self._fit.distribution.given(None if given is None else np.array([given]))
+        fitted = self._fit.distributions(np.empty((1, 0)))
+        self.distribution = fitted.given(None if given is None else np.array([given]))
         if self.distribution.unanswered()[0]:
             raise ValueError(f"No row outlives given={given:g}.")
 
@@ -201,8 +204,7 @@ class FittedPopulation:
         """Warn if the curve between two times hangs on a thin or broken risk set."""
         cohort, since = self.cohort, max(since, self.given or -np.inf)
         if count_up_to(cohort.unique_times, np.asarray(since)) < len(cohort.unique_times):
-            warn_of_empty_risk_set(cohort, until)
-            warn_of_thin_start(cohort, self._fit, since, until)
+            report(thin_risk_sets(cohort, until, estimate=self._fit, given=since))
 
     def warn_of_thin_tail(self, times: Array) -> None:
         """Warn if a mean is taken over so few subjects that no interval for it can be trusted."""
@@ -213,13 +215,15 @@ class FittedPopulation:
         if outliving[0] < _FEW_SUBJECTS and times.min() <= 0:
             warn(
                 f"y counts as only {outliving[0]:g} subjects (weights count as repeated rows), too "
-                "few for the interval to hold its level."
+                "few for the interval to hold its level.",
+                ExtrapolationWarning,
             )
         elif thin.any():
             warn(
                 f"Fewer than {_FEW_SUBJECTS} subjects were seen to outlive time "
                 f"{times[thin].min():g}, too few for the intervals from there on to hold their "
-                "level. Ask for earlier times."
+                "level. Ask for earlier times.",
+                ExtrapolationWarning,
             )
 
     def warn_of_short_follow_up(self, horizon: float) -> None:
@@ -228,5 +232,6 @@ class FittedPopulation:
         if curve[-1] > 0 and times[-1] * (1 + 1e-9) < horizon < np.inf:
             warn(
                 f"horizon={horizon:g} is past the last time, {times[-1]:g}, which {curve[-1]:.1%} "
-                "outlive. The mean is restricted to that time instead."
+                "outlive. The mean is restricted to that time instead.",
+                ExtrapolationWarning,
             )

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from sklbias._checks import check_choice, check_fraction, check_number
 from sklbias._typing import Array
-from sklbias._warnings import warn
+from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.inference._treatment._control_arm import Law
 from sklbias.inference._treatment._treated_arm import TreatedArm
 from sklbias.numerics._quadrature import gauss_legendre
@@ -59,7 +59,8 @@ def _restrict(treated: TreatedArm, consequence: str) -> float:
     if treated.beyond > 0.02:
         warn(
             f"About {treated.beyond:.0%} of the treated population outlives its last time, "
-            f"{treated.times[-1]:g}. {consequence}"
+            f"{treated.times[-1]:g}. {consequence}",
+            ExtrapolationWarning,
         )
     return float(treated.times[-1])
 

@@ -10,12 +10,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._censoring.curve import fit_censoring
-from sklbias.solvers._npmle.early_times import warn_of_thin_start
+from sklbias.diagnostics._risk_sets import thin_risk_sets
+from sklbias.fits._findings import report
+from sklbias._warnings import warn
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.product_limit import drop_variances, product_limit, survivors
@@ -62,8 +65,10 @@ def _by_exposure(cohort: Cohort) -> TreatedArm:
 
 def _by_likelihood(cohort: Cohort) -> TreatedArm:
     fit = fit_npmle(cohort)
-    warn_of_thin_start(cohort, fit)
-    information, seen = Information(cohort, fit), fit.lumped > 0
+    if fit.trouble:
+        warn(fit.trouble, ConvergenceWarning)
+    report(thin_risk_sets(cohort, estimate=fit))
+    information, seen = Information(cohort, fit), fit.probabilities > 0
     # The NPMLE may put mass on a censored time, where those rows stand for it.
     counts = np.where(cohort.event_counts > 0, cohort.event_counts, cohort.censored_counts)
 
@@ -73,7 +78,7 @@ def _by_likelihood(cohort: Cohort) -> TreatedArm:
         return float(np.dot(*information.with_rate(gradient, information.solve(gradient))))
 
     times = cohort.unique_times[seen]
-    return TreatedArm(times, counts[seen], fit.lumped[seen], variance, fit.beyond)
+    return TreatedArm(times, counts[seen], fit.probabilities[seen], variance, fit.beyond)
 
 
 def _by_product_limit(cohort: Cohort) -> TreatedArm:

@@ -1,6 +1,6 @@
 """The accelerated failure time model with its errors left free."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,13 +14,7 @@ from sklbias.fits._settings import Settings
 from sklbias.numerics._design import whiten
 from sklbias.sampling._choice import EVENT_CHANCES, RISK_SETS, UNIFORM_ENTRY
 from sklbias.solvers._aft.buckley_james import solve_buckley_james
-from sklbias.solvers._aft.entries import (
-    Entries,
-    expected_entries,
-    observed_entries,
-    with_exact_entries,
-)
-from sklbias.solvers._aft.error_npmle import fit_error_npmle
+from sklbias.solvers._aft.entries import Spells, expected_spells, observed_spells, with_exact_entries
 from sklbias.solvers._aft.guideline import choose_method
 from sklbias.solvers._aft.inverse_weighted import (
     inverse_chances,
@@ -30,9 +24,11 @@ from sklbias.solvers._aft.inverse_weighted import (
 from sklbias.solvers._aft.pilot import Pilot, fit_pilot
 from sklbias.solvers._aft.rank import rank_influence, solve_rank
 from sklbias.solvers._aft.root import Root
-from sklbias.solvers._aft.rounding import warn_of_first_step
+from sklbias.solvers._npmle.fit import fit_npmle
 
 BY_GUIDELINE = "by guideline"
+# Only a degenerate fit leaves residuals this far out, where Vardi's masses would overflow.
+_REACH = 100
 _WHO = 'method="{}", on censored data with sampling="length-biased",'
 _INSTEAD = 'The methods "buckley-james", "lognormal" and "weibull" need none.'
 EXACT = (
@@ -74,22 +70,22 @@ class FreeErrors(LogLinear):
             cause = EXACT
         else:
             cause = SEPARATED if root.flat else ""
-        if pilot.design.rank and equation in ("least-squares", "buckley-james"):
-            warn_of_first_step(cohort, reweights=equation == "least-squares")
         coef, center, limit = pilot.coef(root.point), pilot.design.center, cls.largest_effect
-        errors = fit_error_npmle(cohort, linear_predictor(X, center, coef).clip(-limit, limit))
+        errors = fit_npmle(rescaled(cohort, linear_predictor(X, center, coef).clip(-limit, limit)))
+        keep = (errors.masses if errors.hazards is None else errors.hazards) > 0
+        keep[-1] = True
         return cls(
             settings=settings,
             sampling=cohort.sampling,
             n_iter=root.n_iter,
-            trouble=settings.trouble(cause, root.converged),
+            trouble=settings.trouble(cause, root.converged) or errors.trouble,
             coef=coef,
             center=center,
             equation=equation,
-            times=errors.times,
-            masses=errors.masses,
+            times=errors.times[keep],
+            masses=errors.masses[keep],
             beyond=errors.beyond,
-            hazards=errors.hazards,
+            hazards=None if errors.hazards is None else errors.hazards[keep],
         )
 
     @classmethod
@@ -129,7 +125,7 @@ class FreeErrors(LogLinear):
         point = pilot.point(self.coef)
         if self.method == "least-squares":
             return inverse_weighted_influence(pilot, _inverse_chances(cohort), point)
-        return rank_influence(pilot, _entries(self.equation, cohort), point)
+        return rank_influence(pilot, _spells(self.equation, pilot), point)
 
 
 class WeightedRank(FreeErrors):
@@ -140,6 +136,15 @@ class LeastSquares(FreeErrors):
     need = EVENT_CHANCES
 
 
+def rescaled(cohort: Cohort, effect: Array) -> Cohort:
+    """The rows with ``T / exp(effect)`` for ``T``, which leaves the kind of sampling as it was."""
+    logs = np.log(cohort.time) - effect
+    middle = np.average(logs, weights=cohort.weight * cohort.event)
+    scale = np.exp(effect + (logs - np.clip(logs, middle - _REACH, middle + _REACH)))
+    entry = None if cohort.entry is None else cohort.entry / scale
+    return replace(cohort, time=cohort.time / scale, entry=entry)
+
+
 def _solve(equation: str, pilot: Pilot, start: Array, settings: Settings) -> Root:
     if pilot.exact or pilot.design.rank == 0:
         return Root(pilot.point(None), 1, True)
@@ -147,15 +152,15 @@ def _solve(equation: str, pilot: Pilot, start: Array, settings: Settings) -> Roo
         return Root(solve_inverse_weighted(pilot, _inverse_chances(pilot.cohort)), 1, True)
     if equation == "buckley-james":
         return solve_buckley_james(pilot, start, tol=settings.tol, max_iter=settings.max_iter)
-    entries = _entries(equation, pilot.cohort)
-    return solve_rank(pilot, entries, start, tol=settings.tol, max_iter=settings.max_iter)
+    spells = _spells(equation, pilot)
+    return solve_rank(pilot, spells, start, tol=settings.tol, max_iter=settings.max_iter)
 
 
-def _entries(equation: str, cohort: Cohort) -> Entries:
-    if not cohort.sampling.uniform_entry:
-        return observed_entries(cohort)
+def _spells(equation: str, pilot: Pilot) -> Spells:
+    if not pilot.cohort.sampling.uniform_entry:
+        return observed_spells(pilot)
     events_only = equation == "weighted-rank"
-    return expected_entries(cohort, _WHO.format(equation), _INSTEAD, events_only=events_only)
+    return expected_spells(pilot, _WHO.format(equation), _INSTEAD, events_only=events_only)
 
 
 def _inverse_chances(cohort: Cohort) -> Array:

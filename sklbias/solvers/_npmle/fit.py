@@ -1,12 +1,16 @@
 """The nonparametric maximum likelihood estimate of one population, under any sampling."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._scaled import ScaledDistributions
+from sklbias.fits._fit import Fit
+from sklbias.fits._settings import Settings
 from sklbias.numerics._newton import Maximum
 from sklbias.sampling._base import Sampling, has_follow_up
 from sklbias.solvers._npmle.product_limit import product_limit, step_hazards, survivors
@@ -15,40 +19,49 @@ from sklbias.solvers._npmle.recruitment import Recruitment
 from sklbias.solvers._npmle.vardi import solve_vardi
 
 
-@dataclass(frozen=True)
-class NPMLE:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NPMLE(Fit):
     """Population ``masses`` on the cohort's distinct ``times``, and the mass ``beyond`` the last.
 
     Under delayed entry, ``hazards`` are ``P(T = t | T >= t)``. They still describe later times when
-    a death in a risk set of one has left no mass. ``sampling`` has any rate of onsets as fitted.
+    a death in a risk set of one has left no mass.
     """
+
+    checks_early_times = True
+    published = ("probabilities", "mean", "log_likelihood", "optimality_gap")
 
     times: Array
     masses: Array
     beyond: float
     log_likelihood: float
-    sampling: Sampling
+    optimality_gap: float = 0.0
     hazards: Array | None = None
-    n_iter: int = 1
-    gap: float = 0.0
-    #: Of the rate's parameters, if they were fitted and the search converged.
-    rate_covariance: Array | None = None
-    #: Why the search failed; empty if it converged.
-    trouble: str = ""
+
+    @classmethod
+    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Fit | None) -> "NPMLE":
+        cohort.require_positive_times(settings.estimator, or_zero=True)
+        return fit_npmle(cohort, tol=settings.tol, max_iter=settings.max_iter)
+
+    @classmethod
+    def migrate(cls, old: dict[str, Any], settings: Settings) -> dict[str, Any]:
+        return old | {"times": old["unique_times"]}
 
     @property
-    def lumped(self) -> Array:
+    def probabilities(self) -> Array:
         """The masses, with what lies beyond the last time placed on it."""
         return np.append(self.masses[:-1], self.masses[-1] + self.beyond)
 
     @property
-    def distribution(self) -> ScaledDistributions:
-        """The estimate as one row."""
-        return ScaledDistributions(self.times, self.masses, self.beyond, np.ones(1), self.hazards)
+    def mean(self) -> float:
+        return float(self.times @ self.probabilities)
+
+    def distributions(self, X: Array) -> ScaledDistributions:
+        scale = np.ones(len(X))
+        return ScaledDistributions(self.times, self.masses, self.beyond, scale, self.hazards)
 
     def survival(self, times: Array) -> Array:
         """``P(T > t)``."""
-        return self.distribution.survival(times)[0]
+        return self.distributions(np.empty((1, 0))).survival(times)[0]
 
 
 def fit_npmle(
@@ -60,18 +73,22 @@ def fit_npmle(
     ``hold_rate``. The log-likelihood includes ``log h(entry)``.
     """
     times, events, censored = cohort.unique_times, cohort.event_counts, cohort.censored_counts
-    if not cohort.sampling.favours_long:
-        surviving = survivors(cohort)
-        hazards = step_hazards(events, surviving) if cohort.sampling.delays_risk else None
-        return NPMLE(times, *product_limit(events, surviving), cohort.sampling, hazards)
+    settings = Settings(estimator="LengthBiasedNPMLE", method="npmle", tol=tol, max_iter=max_iter)
+    sampling, result = cohort.sampling, partial(NPMLE, settings=settings, times=times, n_iter=1)
+    if not sampling.favours_long:
+        masses, beyond, value = product_limit(events, surviving := survivors(cohort))
+        hazards = step_hazards(events, surviving) if sampling.delays_risk else None
+        return result(
+            sampling=sampling, masses=masses, beyond=beyond, log_likelihood=value, hazards=hazards
+        )
 
-    recruitment = Recruitment.of(cohort, cohort.sampling.onsets, hold_rate=hold_rate)
+    recruitment = Recruitment.of(cohort, sampling.onsets, hold_rate=hold_rate)
     covariance, trouble, log_rates = None, "", 0.0
     if recruitment.n_parameters:
         recruitment, fit, search, log_rates = maximise_profile(cohort, recruitment, tol, max_iter)
-        n_iter, trouble = search.n_iter, _trouble_of(search, cohort.sampling)
+        n_iter, trouble = search.n_iter, _trouble_of(search, sampling)
         if search.converged and recruitment.fits_rate:
-            rate = slice(len(recruitment.onsets.parameters))
+            rate = slice(len(sampling.parameters))
             covariance = np.linalg.inv(search.information)[rate, rate] / cohort.weight.sum()
     else:
         fit = solve_vardi(events, censored, recruitment.cost(times), tol=tol, max_iter=max_iter)
@@ -81,15 +98,23 @@ def fit_npmle(
             f"The NPMLE stopped after {fit.n_iter} iterations with an optimality gap of "
             f"{fit.gap:.1e}, above tol={tol:g}. Raise max_iter or tol. {trouble}"
         ).rstrip()
-    sampling, total = recruitment.onsets, fit.masses.sum()
     if not recruitment.fits_rate and not sampling.uniform_entry:
-        log_rates = float(cohort.weight @ sampling.log_entry_rates(cohort))
-    value = float(fit.log_likelihood + log_rates - _log_chances(recruitment, total))
+        log_rates = float(cohort.weight @ sampling.onsets.log_entry_rates(cohort))
+    total = fit.masses.sum()
     masses, beyond = fit.masses / total, 0.0
     if _has_levelled_off(recruitment, times[-1]):
-        beyond = float(masses[-1] * censored[-1] / (events[-1] + censored[-1]))
-        masses[-1] *= events[-1] / (events[-1] + censored[-1])
-    return NPMLE(times, masses, beyond, value, sampling, None, n_iter, fit.gap, covariance, trouble)
+        last = np.array([events[-1], censored[-1]])
+        masses[-1], beyond = masses[-1] * (last / last.sum())
+    return result(
+        sampling=recruitment.onsets,
+        masses=masses,
+        beyond=float(beyond),
+        log_likelihood=float(fit.log_likelihood + log_rates - _log_chances(recruitment, total)),
+        optimality_gap=fit.gap,
+        n_iter=n_iter,
+        rate_covariance=covariance,
+        trouble=trouble,
+    )
 
 
 def is_survey(cohort: Cohort) -> bool:

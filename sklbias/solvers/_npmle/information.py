@@ -27,7 +27,7 @@ class Information:
 
     def __init__(self, cohort: Cohort, fit: NPMLE) -> None:
         times, events, censored = cohort.unique_times, cohort.event_counts, cohort.censored_counts
-        self._cohort, self.masses = cohort, fit.lumped
+        self._cohort, self.masses = cohort, fit.probabilities
         self.recruitment = Recruitment.of(cohort, fit.sampling.onsets).balanced(times, self.masses)
         self._is_split = fit.beyond > 0 and events[-1] > 0
         if self._is_split:

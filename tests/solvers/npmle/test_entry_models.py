@@ -100,10 +100,10 @@ def test_the_information_is_the_curvature_of_the_held_fits(n_incident):
     cohort = as_cohort(small_cohort(80, n_incident), "prevalent")
     fit = fit_npmle(cohort)
     times, onsets = cohort.unique_times, fit.sampling.onsets
-    recruitment = Recruitment.of(cohort, onsets).balanced(times, fit.lumped)
+    recruitment = Recruitment.of(cohort, onsets).balanced(times, fit.probabilities)
     counts = Counts(times, cohort.event_counts, cohort.censored_counts)
     size = len(onsets.parameters)
-    covariance = np.linalg.inv(rate_information(counts, fit.lumped, recruitment)[0])[:size, :size]
+    covariance = np.linalg.inv(rate_information(counts, fit.probabilities, recruitment)[0])[:size, :size]
     step = 1e-3 * np.random.default_rng(0).normal(size=size)
     for moved in (onsets.at(onsets.parameters + step), onsets.at(onsets.parameters - step)):
         held = fit_npmle(replace(cohort, sampling=moved), hold_rate=True)
@@ -156,8 +156,8 @@ def test_the_curve_as_sampled_is_that_of_the_whole_times_in_a_mixed_cohort():
     times = np.array([2.0, 3.0, 5.0])
     cohort = as_cohort(y, "trend")
     fit = fit_npmle(cohort)
-    recruitment = Recruitment.of(cohort, fit.sampling.onsets).balanced(fit.times, fit.lumped)
-    sampled = fit.lumped * recruitment.cost(fit.times)
+    recruitment = Recruitment.of(cohort, fit.sampling.onsets).balanced(fit.times, fit.probabilities)
+    sampled = fit.probabilities * recruitment.cost(fit.times)
     ours = sampled @ (fit.times[:, None] > times) / sampled.sum()
     assert_allclose(ours, np.mean(y["time"][:, None] > times, axis=0), atol=1e-7)
 
