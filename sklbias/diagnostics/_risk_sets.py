@@ -40,7 +40,7 @@ def check_early_times(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
             yield from thin_risk_sets(errors, note=_OF_ERRORS if np.ptp(effect) else "")
     elif sampling.delays_risk and not fit.distributions(X[:1]).smooth:
         yield from _thin_stratum(*fit.split(X), cohort)
-    elif sampling.delays_risk or len(sampling.parameters):
+    elif sampling.delays_risk or sampling.fits_rate:
         yield from _early_fall(X, cohort, fit)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.validation.harness import judged, percent, span, table
 from benchmarks.validation.studies._populations import draw, law, residual_life
 from sklbias.inference._empirical._bands import Pointwise, Simultaneous
-from sklbias.inference._empirical._evidence import ProfileCurve, NormalCurve
+from sklbias.inference._empirical._evidence import NormalCurve, ProfileCurve
 from sklbias.inference._empirical._options import Options
 from sklbias.inference._empirical._percentiles import Bootstrap
 from sklbias.inference._empirical._population import FittedPopulation, checked_cohort

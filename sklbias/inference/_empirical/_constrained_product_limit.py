@@ -23,7 +23,12 @@ from sklbias.numerics._recurrence import carried_back
 from sklbias.numerics._sums import Spans, tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.solvers._npmle.active_set import Curvature
-from sklbias.solvers._npmle.product_limit import drop_variances, product_limit, step_hazards, survivors
+from sklbias.solvers._npmle.product_limit import (
+    drop_variances,
+    product_limit,
+    step_hazards,
+    survivors,
+)
 
 
 class ProductLimitLikelihood:

@@ -93,7 +93,14 @@ def survival_interval(
     (0.404, 0.466, 0.53)
     """
     options = Options(
-        confidence_level, method, null_value, n_resamples, random_state, n_jobs, verbose, simultaneous
+        confidence_level,
+        method,
+        null_value,
+        n_resamples,
+        random_state,
+        n_jobs,
+        verbose,
+        simultaneous,
     )
     points = as_times(times)
     population = population_of(y, sampling, sample_weight, given, clusters)
@@ -184,7 +191,14 @@ def mean_residual_life_interval(
     (6.77, 7.37, 8.01)
     """
     options = Options(
-        confidence_level, method, null_value, n_resamples, random_state, n_jobs, verbose, simultaneous
+        confidence_level,
+        method,
+        null_value,
+        n_resamples,
+        random_state,
+        n_jobs,
+        verbose,
+        simultaneous,
     )
     points = as_times(times)
     population = population_of(y, sampling, sample_weight, given, clusters, since=points.min())

@@ -27,7 +27,11 @@ class Bootstrap:
     """The estimates at each point, refitted to resampled rows."""
 
     def __init__(
-        self, population: FittedPopulation | Survey, quantity: Quantity, points: Array, options: Options
+        self,
+        population: FittedPopulation | Survey,
+        quantity: Quantity,
+        points: Array,
+        options: Options,
     ) -> None:
         self._draws = run_resamples(
             partial(_redraw, population, quantity.values, points),

@@ -14,8 +14,8 @@ from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.diagnostics._risk_sets import thin_risk_sets
-from sklbias.fits._findings import report
 from sklbias.diagnostics._sampling_warnings import warn_about_sampling
+from sklbias.fits._findings import report
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
 from sklbias.inference._empirical._constrained_vardi import VardiLikelihood
@@ -24,8 +24,8 @@ from sklbias.inference._empirical._quantile_limits import Quantile, just_before
 from sklbias.inference._empirical._ratio_limits import Evidence, Flat, Functional, Stretched
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
-from sklbias.solvers._npmle.population import first_entry
 from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.population import first_entry
 
 _FEW_SUBJECTS, _MOST_CLUSTERED_STEPS = 5, 200
 

@@ -75,10 +75,14 @@ class Smooth:
     def __init__(self, survey: Survey, quantity: Quantity, points: Array) -> None:
         self._estimates = quantity.values(survey.distribution, points)[0]
         self._shifts = survey.shifts(quantity, points)
-        self._bounds = np.broadcast_arrays(*quantity.bounds(survey.given or 0.0, points), points)[:2]
+        self._bounds = np.broadcast_arrays(*quantity.bounds(survey.given or 0.0, points), points)[
+            :2
+        ]
 
     def __iter__(self) -> Iterator[Evidence]:
-        for estimate, shift, low, high in zip(self._estimates, self._shifts, *self._bounds, strict=True):
+        for estimate, shift, low, high in zip(
+            self._estimates, self._shifts, *self._bounds, strict=True
+        ):
             error = float(np.linalg.norm(shift))
             if low < estimate < high and error > 0:
                 yield Wald(estimate, error, (low, high), (low, high))

@@ -23,7 +23,7 @@ _STEP = 1e-4
 
 @dataclass(frozen=True)
 class _LocationScale:
-    """A law of log time, with the ``mean`` and ``scipy.stats`` ``parameters`` of the time itself."""
+    """A law of log time, with the mean of the time itself and its ``scipy.stats`` parameters."""
 
     family: str
     errors: ErrorLaw

@@ -13,12 +13,12 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from sklbias._typing import Array
+from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._sums import tail_sums
-from sklbias.solvers._censoring.curve import fit_censoring
 from sklbias.diagnostics._risk_sets import thin_risk_sets
 from sklbias.fits._findings import report
-from sklbias._warnings import warn
+from sklbias.numerics._sums import tail_sums
+from sklbias.solvers._censoring.curve import fit_censoring
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.product_limit import drop_variances, product_limit, survivors

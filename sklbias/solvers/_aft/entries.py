@@ -52,7 +52,9 @@ class Spells:
         for times in ends:
             times[:] = pilot.standardize(times, rows)
         weight = cohort.weight[rows] / (cohort.weight @ cohort.event)
-        return cls(cohort, rows, matrix, cohort.event[rows], weight, ends, np.r_[1, -masses], groups)
+        return cls(
+            cohort, rows, matrix, cohort.event[rows], weight, ends, np.r_[1, -masses], groups
+        )
 
     def influence(self, term: Callable[[int], Array], size: int) -> Array:
         """The effect of each subject on the mean of ``term(k)`` over entries, summed over rows.

@@ -14,7 +14,12 @@ from sklbias.fits._settings import Settings
 from sklbias.numerics._design import whiten
 from sklbias.sampling._choice import EVENT_CHANCES, RISK_SETS, UNIFORM_ENTRY
 from sklbias.solvers._aft.buckley_james import solve_buckley_james
-from sklbias.solvers._aft.entries import Spells, expected_spells, observed_spells, with_exact_entries
+from sklbias.solvers._aft.entries import (
+    Spells,
+    expected_spells,
+    observed_spells,
+    with_exact_entries,
+)
 from sklbias.solvers._aft.guideline import choose_method
 from sklbias.solvers._aft.inverse_weighted import (
     inverse_chances,
@@ -95,6 +100,11 @@ class FreeErrors(LogLinear):
     @property
     def method(self) -> str:
         return self.equation
+
+    @property
+    def harmed_by_rounding(self) -> tuple[str, ...]:  # type: ignore[override]
+        ways = {"buckley-james": ("logs",), "least-squares": ("weighted logs",)}
+        return ways.get(self.equation, ())
 
     @property
     def intercept(self) -> float:

@@ -4,15 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sklbias._warnings import is_refitting, warn
+from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.numerics._sums import tail_sums
-from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._npmle.fit import is_survey
 from sklbias.solvers._npmle.population import first_entry  # noqa: F401
 from sklbias.solvers._npmle.product_limit import product_limit, survivors
-from sklbias.solvers._npmle.recruitment import Recruitment, thinned
 from sklbias.solvers._npmle.thin_risk_sets import advise_condition, describe_weak_link
 
 # One subject who stands for this share of the population, in a cohort that has as many at risk.

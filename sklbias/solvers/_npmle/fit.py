@@ -99,7 +99,7 @@ def fit_npmle(
             f"{fit.gap:.1e}, above tol={tol:g}. Raise max_iter or tol. {trouble}"
         ).rstrip()
     if not recruitment.fits_rate and not sampling.uniform_entry:
-        log_rates = float(cohort.weight @ sampling.onsets.log_entry_rates(cohort))
+        log_rates = float(cohort.weight @ sampling.log_entry_rates(cohort))
     total = fit.masses.sum()
     masses, beyond = fit.masses / total, 0.0
     if _has_levelled_off(recruitment, times[-1]):

@@ -101,7 +101,7 @@ class Information:
 
     @cached_property
     def _chain(self) -> tuple[Array, Array]:
-        """The variance of each tail sum, and its regression on the next, with the parameters fixed."""
+        """The variance of each tail sum, and its regression on the next, at fixed parameters."""
         pivots, multipliers = self._curvature.factor(self.support)
         return carried_back(1 / pivots, multipliers**2), -multipliers
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import is_refitting, warn
-from sklbias.solvers._npmle.thin_risk_sets import describe_weak_link
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import Spans, tail_sums
+from sklbias.solvers._npmle.thin_risk_sets import describe_weak_link
 
 
 def survivors(cohort: Cohort) -> Array:

@@ -41,7 +41,7 @@ class Recruitment:
         weight, incident = cohort.weight, cohort.incident
         n_incident = 0.0 if incident is None else float(weight[incident].sum())
         n_prevalent = float(weight.sum() if incident is None else weight[~incident].sum())
-        fits_rate = len(onsets.parameters) > 0 and n_prevalent > 0 and not hold_rate
+        fits_rate = onsets.fits_rate and n_prevalent > 0 and not hold_rate
         return cls(onsets, n_incident, n_prevalent, n_prevalent, fits_rate)
 
     @property

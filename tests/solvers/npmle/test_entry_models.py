@@ -13,7 +13,7 @@ from sklbias.cohort._validate import as_cohort
 from sklbias.datasets import load_channing_house, make_prevalent_cohort
 from sklbias.solvers._npmle import profile
 from sklbias.solvers._npmle.fit import fit_npmle
-from sklbias.solvers._npmle.population import average_survival, observed_survival
+from sklbias.solvers._npmle.population import average_survival
 from sklbias.solvers._npmle.profile import Counts, rate_information
 from sklbias.solvers._npmle.recruitment import Recruitment
 
@@ -103,7 +103,9 @@ def test_the_information_is_the_curvature_of_the_held_fits(n_incident):
     recruitment = Recruitment.of(cohort, onsets).balanced(times, fit.probabilities)
     counts = Counts(times, cohort.event_counts, cohort.censored_counts)
     size = len(onsets.parameters)
-    covariance = np.linalg.inv(rate_information(counts, fit.probabilities, recruitment)[0])[:size, :size]
+    covariance = np.linalg.inv(rate_information(counts, fit.probabilities, recruitment)[0])[
+        :size, :size
+    ]
     step = 1e-3 * np.random.default_rng(0).normal(size=size)
     for moved in (onsets.at(onsets.parameters + step), onsets.at(onsets.parameters - step)):
         held = fit_npmle(replace(cohort, sampling=moved), hold_rate=True)
