@@ -10,7 +10,7 @@ from scipy.special import chdtrc, chdtri
 from sklbias._resampling import resample_counts, run_resamples
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.distributions._prognosis import Prognosis
+from sklbias.distributions._base import Prognosis
 from sklbias.inference._clusters import cluster_counts
 from sklbias.inference._empirical._bands import Pointwise
 from sklbias.inference._empirical._options import Options

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.distributions._prognosis import Prognosis
+from sklbias.distributions._base import Prognosis
 from sklbias.inference._empirical._population import FittedPopulation
 from sklbias.inference._empirical._ratio_limits import Evidence
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.distributions._base import Distributions
-from sklbias.distributions._prognosis import Prognosis
+from sklbias.distributions._base import Distributions, Prognosis
 from sklbias.estimators._spline import LengthBiasedSpline
 from sklbias.fits._model import FittedModel
 from sklbias.inference._clusters import sandwich
