@@ -1,6 +1,7 @@
 """Showing results rounded and readable, in a terminal and in a notebook."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from html import escape
 from textwrap import fill
 from typing import Any, ClassVar
@@ -58,7 +59,7 @@ class Printable:
             f"<tr><th>{name}</th><td style='text-align: left'>{_html(x, name)}</td></tr>"
             for name, x in fields.items()
         )
-        below = "" if frame is None else _as_html(frame)
+        below = "" if frame is None else _as_table(frame)._repr_html_()
         return f"<div><b>{type(self).__name__}</b><table>{rows}</table>{below}</div>"
 
 
@@ -78,28 +79,40 @@ class Tabulated(Printable, ABC):
 
 
 class Table(pd.DataFrame):
-    """A data frame that is shown rounded, under its ``caption``.
+    """A data frame that is shown rounded, under its ``caption`` and over its ``notes``.
 
     The values are exact, and whatever is derived from it is a plain data frame.
     """
 
-    _metadata = ["caption"]  # noqa: RUF012
+    _metadata = ["caption", "notes"]  # noqa: RUF012
     caption = ""
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         # A table of results is read whole: wrap its columns rather than leave some out.
         with pd.option_context("display.max_columns", 40, "display.width", 100):
-            return f"{self.caption}\n{_rounded(self)!r}".lstrip("\n")
+            body = repr(_rounded(self))
+        notes = [fill(note, 100, subsequent_indent="    ") for note in self.notes]
+        return "\n".join([self.caption, body, *notes]).lstrip("\n")
 
     def _repr_html_(self) -> str:
-        return _as_html(self)
+        table = _rounded(self).to_html(max_rows=pd.get_option("display.max_rows"), border=0)
+        return "".join([_paragraph(self.caption), table, *map(_paragraph, self.notes)])
 
 
-def captioned(frame: pd.DataFrame, caption: str = "") -> pd.DataFrame:
-    """Return the same data frame, to be shown rounded and under a caption."""
+def captioned(frame: pd.DataFrame, caption: str = "", notes: Iterable[str] = ()) -> pd.DataFrame:
+    """Return the same data frame, to be shown rounded, under a caption and over any notes."""
     table = Table(frame)
-    table.attrs, table.caption = dict(frame.attrs), caption
+    table.attrs, table.caption, table.notes = dict(frame.attrs), caption, tuple(notes)
     return table
+
+
+def _paragraph(text: str) -> str:
+    return text and "<p>" + escape(text).replace("\n", "<br>") + "</p>"
+
+
+def _as_table(frame: pd.DataFrame) -> Table:
+    return frame if isinstance(frame, Table) else Table(frame)
 
 
 def _scalars(fields: dict[str, Any]) -> dict[str, Any]:
@@ -113,12 +126,6 @@ def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
             show = show_pvalue if str(name).endswith(_PVALUES) else _column_format(column)
             shown.isetitem(position, column.map(show))
     return shown
-
-
-def _as_html(frame: pd.DataFrame) -> str:
-    table = _rounded(frame).to_html(max_rows=pd.get_option("display.max_rows"), border=0)
-    caption = escape(frame.caption).replace("\n", "<br>") if isinstance(frame, Table) else ""
-    return f"<p>{caption}</p>{table}" if caption else table
 
 
 def _column_format(column: pd.Series) -> Any:
@@ -139,7 +146,7 @@ def _show(value: Any, name: str = "") -> str:
         formatter: Any = {"float_kind": lambda x: _show(x, name)}
         return np.array2string(value, 95 - len(name), separator=", ", formatter=formatter)
     if isinstance(value, pd.DataFrame):
-        return repr(value if isinstance(value, Table) else Table(value))
+        return repr(_as_table(value))
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key!r}: {_show(x, name)}" for key, x in value.items()) + "}"
     if isinstance(value, float | np.floating):
@@ -149,6 +156,6 @@ def _show(value: Any, name: str = "") -> str:
 
 def _html(value: Any, name: str) -> str:
     if isinstance(value, pd.DataFrame):
-        return _as_html(value)
+        return _as_table(value)._repr_html_()
     text = escape(value if isinstance(value, str) else _show(value, name))
     return f"<pre>{text}</pre>" if "\n" in text else text

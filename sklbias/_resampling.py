@@ -6,8 +6,9 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from operator import call
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs, wrap_non_picklable_objects
@@ -26,6 +27,16 @@ _LONGEST_BATCH = 32
 # The first batch tells how long the rest will take. The median of three ignores a slow start.
 _FIRST_BATCH = 3
 _LONG_SECONDS = 60
+_thread_pools = cache(ThreadpoolController)
+
+
+class Resampling(NamedTuple):
+    """The user's options, in the order that :func:`run_resamples` takes them."""
+
+    n_resamples: int
+    random_state: Seed
+    n_jobs: int | None
+    verbose: bool
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,17 @@ class Resamples:
 
     values: Array
     n_failed: int
+
+    def spread(self, confidence_level: float) -> Array:
+        """The standard error, and the lower and upper percentile limits, stacked."""
+        tail = (1 - confidence_level) / 2
+        limits = np.quantile(self.values, [tail, 1 - tail], axis=0, method="weibull")
+        return np.stack([self.values.std(axis=0, ddof=1), *limits])
+
+
+def resampled_pvalue(statistic: float, null: Array) -> float:
+    """Count the statistic as one of the resamples under the null, so that this is never 0."""
+    return float((1 + np.sum(null >= statistic * (1 - 1e-9))) / (1 + len(null)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +85,11 @@ class _Job:
 
 def run_resamples(
     task: Callable[[np.random.Generator], Any],
-    *,
     n_resamples: int,
     random_state: Seed,
     n_jobs: int | None,
     verbose: bool | int,
+    *,
     n_values: int = 1,
     shortcut: str = "",
 ) -> Resamples:
@@ -92,7 +114,7 @@ def run_resamples(
         tqdm(total=n_resamples, disable=not verbose, unit="resample") as progress,
     ):
         for batch, clock in Parallel(n_jobs=n_jobs, return_as=return_as, batch_size=1)(
-            delayed(_run_batch)(run, start, stop)
+            delayed(call)(run, start, stop)
             for start, stop in pairwise(_batch_edges(n_resamples, n_workers))
         ):
             # A backend that returns a list has finished by now.
@@ -164,15 +186,6 @@ def _multinomial(rng: np.random.Generator, weight: Array) -> Array:
     if total > 2**62:
         raise ValueError(f"The weights count {total:.3g} subjects, too many to resample.")
     return rng.multinomial(max(round(total), 1), weight / total).astype(float)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _run_batch(run: Callable[[int, int], Any], start: int, stop: int) -> Any:
-    return run(start, stop)
 
 
 def _collect(outcomes: list[Array | str]) -> Resamples:

@@ -8,11 +8,11 @@ import numpy as np
 
 from sklbias._checks import check_fraction
 from sklbias._printing import Printable
-from sklbias._resampling import run_resamples
+from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_labels, check_aligned
 from sklbias.inference._refits import Refits
-from sklbias.inference._training import training_data
+from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import unwrap
 
 
@@ -30,6 +30,10 @@ class BootstrapResult(Printable):
         How many refits failed. They are in none of the other fields.
     distribution : ndarray
         The draws, along the first axis.
+
+    See Also
+    --------
+    bootstrap : Returns this.
     """
 
     estimate: Any
@@ -59,11 +63,13 @@ def bootstrap(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
-        Every step of a pipeline is refitted. A search stands for its best estimator, so the
-        uncertainty of its choice is not included.
-    X, y
-        The training data.
+    model : estimator, pipeline or search
+        A fitted model. Every step of a pipeline is refitted. A search stands for its best
+        estimator, so the uncertainty of its choice is not included.
+    X : array-like of shape (n_samples, n_features)
+        The covariates that it was fitted to.
+    y : array-like of shape (n_samples,)
+        The target that it was fitted to.
     statistic : callable, optional
         Takes a fitted model and returns a number or an array. By default ``coef_``, or the mean
         time for a model without covariates. A refitted scaler or PCA changes what ``coef_``
@@ -72,6 +78,7 @@ def bootstrap(
     stratify : array-like of shape (n_samples,), optional
         Labels of groups whose sizes the design fixed, such as the arms of a trial.
     confidence_level : float, default=0.95
+        The level of the intervals.
     clusters : array-like of shape (n_samples,), optional
         Labels of groups of rows that are not independent, such as one subject's intervals, a
         family or a site. Whole clusters are drawn, and analytic errors are sandwich ones. Weights
@@ -80,9 +87,11 @@ def bootstrap(
     sample_weight : array-like of shape (n_samples,), optional
         The weights that the model was fitted with. Without ``clusters`` they count subjects.
     n_resamples : int, default=999
+        How many samples to draw.
     random_state : int, Generator or RandomState, optional
         Fixes the draws, whatever ``n_jobs`` and the joblib backend are.
     n_jobs : int, optional
+        How many workers share the refits; -1 for every core.
     verbose : bool, default=False
         Show a progress bar.
 
@@ -90,6 +99,10 @@ def bootstrap(
     -------
     BootstrapResult
         Refits that fail or do not converge are counted in ``n_failed``, with a warning.
+
+    See Also
+    --------
+    summary : Intervals for the coefficients, analytic where possible.
 
     Examples
     --------
@@ -106,44 +119,37 @@ def bootstrap(
     """
     check_fraction("confidence_level", confidence_level)
     training = training_data(model, X, y, sample_weight, clusters, refits_preprocessing=True)
-    if statistic is None and not np.size(getattr(training.estimator, "coef_", ())):
+    if statistic is None and not training.fit.fit.coef.size:
         if training.X.shape[1]:
             raise ValueError(
-                f"This {type(training.estimator).__name__} has no coefficients to resample. Pass "
-                "a statistic, such as lambda fit: fit.predict(X[:5])."
+                f"This {training.fit.fit.settings.estimator} has no coefficients to resample. "
+                "Pass a statistic, such as lambda fit: fit.predict(X[:5])."
             )
         statistic = _mean
     if statistic is not None and not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted model; got {statistic!r}.")
     check_aligned(X=X, y=y, stratify=stratify)
-    strata = None if stratify is None else as_labels(stratify, "stratify", len(training.rows))[0]
-    return draw(
-        Refits.of_last_step(training).of_whole(model, X, y, statistic, strata),
-        confidence_level,
-        n_resamples=n_resamples,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        verbose=verbose,
-    )
+    refits = Refits(training, model, X, y, _strata(stratify, training))
+    statistic = refits.coef if statistic is None else statistic
+    estimate = np.array(statistic(refits.model), dtype=float)
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    draws = refits.draw(statistic, resampling, estimate.size)
+    error, low, high = draws.spread(confidence_level)
+    return BootstrapResult(estimate[()], error, low, high, draws.n_failed, draws.values)
 
 
-def draw(
-    refits: Refits, confidence_level: float, n_resamples: int, **options: Any
-) -> BootstrapResult:
-    """Run the refits, with the ``options`` of ``run_resamples``, and summarise their draws."""
-    statistic = refits.statistic
-    estimate = refits.training.estimator.coef_ if statistic is None else statistic(refits.model)
-    estimate = np.array(estimate, dtype=float)
-    draws = run_resamples(refits, n_resamples=n_resamples, n_values=estimate.size, **options)
-    low, high = percentile_limits(draws.values, confidence_level)
-    spread = draws.values.std(axis=0, ddof=1)
-    return BootstrapResult(estimate[()], spread, low, high, draws.n_failed, draws.values)
-
-
-def percentile_limits(draws: Array, confidence_level: float) -> Array:
-    """The lower and the upper limits, from draws along the first axis."""
-    tail = (1 - confidence_level) / 2
-    return np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+def _strata(stratify: Any, training: Training) -> Array | None:
+    """The codes of the training rows' groups, which must hold whole clusters."""
+    if stratify is None:
+        return None
+    strata = as_labels(stratify, "stratify", len(training.rows))[0][training.rows]
+    clusters = training.clusters
+    if clusters is not None and len(np.unique(np.c_[clusters, strata], axis=0)) > max(clusters) + 1:
+        raise ValueError(
+            "Some clusters have rows in more than one group of stratify, and a cluster is drawn "
+            "whole. If labels start again in each group, make them distinct; else drop stratify."
+        )
+    return strata
 
 
 def _mean(model: Any) -> float:

@@ -13,6 +13,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_labels
 from sklbias.numerics._ties import TIE_TOLERANCE
 
+# Below this many, a 5% sandwich test can reject over a tenth of true nulls.
 _FEW_CLUSTERS = 20
 # The total weight over Kish's effective size, at which a 5% test rejects 11% of true nulls.
 _OVERSTATED = 1.5
@@ -98,13 +99,3 @@ def cluster_counts(rng: np.random.Generator, clusters: Array, strata: Array | No
         own = np.zeros(n_clusters, dtype=np.intp)
         own[clusters] = strata
     return resample_counts(rng, np.ones(n_clusters), own)[clusters]
-
-
-def check_nested(clusters: Array, strata: Array) -> None:
-    """Refuse clusters that cannot be drawn within the groups of ``stratify``."""
-    n_pairs = len(np.unique(clusters * (int(strata.max()) + 1) + strata))
-    if n_pairs > clusters.max() + 1:
-        raise ValueError(
-            "Some clusters have rows in more than one group of stratify, and a cluster is drawn "
-            "whole. If labels start again in each group, make them distinct; else drop stratify."
-        )

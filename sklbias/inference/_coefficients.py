@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sklbias._resampling import Resamples, Resampling
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.inference._refits import Refits, not_analytic
 from sklbias.inference._terms import Terms
 from sklbias.inference._training import Training, feature_names
-from sklbias.numerics._design import Whitening, find_whitening
-from sklbias.solvers._density_ratio.links import link_parts
+from sklbias.numerics._design import Whitening
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """``values`` is ``coef_.ravel()``: all the features on the first link, then on the next.
+    """``values`` holds all the features of the first link or cause, then those of the next.
 
     Strata are not features.
     """
@@ -32,24 +33,19 @@ class Coefficients:
 
     @classmethod
     def of(cls, model: Any, training: Training) -> "Coefficients":
-        estimator = training.estimator
-        if not np.size(getattr(estimator, "coef_", ())):
+        fit = training.fit.fit
+        if not fit.coef.size:
             raise ValueError(
-                f"This {type(estimator).__name__} has no coefficients. For the effect of a column, "
+                f"This {fit.settings.estimator} has no coefficients. For the effect of a column, "
                 "use standardized_survival, or bootstrap with a statistic. For one population, "
                 "use mean_interval, quantile_interval or survival_interval."
             )
         every = feature_names(model)
         names = [every[column] for column in training.fit.feature_columns]
         index = pd.Index(names, name="feature")
-        if estimator.coef_.ndim == 2:
-            links = [getattr(part, "__name__", str(part)) for part in link_parts(estimator.link)]
-            index = pd.MultiIndex.from_product([links, names], names=["link", "feature"])
-        return cls(estimator.coef_.ravel(), names, index, model, training)
-
-    @property
-    def penalised(self) -> bool:
-        return self.training.fit.penalised
+        if blocks := fit.blocks():
+            index = pd.MultiIndex.from_product([blocks[1], names], names=[blocks[0], "feature"])
+        return cls(fit.coef.ravel(), names, index, model, training)
 
     @cached_property
     def terms(self) -> Terms:
@@ -59,7 +55,7 @@ class Coefficients:
     @cached_property
     def design(self) -> Whitening:
         """Of the features within strata. It is p by p, so not for a penalised fit."""
-        return design_within_strata(self.training, self.training.cohort.weight)
+        return self.training.design(self.training.cohort.weight)
 
     def _spread(self, columns: Array) -> Array:
         """The standard deviation of some features within strata."""
@@ -70,22 +66,40 @@ class Coefficients:
         return np.sqrt(np.average(centered**2, 0, self.training.cohort.weight))
 
     @property
-    def n_links(self) -> int:
+    def n_blocks(self) -> int:
         return len(self.values) // len(self.names)
 
     @property
     def identified(self) -> Array:
-        if self.penalised:
+        if self.training.fit.penalised:
             return np.ones(len(self.values), dtype=bool)
-        return np.tile(self.design.identified, self.n_links)
+        return np.tile(self.design.identified, self.n_blocks)
 
     def refuse_penalty(self, what: str) -> None:
         """Refuse a method whose theory does not cover shrunken coefficients."""
-        if self.penalised:
+        if self.training.fit.penalised:
             raise ValueError(
                 f"{what} is not valid for a penalised fit, which is biased towards 0. "
                 "Refit with alpha=0, or use bootstrap for the spread of the penalised estimate."
             )
+
+    def covariance(self, method: str, resampling: Resampling) -> tuple[Array, Resamples | None]:
+        """The covariance of ``values``, and the bootstrap's draws of them if those gave it.
+
+        ``"auto"`` resamples only if it must, and any other method but ``"bootstrap"`` never does.
+        """
+        training, analytic = self.training, method not in ("auto", "bootstrap")
+        if analytic:
+            self.refuse_penalty(f'method="{method}"')
+        resamples = method == "bootstrap" or training.fit.penalised
+        if not resamples and (covariance := training.covariance()) is not None:
+            return covariance, None
+        if analytic:
+            raise not_analytic(method)
+        refits = Refits(training)
+        draws = refits.draw(refits.coef, resampling, len(self.values))
+        flat = draws.values.reshape(len(draws.values), -1)
+        return np.atleast_2d(np.cov(flat.T)), Resamples(flat, draws.n_failed)
 
     def hypothesis(self, features: Any) -> tuple[Array, Array]:
         """For "these features can be dropped": their positions, and the contrasts that it zeroes.
@@ -104,8 +118,8 @@ class Coefficients:
             )
         contrasts = np.zeros((testable.shape[1], len(self.names)))
         contrasts[:, columns] = testable.T * self._spread(columns)
-        positions = (np.arange(self.n_links)[:, None] * len(self.names) + columns).ravel()
-        return positions, np.kron(np.eye(self.n_links), contrasts)
+        positions = (np.arange(self.n_blocks)[:, None] * len(self.names) + columns).ravel()
+        return positions, np.kron(np.eye(self.n_blocks), contrasts)
 
     def _columns(self, features: Any) -> Array:
         if features is None:
@@ -143,12 +157,6 @@ class Coefficients:
                 f"column that became {_listed(whole)}. Give positions to test one or all of those "
                 "without this warning."
             )
-
-
-def design_within_strata(training: Training, weight: Array) -> Whitening:
-    """Whiten the features, less what the baselines of any strata absorb."""
-    features, strata = training.fit.split(training.X)
-    return find_whitening(features, weight, strata)
 
 
 def _listed(names: list[str]) -> str:

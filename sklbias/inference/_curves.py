@@ -1,6 +1,7 @@
 """What the intervals for predicted and for standardised survival share."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklbias._typing import Array
 from sklbias.cohort._validate import as_times
 from sklbias.distributions._base import Distributions
 from sklbias.fits._fit import Linearisation
+from sklbias.inference._clusters import sandwich
 from sklbias.inference._training import Training
 
 # The step of a finite difference, in standard deviations of one subject's influence.
@@ -51,7 +53,7 @@ def unseen_times(training: Training, rows: Array, times: Array, starts: Array | 
         entries = np.full(len(cohort), opening if cohort.incident is None else 0.0)
     first, strata = np.full(n_rows, entries.min()), fit.split(training.X)[1]
     if strata is not None:
-        earliest = np.full(len(training.estimator.strata_), np.inf)
+        earliest = np.full(fit.fit.settings.n_strata, np.inf)
         np.minimum.at(earliest, strata, entries)
         first = earliest[fit.split(rows)[1]]
     start = 0.0 if starts is None else np.maximum(starts[:, None], 0)
@@ -59,7 +61,7 @@ def unseen_times(training: Training, rows: Array, times: Array, starts: Array | 
 
 
 def derivative(function: Callable[[Array], Array], linear: Linearisation, total: float) -> Array:
-    """The slopes of a function of a step, along a new last axis, for a fit of this total weight.
+    """The gradient of a function of a step, along a new last axis, for a fit of this total weight.
 
     The steps follow the axes of the covariance, so that each is small whatever the units of the
     parameters and however closely they are correlated.
@@ -70,28 +72,48 @@ def derivative(function: Callable[[Array], Array], linear: Linearisation, total:
     kept = variance > 1e-13
     sizes, axes = _STEP * np.sqrt(total * variance[kept]), axes[:, kept]
     centre = function(np.zeros(len(scale)))
-    slopes = np.empty((*centre.shape, len(sizes)))
+    gradient = np.empty((*centre.shape, len(sizes)))
     for k, step in enumerate((axes * sizes).T * scale):
-        slopes[..., k] = (function(step) - centre) / sizes[k]
-    return slopes @ (axes.T / scale)
+        gradient[..., k] = (function(step) - centre) / sizes[k]
+    return gradient @ (axes.T / scale)
 
 
-def logit_limits(estimate: Array, error: Array, confidence_level: float) -> tuple[Array, Array]:
-    """Wald limits for a probability, on the log-odds scale."""
+def delta_method(
+    training: Training, function: Callable[[Linearisation, Array], Array], times: Any = ()
+) -> Array | None:
+    """The standard errors of a function of a step from the fit, if that has analytic ones.
+
+    The function may read a step curve only at ``times``.
+    """
+    if (linear := training.linearise(np.unique(times))) is None:
+        return None
+    weight, covariance = training.cohort.weight, linear.covariance
+    if training.clusters is not None:
+        covariance = sandwich(linear.influence, weight, training.clusters)
+    return std_errors(derivative(partial(function, linear), linear, weight.sum()), covariance)
+
+
+def std_errors(gradient: Array, covariance: Array) -> Array:
+    """Of quantities with this gradient, along the last axis, in parameters of this covariance."""
+    return np.sqrt(np.maximum(np.sum(gradient @ covariance * gradient, axis=-1), 0))
+
+
+def logit_limits(
+    estimate: Array, error: Array, confidence_level: float, kept: Array | None = None
+) -> tuple[Array, Array]:
+    """Wald limits for a probability, on the log-odds scale.
+
+    The lower one allows for one more event, if that would leave the share ``kept`` of the survival.
+    Under length bias the earliest events are rare and weigh most, so a cohort that chances to lack
+    them has both too high a curve and too small an error. Intervals for a standardised rate have
+    the same trouble, and the same remedy.
+    """
     variance = estimate * (1 - estimate)
     reach = np.divide(error, variance, out=np.zeros_like(error), where=variance > 0)
     reach *= ndtri((1 + confidence_level) / 2)
     low = np.minimum(expit(logit(estimate) - reach), estimate)
+    if kept is not None:
+        kept = np.where(estimate < 1, np.maximum(kept, 1e-300), 1.0)
+        wider = kept * np.hypot(error, estimate * np.log(kept))
+        low = np.minimum(low, logit_limits(estimate * kept, wider, confidence_level)[0])
     return low, np.maximum(expit(logit(estimate) + reach), estimate)
-
-
-def lowered_limit(estimate: Array, error: Array, kept: Array, confidence_level: float) -> Array:
-    """The lower limit after one more event, which leaves the share ``kept`` of the survival.
-
-    Under length bias the earliest events are rare and weigh most. A cohort that chances to lack
-    them has both too high a curve and too small an error. Intervals for a standardised rate
-    have the same trouble, and the same remedy.
-    """
-    kept = np.where(estimate < 1, np.maximum(kept, 1e-300), 1.0)
-    wider = kept * np.hypot(error, estimate * np.log(kept))
-    return logit_limits(estimate * kept, wider, confidence_level)[0]

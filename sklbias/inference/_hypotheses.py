@@ -1,6 +1,7 @@
 """Tests that some features have no effect."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,9 @@ from scipy.linalg import eigvalsh
 from scipy.special import chdtrc
 
 from sklbias._printing import Printable
-from sklbias._resampling import run_resamples
+from sklbias._resampling import Resampling, resampled_pvalue, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.inference._coefficients import Coefficients
-from sklbias.inference._pvalue import resampled_pvalue
-from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
 
 
@@ -23,15 +22,22 @@ class HypothesisResult(Printable):
     Attributes
     ----------
     statistic : float
+        The Wald statistic, or twice the log of the likelihood ratio.
     df : int
         How many free coefficients the null hypothesis sets to 0.
     pvalue : float
+        The chance of so large a statistic under the null hypothesis.
     method : {"analytic", "rao-scott", "bootstrap"}
         Where the covariance, or the null distribution of the likelihood ratio, came from.
     n_failed : int
         How many bootstrap refits failed.
     null_distribution : ndarray or None
         The bootstrap's likelihood ratios, if those gave the p-value.
+
+    See Also
+    --------
+    wald_test : Returns this.
+    likelihood_ratio_test : Returns this.
     """
 
     statistic: float
@@ -61,19 +67,38 @@ def wald_test(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
-    X, y
-        The training data.
+    model : estimator, pipeline or search
+        A fitted model.
+    X : array-like of shape (n_samples, n_features)
+        The covariates that it was fitted to.
+    y : array-like of shape (n_samples,)
+        The target that it was fitted to.
     features : str, int or list of these, optional
         Names or positions, as in :func:`summary`. The name of a column of ``X`` stands for all that
         a pipeline made of it: a factor's levels, a spline's terms, and any interactions. By default
         all the features.
-    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-        As in :func:`bootstrap`.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of groups of rows that are not independent, as in :func:`bootstrap`.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights that the model was fitted with.
+    n_resamples : int, default=999
+        How many refits the bootstrap makes, if it is used.
+    random_state : int, Generator or RandomState, optional
+        Fixes the bootstrap's draws.
+    n_jobs : int, optional
+        How many workers share the refits; -1 for every core.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Returns
     -------
     HypothesisResult
+        The statistic, its degrees of freedom and the p-value.
+
+    See Also
+    --------
+    likelihood_ratio_test : The same hypothesis, by refitting.
+    summary : Each coefficient on its own.
 
     Examples
     --------
@@ -90,22 +115,11 @@ def wald_test(
     coefficients = Coefficients.of(model, training)
     coefficients.refuse_penalty("The Wald test")
     contrasts = coefficients.hypothesis(features)[1]
-    covariance = training.covariance()
-    method, n_failed = "analytic", 0
-    if covariance is None:
-        draws = run_resamples(
-            Refits.of_last_step(training),
-            n_resamples=n_resamples,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
-        flat = draws.values.reshape(len(draws.values), -1)
-        covariance, method, n_failed = np.atleast_2d(np.cov(flat.T)), "bootstrap", draws.n_failed
-    statistic = _quadratic_form(
-        contrasts @ coefficients.values, contrasts @ covariance @ contrasts.T
-    )
-    df = len(contrasts)
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    covariance, draws = coefficients.covariance("auto", resampling)
+    effects, df = contrasts @ coefficients.values, len(contrasts)
+    statistic = _quadratic_form(effects, contrasts @ covariance @ contrasts.T)
+    method, n_failed = ("analytic", 0) if draws is None else ("bootstrap", draws.n_failed)
     return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), method, n_failed)
 
 
@@ -145,19 +159,38 @@ def likelihood_ratio_test(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
-    X, y
-        The training data.
+    model : estimator, pipeline or search
+        A fitted model.
+    X : array-like of shape (n_samples, n_features)
+        The covariates that it was fitted to.
+    y : array-like of shape (n_samples,)
+        The target that it was fitted to.
     features : str, int or list of these, optional
         Names or positions, as in :func:`summary`. The name of a column of ``X`` stands for all that
         a pipeline made of it: a factor's levels, a spline's terms, and any interactions. By default
         all the features.
-    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-        As in :func:`bootstrap`.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of groups of rows that are not independent, as in :func:`bootstrap`.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights that the model was fitted with.
+    n_resamples : int, default=999
+        How many refits the bootstrap makes, if it is used.
+    random_state : int, Generator or RandomState, optional
+        Fixes the bootstrap's draws.
+    n_jobs : int, optional
+        How many workers share the refits; -1 for every core.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Returns
     -------
     HypothesisResult
+        The statistic, its degrees of freedom and the p-value.
+
+    See Also
+    --------
+    wald_test : The same hypothesis, from the covariance.
+    summary : Each coefficient on its own.
 
     Examples
     --------
@@ -183,13 +216,8 @@ def likelihood_ratio_test(
             unit = effects @ effects / effects.sum()
             pvalue = float(chdtrc(effects.sum() / unit, statistic / unit))
             return HypothesisResult(statistic / float(effects.mean()), df, pvalue, "rao-scott")
-    draws = run_resamples(
-        _ResampledRatio(training, positions, coefficients.values[positions]),
-        n_resamples=n_resamples,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        verbose=verbose,
-    )
+    task = partial(_resampled_ratio, training, positions, coefficients.values[positions])
+    draws = run_resamples(task, n_resamples, random_state, n_jobs, verbose)
     pvalue = resampled_pvalue(statistic, draws.values)
     return HypothesisResult(statistic, df, pvalue, "bootstrap", draws.n_failed, draws.values)
 
@@ -213,18 +241,11 @@ def _ratio(training: Training, positions: Array, values: Array) -> float:
     return max(2 * float(profile(positions[:0], values[:0]) - profile(positions, values)), 0.0)
 
 
-@dataclass(frozen=True)
-class _ResampledRatio:
+def _resampled_ratio(
+    training: Training, positions: Array, estimate: Array, rng: np.random.Generator
+) -> float:
     """The ratio in a resample, against the estimate: the hypothesis that is true of resamples."""
-
-    training: Training
-    positions: Array
-    estimate: Array
-
-    def __call__(self, rng: np.random.Generator) -> float:
-        X, cohort = self.training.X, self.training.cohort
-        drawn = cohort.with_weight(np.multiply(*self.training.resample(rng)))
-        rows = drawn.informative
-        X, drawn = X[rows], drawn.take(rows)
-        refit = Training(self.training.fit.refit(X, drawn), X, drawn, rows)
-        return _ratio(refit, self.positions, self.estimate)
+    drawn = training.cohort.with_weight(np.multiply(*training.resample(rng)))
+    rows = drawn.informative
+    X, drawn = training.X[rows], drawn.take(rows)
+    return _ratio(Training(training.fit.refit(X, drawn), X, drawn, rows), positions, estimate)

@@ -9,19 +9,11 @@ import pandas as pd
 
 from sklbias._checks import check_choice, check_fraction, check_size
 from sklbias._printing import Tabulated, captioned
+from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_times
-from sklbias.inference._bootstrap import draw
-from sklbias.inference._clusters import sandwich
-from sklbias.inference._curves import (
-    as_given,
-    derivative,
-    logit_limits,
-    lowered_limit,
-    survival,
-    unseen_times,
-)
-from sklbias.inference._refits import Refits
+from sklbias.inference._curves import as_given, delta_method, logit_limits, survival, unseen_times
+from sklbias.inference._refits import Refits, not_analytic
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
 
@@ -37,11 +29,19 @@ class PredictionResult(Tabulated):
     Attributes
     ----------
     times : ndarray of shape (n_times,)
+        The times asked for.
     estimate, std_error, low, high : ndarray of shape (len(X_new), n_times)
+        Each row's curve, its standard error and its limits.
     method : {"wald", "bootstrap"}
+        How the intervals were found.
     n_failed : int
         How many bootstrap refits failed.
     given : ndarray of shape (len(X_new),) or None
+        The time that each row is known to have outlived.
+
+    See Also
+    --------
+    survival_prediction_interval : Returns this.
     """
 
     times: Array
@@ -54,7 +54,13 @@ class PredictionResult(Tabulated):
     given: Array | None = None
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the intervals as a data frame, indexed by row of ``X_new`` and by time."""
+        """Return the intervals as a data frame.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by row of ``X_new`` and by time.
+        """
         n_rows = len(self.estimate)
         index = pd.MultiIndex.from_product([range(n_rows), self.times], names=["row", "time"])
         columns = {} if self.given is None else {"given": np.repeat(self.given, len(self.times))}
@@ -88,9 +94,12 @@ def survival_prediction_interval(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
-    X, y
-        The training data.
+    model : estimator, pipeline or search
+        A fitted model.
+    X : array-like of shape (n_samples, n_features)
+        The covariates that it was fitted to.
+    y : array-like of shape (n_samples,)
+        The target that it was fitted to.
     X_new : array-like of shape (n_new, n_features)
         Rows in the same form as ``X``.
     times : array-like
@@ -101,12 +110,29 @@ def survival_prediction_interval(
         ``"wald"`` uses analytic standard errors on the log-odds scale, and ``"bootstrap"`` gives
         percentile intervals. ``"auto"`` is Wald where that is available and quicker.
     confidence_level : float, default=0.95
-    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-        As in :func:`bootstrap`.
+        The level of the intervals.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of groups of rows that are not independent, as in :func:`bootstrap`.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights that the model was fitted with.
+    n_resamples : int, default=999
+        How many refits the bootstrap makes, if it is used.
+    random_state : int, Generator or RandomState, optional
+        Fixes the bootstrap's draws.
+    n_jobs : int, optional
+        How many workers share the refits; -1 for every core.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Returns
     -------
     PredictionResult
+        Arrays with a row for each row of ``X_new`` and a column for each time.
+
+    See Also
+    --------
+    standardized_survival : Curves of the whole population, adjusted for covariates.
+    survival_interval : Intervals for one population, with no model.
 
     Examples
     --------
@@ -132,49 +158,36 @@ def survival_prediction_interval(
 
     is_quick = fit.method in _CLOSED_FORM or estimate.size <= _ERRORS_PER_REFIT * n_resamples
     if (method == "wald" or (method == "auto" and is_quick)) and not fit.penalised:
-        if training.clusters is None:
-            error = fit.fit.survival_std_error(training.X, training.cohort, rows, times, starts)
-        if error is None:
-            error = _linearised_error(training, rows, times, starts)
+        error = _std_error(training, rows, times, starts)
     if error is not None:
-        method, (low, high) = "wald", logit_limits(estimate, error, confidence_level)
         more = fit.fit.overlooked_hazard(training.X, training.cohort, rows, starts)
-        if more is not None:
-            kept = np.exp(-more)[:, None]
-            low = np.minimum(low, lowered_limit(estimate, error, kept, confidence_level))
+        kept = None if more is None else np.exp(-more)[:, None]
+        method, (low, high) = "wald", logit_limits(estimate, error, confidence_level, kept)
     elif method == "wald":
-        raise ValueError('method="wald" is not available for this fit. Use method="bootstrap".')
+        raise not_analytic(method)
     else:
         statistic = partial(_refitted_survival, X_new, times, starts)
-        draws = draw(
-            Refits.of_last_step(training).of_whole(model, X, y, statistic, None),
-            confidence_level,
-            n_resamples=n_resamples,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
+        resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+        draws = Refits(training, model, X, y).draw(statistic, resampling, estimate.size)
         method, n_failed = "bootstrap", draws.n_failed
-        error, low, high = draws.standard_error, draws.low, draws.high
+        error, low, high = draws.spread(confidence_level)
     unseen = unseen_times(training, rows, times, starts)
     error[unseen], low[unseen], high[unseen] = np.nan, 0.0, 1.0
     return PredictionResult(times, estimate, error, low, high, method, n_failed, starts)
 
 
-def _linearised_error(
-    training: Training, rows: Array, times: Array, starts: Array | None
-) -> Array | None:
-    exact_at = np.union1d(times, times[:0] if starts is None else starts)
-    linear = training.fit.fit.linearise(training.X, training.cohort, exact_at)
-    if linear is None:
-        return None
-    weight, covariance = training.cohort.weight, linear.covariance
-    if training.clusters is not None:
-        covariance = sandwich(linear.influence, weight, training.clusters)
-    slopes = derivative(
-        lambda step: survival(linear.distributions(step, rows), times, starts), linear, weight.sum()
+def _std_error(training: Training, rows: Array, times: Array, starts: Array | None) -> Array | None:
+    """By the fit's own formula if it has one, and otherwise by the delta method."""
+    fit, error = training.fit.fit, None
+    if training.clusters is None:
+        error = fit.survival_std_error(training.X, training.cohort, rows, times, starts)
+    if error is not None:
+        return error
+    return delta_method(
+        training,
+        lambda linear, step: survival(linear.distributions(step, rows), times, starts),
+        times if starts is None else np.r_[times, starts],
     )
-    return np.sqrt(np.maximum(np.sum(slopes @ covariance * slopes, axis=-1), 0))
 
 
 def _refitted_survival(X: Any, times: Array, starts: Array | None, model: Any) -> Array:

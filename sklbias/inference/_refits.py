@@ -1,7 +1,7 @@
 """Refitting a model, with any preprocessing, to bootstrap samples of its rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,78 +12,59 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from sklbias._checks import check_size
+from sklbias._resampling import Resamples, Resampling, run_resamples
 from sklbias._typing import Array
-from sklbias.inference._clusters import check_nested
-from sklbias.inference._coefficients import design_within_strata
 from sklbias.inference._training import Training, feature_names
 from sklbias.metrics._models import unwrap
 
 
-@dataclass(frozen=True)
 class Refits:
-    """A task for ``run_resamples``: draw rows, refit, and return the statistic of the refit.
+    """Copies of ``model`` fitted to resamples, which are drawn within any ``strata``.
 
-    With no ``statistic`` it returns the coefficients. The user's ``X`` and ``y`` are kept only if
-    there is preprocessing to refit.
+    With no ``model``, only the last step is refitted, and the features are taken as they are. The
+    user's ``X`` and ``y`` are kept only if there is preprocessing to refit.
     """
 
-    model: Any
-    training: Training
-    statistic: Callable[[Any], Any] | None
-    strata: Array | None
-    rank: int
-    X: Any = None
-    y: Any = None
-
-    @classmethod
-    def of_last_step(cls, training: Training) -> "Refits":
-        """Draws of the coefficients, with the features held as they are."""
-        # A penalty or a tree copes with a level that is not drawn, and may have very many columns.
-        needs_rank = (
-            np.size(getattr(training.estimator, "coef_", ())) and not training.fit.penalised
-        )
-        rank = design_within_strata(training, training.cohort.weight).rank if needs_rank else 0
-        return cls(training.estimator, training, None, None, rank)
-
-    def of_whole(
+    def __init__(
         self,
-        model: Any,
-        X: Any,
-        y: Any,
-        statistic: Callable[[Any], Any] | None,
-        strata: Array | None,
-    ) -> "Refits":
-        """Draws of any statistic, with every step of ``model`` refitted."""
-        training = self.training
-        strata = None if strata is None else strata[training.rows]
-        if strata is not None and training.clusters is not None:
-            check_nested(training.clusters, strata)
-        refits = replace(self, model=_refittable(model), statistic=statistic, strata=strata)
-        if refits.model is training.estimator:
-            return refits
+        training: Training,
+        model: Any = None,
+        X: Any = None,
+        y: Any = None,
+        strata: Array | None = None,
+    ) -> None:
+        self.training, self.strata, self.X, self.y = training, strata, None, None
+        self.model = training.estimator if model is None else _refittable(model)
+        # A penalty or a tree copes with a level that is not drawn, and may have very many columns.
+        needs_rank = training.fit.fit.coef.size and not training.fit.penalised
+        self.rank = training.design(training.cohort.weight).rank if needs_rank else 0
+        if self.model is training.estimator:
+            return
         if training.clusters is None:
             size = training.X.size // len(training.cohort)  # of a sparse X, what is stored
             remedy = "Resample the last step alone, or pass clusters if these are survey weights."
             check_size(
                 training.cohort.weight.sum(), size + 1, "A resample of a pipeline's rows", remedy
             )
-        X, y = (take_rows(data, np.flatnonzero(training.rows)) for data in (X, y))
-        return replace(refits, X=X, y=y)
+        self.X, self.y = (take_rows(data, np.flatnonzero(training.rows)) for data in (X, y))
 
-    def __call__(self, rng: np.random.Generator) -> Any:
-        fitted = self.refit(rng)[0]
-        if self.statistic is not None:
-            return self.statistic(fitted)
+    def draw(self, statistic: Callable[[Any], Any], resampling: Resampling, size: int) -> Resamples:
+        """A statistic of each refitted model, which holds ``size`` numbers."""
+        return run_resamples(_Statistic(self, statistic), *resampling, n_values=size)
+
+    def coef(self, fitted: Any) -> Array:
+        """The coefficients of a refit, if they belong to the same features."""
         if self.y is not None and feature_names(fitted) != feature_names(self.model):
             raise ValueError("The preprocessing gave other features than it did in the full fit.")
-        return unwrap(fitted)[1].coef_
+        refit = unwrap(fitted)[1].__sklbias_fit__().fit
+        return self.training.fit.fit.coef_of(refit, self.training.cohort)
 
     def refit(self, rng: np.random.Generator) -> tuple[Any, Array]:
         """Return the model as fitted to one resample, and each training row's weight in that."""
         training = self.training
         copies, unit = training.resample(rng, self.strata)
         weight = copies * unit
-        if self.rank and design_within_strata(training, weight).rank < self.rank:
+        if self.rank and training.design(weight).rank < self.rank:
             raise ValueError("A coefficient was not identified, as when a rare level is not drawn.")
         if self.y is None:
             drawn = training.cohort.with_weight(weight)
@@ -106,6 +87,20 @@ class Refits:
             estimator, X, self.training.cohort.with_weight(weight).take(rows)
         )
         return fitted
+
+
+@dataclass(frozen=True)
+class _Statistic:
+    refits: Refits
+    statistic: Callable[[Any], Any]
+
+    def __call__(self, rng: np.random.Generator) -> Any:
+        return self.statistic(self.refits.refit(rng)[0])
+
+
+def not_analytic(method: str) -> ValueError:
+    """The error for a fit that has only the bootstrap."""
+    return ValueError(f'method="{method}" is not available for this fit. Use method="bootstrap".')
 
 
 def take_rows(data: Any, rows: Array) -> Any:

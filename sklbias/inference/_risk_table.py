@@ -41,6 +41,11 @@ def risk_table(
         ``censored`` count those after the time before, up to and including this one; the first
         row's go back to the start. With ``groups`` there is also the column ``group``.
 
+    See Also
+    --------
+    logrank_test : Compare the groups.
+    sklbias.plotting.SurvivalCurveDisplay : Draws these numbers beneath its curves.
+
     Examples
     --------
     >>> from sklbias import make_target

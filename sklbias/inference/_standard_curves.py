@@ -19,8 +19,8 @@ from sklbias.inference._training import Training
 from sklbias.metrics._models import final_step
 from sklbias.sampling._base import Sampling
 
-# A slope is itself an average over the rows, and so many give it well enough for an error.
-_ROWS_FOR_SLOPES = 4000
+# A gradient is itself an average over the rows, and so many give it well enough for an error.
+_ROWS_FOR_GRADIENTS = 4000
 # The weights depend on the whole of a step curve, which is moved at so many times for them.
 _TIMES_FOR_WEIGHTS = 16
 
@@ -61,12 +61,12 @@ class StandardCurves:
     def std_errors(self, training: Training) -> Array | None:
         """Of the curves and of their differences, stacked; None if the fit cannot be linearised."""
         fit, members = training.fit, self.take(self.population.rows)
-        linear = fit.fit.linearise(training.X, training.cohort, members.exact_times())
+        linear = training.linearise(members.exact_times())
         if linear is None:
             return None
         cohort, weight = members.cohort, training.cohort.weight
-        few = members.take(np.argsort(cohort.time)[:: -(-len(cohort) // _ROWS_FOR_SLOPES)])
-        slopes = derivative(
+        few = members.take(np.argsort(cohort.time)[:: -(-len(cohort) // _ROWS_FOR_GRADIENTS)])
+        gradients = derivative(
             lambda step: few.average(partial(linear.distributions, step), linear.sampling(step)),
             linear,
             weight.sum(),
@@ -76,8 +76,8 @@ class StandardCurves:
         if cohort.incident is not None:
             plain = fit.sampling.population_weights(fit.distributions(members.X), cohort)
         parts = []
-        for own, mean, slope in zip(curves, _average(curves, shares), slopes, strict=True):
-            influence = linear.influence @ slope.T
+        for own, mean, gradient in zip(curves, _average(curves, shares), gradients, strict=True):
+            influence = linear.influence @ gradient.T
             influence[self.population.rows] += influence_of_mixing(
                 shares, cohort, own - mean, plain
             )

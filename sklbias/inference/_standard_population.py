@@ -85,7 +85,7 @@ def _latest_entry(
 
 
 def influence_of_mixing(shares: Array, cohort: Cohort, deviations: Array, plain: Array) -> Array:
-    """How one subject of each row moves a weighted mean, with the fit held still.
+    """How one subject of each row moves a weighted mean, with the fit fixed.
 
     ``deviations`` are the rows' values less that mean, and ``shares`` their weights in it. In a
     mixed cohort the weights hang on the share of incident rows, through the equation that equates
@@ -95,5 +95,5 @@ def influence_of_mixing(shares: Array, cohort: Cohort, deviations: Array, plain:
     if cohort.incident is None:
         return influence
     chance = plain / cohort.weight * (cohort.weight @ cohort.incident)
-    slope = (shares * (1 - chance)) @ deviations / (cohort.weight @ (chance * (1 - chance)))
-    return influence + np.outer(cohort.incident - chance, slope)
+    gradient = (shares * (1 - chance)) @ deviations / (cohort.weight @ (chance * (1 - chance)))
+    return influence + np.outer(cohort.incident - chance, gradient)

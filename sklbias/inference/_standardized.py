@@ -14,10 +14,9 @@ from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
 from sklbias.cohort._validate import as_times
-from sklbias.inference._bootstrap import percentile_limits
-from sklbias.inference._curves import logit_limits, lowered_limit, unseen_times
+from sklbias.inference._curves import logit_limits, unseen_times
 from sklbias.inference._interventions import as_values, column_position, with_value
-from sklbias.inference._refits import Refits, take_rows
+from sklbias.inference._refits import Refits, not_analytic, take_rows
 from sklbias.inference._standard_curves import RefittedCurves, StandardCurves
 from sklbias.inference._standard_population import StandardPopulation
 from sklbias.inference._terms import column_names
@@ -32,21 +31,32 @@ class StandardizedResult(Tabulated):
     Attributes
     ----------
     feature : str
+        The column that was set.
     values : list
+        The values that it was set to.
     times : ndarray of shape (n_times,)
+        The times asked for.
     estimate, std_error, low, high : ndarray of shape (len(values), n_times)
-        All but ``estimate`` are NaN if ``confidence_level`` is None.
+        Each curve, its standard error and its limits. All but ``estimate`` are NaN if
+        ``confidence_level`` is None.
     confidence_level : float or None
+        The level of the intervals.
     method : {"wald", "bootstrap"} or None
+        How the intervals were found.
     n_failed : int
         How many bootstrap refits failed.
     given : float or None
+        The time that the population is known to have outlived.
     latest_entry : float or None
         If set, rows that entered after it were fitted, but are not averaged over.
     difference : StandardizedResult
         Each curve less that of the first value, whose own row is 0. It has no ``difference``.
     unseen : ndarray of bool, of the shape of ``estimate``
         Where the cohort says nothing of the curve, as before anybody has entered.
+
+    See Also
+    --------
+    standardized_survival : Returns this.
     """
 
     feature: str
@@ -65,7 +75,13 @@ class StandardizedResult(Tabulated):
     unseen: Array = field(kw_only=True, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the curves and their differences as a data frame, indexed by value and time."""
+        """Return the curves and their differences as a data frame.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by value and time.
+        """
         index = pd.MultiIndex.from_product([self.values, self.times], names=[self.feature, "time"])
         columns = {name: getattr(self, name) for name in ("estimate", "std_error", "low", "high")}
         if (change := self.difference) is not None:
@@ -108,9 +124,12 @@ def standardized_survival(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
-    X, y
-        The training data.
+    model : estimator, pipeline or search
+        A fitted model.
+    X : array-like of shape (n_samples, n_features)
+        The covariates that it was fitted to.
+    y : array-like of shape (n_samples,)
+        The target that it was fitted to.
     feature : str or int
         The name or position of a column of ``X``, before any preprocessing. It may name strata.
     values : array-like
@@ -125,13 +144,29 @@ def standardized_survival(
         every step, and gives percentile intervals. ``"auto"`` is Wald where the fit has it.
     confidence_level : float or None, default=0.95
         None gives the estimates alone, with no refits.
-    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-        As in :func:`bootstrap`. If each cluster is one subject's successive intervals, the average
-        is over their first.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of groups of rows that are not independent, as in :func:`bootstrap`. If each is one
+        subject's successive intervals, the average is over their first.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights that the model was fitted with.
+    n_resamples : int, default=999
+        How many refits the bootstrap makes, if it is used.
+    random_state : int, Generator or RandomState, optional
+        Fixes the bootstrap's draws.
+    n_jobs : int, optional
+        How many workers share the refits; -1 for every core.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Returns
     -------
     StandardizedResult
+        Arrays with a row for each value and a column for each time, and their ``difference``.
+
+    See Also
+    --------
+    survival_prediction_interval : The curves of single subjects.
+    sklbias.plotting.SurvivalCurveDisplay : Draws the result, by ``from_standardized``.
 
     Examples
     --------
@@ -163,31 +198,26 @@ def standardized_survival(
     estimate, shares = curves.estimate(training.fit)
     _warn_of_a_heavy_row(shares, training.cohort.weight[population.rows])
     both, error, n_failed = np.stack([estimate, estimate - estimate[0]]), None, 0
-    if confidence_level is not None and method != "bootstrap" and not training.fit.penalised:
+    if confidence_level is not None and method != "bootstrap":
         error = curves.std_errors(training)
     if confidence_level is None:
         error, low, high = np.full((3, *both.shape), np.nan)
     elif error is not None:
         method, reach = "wald", error * ndtri((1 + confidence_level) / 2)
         low, high = np.maximum(both - reach, -1), np.minimum(both + reach, 1)
-        low[0], high[0] = logit_limits(estimate, error[0], confidence_level)
-        if (kept := curves.kept_by_one_more_event(training)) is not None:
-            low[0] = np.minimum(low[0], lowered_limit(estimate, error[0], kept, confidence_level))
+        kept = curves.kept_by_one_more_event(training)
+        low[0], high[0] = logit_limits(estimate, error[0], confidence_level, kept)
     elif method == "wald":
-        raise ValueError('method="wald" is not available for this fit. Use method="bootstrap".')
+        raise not_analytic(method)
     else:
-        refits = Refits.of_last_step(training).of_whole(model, X, y, None, None)
+        refits = Refits(training, model, X, y)
+        task = RefittedCurves(refits, curves, None if refits.y is None else variants)
+        shortcut = "confidence_level=None gives the estimates alone, at once."
         draws = run_resamples(
-            RefittedCurves(refits, curves, None if refits.y is None else variants),
-            n_resamples=n_resamples,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-            n_values=both.size,
-            shortcut="confidence_level=None gives the estimates alone, at once.",
+            task, n_resamples, random_state, n_jobs, verbose, n_values=both.size, shortcut=shortcut
         )
-        method, n_failed, error = "bootstrap", draws.n_failed, draws.values.std(axis=0, ddof=1)
-        low, high = percentile_limits(draws.values, confidence_level)
+        method, n_failed = "bootstrap", draws.n_failed
+        error, low, high = draws.spread(confidence_level)
 
     starts = None if start is None else np.full(len(training.cohort), start)
     blank = np.array([unseen_times(training, rows, times, starts).all(axis=0) for rows in clean])
@@ -198,18 +228,8 @@ def standardized_survival(
     how = None if confidence_level is None else method
     common = confidence_level, how, n_failed, start, population.latest_entry
     result, difference = (
-        StandardizedResult(
-            names[position],
-            values,
-            times,
-            both[k],
-            error[k],
-            low[k],
-            high[k],
-            *common,
-            unseen=unseen[k],
-        )
-        for k in range(2)
+        StandardizedResult(names[position], values, times, *arrays, *common, unseen=blank)
+        for *arrays, blank in zip(both, error, low, high, unseen, strict=True)
     )
     return replace(result, difference=difference)
 

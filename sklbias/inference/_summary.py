@@ -9,12 +9,11 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from sklbias._checks import check_choice, check_fraction
 from sklbias._printing import captioned
+from sklbias._resampling import Resamples, Resampling
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
-from sklbias.inference._bootstrap import draw
-from sklbias.inference._caption import caption
+from sklbias.inference._caption import caption, notes_of
 from sklbias.inference._coefficients import Coefficients
-from sklbias.inference._refits import Refits
 from sklbias.inference._training import Training, training_data
 from sklbias.numerics._bracket import solve_increasing
 
@@ -40,9 +39,12 @@ def summary(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
-    X, y
-        The training data.
+    model : estimator, pipeline or search
+        A fitted model.
+    X : array-like of shape (n_samples, n_features)
+        The covariates that it was fitted to.
+    y : array-like of shape (n_samples,)
+        The target that it was fitted to.
     method : {"auto", "wald", "profile", "bootstrap"}, default="auto"
         ``"wald"`` uses analytic standard errors. ``"profile"`` inverts the likelihood ratio test,
         which is better in small samples. ``"bootstrap"`` gives percentile intervals and the
@@ -50,11 +52,22 @@ def summary(
         errors and no penalty, and the bootstrap otherwise. All three take the output of any
         preprocessing as given.
     confidence_level : float, default=0.95
+        The level of the intervals.
     exponentiate : bool, default=False
         Append ``ratio``, ``ratio_low`` and ``ratio_high``, the exponentials of the coefficient and
         its limits: hazard ratios for a Cox model, and time ratios for an AFT model.
-    clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-        As in :func:`bootstrap`.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of groups of rows that are not independent, as in :func:`bootstrap`.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights that the model was fitted with.
+    n_resamples : int, default=999
+        How many refits the bootstrap makes, if it is used.
+    random_state : int, Generator or RandomState, optional
+        Fixes the bootstrap's draws.
+    n_jobs : int, optional
+        How many workers share the refits; -1 for every core.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Returns
     -------
@@ -64,7 +77,12 @@ def summary(
         used and ``attrs["n_failed"]`` counts failed refits. A coefficient that the data do not
         identify has NaN in the last four columns, and a penalised fit has NaN for p-values; each
         comes with a warning. It is shown rounded, under a caption that states the rows, events,
-        sampling and method; its values are exact.
+        sampling and method, and over the model's ``findings_``; its values are exact.
+
+    See Also
+    --------
+    wald_test : Test several coefficients at once.
+    sklbias.plotting.CoefficientDisplay : Draw this table.
 
     Examples
     --------
@@ -93,55 +111,41 @@ def summary(
         )
     training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
-    covariance = None
-    if method in ("wald", "profile"):
-        coefficients.refuse_penalty(f'method="{method}"')
-    if method != "bootstrap" and not coefficients.penalised:
-        covariance = training.covariance()
-    if covariance is None and method in ("wald", "profile"):
-        raise ValueError(
-            f'method="{method}" is not available for this fit. Use method="bootstrap".'
-        )
-
-    n_failed, quantile = 0, ndtri((1 + confidence_level) / 2)
-    if covariance is None:
-        draws = draw(
-            Refits.of_last_step(training),
-            confidence_level,
-            n_resamples=n_resamples,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
-        parts = draws.standard_error, draws.low, draws.high, _percentile_pvalues(draws.distribution)
-        method, n_failed, columns = "bootstrap", draws.n_failed, [part.ravel() for part in parts]
+    coef, fit = coefficients.values, training.fit
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    covariance, draws = coefficients.covariance(method, resampling)
+    error, quantile = np.sqrt(np.maximum(np.diag(covariance), 0)), ndtri((1 + confidence_level) / 2)
+    if draws is not None:
+        method, columns = "bootstrap", percentile_columns(draws, confidence_level)
     elif method == "profile":
-        columns = _profile_columns(training, coefficients, np.sqrt(np.diag(covariance)), quantile)
+        columns = _profile_columns(training, coefficients, error, quantile)
     else:
-        method, columns = "wald", _wald_columns(coefficients.values, covariance, quantile)
+        method, columns = "wald", wald_columns(coef, error, quantile)
 
-    table = pd.DataFrame(
-        {"coef": coefficients.values} | dict(zip(_COLUMNS, columns, strict=True)),
-        coefficients.index,
-    )
+    table = pd.DataFrame(np.column_stack([coef, *columns]), coefficients.index, ["coef", *_COLUMNS])
     _withhold(table, coefficients)
     if exponentiate:
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["coef", "ci_low", "ci_high"]].to_numpy())
         table[["ratio", "ratio_low", "ratio_high"]] = ratios
+    n_failed = 0 if draws is None else draws.n_failed
     table.attrs.update(method=method, confidence_level=confidence_level, n_failed=n_failed)
-    return captioned(table, caption(training, table))
+    notes = notes_of(finding.named(coefficients.names) for finding in fit.findings)
+    return captioned(table, caption(training, table), notes)
 
 
-def _wald_columns(coef: Array, covariance: Array, quantile: float) -> list[Array]:
-    error = np.sqrt(np.maximum(np.diag(covariance), 0))
-    ratio = np.divide(np.abs(coef), error, out=np.where(coef == 0, 0, np.inf), where=error > 0)
-    return [error, coef - quantile * error, coef + quantile * error, 2 * ndtr(-ratio)]
+def wald_columns(estimate: Array, error: Array, quantile: float) -> list[Array]:
+    """The standard error, the two limits and the p-value."""
+    sure = np.where(estimate == 0, 0, np.inf)
+    ratio = np.divide(np.abs(estimate), error, out=sure, where=error > 0)
+    return [error, estimate - quantile * error, estimate + quantile * error, 2 * ndtr(-ratio)]
 
 
-def _percentile_pvalues(draws: Array) -> Array:
-    beyond_zero = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
-    return np.minimum(2 * (beyond_zero + 1) / (len(draws) + 1), 1)
+def percentile_columns(draws: Resamples, confidence_level: float) -> list[Array]:
+    """As :func:`wald_columns`. The p-value is the level at which the interval would reach 0."""
+    beyond_zero = np.minimum((draws.values <= 0).sum(axis=0), (draws.values >= 0).sum(axis=0))
+    pvalues = np.minimum(2 * (beyond_zero + 1) / (len(draws.values) + 1), 1)
+    return [*draws.spread(confidence_level), pvalues]
 
 
 def _profile_columns(
@@ -183,7 +187,7 @@ def _limit(deviance: Callable[[float], float], coef: float, unit: float, quantil
 
 def _withhold(table: pd.DataFrame, coefficients: Coefficients) -> None:
     """Blank out the figures that would mislead, and say why."""
-    if coefficients.penalised:
+    if coefficients.training.fit.penalised:
         table["p_value"] = np.nan
         warn(
             "The fit is penalised (alpha > 0), so there are no p-values, and the intervals show "

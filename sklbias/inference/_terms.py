@@ -13,6 +13,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import _safe_indexing
 
 from sklbias._typing import Array
+from sklbias.inference._training import feature_names
 from sklbias.metrics._models import unwrap
 
 # A step is asked what it would call its outputs if its inputs had these names, which no real
@@ -43,7 +44,7 @@ class Terms:
         steps = [step for _, step in preprocessing.steps] if preprocessing else []
         columns = column_names(model)
         inputs = [Origin(frozenset([column])) for column in range(len(columns))]
-        origins = _through_all(steps, inputs, estimator.n_features_in_)
+        origins = _through_all(steps, inputs, estimator.__sklbias_fit__().n_columns)
         return cls(columns, names, [origins[position] for position in positions])
 
     def features_of(self, column: str) -> list[int]:
@@ -76,11 +77,10 @@ class Terms:
 
 def column_names(model: Any) -> list[str]:
     """The names of the columns that a fitted model takes: ``x0``, ``x1``, ... if they had none."""
-    preprocessing, estimator = unwrap(model)
-    first = estimator if preprocessing is None else preprocessing[0]
-    if hasattr(first, "feature_names_in_"):
-        return list(first.feature_names_in_)
-    return [f"x{column}" for column in range(getattr(first, "n_features_in_", 0))]
+    if (preprocessing := unwrap(model)[0]) is None:
+        return feature_names(model)
+    count = getattr(preprocessing[0], "n_features_in_", 0)
+    return list(getattr(preprocessing[0], "feature_names_in_", (f"x{k}" for k in range(count))))
 
 
 def _through_all(steps: list[Any], inputs: list[Origin], width: int | None) -> list[Origin]:

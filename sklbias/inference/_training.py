@@ -11,9 +11,11 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import check_aligned
+from sklbias.fits._fit import Linearisation
 from sklbias.fits._model import FittedModel
 from sklbias.inference._clusters import cluster_counts, in_clusters, sandwich
 from sklbias.metrics._models import final_step, unwrap
+from sklbias.numerics._design import Whitening, find_whitening
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ class Training:
             return self.fit.fit.covariance(self.X, self.cohort)
         influence = self.fit.fit.influence(self.X, self.cohort)
         return None if influence is None else sandwich(influence, self.cohort.weight, self.clusters)
+
+    def linearise(self, times: Array) -> Linearisation | None:
+        """The fit to first order, exact at ``times``, if it has that and no penalty."""
+        return None if self.fit.penalised else self.fit.fit.linearise(self.X, self.cohort, times)
+
+    def design(self, weight: Array) -> Whitening:
+        """Whiten the features, less what the baselines of any strata absorb."""
+        features, strata = self.fit.split(self.X)
+        return find_whitening(features, weight, strata)
 
     def resample(
         self, rng: np.random.Generator, strata: Array | None = None
@@ -89,10 +100,10 @@ def training_data(
 def feature_names(model: Any) -> list[str]:
     """The names of the columns that reach the estimator at the end of a fitted model."""
     preprocessing, estimator = unwrap(model)
-    if hasattr(estimator, "feature_names_in_"):
-        return list(estimator.feature_names_in_)
+    if (fit := estimator.__sklbias_fit__()).column_names is not None:
+        return list(fit.column_names)
     if preprocessing is not None:
         with suppress(AttributeError):  # a step may not know what its outputs are called
             first = getattr(preprocessing[0], "feature_names_in_", None)
             return list(preprocessing.get_feature_names_out(first))
-    return [f"x{column}" for column in range(estimator.n_features_in_)]
+    return [f"x{column}" for column in range(fit.n_columns)]
