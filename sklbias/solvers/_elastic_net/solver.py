@@ -147,9 +147,8 @@ class ElasticNetProblem:
 
         def model(columns: Array) -> Quadratic:
             here = point.coef[columns], point.gradient[columns]
-            return Quadratic(
-                self.columns.take(columns), *here, curvature, hessian, self.l1, self.l2
-            )
+            penalty = np.full(len(columns), self.l1), np.full(len(columns), self.l2)
+            return Quadratic(self.columns.take(columns), *here, curvature, hessian, *penalty)
 
         is_used = point.coef != 0 if self.l1 else self.columns.spread > 0
         used, asking = np.flatnonzero(is_used), np.flatnonzero(~is_used & (error > 0))
@@ -163,5 +162,5 @@ class ElasticNetProblem:
             rtol = np.clip(np.sqrt(error.max()), 0.01, 0.1)
             yield used, model(used).within_signs(rtol), 3 if self.l1 else 20
         if self.l1:
-            columns, tol = np.union1d(used, asking), 1e-3 * min(error.max(), 0.1) ** 2
-            yield columns, model(columns).descend(terms.gradient, tol), 20
+            columns = np.union1d(used, asking)
+            yield columns, model(columns).descend(), 20

@@ -1,22 +1,24 @@
-"""Steps that lower the penalty plus a quadratic model of the loss, in a working set of columns."""
+"""Steps that lower the penalty plus a quadratic model of the loss, in a working set of columns.
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+scikit-learn's coordinate descent would not do: it has one penalty for all columns, and it warns
+when it stops short, which cannot be silenced safely on threads.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
-from sklearn import config_context
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import ElasticNet, enet_path
 
 from sklbias._typing import Array
 from sklbias.solvers._elastic_net.columns import squares_about
 
-_SWEEPS = 30
+# Proximal gradient steps need only tell which coefficients are 0, so they end once no sign has
+# changed for a few. These counts were the fastest on correlated, wide and sparse designs.
+_PROXIMAL_STEPS, _STEADY_STEPS, _MOST_ROUNDS = 40, 3, 20
 # Keeps collinear columns solvable under a pure lasso. It shortens steps, and moves no optimum.
 _DAMPING = 1e-10
 
@@ -30,8 +32,8 @@ class Quadratic:
     gradient: Array
     curvature: Array
     hessian: Callable[[Array], Array]
-    l1: float
-    l2: float
+    l1: Array
+    l2: Array
 
     def minimum(self) -> Array:
         """The step to the minimum, for columns few enough to factor their Hessian."""
@@ -39,96 +41,114 @@ class Quadratic:
         matrix = block.T @ self.hessian(block)
         damping = self.l2 + _DAMPING * np.einsum("i,ij,ij->j", self.curvature, block, block)
         matrix[np.diag_indices_from(matrix)] += damping
-        root = _cholesky(matrix)
-        if not self.l1:
-            return -linalg.cho_solve((root, False), self.gradient, check_finite=False)
-        return _lasso(root, self.coef, self.gradient, self.l1) - self.coef
+        if not self.l1.any():
+            return -_solve(matrix, self.gradient)
+        coef, gradient, diagonal = self.coef, self.gradient, np.maximum(np.diag(matrix), damping)
+        # Of copies, such as the two columns of a binary factor, the first takes the whole effect.
+        alike = diagonal[:, None] + diagonal - 2 * np.abs(matrix) < 100 * _DAMPING * diagonal
+        l1 = self.l1 * (1 + np.triu(alike & (self.l1[:, None] <= self.l1), 1).any(axis=0))
+        for _ in range(_MOST_ROUNDS):
+            if _would_enter(coef, gradient, l1):
+                coef = _proximal_descent(matrix.dot, diagonal, coef, gradient, l1)
+                gradient = self.gradient + matrix @ (coef - self.coef)
+            coef, arrived = _newton_within_signs(matrix, coef, gradient, l1)
+            gradient = self.gradient + matrix @ (coef - self.coef)
+            if arrived and not _would_enter(coef, gradient, l1):
+                break
+        return coef - self.coef
 
-    def descend(self, row_gradient: Array, tol: float) -> Array:
-        """A step of coordinate descent on weighted least squares, for any number of columns."""
-        block, total, alpha = self.block, self.curvature.sum(), self.l1 + self.l2
-        if sparse.issparse(block):
-            indices, pointers = block.indices.astype(np.int32), block.indptr.astype(np.int32)
-            block = sparse.csc_array((block.data, indices, pointers), block.shape)
-        solver = ElasticNet(
-            alpha / total, l1_ratio=self.l1 / alpha, max_iter=_SWEEPS, tol=tol, warm_start=True
-        )
-        solver.coef_ = self.coef.copy()
-        with _stopping_short():
-            solver.fit(block, block @ self.coef - row_gradient / self.curvature, self.curvature)
-        return solver.coef_ - self.coef
+    def descend(self) -> Array:
+        """A step of proximal gradient descent, for any number of columns."""
+        coef = _proximal_descent(self._times, self._diagonal, self.coef, self.gradient, self.l1)
+        return coef - self.coef
 
     def within_signs(self, rtol: float) -> Array:
         """Newton's step by conjugate gradients. What it would take across 0 stops there."""
-        block, transposed, size = self.block, self.block.T, len(self.coef)
-        mean = self.curvature @ block / self.curvature.sum()
-        diagonal = squares_about(block, self.curvature, mean) + self.l2
-        ridge, scale = self.l2 + _DAMPING * diagonal, 1 / np.sqrt(diagonal)
-
-        def times(step: Array) -> Array:
-            return transposed @ self.hessian((block @ step)[:, None])[:, 0] + ridge * step
-
-        operator = LinearOperator((size, size), lambda x: scale * times(scale * x), dtype=float)
-        step, slope = np.zeros(size), self.gradient + self.l1 * np.sign(self.coef)
-        limit = rtol * np.linalg.norm(scale * slope)
+        size, scale = len(self.coef), 1 / np.sqrt(self._diagonal)
+        operator = LinearOperator(
+            (size, size), lambda x: scale * self._times(scale * x), dtype=float
+        )
+        step, gradient = np.zeros(size), self.gradient + self.l1 * np.sign(self.coef)
+        limit = rtol * np.linalg.norm(scale * gradient)
         for _ in range(5):
-            step += scale * cg(operator, -scale * (slope + times(step)), atol=limit, maxiter=300)[0]
+            left = scale * (gradient + self._times(step))
+            step -= scale * cg(operator, left, atol=limit, maxiter=300)[0]
             crossed = (self.coef * (self.coef + step) < 0) & (self.l1 > 0)
             if not crossed.any():
                 break
             step[crossed], scale[crossed] = -self.coef[crossed], 0
         return step
 
+    @cached_property
+    def _diagonal(self) -> Array:
+        mean = self.curvature @ self.block / self.curvature.sum()
+        return squares_about(self.block, self.curvature, mean) + self.l2
 
-def _cholesky(matrix: Array) -> Array:
-    """The upper factor, after raising the diagonal if rounding has left the matrix indefinite."""
-    for shift in (0, 1e-9, 1e-6, 1e-3):
-        try:
-            return linalg.cholesky(matrix + shift * np.diag(np.diag(matrix)), check_finite=False)
-        except linalg.LinAlgError:
+    def _times(self, step: Array) -> Array:
+        """The model's Hessian times a step."""
+        by_row = self.hessian((self.block @ step)[:, None])[:, 0]
+        return self.block.T @ by_row + (self.l2 + _DAMPING * self._diagonal) * step
+
+
+def _would_enter(coef: Array, gradient: Array, l1: Array) -> bool:
+    return bool(np.any((coef == 0) & (np.abs(gradient) > l1 * (1 + 1e-9))))
+
+
+def _proximal_descent(
+    times: Callable[[Array], Array], diagonal: Array, coef: Array, gradient: Array, l1: Array
+) -> Array:
+    """Accelerated proximal gradient steps, of a length that the curvature along them allows."""
+    ahead, gradient_ahead, inverse_length = coef, gradient, 1.0
+    n_taken = n_steady = 0
+    for _ in range(_PROXIMAL_STEPS):
+        scale = inverse_length * diagonal
+        target = scale * ahead - gradient_ahead
+        new = (target - np.minimum(np.maximum(target, -l1), l1)) / scale
+        step = new - ahead
+        change = times(step)
+        if (excess := step @ change / (step @ (scale * step) + 1e-300)) > 1:
+            inverse_length *= 1.3 * excess
             continue
-    return np.diag(np.sqrt(np.maximum(np.abs(matrix).sum(axis=1), 1e-300)))
-
-
-def _lasso(root: Array, start: Array, gradient: Array, l1: float) -> Array:
-    """Minimise ``gradient @ step + |root @ step|^2 / 2 + l1 * |start + step|_1``.
-
-    Coordinate descent finds which coefficients are 0, and a linear solve finishes the others.
-    """
-    root = np.asfortranarray(root)
-    matrix, coef = root.T @ root, start.copy()
-    target = root @ start - linalg.solve_triangular(root, gradient, trans="T", check_finite=False)
-    options = {"l1_ratio": 1.0, "alphas": [l1 / len(coef)], "max_iter": _SWEEPS, "tol": 0.0}
-    for _ in range(20):
-        with _stopping_short():
-            path = enet_path(
-                root, target, coef_init=coef, precompute=False, check_input=False, **options
-            )
-        coef = path[1][:, 0]
-        # The twin of a column that is in use is left with a rounding error.
-        coef[np.abs(coef) * np.diag(matrix) < 1e-12 * l1] = 0
-        for _ in range(10):
-            used = np.flatnonzero(coef)
-            if not len(used):
-                break
-            slope = (gradient + matrix @ (coef - start) + l1 * np.sign(coef))[used]
-            factor = _cholesky(matrix[np.ix_(used, used)])
-            step = -linalg.cho_solve((factor, False), slope, check_finite=False)
-            overshoot = -step / coef[used]
-            coef[used] += step / max(overshoot.max(), 1)
-            if overshoot.max() <= 1:
-                break
-            coef[used[overshoot.argmax()]] = 0
-        else:
-            continue
-        if np.all(np.abs(gradient + matrix @ (coef - start))[coef == 0] <= l1 * (1 + 1e-9)):
+        momentum, new_gradient = n_taken / (n_taken + 3), gradient_ahead + change
+        ahead = new + momentum * (new - coef)
+        gradient_ahead = new_gradient + momentum * (new_gradient - gradient)
+        n_steady = n_steady + 1 if np.array_equal(new * coef > 0, new + coef != 0) else 0
+        coef, gradient, n_taken = new, new_gradient, n_taken + 1
+        if n_steady == _STEADY_STEPS:
             break
+        inverse_length *= 0.9
     return coef
 
 
-@contextmanager
-def _stopping_short() -> Iterator[None]:
-    """The sweeps are meant to end before they converge, which the solver judges for itself."""
-    with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
-        warnings.filterwarnings("ignore", "Objective did not converge", ConvergenceWarning)
-        yield
+def _newton_within_signs(
+    matrix: Array, coef: Array, gradient: Array, l1: Array
+) -> tuple[Array, bool]:
+    """Move the coefficients in use, dropping those that reach 0; and whether they came to rest."""
+    coef, gradient = coef.copy(), gradient + l1 * np.sign(coef)
+    for _ in range(10):
+        if not len(used := np.flatnonzero(coef)):
+            return coef, True
+        part = matrix[used][:, used]
+        step = -_solve(part, gradient[used])
+        overshoot = -step / coef[used] * (l1[used] > 0)
+        if overshoot.max() <= 1:
+            coef[used] += step
+            return coef, True
+        # The best of several lengths, down to that at which the first coefficient reaches 0.
+        limits = overshoot.max() ** np.array([[0], [0.25], [0.5], [1]])
+        steps = np.where(overshoot >= limits, -coef[used], step / limits)
+        changes = steps @ part
+        best = np.sum(steps * (gradient[used] + changes / 2), axis=1).argmin()
+        coef[used] += steps[best]
+        gradient[used] += changes[best]
+    return coef, False
+
+
+def _solve(matrix: Array, vector: Array) -> Array:
+    """By Cholesky's factor, with the diagonal raised if rounding has left the matrix indefinite."""
+    for shift in (0, 1e-9, 1e-6, 1e-3):
+        raised = matrix + shift * np.diag(np.diag(matrix)) if shift else matrix
+        *_, solution, failed = linalg.lapack.dposv(raised, vector)
+        if not failed:
+            return solution
+    return vector / np.maximum(np.abs(matrix).sum(axis=1), 1e-300)
