@@ -16,14 +16,15 @@ from sklbias.estimators import _categories
 from sklbias.estimators._base import SurvivalEstimator
 from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
-from sklbias.solvers._boosting.method import Boosted, BoostingSettings
+from sklbias.solvers._boosting.method import Boosted
+from sklbias.solvers._boosting.rounds import BoostingSettings
 from sklbias.solvers._boosting.trees import require_lightgbm
 
 
 class LBGradientBoosting(SurvivalEstimator):
     """Proportional hazards in the population, with a sum of trees as the log hazard ratio.
 
-    The hazard is a smooth baseline times ``exp(trees(x))``. The trees climb the likelihood of the
+    The hazard is a smooth baseline times ``exp(trees(x))``. The trees raise the likelihood of the
     sampling, so the predicted curves are those of the population, not of the cohort. They find
     curved effects and interactions, and take missing values and categories as they come. LightGBM
     grows them: ``pip install "sklbias[boost]"``.
@@ -91,12 +92,27 @@ class LBGradientBoosting(SurvivalEstimator):
     train_score_, validation_score_ : ndarray
         The mean log-likelihood before the first tree and after each, on the rows that grew the
         trees and on those held out. The latter is empty without early stopping.
+    log_likelihood_ : float
+        That of all the training rows, at the final fit.
     is_categorical_ : ndarray of shape (n_features,)
+        Which columns were taken as categories.
     df_ : int
+        The flexibility of the baseline.
     onset_growth_ : float
-        For ``sampling="trend"``.
+        The growth of onsets in a unit of time, under ``"trend"``.
+    findings_ : tuple of Finding
+        The doubts about the fit, of each of which ``fit`` warned. Empty when all is well.
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
+
+    See Also
+    --------
+    LBProportionalHazards : A linear log hazard ratio, with standard errors or a penalty.
+    predict_distribution : Predictions for subjects who have already lived a while.
+
+    References
+    ----------
+    .. [1] LightGBM, which grows the trees. https://github.com/microsoft/LightGBM
 
     Examples
     --------
@@ -190,6 +206,7 @@ class LBGradientBoosting(SurvivalEstimator):
             "lambda_l2": self.l2_regularization,
             "feature_fraction_bynode": self.max_features,
             "max_bin": self.max_bins,
+            "categorical_feature": np.flatnonzero(self.is_categorical_).tolist(),
             "extra_trees": self.splitter == "random",
         }
         if self._time_signs.any():
@@ -201,7 +218,6 @@ class LBGradientBoosting(SurvivalEstimator):
         return BoostingSettings(
             **vars(super()._settings()),
             options=options,
-            is_categorical=self.is_categorical_,
             validation_fraction=self.validation_fraction if self.early_stopping else 0,
             n_iter_no_change=self.n_iter_no_change,
             random_state=self.random_state,

@@ -36,10 +36,10 @@ def hold_out(event: Array, repeats: Array, share: float, rng: np.random.Generato
     """
     repeats = repeats & (repeats.mean() < 0.5)
     kinds = event[~repeats]
-    held = np.zeros(len(kinds), dtype=bool)
+    held_out = np.zeros(len(kinds), dtype=bool)
     for kind in (True, False):
         rows = np.flatnonzero(kinds == kind)
         if size := min(round(share * len(rows)), len(rows) - 1) * bool(len(rows)):
             edges = np.arange(size + 1) * len(rows) // size
-            held[rows[rng.integers(edges[:-1], edges[1:])]] = True
-    return held[np.cumsum(~repeats) - 1]
+            held_out[rows[rng.integers(edges[:-1], edges[1:])]] = True
+    return held_out[np.cumsum(~repeats) - 1]

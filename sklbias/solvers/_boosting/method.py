@@ -1,104 +1,103 @@
-"""Proportional hazards with a smooth baseline, and a sum of trees as the score."""
+"""Proportional hazards with a smooth baseline, and a sum of trees as the score.
+
+Given the baseline, a row's loss depends on its score alone. Each tree takes a Newton step in those
+losses, and the baseline and any rate of onsets are refitted whenever the scores have moved enough.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from sklbias._resampling import make_rng
-from sklbias._typing import Array, Seed
+from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.fits._settings import Settings
-from sklbias.solvers._boosting.holdout import hold_out, standard_order
-from sklbias.solvers._boosting.rounds import Boost, Stopping, boost, final_baseline
+from sklbias.solvers._boosting.rounds import TreeFit, TreeLoss, boost
 from sklbias.solvers._boosting.trees import Trees, predict_score
+from sklbias.solvers._spline.fit import SplineFit, climb, whole_cohort
+from sklbias.solvers._spline.hazards import ProportionalHazards
+from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.method import UNDETERMINED
 from sklbias.solvers._spline.models import SplineHazards
+from sklbias.solvers._spline.offset import ScoreProfile
 
-# A smaller cohort cannot spare the rows that were held out, and is quick to fit again.
-_REGROWN = 5000
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class BoostingSettings(Settings):
-    """``options`` are the parameters of the trees, under LightGBM's names."""
-
-    options: dict[str, Any]
-    is_categorical: Array
-    validation_fraction: float
-    n_iter_no_change: int
-    random_state: Seed
+# The baseline is refitted once the scores have moved this far, as a root mean square, and
+# whenever the trees have doubled in number, so that the two settle together.
+_DRIFT = 0.1
+# Between the trees this many rows steer the baseline, as well as all of them would.
+_ENOUGH = 8000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Boosted(SplineHazards):
-    """``trees`` is LightGBM's model text."""
+class Boosted(TreeFit, SplineHazards):
+    """Trees have no analytic errors."""
 
-    keeps_sparse = True
-    takes_strata = False
-    published = ("feature_importances", "train_score", "validation_score", "df", "log_likelihood")
-
-    trees: str
-    feature_importances: Array
-    train_score: Array
-    validation_score: Array
+    published = (*TreeFit.published, "df")
 
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
-        assert isinstance(settings, BoostingSettings)
         cls.require_information(cohort, settings)
-        order, repeats = standard_order(X, cohort)
-        X, cohort = X[order], cohort.take(order)
-        rng = make_rng(settings.random_state)
-        seed, held = int(rng.integers(2**31 - 1)), np.zeros(len(cohort), dtype=bool)
-        if settings.validation_fraction:
-            held = hold_out(cohort.event, repeats, settings.validation_fraction, rng)
-
-        first = grown = _boost(X, cohort, held, settings.max_iter, seed, settings)
-        if held.any() and len(cohort) < _REGROWN:
-            held = np.zeros_like(held)
-            grown = _boost(X, cohort, held, first.n_trees, seed, settings)
-        trees, gains = grown.trees.save(grown.n_trees)
-        score = np.empty(len(cohort))
-        score[~held], score[held] = grown.score, grown.held_score
-        fit = final_baseline(cohort, score, grown.baseline)
-        return cls.of(
-            None,
-            fit,
-            cohort,
-            np.zeros((1, 0)),
-            settings,
-            center=np.zeros(0),
-            n_iter=max(grown.n_trees, 1),
-            trouble="" if fit.search.converged else UNDETERMINED,
-            trees=trees,
-            feature_importances=gains / (gains.sum() or 1),
-            train_score=first.on_training,
-            validation_score=first.on_held_out,
-        )
+        loss, fields = boost(SmoothLoss, X, cohort, settings)
+        fit = loss.final_baseline()
+        fields |= {"center": np.zeros(0), "trouble": "" if fit.search.converged else UNDETERMINED}
+        return cls.of(None, fit, cohort, np.zeros((1, 0)), settings, **fields)
 
     def score(self, features: Array) -> Array:
         return predict_score(self.trees, features)
 
     def covariance(self, *rows: Any) -> Any:
-        """Trees have no analytic errors."""
         return None
 
     linearise = profile = survival_std_error = covariance  # type: ignore[assignment]
 
 
-def _boost(
-    X: Array, cohort: Cohort, held: Array, max_iter: int, seed: int, settings: BoostingSettings
-) -> Boost:
-    has_held, options = held.any(), settings.options
-    leaves = min(options["num_leaves"] or len(cohort), 2 ** min(options["max_depth"] or 17, 17))
-    size = {"num_leaves": max(min(leaves, len(cohort)), 2), "max_depth": options["max_depth"] or -1}
-    trees = Trees(
-        X[~held] if has_held else X,
-        X[held] if has_held else None,
-        options | size | {"seed": seed},
-        np.flatnonzero(settings.is_categorical),
-    )
-    rows = cohort.take(~held), cohort.take(held) if has_held else None
-    stopping = Stopping(max_iter, settings.n_iter_no_change, settings.tol)
-    return boost(trees, *rows, settings.df, stopping, bool(settings.verbose))
+class SmoothLoss(TreeLoss):
+    """The smooth likelihood, at a rough baseline."""
+
+    def __init__(
+        self, X: Any, cohort: Cohort, held_out: Array, settings: Settings, options: dict[str, Any]
+    ) -> None:
+        self._cohort, self._held_out = cohort, held_out
+        masks = [~held_out, held_out][: 1 + held_out.any()]
+        self._parts = [cohort.take(mask) for mask in masks]
+        self.trees = Trees([X if mask.all() else X[mask] for mask in masks], len(cohort), options)
+        self._few, size = _few_rows(self._parts[0]), self._parts[0].weight.sum()
+        sample = self._parts[0].take(self._few)
+        self._sample = sample.with_weight(sample.weight * (size / sample.weight.sum()))
+        self._profile = ScoreProfile(ProportionalHazards, self._sample, df=settings.df)
+        self._follow_baseline()
+        self.keep()
+
+    def _follow_baseline(self) -> None:
+        self._fitted_at = self.trees.scores[0][self._few]
+        self._losses = [self._profile.held(part) for part in self._parts]
+
+    def __call__(self, n_trees: int) -> tuple[float, Array, Array]:
+        score, weight = self.trees.scores[0], self._sample.weight
+        moved = weight @ (score[self._few] - self._fitted_at) ** 2 > _DRIFT**2 * weight.sum()
+        if moved or (n_trees >= 4 and n_trees.bit_count() == 1):
+            self._profile.refit(score[self._few], tol=1e-3, max_iter=1)
+            self._follow_baseline()
+        loss, gradient, hessian = self._losses[0](score)
+        return loss / weight.sum(), gradient, hessian
+
+    def validate(self) -> float:
+        return -self._losses[1](self.trees.scores[1])[0] / self._parts[1].weight.sum()
+
+    def keep(self) -> None:
+        self._best = self.trees.scores, self._profile.fit
+
+    def final_baseline(self) -> SplineFit:
+        """The baseline and the rate of onsets that are best for all the rows, at the best trees."""
+        (scores, rough), score = self._best, np.empty((1, len(self._cohort)))
+        score[0, np.argsort(self._held_out, kind="stable")] = np.concatenate(scores)
+        likelihood = Likelihood([whole_cohort(self._cohort)], rough.curves, rough.sampling, score)
+        return climb(likelihood, np.zeros(0), 1e-7, 100)
+
+
+def _few_rows(cohort: Cohort) -> Array:
+    """Evenly spaced events and censored rows, if the events are many."""
+    stride = len(cohort) // _ENOUGH
+    if stride < 2 or cohort.weight @ cohort.event < 200 * stride * cohort.weight.mean():
+        return np.arange(len(cohort))
+    return np.sort(np.argsort(cohort.event, kind="stable")[stride // 2 :: stride])

@@ -1,100 +1,116 @@
-"""Boosting the likelihood of proportional hazards with a smooth baseline.
+"""Growing trees on any loss, for as long as they help on held-out subjects."""
 
-Given the baseline, a row's loss depends on its score alone. Each tree takes a Newton step in those
-losses, and the baseline and any rate of onsets are refitted whenever the scores have moved enough.
-"""
-
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from sklbias._typing import Array
+from sklbias._resampling import make_rng
+from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
+from sklbias.fits._fit import Fit
+from sklbias.fits._settings import Settings
+from sklbias.solvers._boosting.holdout import hold_out, standard_order
 from sklbias.solvers._boosting.trees import Trees
-from sklbias.solvers._spline.fit import SplineFit, climb, whole_cohort
-from sklbias.solvers._spline.hazards import ProportionalHazards
-from sklbias.solvers._spline.likelihood import Likelihood
-from sklbias.solvers._spline.offset import ScoreProfile
 
-# The baseline is refitted once the scores have moved this far, as a root mean square, and
-# whenever the trees have doubled in number, so that the two settle together.
-_DRIFT = 0.1
-_ENOUGH = 8000
+# A smaller cohort cannot spare the rows that were held out, and is quick to fit again.
+_REGROWN = 5000
 
 
-@dataclass(frozen=True)
-class Stopping:
-    """After ``max_iter`` trees, or ``patience`` that gain less than ``tol`` on held-out rows."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BoostingSettings(Settings):
+    """``options`` are the parameters of the trees, under LightGBM's names."""
 
-    max_iter: int
-    patience: int
-    tol: float
+    options: dict[str, Any]
+    validation_fraction: float
+    n_iter_no_change: int
+    random_state: Seed
 
 
-@dataclass(frozen=True)
-class Boost:
-    """The first ``n_trees`` are kept, and give ``score`` and ``held_score``.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TreeFit(Fit):
+    """``trees`` is LightGBM's model text."""
 
-    The histories are mean log-likelihoods, from no trees on. ``baseline`` is a rough fit.
-    """
+    keeps_sparse = True
+    takes_strata = False
+    published = ("feature_importances", "train_score", "validation_score", "log_likelihood")
+
+    trees: str
+    feature_importances: Array
+    train_score: Array
+    validation_score: Array
+
+
+class TreeLoss(ABC):
+    """The ``trees`` of a cohort, of which some rows are held out, and the loss at their scores."""
 
     trees: Trees
-    n_trees: int
-    score: Array
-    held_score: Array
-    baseline: SplineFit
-    on_training: Array
-    on_held_out: Array
+
+    @abstractmethod
+    def __init__(
+        self, X: Any, cohort: Cohort, held_out: Array, settings: Settings, options: dict[str, Any]
+    ) -> None: ...
+
+    @abstractmethod
+    def __call__(self, n_trees: int) -> tuple[float, Array, Array]:
+        """Minus the mean log-likelihood; the gradient and Hessian of the total in each score."""
+
+    @abstractmethod
+    def validate(self) -> float:
+        """The mean log-likelihood of the rows that are held out."""
+
+    @abstractmethod
+    def keep(self) -> None:
+        """Note that the trees so far are the best."""
+
+
+Loss = TypeVar("Loss", bound=TreeLoss)
 
 
 def boost(
-    trees: Trees, cohort: Cohort, held: Cohort | None, df: Any, stopping: Stopping, verbose: bool
-) -> Boost:
-    """Grow ``trees``, whose rows are those of ``cohort`` and of ``held``."""
+    kind: type[Loss], X: Any, cohort: Cohort, settings: Settings
+) -> tuple[Loss, dict[str, Any]]:
+    """The loss as it was left, and the fields of a :class:`TreeFit`."""
+    assert isinstance(settings, BoostingSettings)
+    order, repeats = standard_order(X, cohort)
+    X, cohort, rng = X[order], cohort.take(order), make_rng(settings.random_state)
+    options = settings.options | {"seed": int(rng.integers(2**31 - 1))}
+    held_out = hold_out(cohort.event, repeats, settings.validation_fraction, rng)
+
+    loss = kind(X, cohort, held_out, settings, options)
+    n_trees, history = _grow(loss, settings.max_iter, held_out.any(), settings)
+    if held_out.any() and len(cohort) < _REGROWN:
+        loss = kind(X, cohort, np.zeros_like(held_out), settings, options)
+        n_trees = _grow(loss, n_trees, False, settings)[0]
+    trees, gains = loss.trees.save(n_trees)
+    importances = gains[: X.shape[1]] / (gains[: X.shape[1]].sum() or 1)
+    fields = {"trees": trees, "feature_importances": importances, "n_iter": max(n_trees, 1)}
+    return loss, fields | history
+
+
+def _grow(
+    loss: TreeLoss, max_iter: int, validates: bool, settings: BoostingSettings
+) -> tuple[int, dict[str, Array]]:
+    """The best number of trees, and the mean log-likelihoods from no trees on."""
     from tqdm import tqdm
 
-    few, size = _few_rows(cohort), cohort.weight.sum()
-    sample = cohort.take(few)
-    sample = sample.with_weight(sample.weight * (size / sample.weight.sum()))
-    profile, fitted_at = ScoreProfile(ProportionalHazards, sample, df=df), trees.score[few]
-    terms, held_terms = profile.held(cohort), held and profile.held(held)
-    on_training: list[float] = []
-    on_held_out: list[float] = []
-    best = 0, trees.score, trees.held_score, profile.fit
-    with tqdm(total=stopping.max_iter, disable=not verbose, unit="tree") as progress:
-        for n_trees in range(stopping.max_iter + 1):
-            is_due = n_trees >= 4 and n_trees.bit_count() == 1
-            if is_due or sample.weight @ (trees.score[few] - fitted_at) ** 2 > _DRIFT**2 * size:
-                fitted_at = trees.score[few]
-                profile.refit(fitted_at, tol=1e-3, max_iter=1)
-                terms, held_terms = profile.held(cohort), held and profile.held(held)
-            loss, gradient, curvature = terms(trees.score)
-            if not np.isfinite(loss):
+    best, training, validation = 0, [], []
+    with tqdm(total=max_iter, disable=not settings.verbose, unit="tree") as progress:
+        for n_trees in range(max_iter + 1):
+            value, gradient, hessian = loss(n_trees)
+            if not np.isfinite(value):
                 break
-            on_training.append(-loss / size)
-            if held and held_terms:
-                on_held_out.append(-held_terms(trees.held_score)[0] / held.weight.sum())
-                progress.set_postfix(held_out=on_held_out[-1], refresh=False)
-            if not held or on_held_out[-1] > on_held_out[best[0]] + stopping.tol:
-                best = n_trees, trees.score, trees.held_score, profile.fit
-            is_done = n_trees == stopping.max_iter or n_trees - best[0] >= stopping.patience
-            if is_done or not trees.add(gradient, curvature):
+            training.append(-value)
+            if validates:
+                validation.append(loss.validate())
+                progress.set_postfix(held_out=validation[-1], refresh=False)
+            if not validates or validation[-1] > validation[best] + settings.tol:
+                best = n_trees
+                loss.keep()
+            is_done = n_trees == max_iter or n_trees - best >= settings.n_iter_no_change
+            if is_done or not loss.trees.add(gradient, hessian):
                 break
             progress.update()
         progress.total = progress.n
-    return Boost(trees, *best, np.array(on_training), np.array(on_held_out))
-
-
-def _few_rows(cohort: Cohort) -> Array:
-    """Evenly spaced events and censored rows, enough to steer the baseline between the trees."""
-    stride = len(cohort) // _ENOUGH
-    if stride < 2 or cohort.weight @ cohort.event < 200 * stride * cohort.weight.mean():
-        return np.arange(len(cohort))
-    return np.sort(np.argsort(cohort.event, kind="stable")[stride // 2 :: stride])
-
-
-def final_baseline(cohort: Cohort, score: Array, rough: SplineFit) -> SplineFit:
-    """The baseline and the rate of onsets that are best for all the rows, at these scores."""
-    likelihood = Likelihood([whole_cohort(cohort)], rough.curves, rough.sampling, score[None])
-    return climb(likelihood, np.zeros(0), 1e-7, 100)
+    return best, {"train_score": np.array(training), "validation_score": np.array(validation)}

@@ -1,6 +1,5 @@
 """All that touches LightGBM, which is imported only when it is needed."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -38,36 +37,38 @@ def require_lightgbm() -> Any:
 
 
 class Trees:
-    """A growing sum of trees, with its ``score`` on the rows of ``X`` and of ``X_held``."""
+    """A growing sum of trees, with its ``scores`` on the training rows and on any held out."""
 
-    def __init__(self, X: Any, X_held: Any, options: dict[str, Any], categorical: Array) -> None:
-        lightgbm, options = require_lightgbm(), {**_FIXED, **options}
-        rows = lightgbm.Dataset(
-            _as_input(X),
-            np.zeros(X.shape[0]),
-            categorical_feature=categorical.tolist(),
-            params=options,
-        ).construct()
-        self._n_columns = X.shape[1]
+    def __init__(self, parts: list[Any], n_rows: int, options: dict[str, Any]) -> None:
+        lightgbm, depth = require_lightgbm(), options["max_depth"]
+        leaves = min(options["num_leaves"] or n_rows, 2 ** min(depth or 17, 17), n_rows)
+        options = _FIXED | options | {"num_leaves": max(leaves, 2), "max_depth": depth or -1}
+        named = {"categorical_feature": options.pop("categorical_feature"), "params": options}
+        self.scores = [np.zeros(part.shape[0]) for part in parts]
+        rows = lightgbm.Dataset(_as_input(parts[0]), self.scores[0], **named).construct()
+        self._n_columns, self._booster = parts[0].shape[1], None
         is_random = options["extra_trees"] or options["feature_fraction_bynode"] < 1
         self._draws = _DRAWS if is_random else 1
-        self.score = np.zeros(X.shape[0])
-        self.held_score = np.zeros(0 if X_held is None else X_held.shape[0])
-        self._booster = None
-        if any(rows.feature_num_bin(column) > 1 for column in range(X.shape[1])):
+        if any(rows.feature_num_bin(column) > 1 for column in range(self._n_columns)):
             self._booster = lightgbm.Booster(options, rows)
-            if X_held is not None:
-                held = rows.create_valid(_as_input(X_held), self.held_score, params=options)
-                self._booster.add_valid(held, "held out")
+            for part, label in zip(parts[1:], self.scores[1:], strict=True):
+                held_out = rows.create_valid(_as_input(part), label, params=options)
+                self._booster.add_valid(held_out, "held out")
 
-    def add(self, gradient: Array, curvature: Array) -> bool:
+    def add(self, gradient: Array, hessian: Array) -> bool:
         """Add a tree that takes a Newton step in each leaf; False if no split was found."""
-        booster, terms = self._booster, lambda *_: (gradient, curvature)
+        booster, terms = self._booster, lambda *_: (gradient, hessian)
         if booster is None or all(booster.update(fobj=terms) for _ in range(self._draws)):
             return False
-        self.score = _read_scores(booster.eval_train)
-        self.held_score = _read_scores(booster.eval_valid)
+        # A metric is the one public way to the scores that LightGBM keeps up to date.
+        self.scores = []
+        booster.eval_train(self._note_score)
+        booster.eval_valid(self._note_score)
         return True
+
+    def _note_score(self, score: Array, rows: Any) -> list[Any]:
+        self.scores.append(score.copy())
+        return []
 
     def save(self, n_trees: int) -> tuple[str, Array]:
         """The first trees as LightGBM's model text, and what each column gained in them."""
@@ -75,18 +76,6 @@ class Trees:
             return "", np.zeros(self._n_columns)
         gains = self._booster.feature_importance("gain", n_trees)
         return self._booster.model_to_string(n_trees), gains
-
-
-def _read_scores(evaluate: Callable[..., Any]) -> Array:
-    """A metric is the one public way to the scores that LightGBM keeps up to date."""
-    seen = [np.zeros(0)]
-
-    def metric(score: Array, _: Any) -> list[Any]:
-        seen.append(score.copy())
-        return []
-
-    evaluate(metric)
-    return seen[-1]
 
 
 def predict_score(text: str, X: Any) -> Array:

@@ -37,7 +37,7 @@ class CurveErrors:
     def relative(self, matrix: Array, covariance: Array, start: Array, times: Array) -> Array:
         """The error of the log of the hazard from each row's ``start`` to each of ``times``."""
         first, last = count_up_to(self.times, start), count_up_to(self.times, times)
-        moves = self.influence.log_jump_slopes[self.own] * self.jumps[:, None]
+        moves = self.influence.log_jump_gradients[self.own] * self.jumps[:, None]
         by_time = np.column_stack([self.jumps, self.local, moves])
         sandwich = None
         if self.influence.rows.weighted and len(self.times):
@@ -48,10 +48,10 @@ class CurveErrors:
             low = np.repeat(first[block], len(times))
             high = np.maximum(np.tile(last, len(matrix[block])), low)
             sums = Spans(low, high, len(self.times)).while_at_risk(by_time)
-            slope = np.repeat(matrix[block], len(times), axis=0) * sums[:, :1] + sums[:, 2:]
-            variance = sums[:, 1] + np.sum(slope @ covariance * slope, axis=1)
+            gradient = np.repeat(matrix[block], len(times), axis=0) * sums[:, :1] + sums[:, 2:]
+            variance = sums[:, 1] + np.sum(gradient @ covariance * gradient, axis=1)
             if sandwich is not None:
-                variance += sandwich.correction(low, high, slope)
+                variance += sandwich.correction(low, high, gradient)
             error = np.sqrt(np.maximum(variance, 0)) / np.where(high > low, sums[:, 0], np.inf)
             errors[block] = error.reshape(errors[block].shape)
         return errors
@@ -73,18 +73,18 @@ class _Sandwich:
         totals = np.bincount(bins, local)
         beyond_local = gram(effects, weight) - np.diag(totals)
         self._table = np.pad(beyond_local, (1, 0)).cumsum(axis=0).cumsum(axis=1)
-        crossed = effects.T @ (influence.on_point * weight[:, None])
+        crossed = effects.T @ (influence.on_coef * weight[:, None])
         self._crossed = np.pad(crossed, ((1, 0), (0, 0))).cumsum(axis=0)
         self._place = np.r_[0, np.cumsum(local / totals[bins])]
 
-    def correction(self, low: Array, high: Array, slope: Array) -> Array:
+    def correction(self, low: Array, high: Array, gradient: Array) -> Array:
         start, stop = self._place[low], self._place[high]
         pairs = [[stop, start, start], [stop, stop, start]]
         result = np.array([1, -2, 1]) @ map_coordinates(self._table, pairs, order=1, mode="nearest")
         cuts = np.arange(len(self._crossed))
-        for crossed, by_point in zip(self._crossed.T, slope.T, strict=True):
+        for crossed, by_coef in zip(self._crossed.T, gradient.T, strict=True):
             change = np.interp(stop, cuts, crossed) - np.interp(start, cuts, crossed)
-            result += 2 * by_point * change
+            result += 2 * by_coef * change
         return result
 
 
@@ -118,7 +118,7 @@ def binned_influence(influence: Influence, log_jumps: Array, bins: Array) -> tup
     shares = np.exp(log_jumps - tops[bins])
     shares /= np.bincount(bins, shares)[bins]
     effects = on_bins(influence, np.arange(len(bins)), bins, shares, n_bins)
-    effects = np.hstack([influence.on_point_left_out, effects])
+    effects = np.hstack([influence.on_coef_left_out, effects])
     if influence.rows.weighted:
         return effects, gram(effects, influence.rows.cohort.weight)
     variances = sums_by(bins, shares**2 * influence.log_jump_variances, n_bins)

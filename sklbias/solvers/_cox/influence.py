@@ -40,7 +40,7 @@ class Influence:
         return np.clip(self._by_cluster(squares, clusters[self.rows.rows]), 0, 0.99)
 
     def _by_cluster(self, leverage: Array, clusters: Array) -> Array:
-        """Add up the rows' leverages, each so far as it pulls the same way as its cluster."""
+        """Add up the rows' leverages, each so far as its score points as its cluster's does."""
         own = self._direct[1]
         whole = sums_by(clusters, own, int(clusters.max()) + 1)[clusters]
         along, size, whole_size = (
@@ -74,22 +74,21 @@ class Influence:
         return self.on_gradient(self.leverage() if self.rows.weighted else 0.0)
 
     @cached_property
-    def on_point(self) -> Array:
-        """On the coefficients."""
+    def on_coef(self) -> Array:
         return self.residuals @ self.inverse
 
     @property
-    def on_point_left_out(self) -> Array:
+    def on_coef_left_out(self) -> Array:
         """The same for a curve's errors, where clusters are always enlarged for their leverage."""
         if self.rows.weighted or self.rows.cohort.clusters is None:
-            return self.on_point
+            return self.on_coef
         return self.on_gradient(self.leverage()) @ self.inverse
 
     def covariance(self) -> Array:
         """Of the coefficients."""
         if not self.rows.weighted:
             return self.inverse
-        return (self.on_point.T * self.rows.cohort.weight) @ self.on_point
+        return (self.on_coef.T * self.rows.cohort.weight) @ self.on_coef
 
     def on_log_jumps(self, shares: Array) -> Array:
         """On ``shares.T @ log(jumps)``, with a row of ``shares`` a time, at fixed coefficients."""
@@ -103,12 +102,12 @@ class Influence:
         return self._of_subjects(direct, 0.0)
 
     @cached_property
-    def log_jump_slopes(self) -> Array:
+    def log_jump_gradients(self) -> Array:
         """The derivative of each log jump in the coefficients."""
-        sets, slopes = self.sets, -self.means.whole
+        sets, gradients = self.sets, -self.means.whole
         moved = (sets.g + sets.failing * sets.g_squared) / (1 + sets.failing * sets.g)
-        slopes[self.rows.ties.times] -= self.means.shift * moved[:, None]
-        return slopes
+        gradients[self.rows.ties.times] -= self.means.shift * moved[:, None]
+        return gradients
 
     @cached_property
     def log_jump_variances(self) -> Array:
@@ -128,7 +127,7 @@ class Influence:
 
     @cached_property
     def _through(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """The maps to influences from slopes in each row's own ``W``, and in the pooled one."""
+        """Maps to influences from derivatives in each row's own ``W``, and in the pooled one."""
         cohort, rows = self.rows.cohort, self.rows.rows
         own = through_exposure(cohort, rows)
         if cohort.groups is None:

@@ -1,8 +1,8 @@
 """Cox's partial likelihood, and its weighted counterpart under length bias."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -10,93 +10,20 @@ from sklbias._checks import MAX_ARRAY_BYTES
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.distributions._proportional import ProportionalDistributions
-from sklbias.distributions._stratified import by_stratum
 from sklbias.fits._fit import Linearisation
-from sklbias.fits._log_linear import SEPARATED, LogLinear, linear_predictor
+from sklbias.fits._log_linear import SEPARATED, linear_predictor
 from sklbias.fits._settings import Settings
 from sklbias.numerics._design import Whitening, find_whitening, split_fixed
 from sklbias.numerics._ties import count_up_to
-from sklbias.sampling._choice import RISK_SETS
-from sklbias.solvers._cox.baseline import Baseline
+from sklbias.solvers._cox.baseline import StepHazards, baseline_fields, cox_rows
 from sklbias.solvers._cox.curve_errors import CurveErrors, binned_influence, bins_through
 from sklbias.solvers._cox.influence import Influence
 from sklbias.solvers._cox.risk_sets import RiskSets
-from sklbias.solvers._cox.rows import CoxRows
 from sklbias.solvers._cox.sparse import whitened_likelihood
-
-
-def cox_rows(cohort: Cohort, strata: Array | None, settings: Settings) -> CoxRows:
-    cohort.require_positive_times(settings.estimator, or_zero=True)
-    settings.require_events(cohort.event)
-    return CoxRows.of(cohort, settings.ties, strata)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StepHazards(LogLinear):
-    """A step baseline for each stratum, multiplied by any risk score."""
-
-    need = RISK_SETS
-    takes_strata = True
-    largest_effect = 700
-
-    times: Array
-    jumps: Array
-    bounds: Array
-    baseline_effect: Array
-
-    @classmethod
-    def of(cls, rows: CoxRows, scores: Array, **fields: Any) -> Self:
-        """With the baseline that goes with these log risks of the cohort's rows."""
-        base = Baseline.of(rows, RiskSets(rows, scores[rows.rows]).log_jumps())
-        return cls(
-            times=base.times,
-            jumps=base.jumps,
-            bounds=base.bounds,
-            baseline_effect=base.origin,
-            **fields,
-        )
-
-    @classmethod
-    def migrate(cls, old: dict[str, Any], settings: Settings) -> dict[str, Any]:
-        if "hazard" not in old:
-            return old
-        return old | {
-            "jumps": np.diff(old["hazard"], prepend=0.0),
-            "bounds": np.array([0, len(old["times"])]),
-            "baseline_effect": np.array([old["baseline_effect"]]),
-        }
-
-    def estimates_censoring(self, cohort: Cohort) -> bool:
-        return cohort.sampling.uniform_entry
-
-    def curves(
-        self, scores: Array, strata: Array | None, baseline: Baseline | None = None
-    ) -> Distributions:
-        """The distributions of rows with these log risks, by default on the stored baseline."""
-        base = baseline or Baseline(self.times, self.jumps, self.bounds, self.baseline_effect)
-
-        def of_stratum(stratum: int, rows: Array) -> Distributions:
-            if stratum >= len(base.origin) or base.bounds[stratum] == base.bounds[stratum + 1]:
-                raise ValueError(
-                    f"The stratum {self.settings.stratum(stratum)!r} has no baseline: none of its "
-                    "training rows had weight and was ever at risk. Drop it, or merge it."
-                )
-            own, limit = slice(*base.bounds[stratum : stratum + 2]), self.largest_effect
-            log_risk = np.clip(scores[rows] - base.origin[stratum], -limit, limit)
-            return ProportionalDistributions.from_jumps(base.times[own], base.jumps[own], log_risk)
-
-        return by_stratum(strata, of_stratum)
-
-    def distributions(self, X: Array) -> Distributions:
-        features, strata = self.split(X)
-        return self.curves(self.scores(features, self.coef), strata)
 
 
 class Partial(StepHazards):
     """The scores are linear, and maximise the partial likelihood."""
-
-    keeps_sparse = True
 
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
@@ -104,20 +31,17 @@ class Partial(StepHazards):
         rows = cox_rows(cohort, strata, settings)
         whitening, likelihood = whitened_likelihood(rows, features)
         first = np.zeros(whitening.rank) if start is None else whitening.reduce(start.coef)
-        search = likelihood.maximize(first, tol=settings.tol, max_iter=settings.max_iter)
+        search = likelihood.maximise(first, tol=settings.tol, max_iter=settings.max_iter)
         ran_off = (
             not search.converged and np.ptp(likelihood.scores(search.point)) > cls.largest_effect
         )
         cause = SEPARATED if search.unbounded or ran_off else ""
-        coef, center = (
-            whitening.basis @ search.point,
-            cohort.weight @ features / cohort.weight.sum(),
-        )
+        coef = whitening.basis @ search.point
+        center = cohort.weight @ features / cohort.weight.sum()
         return cls.of(
             rows,
             linear_predictor(features, center, coef),
             settings=settings,
-            sampling=cohort.sampling,
             n_iter=search.n_iter,
             trouble=settings.trouble(cause, search.converged),
             coef=coef,
@@ -130,33 +54,31 @@ class Partial(StepHazards):
             return whitening.basis @ influence.covariance() @ whitening.basis.T
         self.require_estimate()
         features, strata = self.split(X)
-        whitening, likelihood = whitened_likelihood(
-            cox_rows(cohort, strata, self.settings), features
-        )
+        rows = cox_rows(cohort, strata, self.settings)
+        whitening, likelihood = whitened_likelihood(rows, features)
         information = likelihood.total * likelihood(whitening.reduce(self.coef))[2]
         return whitening.basis @ np.linalg.solve(information, whitening.basis.T)
 
     def influence(self, X: Array, cohort: Cohort) -> Array:
         whitening, influence = self._influence(X, cohort)
-        return influence.on_point @ whitening.basis.T
+        return influence.on_coef @ whitening.basis.T
 
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation | None:
         """The numbers are the whitened coefficients, then the log hazard in each bin of time."""
         whitening, influence = self._influence(X, cohort)
-        rows, rank, coef = influence.rows, whitening.rank, self.coef
+        rows, rank = influence.rows, whitening.rank
         bins, log_jumps = bins_through(rows.times, rows.bounds, times), influence.sets.log_jumps()
         size = rank + int(bins[-1]) + 1
         if 4 * 8 * size * max(len(cohort), size) > MAX_ARRAY_BYTES:
             return None
-        # The slopes are for covariates measured from their stratum's mean, and the scores are not.
+        # The gradients are for covariates measured from their stratum's mean; the scores are not.
         offsets = (np.atleast_2d(whitening.center) - self.center) @ whitening.basis
-        slopes = influence.log_jump_slopes - np.repeat(offsets, np.diff(rows.bounds), axis=0)
+        gradients = influence.log_jump_gradients - np.repeat(offsets, np.diff(rows.bounds), axis=0)
 
         def distributions(step: Array, X_new: Array) -> Distributions:
-            features, strata = self.split(X_new)
-            moved = Baseline.of(rows, log_jumps + slopes @ step[:rank] + step[rank:][bins])
-            scores = self.scores(features, coef + whitening.basis @ step[:rank])
-            return self.curves(scores, strata, moved)
+            moved = baseline_fields(rows, log_jumps + gradients @ step[:rank] + step[rank:][bins])
+            coef = self.coef + whitening.basis @ step[:rank]
+            return replace(self, coef=coef, **moved).distributions(X_new)
 
         return Linearisation(
             *binned_influence(influence, log_jumps, bins),
@@ -208,14 +130,12 @@ class Partial(StepHazards):
             return None
         features, strata = self.split(X)
         rows = cox_rows(cohort, strata, self.settings)
+        tol, max_iter = self.settings.tol, self.settings.max_iter
 
         def profile(columns: Array, values: Array) -> float:
             others, offset = split_fixed(features, cohort.weight, columns, values)
             whitening, likelihood = whitened_likelihood(rows, others, offset)
-            start = np.zeros(whitening.rank)
-            search = likelihood.maximize(
-                start, tol=self.settings.tol, max_iter=self.settings.max_iter
-            )
+            search = likelihood.maximise(np.zeros(whitening.rank), tol=tol, max_iter=max_iter)
             return likelihood.total * search.value
 
         return profile

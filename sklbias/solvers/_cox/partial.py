@@ -38,7 +38,7 @@ class PartialLikelihood:
         sets = self.risk_sets(point)
         return sets.log_likelihood() / self.total, self.gradient(sets), self.information(sets)
 
-    def maximize(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
+    def maximise(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
         """Newton's method, which keeps an information matrix for as long as it serves.
 
         With very many events, the start and the first matrix come from a sample of the rows.
@@ -62,6 +62,9 @@ class PartialLikelihood:
 
         return maximize(derivatives, start, tol=tol, max_iter=max_iter)
 
+    def maximize(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
+        return self.maximise(start, tol=tol, max_iter=max_iter)
+
     def _of_sample(self, start: Array) -> Maximum | None:
         step = int(np.count_nonzero(self.rows.event)) // _SAMPLED_EVENTS
         if step < 4 or not self.rows.event[::step].any() or not isinstance(self.matrix, np.ndarray):
@@ -81,14 +84,3 @@ def information(sets: RiskSets, matrix: Any, means: Means) -> Array:
     within_ties = totals[sets.rows.ties.times] * (sets.g_squared - sets.g**2)
     between = gram(sets.averaged(means), totals) + gram(means.shift, within_ties)
     return gram(matrix, sets.expected) - between
-
-
-def score_derivatives(rows: CoxRows, scores: Array) -> tuple[float, Array, Array]:
-    """Minus the log-likelihood, with its first and second derivatives in each row's own score.
-
-    All are totals, in the cohort's order. The loss is not finite at scores that are not.
-    """
-    with np.errstate(all="ignore"):
-        sets = RiskSets(rows, scores[rows.rows], trial=True)
-        gradient = rows.in_cohort(sets.expected - rows.event_weight)
-        return -sets.log_likelihood(), gradient, rows.in_cohort(sets.curvature())

@@ -6,7 +6,8 @@ In the term of Efron's rule from which the fraction ``u`` of the events has left
 whole set's plus ``g`` times a shift. So every sum over the terms needs only two moments of ``g``.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,22 +53,9 @@ class RiskSets:
         """Each row's expected weight of events; the observed less this is the score's gradient."""
         return self.charge(self.rows.event_totals)
 
-    def curvature(self) -> Array:
-        """Minus the second derivative of the log-likelihood in each row's own score."""
-        rows, ties, q = self.rows, self.rows.ties, self.failing
-        totals = rows.event_totals.copy()
-        own = totals[ties.times] * ((1 - 2 * q) * self.g_squared - 2 * self.g)
-        totals[ties.times] *= 1 + 2 * q * self.g + q * q * self.g_squared
-        squares = sum(
-            risk**2 * rows.spans.while_at_risk(totals * inverse**2) for risk, inverse in self._bands
-        )
-        curvature = self.expected - squares
-        curvature[ties.rows] -= self._tied_share**2 * own[ties.which]
-        return np.maximum(curvature, 0)
-
-    def curvature_along(self, direction: Array) -> Array:
-        """Minus the Hessian in the scores, times a vector."""
-        return self.expected * direction - self.charge_means(self.means(direction))
+    def information_times(self, directions: Array) -> Array:
+        """Minus the Hessian in the scores, times a vector or the columns of a matrix."""
+        return _scaled(directions, self.expected) - self.charge_means(self.means(directions))
 
     def means(self, values: Any) -> Means:
         """Of values, one or several a row, which may be a sparse matrix."""
@@ -95,23 +83,22 @@ class RiskSets:
         result[self.rows.ties.times] += _scaled(means.shift, self.g)
         return result
 
-    def charge(self, amounts: Array, slopes: Array | None = None) -> Array:
+    def charge(self, amounts: Array, extras: Array | None = None) -> Array:
         """Split an amount for each time among the rows at risk, by their shares.
 
-        In the terms of a tie, the amount is larger by ``g`` times its entry of ``slopes``.
+        In the terms of a tie, the amount is larger by ``g`` times its entry of ``extras``.
         """
         ties = self.rows.ties
         if len(ties.times):
             spared = _scaled(amounts[ties.times], self.g)
             amounts = amounts.copy()
-            if slopes is not None:
-                spared += _scaled(slopes, self.g_squared)
-                amounts[ties.times] += _scaled(slopes, self.g)
+            if extras is not None:
+                spared += _scaled(extras, self.g_squared)
+                amounts[ties.times] += _scaled(extras, self.g)
             amounts[ties.times] += _scaled(spared, self.failing)
-        charged = _total(
-            _scaled(self.rows.spans.while_at_risk(_scaled(amounts, inverse)), risk)
-            for risk, inverse in self._bands
-        )
+        spread = self.rows.spans.while_at_risk
+        parts = (_scaled(spread(_scaled(amounts, inverse)), risk) for risk, inverse in self._bands)
+        charged = reduce(iadd, parts)
         if len(ties.times):
             charged[ties.rows] -= _scaled(spared[ties.which], self._tied_share)
         return charged
@@ -119,8 +106,8 @@ class RiskSets:
     def charge_means(self, means: Means) -> Array:
         """Split the means of each term, times the weight of its events, among the rows."""
         totals = self.rows.event_totals
-        slopes = _scaled(means.shift, totals[self.rows.ties.times])
-        return self.charge(_scaled(means.whole, totals), slopes)
+        extras = _scaled(means.shift, totals[self.rows.ties.times])
+        return self.charge(_scaled(means.whole, totals), extras)
 
     def log_jumps(self) -> Array:
         """The log of the population's hazard at each time, for a score of 0."""
@@ -131,13 +118,16 @@ class RiskSets:
 
     @cached_property
     def _over_tied_events(self) -> sparse.csr_array:
-        return self.rows.ties.summing(self._tied_share, len(self.scores))
+        """The matrix that sums all the rows' values, by their shares, over each tie's events."""
+        ties = self.rows.ties
+        starts = np.searchsorted(ties.which, np.arange(len(ties.times) + 1))
+        shape = len(ties.times), len(self.scores)
+        return sparse.csr_array((self._tied_share, ties.rows, starts), shape)
 
     def _mean(self, values: Any) -> Array:
-        return _total(
-            _scaled(self.rows.spans.at_risk(_scaled(values, risk)), inverse)
-            for risk, inverse in self._bands
-        )
+        at_risk = self.rows.spans.at_risk
+        parts = (_scaled(at_risk(_scaled(values, risk)), inverse) for risk, inverse in self._bands)
+        return reduce(iadd, parts)
 
 
 def _bands(rows: CoxRows, log_risk: Array, trial: bool) -> tuple[list[tuple[Array, Array]], Array]:
@@ -169,10 +159,3 @@ def _scaled(values: Any, factor: Array) -> Any:
     if sparse.issparse(values):
         return values.multiply(factor[:, None])
     return (values.T * factor).T
-
-
-def _total(parts: Any) -> Array:
-    total = next(parts)
-    for part in parts:
-        total += part
-    return total

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -165,8 +164,3 @@ class Ties:
     rows: Array
     which: Array
     terms: EfronTerms
-
-    def summing(self, weights: Array, n_rows: int) -> sparse.csr_array:
-        """The matrix that sums all the rows' values, so weighted, over the events of each tie."""
-        starts = np.searchsorted(self.which, np.arange(len(self.times) + 1))
-        return sparse.csr_array((weights, self.rows, starts), (len(self.times), n_rows))

@@ -47,12 +47,12 @@ class SparseLikelihood(PartialLikelihood):
         return self.matrix @ (self.basis @ point)
 
     def gradient(self, sets: RiskSets) -> Array:
-        return self._pull_back(self.rows.event_weight - sets.expected)
+        return self._in_coefficients(self.rows.event_weight - sets.expected)
 
     def information(self, sets: RiskSets) -> Array:
         return self.basis.T @ super().information(sets) @ self.basis
 
-    def maximize(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
+    def maximise(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
         """Get near by steps that need no information matrix, and let exact steps finish."""
         point, sets, n_rough = start, self.risk_sets(start), 0
         while n_rough < min(_MOST_ROUGH_STEPS, max_iter - 1):
@@ -69,10 +69,10 @@ class SparseLikelihood(PartialLikelihood):
             else:
                 break
             point, sets, n_rough = point + length * step, trial, n_rough + 1
-        search = super().maximize(point, tol=tol, max_iter=max_iter - n_rough)
+        search = super().maximise(point, tol=tol, max_iter=max_iter - n_rough)
         return replace(search, n_iter=search.n_iter + n_rough)
 
-    def _pull_back(self, by_row: Array) -> Array:
+    def _in_coefficients(self, by_row: Array) -> Array:
         return self._transposed @ by_row @ self.basis / self.total
 
     def _rough_step(self, sets: RiskSets, gradient: Array) -> Array:
@@ -81,7 +81,7 @@ class SparseLikelihood(PartialLikelihood):
             return gradient
         information = LinearOperator(
             (len(gradient),) * 2,
-            lambda step: self._pull_back(sets.curvature_along(self.scores(step))),
+            lambda step: self._in_coefficients(sets.information_times(self.scores(step))),
             dtype=float,
         )
         with np.errstate(all="ignore"):

@@ -43,12 +43,8 @@ class Net:
             nonlocal last
             last = score.reshape(shape, order="F")
             terms, size = RowTerms(*total(last)), self.n_subjects
-            gradient, curvature = (
-                terms.gradient.ravel("F") / size,
-                terms.curvature.ravel("F") / size,
-            )
-            hessian = terms.hessian
-            product = hessian and (lambda columns: hessian(columns) / size)
+            gradient, curvature = (np.ravel(each, "F") / size for each in terms[1:3])
+            product = (hessian := terms.hessian) and (lambda columns: hessian(columns) / size)
             return RowTerms(terms.loss / size, gradient, curvature, product)
 
         columns = self._stacked(len(start)) if start.ndim == 2 and len(start) > 1 else self.columns

@@ -5,7 +5,7 @@ from typing import Self
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.fits._settings import Settings
-from sklbias.solvers._cox.method import StepHazards, cox_rows
+from sklbias.solvers._cox.baseline import StepHazards, cox_rows
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 from sklbias.solvers._elastic_net.fit import Net
@@ -21,17 +21,16 @@ class PenalisedPartial(Penalised, StepHazards):
         cls, net: Net, cohort: Cohort, strata: Array | None, start: Array, settings: Settings
     ) -> Self:
         rows = cox_rows(cohort, strata, settings)
-        found = net.fit(lambda score: _partial_terms(rows, score), start)
-        fields = net_fields(net, found, settings)
-        return cls.of(rows, net.scores(found.coef), sampling=cohort.sampling, **fields)
+        found = net.fit(lambda score: partial_terms(rows, score), start)
+        return cls.of(rows, net.scores(found.coef), **net_fields(net, found, settings))
 
 
-def _partial_terms(rows: CoxRows, score: Array) -> RowTerms:
+def partial_terms(rows: CoxRows, score: Array) -> RowTerms:
+    """Minus the log partial likelihood, and its derivatives in the cohort's log risks."""
     sets = RiskSets(rows, score[rows.rows])
 
     def hessian(columns: Array) -> Array:
-        own = columns[rows.rows]
-        return rows.in_cohort(sets.expected[:, None] * own - sets.charge_means(sets.means(own)))
+        return rows.in_cohort(sets.information_times(columns[rows.rows]))
 
     gradient = rows.in_cohort(sets.expected - rows.event_weight)
     return RowTerms(-sets.log_likelihood(), gradient, rows.in_cohort(sets.expected), hessian)

@@ -1,8 +1,8 @@
 """Minimising ``loss((X - center) @ coef) + l1 * |coef|_1 + l2 / 2 * |coef|^2``.
 
 Proximal Newton steps on a working set: the columns in use, and those that most violate the
-optimality conditions. Small sets are solved outright. In large ones, coordinate descent on weighted
-least squares settles which coefficients are 0, and conjugate gradients move the others.
+optimality conditions. Small sets are solved outright. In large ones, proximal gradient steps
+settle which coefficients are 0, and conjugate gradients move the others.
 """
 
 from collections.abc import Iterator
@@ -17,9 +17,9 @@ from sklbias.solvers._elastic_net.columns import Columns
 from sklbias.solvers._elastic_net.loss import RowLoss, RowTerms, SecantHessian, Sharpness
 from sklbias.solvers._elastic_net.steps import Quadratic
 
-_MEMORY = 12
-_FIRST_COLUMNS = 30
-_MOST_FACTORED = 1000
+# The steps that the secant Hessian remembers; the columns that may enter at first; the most whose
+# Hessian is factored. These bear on speed alone.
+_MEMORY, _FIRST_COLUMNS, _MOST_FACTORED = 12, 30, 1000
 # Profiling the baseline leaves errors of up to these sizes in the loss and in its gradient.
 _NOISE, _GRADIENT_NOISE = 1e-11, 1e-7
 
@@ -116,11 +116,11 @@ class ElasticNetProblem:
                 return None
             if not np.isfinite(value + terms.gradient.sum() + terms.curvature.sum()):
                 return None
-        # The scores are centred, so a pull on all of them at once moves nothing.
+        # The scores are centred, so a gradient that all of them share moves nothing.
         terms = terms._replace(gradient=terms.gradient - self.columns.share * terms.gradient.sum())
         gradient = self.columns.against(terms.gradient) + self.l2 * coef
-        held = np.where(coef == 0, np.clip(-gradient, -self.l1, self.l1), self.l1 * np.sign(coef))
-        return _Point(coef, score, terms, value, gradient, np.abs(gradient + held) / self._unit)
+        of_l1 = np.where(coef, self.l1 * np.sign(coef), np.clip(-gradient, -self.l1, self.l1))
+        return _Point(coef, score, terms, value, gradient, np.abs(gradient + of_l1) / self._unit)
 
     def _step(self, point: _Point, history: list[tuple[Array, Array]]) -> _Point | None:
         """A lower point, or None if none is found."""

@@ -6,11 +6,12 @@ from scipy import sparse
 from sklbias import LBProportionalHazards
 from sklbias.cohort._validate import as_cohort
 from sklbias.solvers._cox.influence import Influence
-from sklbias.solvers._cox.partial import PartialLikelihood, score_derivatives
+from sklbias.solvers._cox.partial import PartialLikelihood
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 from sklbias.solvers._cox.sparse import SparseLikelihood
 from sklbias.solvers._cox.ties import EfronTerms
+from sklbias.solvers._elastic_net.partial import partial_terms
 from tests.cohorts import SAMPLINGS, tied_cohort
 from tests.solvers.cox import twin
 from tests.solvers.differences import by_point, by_weight
@@ -53,16 +54,16 @@ def test_derivatives_in_the_scores(sampling):
     X, y = tied_cohort()
     cohort, scores = as_cohort(y, sampling, WEIGHT), X @ COEF
     rows = CoxRows.of(cohort, "efron", STRATA)
-    loss, gradient, curvature = score_derivatives(rows, scores)
+    loss, gradient, _, hessian = partial_terms(rows, scores)
     assert_allclose(-loss, twin.log_likelihood(scores, cohort, "efron", STRATA))
-    assert_allclose(gradient, by_point(lambda s: score_derivatives(rows, s)[0], scores), atol=1e-6)
-    hessian = by_point(lambda s: score_derivatives(rows, s)[1], scores)
-    assert_allclose(curvature, np.diag(hessian), atol=1e-7)
-    along = RiskSets(rows, scores[rows.rows]).curvature_along(WEIGHT[rows.rows])
-    assert_allclose(rows.in_cohort(along), hessian @ WEIGHT, atol=1e-6)
+    assert_allclose(gradient, by_point(lambda s: partial_terms(rows, s)[0], scores), atol=1e-6)
+    expected = by_point(lambda s: partial_terms(rows, s)[1], scores)
+    assert_allclose(hessian(np.eye(40)), expected, atol=1e-7)
+    assert_allclose(hessian(WEIGHT), expected @ WEIGHT, atol=1e-6)
     # Strata do not feel one another, even thousands of orders of magnitude apart.
-    far = score_derivatives(rows, scores + 2000 * STRATA)
-    assert_allclose(np.hstack(far), np.r_[loss, gradient, curvature], atol=1e-9)
+    far = partial_terms(rows, scores + 2000 * STRATA)
+    assert_allclose(np.r_[far.loss, far.gradient], np.r_[loss, gradient], atol=1e-9)
+    assert_allclose(far.hessian(WEIGHT), hessian(WEIGHT), atol=1e-9)
 
 
 @pytest.mark.parametrize("failing", [1e-9, 0.3, 1.0])
@@ -96,7 +97,9 @@ def test_slopes_of_the_baseline(sampling):
     X, y = tied_cohort()
     cohort = as_cohort(y, sampling, WEIGHT)
     expected = by_point(lambda at: influence_at(at, X, cohort, "efron").sets.log_jumps(), COEF)
-    assert_allclose(influence_at(COEF, X, cohort, "efron").log_jump_slopes, expected.T, atol=1e-7)
+    assert_allclose(
+        influence_at(COEF, X, cohort, "efron").log_jump_gradients, expected.T, atol=1e-7
+    )
 
 
 def test_leverages_sum_to_the_number_of_coefficients():
