@@ -6,7 +6,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.numerics._design import gram
-from sklbias.numerics._newton import Maximum, maximize
+from sklbias.numerics._newton import Maximum, maximise
 from sklbias.solvers._cox.risk_sets import Means, RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 
@@ -60,7 +60,7 @@ class PartialLikelihood:
             last_size = size
             return sets.log_likelihood() / self.total, gradient, kept
 
-        return maximize(derivatives, start, tol=tol, max_iter=max_iter)
+        return maximise(derivatives, start, tol=tol, max_iter=max_iter)
 
     def maximize(self, start: Array, *, tol: float, max_iter: int) -> Maximum:
         return self.maximise(start, tol=tol, max_iter=max_iter)
@@ -72,7 +72,7 @@ class PartialLikelihood:
         offset = np.broadcast_to(self.offset, len(self.matrix))[::step]
         matrix = np.asfortranarray(self.matrix[::step])
         sample = PartialLikelihood(self.rows.thinned(step), matrix, offset)
-        search = maximize(sample, start, tol=1e-3, max_iter=10)
+        search = maximise(sample, start, tol=1e-3, max_iter=10)
         # A rare level may be missing from the sample, or separated in it.
         is_sound = search.converged and np.linalg.eigvalsh(search.information).min(initial=1) > 1e-2
         return search if is_sound else None

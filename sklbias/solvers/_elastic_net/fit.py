@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sklbias._typing import Array
 from sklbias.solvers._elastic_net.columns import Columns
-from sklbias.solvers._elastic_net.loss import RowTerms, Sharpness
+from sklbias.solvers._elastic_net.loss import RowDerivatives, Sharpness
 from sklbias.solvers._elastic_net.solver import ElasticNetProblem, NetFit
 
 
@@ -32,20 +32,20 @@ class Net:
         return np.column_stack([self.columns.times(each) for each in coef])
 
     def fit(self, total: Callable[[Array], tuple[Any, ...]], start: Array) -> NetFit:
-        """``total`` gives the fields of :class:`RowTerms` for the sum over the subjects.
+        """``total`` gives the fields of :class:`RowDerivatives` for the sum over the subjects.
 
         It is last called at the scores of the result, so that it is left with their baseline.
         """
         shape = (self.columns.X.shape[0], *start.shape[:-1])
         last = np.full(shape, np.nan)
 
-        def mean(score: Array) -> RowTerms:
+        def mean(score: Array) -> RowDerivatives:
             nonlocal last
             last = score.reshape(shape, order="F")
-            terms, size = RowTerms(*total(last)), self.n_subjects
+            terms, size = RowDerivatives(*total(last)), self.n_subjects
             gradient, curvature = (np.ravel(each, "F") / size for each in terms[1:3])
             product = (hessian := terms.hessian) and (lambda columns: hessian(columns) / size)
-            return RowTerms(terms.loss / size, gradient, curvature, product)
+            return RowDerivatives(terms.loss / size, gradient, curvature, product)
 
         columns = self._stacked(len(start)) if start.ndim == 2 and len(start) > 1 else self.columns
         problem = ElasticNetProblem(columns, mean, self.l1, self.l2, self.sharpness)

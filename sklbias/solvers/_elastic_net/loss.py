@@ -8,7 +8,7 @@ import numpy as np
 from sklbias._typing import Array
 
 
-class RowTerms(NamedTuple):
+class RowDerivatives(NamedTuple):
     """A negative log-likelihood at given scores, with the baseline profiled out.
 
     ``gradient`` and ``curvature`` are its derivatives in each row's own score; any positive
@@ -22,7 +22,7 @@ class RowTerms(NamedTuple):
     hessian: Callable[[Array], Array] | None = None
 
 
-RowLoss = Callable[[Array], RowTerms]
+RowLoss = Callable[[Array], RowDerivatives]
 
 
 class CollapseError(ArithmeticError):
@@ -39,7 +39,7 @@ class Sharpness(NamedTuple):
     variance: float
     n_exact: int
 
-    def check(self, n_used: int, terms: RowTerms) -> None:
+    def check(self, n_used: int, terms: RowDerivatives) -> None:
         """Give up once the spread has shrunk fivefold with that many columns, or 300-fold."""
         if terms.curvature.sum() * self.variance > (25 if n_used >= self.n_exact else 1e5):
             raise CollapseError

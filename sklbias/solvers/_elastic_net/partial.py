@@ -9,7 +9,7 @@ from sklbias.solvers._cox.baseline import StepHazards, cox_rows
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 from sklbias.solvers._elastic_net.fit import Net
-from sklbias.solvers._elastic_net.loss import RowTerms
+from sklbias.solvers._elastic_net.loss import RowDerivatives
 from sklbias.solvers._elastic_net.method import Penalised, net_fields
 
 
@@ -25,7 +25,7 @@ class PenalisedPartial(Penalised, StepHazards):
         return cls.of(rows, net.scores(found.coef), **net_fields(net, found, settings))
 
 
-def partial_terms(rows: CoxRows, score: Array) -> RowTerms:
+def partial_terms(rows: CoxRows, score: Array) -> RowDerivatives:
     """Minus the log partial likelihood, and its derivatives in the cohort's log risks."""
     sets = RiskSets(rows, score[rows.rows])
 
@@ -33,4 +33,4 @@ def partial_terms(rows: CoxRows, score: Array) -> RowTerms:
         return rows.in_cohort(sets.information_times(columns[rows.rows]))
 
     gradient = rows.in_cohort(sets.expected - rows.event_weight)
-    return RowTerms(-sets.log_likelihood(), gradient, rows.in_cohort(sets.expected), hessian)
+    return RowDerivatives(-sets.log_likelihood(), gradient, rows.in_cohort(sets.expected), hessian)

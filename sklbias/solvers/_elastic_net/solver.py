@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 
 from sklbias._typing import Array
 from sklbias.solvers._elastic_net.columns import Columns
-from sklbias.solvers._elastic_net.loss import RowLoss, RowTerms, SecantHessian, Sharpness
+from sklbias.solvers._elastic_net.loss import RowDerivatives, RowLoss, SecantHessian, Sharpness
 from sklbias.solvers._elastic_net.steps import Quadratic
 
 # The steps that the secant Hessian remembers; the columns that may enter at first; the most whose
@@ -39,7 +39,7 @@ class _Point:
 
     coef: Array
     score: Array
-    terms: RowTerms
+    terms: RowDerivatives
     value: float
     gradient: Array
     error: Array
