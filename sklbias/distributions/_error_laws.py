@@ -21,6 +21,13 @@ class ErrorLaw(ABC):
     @abstractmethod
     def log_survival(self, z: Array) -> Curve: ...
 
+    def observe(self, z: Array, event: Array) -> Curve:
+        """The log density where ``event`` is 1, and the log survival where it is 0."""
+        curve, censored = self.log_density(z), np.flatnonzero(event == 0)
+        for whole, part in zip(curve, self.log_survival(z[censored]), strict=True):
+            whole[censored] = part
+        return curve
+
     @abstractmethod
     def log_mean(self, scale: float) -> tuple[float, float, float]:
         """``log E exp(scale * Z)``, with its first and second derivatives."""
@@ -83,6 +90,10 @@ class ExtremeValue(ErrorLaw):
     def log_survival(self, z: Array) -> Curve:
         value = -np.exp(z)
         return value, value, value
+
+    def observe(self, z: Array, event: Array) -> Curve:
+        hazard = np.exp(z)
+        return event * z - hazard, event - hazard, -hazard
 
     def log_mean(self, scale: float) -> tuple[float, float, float]:
         return special.gammaln(1 + scale), special.digamma(1 + scale), special.zeta(2, 1 + scale)

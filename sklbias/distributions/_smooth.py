@@ -4,16 +4,15 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
+from sklbias.numerics._quadrature import gauss_legendre
 
 # As step functions the curves are exact at these levels, and survival within 0.001 between them.
 _STEP_HAZARDS = -np.log(np.r_[1 - np.arange(1, 1000) / 1000, np.logspace(-3.1, -10, 70)])
 # An integral of the survival is cut into panels where this much hazard has been met.
 _PANEL_HAZARDS = np.array([1e-6, 1e-4, 3e-3, 0.03, 0.2, 0.7, 1.8, 4, 8, 14, 24, 40, 80, 200])
-_NODES, _WEIGHTS = (leggauss(8)[0] + 1) / 2, leggauss(8)[1] / 2
 _LARGEST_LOG = 700.0
 _BLOCK = 8192
 
@@ -105,7 +104,7 @@ def _integrate(predicted: SmoothDistributions, start: Array, stop: Array) -> Arr
     logs = np.log(np.clip(edges, np.finfo(float).tiny, np.exp(_LARGEST_LOG)))
     widths = np.diff(logs)
     area = (edges[:, 0] - start[:, 0]) * (1 - _PANEL_HAZARDS[0] / 2 * (start[:, 0] > 0))
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+    for node, weight in zip(*gauss_legendre(8), strict=True):
         points = logs[:, :-1] + node * widths
         met = np.maximum(predicted.cumulative_hazard(np.exp(points)) - before, 0)
         area += weight * np.einsum("ij,ij->i", np.exp(points - met), widths)
@@ -123,7 +122,7 @@ def _solve(
     guess: Array | float = 0.0,
     tolerance: float = 1e-11,
 ) -> Array:
-    """Invert a cumulative hazard, given with its slope, by bracketed Newton steps in log-log."""
+    """Invert a cumulative hazard, given with the hazard, by bracketed Newton steps in log-log."""
     inside = (hazards > 0) & np.isfinite(hazards)
     wanted = np.log(np.where(inside, hazards, 1.0))
     logs = np.zeros(hazards.shape) + guess

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from sklbias._typing import Array
 from sklbias.distributions._smooth import SmoothDistributions
 from sklbias.distributions._spline_basis import RisingSpline
-from sklbias.distributions._spline_nodes import interpolate, panels
+from sklbias.numerics._interpolation import interpolate, panels
 
 _LARGEST_LOG = 700
 _BLOCK = 2**16

@@ -41,26 +41,37 @@ class RisingBasis:
         return np.maximum(np.minimum(points, self.knots[-1]) - self.knots[:-1, None], 0)
 
     def _integrals(self, points: Array) -> Array:
+        return self._from_past(points, self._past(points), 0)
+
+    def _from_past(self, points: Array, past: Array, order: int) -> Array:
+        if order == 0:
+            values = (self._from_squares / 3) @ (past * past * past)
+            values[0] += np.minimum(points, self.knots[-1]) - self.knots[0]
+            values[-1] += np.maximum(points - self.knots[-1], 0)
+            return values
+        if order == 1:
+            slopes = self._from_squares @ (past * past)
+            slopes[0] += 1
+            return np.maximum(slopes, 0, out=slopes)
+        return (
+            2
+            * self._from_squares
+            @ (past if order == 2 else (past > 0) * (points < self.knots[-1]))
+        )
+
+    def derivatives(self, points: Array, *orders: int) -> list[Array]:
+        """Those of the given orders, from 0 to 3, each of shape ``(size, len(points))``."""
         past = self._past(points)
-        values = (self._from_squares / 3) @ (past * past * past)
-        values[0] += np.minimum(points, self.knots[-1]) - self.knots[0]
-        values[-1] += np.maximum(points - self.knots[-1], 0)
-        return values
+        found = [self._from_past(points, past, order) for order in orders]
+        if orders[0] == 0:
+            found[0] -= self._middle
+        return found
 
     def values(self, points: Array) -> Array:
-        """Of shape ``(size, len(points))``, as are the derivatives."""
-        return self._integrals(points) - self._middle
+        return self.derivatives(points, 0)[0]
 
     def slopes(self, points: Array) -> Array:
-        slopes = self._from_squares @ self._past(points) ** 2
-        slopes[0] += 1
-        return np.maximum(slopes, 0, out=slopes)
-
-    def bends(self, points: Array) -> Array:
-        return 2 * self._from_squares @ self._past(points)
-
-    def third_derivatives(self, points: Array) -> Array:
-        return 2 * self._from_squares @ (self._past(points) > 0) * (points < self.knots[-1])
+        return self.derivatives(points, 1)[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 from sklbias.distributions._smooth import SmoothDistributions
+from sklbias.numerics._quadrature import gauss_legendre
 
-NODES, WEIGHTS = (leggauss(4)[0] + 1) / 2, leggauss(4)[1] / 2
+NODES, WEIGHTS = gauss_legendre(4)
 # The most pairs of a row and a time, and the most rows, that are worked on at once.
 _PAIRS, _ROWS = 2**15, 2048
 
@@ -40,7 +40,7 @@ class TiltedSplineDistributions(SmoothDistributions):
         result = np.empty((len(self), values.shape[1]))
         for first in range(0, len(self), size):
             run = slice(first, first + size)
-            block = _Block(self.exponents, self.edges, self.score[:, run])
+            block = _TiltedRows(self.exponents, self.edges, self.score[:, run])
             with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
                 result[run] = method(block, values if len(values) == 1 else values[run])
         return result
@@ -50,16 +50,16 @@ class TiltedSplineDistributions(SmoothDistributions):
         return self._by_blocks(lambda block, _: block.log_total, np.zeros(1))[:, 0]
 
     def cumulative_hazard(self, times: Array) -> Array:
-        return self._by_blocks(_Block.cumulative_hazard, times)
+        return self._by_blocks(_TiltedRows.cumulative_hazard, times)
 
     def hazard(self, times: Array) -> Array:
-        return self._by_blocks(_Block.hazard, times)
+        return self._by_blocks(_TiltedRows.hazard, times)
 
     def invert(self, hazards: Array) -> Array:
-        return self._by_blocks(_Block.invert, hazards)
+        return self._by_blocks(_TiltedRows.invert, hazards)
 
     def life_after(self, times: Array) -> Array:
-        return self._by_blocks(_Block.life_after, times)
+        return self._by_blocks(_TiltedRows.life_after, times)
 
     def mean_residual_life(self, times: Array) -> Array:
         return self.life_after(times)
@@ -73,7 +73,7 @@ class TiltedSplineDistributions(SmoothDistributions):
 
 
 @dataclass(frozen=True, eq=False)
-class _Block:
+class _TiltedRows:
     """A few rows. Arguments are of shape (1, k), if the rows share them, or (n, k)."""
 
     exponents: Callable[[Array], Array]

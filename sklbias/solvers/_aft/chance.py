@@ -11,7 +11,7 @@ from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
 from sklbias.distributions._error_laws import ErrorLaw
-from sklbias.distributions._spline_nodes import interpolate
+from sklbias.numerics._interpolation import interpolate
 from sklbias.sampling._onsets import OnsetRate
 
 _NODES, _WEIGHTS = (leggauss(5)[0] + 1) / 2, leggauss(5)[1] / 2

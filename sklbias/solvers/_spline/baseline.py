@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -21,32 +21,36 @@ class Terms:
 
     Attributes
     ----------
-    value, slope
+    value, gradient
         Of shapes (n,) and (D, n).
-    bend
-        Of shape (L, D, n): the derivative of ``slope`` in each score.
+    mixed
+        Of shape (L, D, n): the derivative of ``gradient`` in each score.
     hessian
-        Of shape (D, D): the weighted sum over the rows.
+        Of shape (D - L, D - L): the weighted sum over the rows, in all but the scores.
     """
 
     value: Array
-    slope: Array
-    bend: Array
+    gradient: Array
+    mixed: Array
     hessian: Array
 
     @classmethod
     def zeros(cls, n_rows: int, n_scores: int, size: int) -> Self:
-        shapes = (n_rows,), (size, n_rows), (n_scores, size, n_rows), (size, size)
+        shapes = (n_rows,), (size, n_rows), (n_scores, size, n_rows), (size - n_scores,) * 2
         return cls(*(np.zeros(shape) for shape in shapes))
 
 
 class Baseline(ABC):
     """The shape of one stratum's distributions: all that stays fixed while ``theta`` is fitted.
 
-    Scores are of shape ``(L, n)``, and about 0 for a typical row.
+    Scores are of shape ``(n_scores + n_known, n)``, and about 0 for a typical row. The first are
+    linear predictors. The known ones are the last features as they stand, and have no derivatives.
     """
 
     n_scores = 1
+    n_known = 0
+    #: Whether the score rescales time, so that knots are placed on the rescaled times.
+    knots_follow_score: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -56,9 +60,9 @@ class Baseline(ABC):
     def start(self, rows: Rows, score: Array) -> Array:
         """A first ``theta``."""
 
-    @abstractmethod
     def penalty(self, theta: Array) -> tuple[float, Array, Array]:
         """What is taken from the log-likelihood for roughness, with its two derivatives."""
+        return 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
 
     @abstractmethod
     def terms(
@@ -73,9 +77,9 @@ class Baseline(ABC):
     def state(self) -> Array:
         """One plain array, from which :meth:`Family.restore` makes this baseline again."""
 
-    @abstractmethod
-    def is_held_up(self, theta: Array) -> bool:
+    def drops_at_once(self, theta: Array) -> bool:
         """Whether only the penalty keeps the mass from piling up at time 0."""
+        return False
 
     def leans_on_tail(self, theta: Array, rows: Rows) -> bool:
         """Whether the coefficients depend on how the baseline goes on past the last time."""
@@ -85,13 +89,15 @@ class Baseline(ABC):
         """The same baseline with finer integrals, if those at ``theta`` are too coarse."""
         return None
 
-    def held(self, theta: Array, sampling: Sampling, rows: Rows) -> Callable[[Array], Array]:
-        """From scores to each row's value, ``L`` slopes and ``L`` bends, stacked."""
+    def in_scores(self, theta: Array, sampling: Sampling, rows: Rows) -> Callable[[Array], Array]:
+        """From scores to each row's value, and its ``L`` first and second derivatives, stacked."""
 
         def in_score(score: Array) -> Array:
             own, result = np.arange(self.n_scores), np.empty((1 + 2 * self.n_scores, len(rows)))
             for block, terms in self.terms(theta, sampling, rows, score):
-                result[:, block] = np.vstack([terms.value, terms.slope[own], terms.bend[own, own]])
+                result[:, block] = np.vstack(
+                    [terms.value, terms.gradient[own], terms.mixed[own, own]]
+                )
             return result
 
         return in_score
@@ -104,13 +110,21 @@ class Family(Protocol):
     def n_scores(self) -> int: ...
 
     @property
-    def knots_follow_score(self) -> bool:
-        """Whether the knots are placed on times that the scores have rescaled."""
+    def n_known(self) -> int: ...
+
+    @property
+    def knots_follow_score(self) -> bool: ...
 
     def place(self, rows: Rows, score: Array, df: Any) -> Baseline:
         """The baseline for one stratum's rows."""
 
     def restore(self, state: Array) -> Baseline: ...
+
+
+def scores_of(coef: Array, features: Array) -> Array:
+    """From features of shape (p + n_known, n), and coefficients of shape (n_scores, p)."""
+    p = coef.shape[1]
+    return coef @ features if p == len(features) else np.vstack([coef @ features[:p], features[p:]])
 
 
 def hinge(shortfall: float) -> tuple[float, float, float]:

@@ -1,111 +1,196 @@
-"""``N``, the integral of ``S(a | score) h(a)``, for the models of the cumulative hazard.
+"""The one integrator of ``N``, the integral of ``S(a | scores) h(a)``, for any number of scores.
 
-Each score gets its own Gauss-Legendre cells, cut where it has met set amounts of hazard. So the
-integral is as accurate for a wild trial point as for the estimate.
+Each row of scores gets its own Gauss-Legendre cells, cut where it has met set amounts of hazard. So
+the integral is as accurate for a wild trial point as for the estimate. It is taken at each distinct
+row of scores, or at a grid of Chebyshev nodes and interpolated, whichever needs fewer integrals.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
-from sklbias.distributions._spline_basis import RisingSpline
+from sklbias.numerics._interpolation import Panel, tabulate
+from sklbias.numerics._quadrature import cell_rule, gauss_legendre
 from sklbias.sampling._onsets import OnsetRate
 
-if TYPE_CHECKING:
-    from sklbias.solvers._spline.hazards import LogCumulative
-
-_NODES, _WEIGHTS = (leggauss(6)[0] + 1) / 2, leggauss(6)[1] / 2
-# Logs of the hazard met since the window opened.
-_LEVELS = np.array([-14, -10, -7, -4.5, -2.7, -1.3, -0.1, 0.9, 1.7, 2.4, 3.0, 3.5])
-# A shape of 1 / 6 takes its mean from as far out as the last of these.
-_HEAVY_LEVELS = np.r_[_LEVELS[:5], -2, np.arange(-1.3, 4.4, 0.5)]
+_ORDER = 6
 _LARGEST_LOG = 700
+# Past this cumulative hazard nobody is left, and its square might overflow.
+_SPENT = 1e30
+# Panels are narrowed, at most so many times, while the gradient of log N errs by more than this.
+_DEEPEST, _ACCURACY = 2, 2e-5
+# What stays in the cache: integrals taken at once, rows, and pairs of a row and a node.
+_INTEGRALS, _ROWS, _PAIRS = 64, 8192, 2**19
 
 
-def log_chances(
-    model: "LogCumulative", spline: RisingSpline, onsets: OnsetRate, scores: Array
-) -> tuple[Array, Array, Array]:
-    """``log N`` at ``K`` scores, its gradient (K, D), and its Hessian (K, D, D)."""
-    points, weights = _quadrature(model, spline, onsets, scores)
-    shape, times = points.shape, np.exp(points).ravel()
-    jet = model.jet(spline, points.ravel(), np.repeat(scores, shape[1]))
-    cumulative = np.exp(np.minimum(jet.value, 200))
-    if len(onsets.parameters):
-        basis = onsets.basis(times).T
-        logs = onsets.parameters @ basis - cumulative
-    else:
-        basis = np.empty((0, len(times)))
-        with np.errstate(divide="ignore"):
-            logs = np.log(onsets.rate(times)) - cumulative
-    logs = logs.reshape(shape) + weights
+class LogTerm(NamedTuple):
+    """A term of the log-likelihood at ``m`` points, with derivatives in ``L`` scores and ``theta``.
+
+    Attributes
+    ----------
+    value, gradient
+        Of shapes (m,) and (L + P, m).
+    mixed
+        Of shape (L, L + P, m): the derivative of ``gradient`` in each score.
+    hessian
+        Takes a weight for each point to the sum of the second derivatives in ``theta``, (P, P).
+    """
+
+    value: Array
+    gradient: Array
+    mixed: Array
+    hessian: Callable[[Array], Array]
+
+
+def integrate(
+    log_survival: Callable[[Array, Array], LogTerm], edges: Array, onsets: OnsetRate, score: Array
+) -> LogTerm:
+    """``log N`` at each column of ``score``, with the rate's parameters after ``theta``.
+
+    ``S`` is smooth between the log times in the same row of ``edges``.
+    """
+    points, logs = _cells(edges, onsets)
+    shape, scores = points.shape, np.repeat(score, points.shape[1], axis=1)
+    survival = log_survival(points.ravel(), scores)
+    if not survival.value.min() > -_SPENT:
+        alive = survival.value.reshape(shape) > -_SPENT
+        points, logs = np.where(alive, points, points[:, :1]), np.where(alive, logs, -np.inf)
+        survival = log_survival(points.ravel(), scores)
+    log_rate, basis = onsets.log_rate(np.exp(points).ravel())
+    logs += (log_rate + survival.value).reshape(shape)
     peak = logs.max(axis=1, keepdims=True)
-    share = np.exp(np.maximum(logs - peak, -600))
+    share = np.exp(np.maximum(logs - peak, -300))
     total = share.sum(axis=1, keepdims=True)
     share /= total
-    # Where nobody is left the hazard is irrelevant, and might overflow once squared.
-    cumulative *= share.ravel() > 1e-200
 
-    def by_score(values: Array) -> Array:
-        return values.reshape(-1, *shape).transpose(1, 0, 2)
+    # The derivatives of the log of an integral are the moments of those of the integrand's log.
+    n_scores, size = survival.mixed.shape[:2]
+    each = np.concatenate([survival.gradient, basis]).reshape(-1, *shape)
+    mean = np.einsum("dkq,kq->dk", each, share)
+    each -= mean[..., None]
+    mixed = np.einsum("lkq,dkq->ldk", each[:n_scores] * share, each)
+    mixed[:, :size] += np.einsum(
+        "ldkq,kq->ldk", survival.mixed.reshape(n_scores, size, *shape), share
+    )
 
-    size, slopes = len(jet.gradient), np.arange(2, len(jet.gradient))
-    each = by_score(np.vstack([-cumulative * jet.gradient, basis]))
-    mean = each @ share[:, :, None]
-    each -= mean
-    hessian = (each * share[:, None]) @ each.transpose(0, 2, 1)
-    gradient, pull = by_score(jet.gradient), share * cumulative.reshape(shape)
-    hessian[:, :size, :size] -= (gradient * pull[:, None]) @ gradient.transpose(0, 2, 1)
-    hessian[:, slopes, slopes] += mean[:, 2:size, 0]
-    if jet.bend is not None:
-        bend = (by_score(jet.bend) @ pull[:, :, None])[..., 0]
-        hessian[:, 0, :size] -= bend
-        hessian[:, 1:size, 0] -= bend[:, 1:]
-    return (peak + np.log(total))[:, 0], mean[..., 0], hessian
+    def hessian(weight: Array) -> Array:
+        weight, own = (weight[:, None] * share).ravel(), each[n_scores:].reshape(-1, share.size)
+        result = (own * weight) @ own.T
+        result[: size - n_scores, : size - n_scores] += survival.hessian(weight)
+        return result
+
+    return LogTerm((peak + np.log(total))[:, 0], mean, mixed, hessian)
 
 
-def _quadrature(
-    model: "LogCumulative", spline: RisingSpline, onsets: OnsetRate, scores: Array
-) -> tuple[Array, Array]:
+def _cells(edges: Array, onsets: OnsetRate) -> tuple[Array, Array]:
     """Log times, and the logs of their weights in an integral over time, a row for each score."""
-    location = scores[:, None] * model.knots_follow_score
-    log_risk = scores[:, None] - location
-    low, high = onsets.window
-    levels = (_LEVELS if spline.slopes.min() > 0.6 else _HEAVY_LEVELS) - log_risk
-    if low > 0:
-        levels = np.logaddexp(levels[:, 3:], spline(np.log(low) - location))
-    fixed = _log_edges(onsets)
-    edges = np.concatenate(
-        [
-            spline.roughly_invert(levels) + location,
-            spline.basis.knots[: -1 if model.df == 1 else None] + location,
-            np.broadcast_to(fixed, (len(scores), len(fixed))),
-        ],
-        axis=1,
-    )
-    limits = np.log(low) if low > 0 else -_LARGEST_LOG, min(np.log(high), _LARGEST_LOG)
-    edges = np.clip(np.sort(edges, axis=1), *limits)
-    widths = np.diff(edges, axis=1)[..., None]
-    points = (edges[:, :-1, None] + widths * _NODES).reshape(len(scores), -1)
-    weights = np.log(np.maximum(widths * _WEIGHTS, 1e-300)).reshape(points.shape) + points
-    weights[np.repeat(widths[..., 0] == 0, len(_NODES), axis=1)] = -np.inf
-    if low > 0:
-        return points, weights
+    with np.errstate(divide="ignore"):
+        low, high = np.log(onsets.window)
+        fixed = np.log(onsets.coarse_edges)
+        fixed = fixed[fixed > -np.inf]
+        edges = np.concatenate([edges, np.broadcast_to(fixed, (len(edges), len(fixed)))], axis=1)
+        edges = np.sort(edges).clip(max(low, -_LARGEST_LOG), min(high, _LARGEST_LOG))
+        # The window leaves some cells empty for every score.
+        edges = edges[:, np.append(True, (edges[:, 1:] != edges[:, :-1]).any(axis=0))]
+        points, weights = cell_rule(edges, _ORDER)
+        logs = np.log(weights) + points
+    if low > -np.inf:
+        return points, logs
     # Before the first edge the curve is flat, and time itself is the variable.
-    first = edges[:, :1]
-    return np.hstack([first + np.log(_NODES), points]), np.hstack(
-        [first + np.log(_WEIGHTS), weights]
-    )
+    early, widths = edges[:, :1] + np.log(gauss_legendre(_ORDER))[:, None]
+    return np.concatenate([early, points], axis=1), np.concatenate([widths, logs], axis=1)
 
 
-def _log_edges(onsets: OnsetRate) -> Array:
-    """Where the rate needs a new cell. One that is fitted is smooth, and needs few."""
-    if onsets.is_steady:
-        return np.zeros(0)
-    edges = onsets.edges
-    if len(onsets.parameters):
-        edges = np.concatenate([edges[7:-3:8], onsets.cuts])
-    elif len(onsets.cuts) == 0 and np.ptp(onsets.rate(edges[1:])) == 0:
-        return np.zeros(0)
-    return np.log(edges[edges > 0])
+@dataclass(frozen=True)
+class Grid:
+    """Some rows, and the columns of scores, ``nodes``, from which a function is taken to them.
+
+    The nodes are all combinations of those of the ``axes``, or else the rows' own scores.
+    """
+
+    rows: Array
+    nodes: Array
+    axes: list[Panel]
+
+    def blocks(self) -> Iterator[tuple[Array, Array]]:
+        """Yield rows and ``weights``, with ``f(score[:, rows]) = f(nodes) @ weights``."""
+        step = min(_PAIRS // self.nodes.shape[1] + 1, _ROWS)
+        for part in (slice(first, first + step) for first in range(0, len(self.rows), step)):
+            weights, *others = (axis.weights(part) for axis in self.axes)
+            for other in others:
+                weights = (weights[:, None] * other).reshape(-1, other.shape[1])
+            yield self.rows[part], weights
+
+    def error(self, values: Array) -> float:
+        """About the largest error in interpolating values at the nodes, along the last axis."""
+        table = values.reshape(-1, *(len(axis.nodes) for axis in self.axes))
+        return max(axis.error(table.swapaxes(1 + k, -1)) for k, axis in enumerate(self.axes))
+
+
+def tables(
+    function: Callable[[Array], LogTerm], score: Array, unit: float, depth: int = 0
+) -> Iterator[tuple[Grid, LogTerm]]:
+    """Cover the columns of ``score`` with grids, and yield each with ``function`` at its nodes.
+
+    It is smooth over a ``unit`` of each score, or linear if that is infinite. Grids narrow where
+    it proves not to be, as under a steep rate of onsets.
+    """
+    for grid in _grids(score, unit):
+        table = _in_parts(function, grid.nodes)
+        # Each further score multiplies the cost of narrowing, and so of the same accuracy.
+        accuracy = _ACCURACY * 10 ** (len(score) - 1) if unit < np.inf else np.inf
+        if depth == _DEEPEST or not grid.error(table.gradient[: len(table.mixed)]) > accuracy:
+            yield grid, table
+            continue
+        for part, finer in tables(function, score[:, grid.rows], unit / 3, depth + 1):
+            yield replace(part, rows=grid.rows[part.rows]), finer
+
+
+def _grids(score: Array, unit: float) -> Iterator[Grid]:
+    for axes in _axes(score, unit * len(score)):
+        rows = axes[0].rows
+        if len(axes) == 1:
+            yield Grid(rows, axes[0].nodes[None], axes)
+        elif len(rows) > prod(len(axis.nodes) for axis in axes):
+            nodes = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
+            yield Grid(rows, np.reshape(nodes, (len(axes), -1)), axes)
+        else:
+            for some in np.array_split(rows, -(-len(rows) // _INTEGRALS)):
+                each = np.arange(len(some))
+                yield Grid(some, score[:, some], [Panel(some, each, each, True)])
+
+
+def _axes(score: Array, unit: float) -> Iterator[list[Panel]]:
+    """Boxes that hold each row once: a panel for each score, all with the same rows."""
+    for panel, _ in tabulate(len, score[0], unit, size=None if unit < np.inf else 2):
+        if len(score) == 1:
+            yield [panel]
+            continue
+        for others in _axes(score[1:, panel.rows], unit):
+            own = others[0].rows
+            yield [replace(panel, rows=panel.rows[own], position=panel.position[own]), *others]
+
+
+def _in_parts(function: Callable[[Array], LogTerm], nodes: Array) -> LogTerm:
+    """``function(nodes)``. A huge grid is integrated again for the Hessian, to bound the memory."""
+    runs = [slice(first, first + _INTEGRALS) for first in range(0, nodes.shape[1], _INTEGRALS)]
+    if len(runs) == 1:
+        return function(nodes)
+    parts, hessians = [], []
+    for run in runs:
+        *part, hessian = function(nodes[:, run])
+        parts.append(part)
+        hessians.append(hessian if len(hessians) < 8 else None)
+
+    def summed(weight: Array) -> Array:
+        pairs = zip(hessians, runs, strict=True)
+        return np.sum(
+            [(kept or function(nodes[:, run]).hessian)(weight[run]) for kept, run in pairs], axis=0
+        )
+
+    value, gradient, mixed = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return LogTerm(value, gradient, mixed, summed)

@@ -4,6 +4,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.sampling._choice import UNBIASED
+from sklbias.solvers._spline.baseline import scores_of
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.rows import Rows
 
@@ -34,10 +35,10 @@ def survival_std_error(
             with np.errstate(all="ignore"):
                 log_start = None if given is None else np.log(starts[row])
                 rows = Rows(np.log(times[row, column]), zeros, zeros, log_start)
-                for block, terms in baseline.terms(theta, UNBIASED, rows, coef @ columns):
-                    in_coef = terms.slope[:n_scores, None] * columns[:, block]
-                    slope = np.vstack([*in_coef, terms.slope[n_scores:]])
-                    variance = np.sum(slope * (covariance[np.ix_(own, own)] @ slope), axis=0)
+                for block, terms in baseline.terms(theta, UNBIASED, rows, scores_of(coef, columns)):
+                    in_coef = terms.gradient[:n_scores, None] * columns[: coef.shape[1], block]
+                    gradient = np.vstack([*in_coef, terms.gradient[n_scores:]])
+                    variance = np.sum(gradient * (covariance[np.ix_(own, own)] @ gradient), axis=0)
                     error = np.exp(terms.value) * np.sqrt(variance)
                     errors[row[block], column[block]] = np.where(np.isfinite(error), error, 0)
     return errors

@@ -9,7 +9,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._newton import Maximum
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._spline.baseline import Family
+from sklbias.solvers._spline.baseline import Family, scores_of
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.likelihood import Likelihood, Stratum
 from sklbias.solvers._spline.rows import read_rows
@@ -21,7 +21,7 @@ _REFINEMENTS = 3
 
 
 @dataclass(frozen=True)
-class SplineFit:
+class Solution:
     """A likelihood, and where the search for its maximum ended."""
 
     likelihood: Likelihood
@@ -48,8 +48,8 @@ class SplineFit:
         """The whole sum over the rows, with every ``log h(A)`` and no penalty."""
         value = self.penalised_value + self.likelihood.penalty(self.search.point)[0]
         sampling = cohort.sampling
-        if sampling.favours_long and len(sampling.parameters) == 0:
-            value += cohort.weight @ sampling.onsets.log_entry_rates(cohort)
+        if sampling.has_known_rate and not sampling.is_steady:
+            value += cohort.weight @ sampling.log_entry_rates(cohort)
         return float(value)
 
     def covariance(self) -> Array:
@@ -58,10 +58,10 @@ class SplineFit:
         return (axes / np.maximum(curvature, 1e-12)) @ axes.T / self.likelihood.total_weight
 
 
-def whole_cohort(cohort: Cohort, features: Array | None = None) -> Stratum:
+def whole_cohort(cohort: Cohort, features: Array | None = None, exact: bool = False) -> Stratum:
     """All the rows as one stratum, from features of shape (n, p)."""
     columns = np.empty((0, len(cohort))) if features is None else features.T
-    return Stratum(slice(None), read_rows(cohort), np.ascontiguousarray(columns))
+    return Stratum(slice(None), read_rows(cohort, exact), np.ascontiguousarray(columns))
 
 
 def set_up(family: Family, whole: Stratum, strata: list[Stratum], score: Array, df: Any) -> Curves:
@@ -85,36 +85,36 @@ def fit_spline(
     df: Any = "auto",
     tol: float = 1e-9,
     max_iter: int = 100,
-) -> SplineFit:
+) -> Solution:
     """Fit informative rows. ``features`` are white, and ``strata`` are codes from 0."""
     whole = whole_cohort(cohort, features)
     parts = whole.split(strata, n_strata)
-    coef = np.zeros((family.n_scores, len(whole.features)))
+    coef = np.zeros((family.n_scores, len(whole.features) - family.n_known))
     sampling = cohort.sampling
     has_pilot = family.knots_follow_score and coef.size > 0 and df != 1
-    curves = set_up(family, whole, parts, coef @ whole.features, 1 if has_pilot else df)
+    curves = set_up(family, whole, parts, scores_of(coef, whole.features), 1 if has_pilot else df)
     if has_pilot:
         # Knots need no precision, but must not depend on the rows that gave a head start.
         loose = 1e-2 if len(cohort) < _LARGE else 1e-5
-        pilot = climb(Likelihood(parts, curves, sampling), coef, loose, _PILOT_STEPS)
+        pilot = maximise_fit(Likelihood(parts, curves, sampling), coef, loose, _PILOT_STEPS)
         if pilot.search.converged:
             coef, sampling = pilot.coef, pilot.sampling
-        curves = set_up(family, whole, parts, coef @ whole.features, df)
-    fit = climb(Likelihood(parts, curves, sampling), coef, tol, max_iter)
+        curves = set_up(family, whole, parts, scores_of(coef, whole.features), df)
+    fit = maximise_fit(Likelihood(parts, curves, sampling), coef, tol, max_iter)
     fitted = zip(curves.baselines, fit.curves.thetas, parts, strict=True)
     if df != "auto" or not any(
         each.leans_on_tail(theta, part.rows) for each, theta, part in fitted
     ):
         return fit
     # A flexible baseline extrapolates noisily, so it must then earn its parameters, by the AIC.
-    curves = set_up(family, whole, parts, coef @ whole.features, 1)
-    simple = climb(Likelihood(parts, curves, sampling), coef, tol, max_iter)
+    curves = set_up(family, whole, parts, scores_of(coef, whole.features), 1)
+    simple = maximise_fit(Likelihood(parts, curves, sampling), coef, tol, max_iter)
     saved = (len(fit.search.point) - len(simple.search.point)) * fit.likelihood.unit
     is_enough = simple.search.converged and fit.penalised_value - simple.penalised_value < saved
     return simple if is_enough else fit
 
 
-def climb(likelihood: Likelihood, coef: Array, tol: float, max_iter: int) -> SplineFit:
+def maximise_fit(likelihood: Likelihood, coef: Array, tol: float, max_iter: int) -> Solution:
     """Maximise from these coefficients, and again whenever the integrals prove too coarse."""
     start = likelihood.pack(coef)
     search = _search(likelihood, start, tol, max_iter)
@@ -123,16 +123,19 @@ def climb(likelihood: Likelihood, coef: Array, tol: float, max_iter: int) -> Spl
             break
         likelihood = finer
         first = search.point if search.converged else start
-        search = likelihood.maximize(first, tol=tol, max_iter=max_iter)
-    return SplineFit(likelihood, search)
+        search = likelihood.maximise(first, tol=tol, max_iter=max_iter)
+    return Solution(likelihood, search)
+
+
+SplineFit, climb = Solution, maximise_fit
 
 
 def _search(likelihood: Likelihood, start: Array, tol: float, max_iter: int) -> Maximum:
     if (near := _head_start(likelihood, start)) is not None:
-        search = likelihood.maximize(near, tol=tol, max_iter=max_iter)
+        search = likelihood.maximise(near, tol=tol, max_iter=max_iter)
         if search.converged:
             return search
-    return likelihood.maximize(start, tol=tol, max_iter=max_iter)
+    return likelihood.maximise(start, tol=tol, max_iter=max_iter)
 
 
 def _head_start(likelihood: Likelihood, start: Array) -> Array | None:

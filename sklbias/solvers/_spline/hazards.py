@@ -5,11 +5,10 @@ The log cumulative hazard is a natural cubic spline ``s`` in ``u = log t`` (Roys
 of the spline and the logs of its slopes, so every curve falls.
 """
 
-from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import logsumexp
@@ -17,49 +16,29 @@ from scipy.special import logsumexp
 from sklbias._typing import Array
 from sklbias.distributions._spline import SplineDistributions
 from sklbias.distributions._spline_basis import RisingBasis, RisingSpline
-from sklbias.distributions._spline_nodes import Panel, panels
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
-from sklbias.solvers._spline.chance import log_chances
+from sklbias.solvers._spline.baseline import hinge
 from sklbias.solvers._spline.knots import choose_df, place_knots
 from sklbias.solvers._spline.rows import Rows
+from sklbias.solvers._spline.survival import LogTerm, SurvivalBaseline
 
 # The penalty is that of a normal prior on the steps from each log slope to the next. These are the
 # spreads of each step on its own, and of an even drift from the first slope to the last.
 _STEP_SPREAD, _DRIFT_SPREAD = 0.35, 1.0
 # Slopes are Weibull shapes. None is let far below the first, nor above the second at all.
 _LEAST_LOG_SLOPE, _MOST_LOG_SLOPE = np.log(0.15), np.log(1e5)
-_BLOCK = 8192
-# Panels are narrowed, at most so many times, while the slope of log N errs by more than this.
-_DEEPEST, _ACCURACY = 2, 2e-5
+# Cells of an integral end at these logs of the hazard met since the window of onsets opened.
+_LEVELS = np.array([-14, -10, -7, -4.5, -2.7, -1.3, -0.1, 0.9, 1.7, 2.4, 3.0, 3.5])
+# A shape of 1 / 6 takes its mean from as far out as the last of these.
+_HEAVY_LEVELS = np.r_[_LEVELS[:5], -2, np.arange(-1.3, 4.4, 0.5)]
 _TABLE_STEP = 1 / 256
 
 
-class Jet(NamedTuple):
-    """``z``, its gradient in the score and ``theta``, and that gradient's slope in the score.
-
-    The last is None if it is 0. In a log slope, the second derivative equals the first.
-    """
-
-    value: Array
-    gradient: Array
-    bend: Array | None
-
-
 @dataclass(frozen=True, eq=False)
-class LogCumulative(Baseline):
+class LogCumulative(SurvivalBaseline):
     """What the two models share. A subclass is its own :class:`~.baseline.Family`."""
 
     basis: RisingBasis
-    #: Whether the score rescales time, rather than the hazard.
-    knots_follow_score: ClassVar[bool]
-
-    @abstractmethod
-    def jet(self, spline: RisingSpline, log_time: Array, score: Array) -> Jet: ...
-
-    @abstractmethod
-    def add_log_slope(self, terms: Terms, spline: RisingSpline, rows: Rows, score: Array) -> None:
-        """Add each event's ``log s'``, which with ``z - u`` makes its log hazard."""
 
     @classmethod
     def place(cls, rows: Rows, score: Array, df: Any) -> Self:
@@ -113,100 +92,66 @@ class LogCumulative(Baseline):
             hessian[j, j] += push[2]
         return value, gradient, hessian
 
-    def is_held_up(self, theta: Array) -> bool:
+    def drops_at_once(self, theta: Array) -> bool:
         return bool(theta[1] < _LEAST_LOG_SLOPE)
 
-    def _unit(self, spline: RisingSpline, sampling: Sampling) -> float:
-        """A change of score over which ``log N`` is smooth."""
-        return 1.0
+    def edges(self, theta: Array, score: Array, log_start: float) -> Array:
+        spline, location = self.spline(theta), score.T * self.knots_follow_score
+        levels = (_LEVELS if spline.slopes.min() > 0.6 else _HEAVY_LEVELS) - (score.T - location)
+        if log_start > -np.inf:
+            levels = np.logaddexp(levels[:, 3:], spline(log_start - location))
+        knots = self.basis.knots[: -1 if self.df == 1 else None]
+        return np.concatenate([spline.roughly_invert(levels) + location, knots + location], axis=1)
 
-    def _chances(
-        self, spline: RisingSpline, sampling: Sampling, score: Array, unit: float, depth: int = 0
-    ) -> Iterator[tuple[Panel, tuple[Array, Array, Array]]]:
-        """Panels, and ``log N`` at their nodes. They narrow where a steep rate makes it bend."""
-        for panel in panels(score, unit):
-            table = log_chances(self, spline, sampling.onsets, panel.nodes)
-            if depth == _DEEPEST or not panel.error(table[1][:, 0]) > _ACCURACY:
-                yield panel, table
-                continue
-            for part, finer in self._chances(
-                spline, sampling, score[panel.rows], unit / 3, depth + 1
-            ):
-                yield replace(part, rows=panel.rows[part.rows]), finer
+    def log_survival(self, theta: Array, log_time: Array, score: Array) -> LogTerm:
+        return self._observe(theta, log_time, score[0], None)
 
-    def terms(
-        self, theta: Array, sampling: Sampling, rows: Rows, score: Array
-    ) -> Iterator[tuple[Array | slice, Terms]]:
-        spline, size = self.spline(theta), 1 + len(theta) + len(sampling.parameters)
-        if rows.prevalent is None:
-            for first in range(0, len(rows), _BLOCK):
-                run = slice(first, first + _BLOCK)
-                yield run, self._given_entry(spline, rows.take(run), score[0, run], size)
-            return
-        unit = self._unit(spline, sampling)
-        for panel, (value, slope, hessian) in self._chances(spline, sampling, score[0], unit):
-            for block, weights in panel.blocks():
-                own = rows if len(block) == len(rows) else rows.take(block)
-                terms = self._given_entry(spline, own, score[0, block], size)
-                weights *= own.prevalent
-                terms.value[:] -= value @ weights
-                terms.slope[:] -= slope.T @ weights
-                terms.bend[0] -= hessian[:, 0].T @ weights
-                terms.hessian[:] -= hessian.T @ (weights @ own.weight)
-                yield block, terms
+    def observe(self, theta: Array, rows: Rows, score: Array) -> LogTerm:
+        return self._observe(theta, rows.log_time, score[0], rows.event)
 
-    def _given_entry(self, spline: RisingSpline, rows: Rows, score: Array, size: int) -> Terms:
-        """All but the chance of recruitment."""
-        terms = Terms.zeros(len(rows), 1, size)
-        jet = self.jet(spline, rows.log_time, score)
-        cumulative = np.exp(jet.value)
-        terms.value[:] = rows.event * (jet.value - rows.log_time) - cumulative
-        _add_chain(terms, jet, rows.event - cumulative, -cumulative, rows.weight)
-        if rows.log_start is not None:
-            delayed = rows.log_start > -np.inf
-            jet = self.jet(spline, np.where(delayed, rows.log_start, rows.log_time), score)
-            before = np.exp(jet.value) * delayed
-            terms.value[:] += before
-            _add_chain(terms, jet, before, before, rows.weight)
-        self.add_log_slope(terms, spline, rows, score)
-        return terms
+    def _observe(self, theta: Array, log_time: Array, score: Array, event: Array | None) -> LogTerm:
+        """``event * (z - u + log s') - exp(z)``. In a log slope, ``z`` has equal derivatives."""
+        moves, slopes = self.knots_follow_score, np.exp(theta[1:, None])
+        orders = range(1 + 2 * moves + (event is not None))
+        parts = self.basis.derivatives(log_time - score if moves else log_time, *orders)
+        for part in parts:
+            part *= slopes
+        values, *sums = (part.sum(axis=0) for part in parts)
+        z = values + (theta[0] if moves else theta[0] + score)
+        cumulative, of_z = np.exp(z), np.empty((1 + len(theta), len(z)))
+        of_z[0], of_z[1], of_z[2:] = -sums[0] if moves else 1, 1, parts[0]
+        residual = -cumulative if event is None else event - cumulative
+        value, gradient, mixed = -cumulative, residual * of_z, -cumulative * of_z[0] * of_z
+        if moves:
+            mixed[0] += residual * sums[1]
+            mixed[2:] -= residual * parts[1]
+        if event is not None:
+            per_slope = event / sums[0]
+            shares = parts[1] * per_slope
+            value += event * (z - log_time + np.log(sums[0]))
+            gradient[2:] += shares
+            if moves:
+                ratio = sums[1] * per_slope
+                gradient[0] -= ratio
+                mixed[0] += sums[2] * per_slope - ratio**2
+                mixed[2:] += ratio * shares - parts[2] * per_slope
 
+        def hessian(weight: Array) -> Array:
+            result = (of_z[1:] * (-weight * cumulative)) @ of_z[1:].T
+            diagonal = parts[0] @ (weight * residual)
+            if event is not None:
+                result[1:, 1:] -= (shares * weight) @ shares.T
+                diagonal += shares @ weight
+            result[1:, 1:] += np.diag(diagonal)
+            return result
 
-def _add_chain(terms: Terms, jet: Jet, first: Array, second: Array, weight: Array) -> None:
-    """Add the derivatives of a function of ``z``, given its first and second in ``z``."""
-    size, slopes = len(jet.gradient), np.arange(2, len(jet.gradient))
-    terms.slope[:size] += first * jet.gradient
-    terms.bend[0, :size] += second * jet.gradient[0] * jet.gradient
-    if jet.bend is not None:
-        terms.bend[0, :size] += first * jet.bend
-    terms.hessian[:size, :size] += (jet.gradient * (weight * second)) @ jet.gradient.T
-    terms.hessian[slopes, slopes] += jet.gradient[2:] @ (weight * first)
-
-
-def _add_shares(terms: Terms, parts: Array, rows: Rows) -> tuple[Array, Array]:
-    """Add ``log s'`` and its derivatives in ``theta``; return ``s'`` and each part's share."""
-    total, own = parts.sum(axis=0), slice(2, 2 + len(parts))
-    shares = parts * (rows.event / total)
-    terms.value[:] += rows.event * np.log(total)
-    terms.slope[own] += shares
-    terms.hessian[own, own] += np.diag(shares @ rows.weight) - (shares * rows.weight) @ shares.T
-    return total, shares
+        return LogTerm(value, gradient, mixed[None], hessian)
 
 
 class ProportionalHazards(LogCumulative):
     """``z = s(u) + score``."""
 
-    knots_follow_score = False
-
-    def jet(self, spline: RisingSpline, log_time: Array, score: Array) -> Jet:
-        gradient = np.ones((2 + self.df, len(log_time)))
-        gradient[2:] = spline.slopes[:, None] * self.basis.values(log_time)
-        return Jet(gradient[2:].sum(axis=0) + (spline.level + score), gradient, None)
-
-    def add_log_slope(self, terms: Terms, spline: RisingSpline, rows: Rows, score: Array) -> None:
-        _add_shares(terms, spline.slopes[:, None] * self.basis.slopes(rows.log_time), rows)
-
-    def held(self, theta: Array, sampling: Sampling, rows: Rows) -> Callable[[Array], Array]:
+    def in_scores(self, theta: Array, sampling: Sampling, rows: Rows) -> Callable[[Array], Array]:
         """A few operations on whole columns, as boosting calls it in every round."""
         spline = self.spline(theta)
         z = spline(rows.log_time)
@@ -217,12 +162,14 @@ class ProportionalHazards(LogCumulative):
 
         def chances(score: Array) -> Array:
             result = np.empty((3, len(score)))
-            for panel, (value, slope, hessian) in self._chances(spline, sampling, score, 1.0):
-                for block, weights in panel.blocks():
-                    result[:, block] = np.array([value, slope[:, 0], hessian[:, 0, 0]]) @ weights
+            for grid, (value, gradient, mixed, _) in self.chance_tables(
+                theta, sampling, score[None]
+            ):
+                for block, weights in grid.blocks():
+                    result[:, block] = np.array([value, gradient[0], mixed[0, 0]]) @ weights
             return result
 
-        table = _Table(chances)
+        table = _TaylorTable(chances)
 
         def in_score(score: Array) -> Array:
             cumulative = met * np.exp(score[0])
@@ -235,7 +182,7 @@ class ProportionalHazards(LogCumulative):
         return in_score
 
 
-class _Table:
+class _TaylorTable:
     """A function with its two derivatives, by Taylor's series from a fine table.
 
     The table is kept while the scores stay inside it, as they do for many rounds of boosting.
@@ -264,25 +211,5 @@ class AcceleratedTimes(LogCumulative):
 
     knots_follow_score = True
 
-    def _unit(self, spline: RisingSpline, sampling: Sampling) -> float:
-        # Under a steady rate it is a straight line.
-        return np.inf if sampling.onsets.is_steady else 0.6 / spline.slopes.mean()
-
-    def jet(self, spline: RisingSpline, log_time: Array, score: Array) -> Jet:
-        points, slopes = log_time - score, spline.slopes[:, None]
-        gradient, bend = np.empty((2, 2 + self.df, len(points)))
-        gradient[1], gradient[2:] = 1, slopes * self.basis.values(points)
-        bend[1], bend[2:] = 0, -slopes * self.basis.slopes(points)
-        gradient[0], bend[0] = bend[2:].sum(axis=0), spline.slopes @ self.basis.bends(points)
-        return Jet(gradient[2:].sum(axis=0) + spline.level, gradient, bend)
-
-    def add_log_slope(self, terms: Terms, spline: RisingSpline, rows: Rows, score: Array) -> None:
-        points, slopes = rows.log_time - score, spline.slopes[:, None]
-        total, shares = _add_shares(terms, slopes * self.basis.slopes(points), rows)
-        per_slope = rows.event / total
-        bends = slopes * self.basis.bends(points) * per_slope
-        ratio = bends.sum(axis=0)
-        terms.slope[0] -= ratio
-        terms.bend[0, 0] += spline.slopes @ self.basis.third_derivatives(points) * per_slope
-        terms.bend[0, 0] -= ratio**2
-        terms.bend[0, 2 : 2 + self.df] += ratio * shares - bends
+    def score_unit(self, theta: Array) -> float:
+        return 0.6 / float(np.exp(theta[1:]).mean())

@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.numerics._newton import Maximum, maximize
+from sklbias.numerics._newton import Maximum, maximise
 from sklbias.sampling._base import Sampling, weight_of_one
-from sklbias.solvers._spline.baseline import Terms
+from sklbias.solvers._spline.baseline import Terms, scores_of
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.rows import Rows, pick
 
@@ -64,7 +64,8 @@ class Likelihood:
 
     @property
     def coef_shape(self) -> tuple[int, int]:
-        return self.curves.baselines[0].n_scores, len(self.strata[0].features)
+        baseline = self.curves.baselines[0]
+        return baseline.n_scores, len(self.strata[0].features) - baseline.n_known
 
     @cached_property
     def bounds(self) -> Array:
@@ -82,11 +83,12 @@ class Likelihood:
         return self.curves.at(point[self.bounds[0] : self.bounds[-1]])
 
     def sampling_at(self, point: Array) -> Sampling:
-        rate = point[self.bounds[-1] :]
-        return self.sampling.onsets.at(rate) if len(rate) else self.sampling
+        return (
+            self.sampling.at(point[self.bounds[-1] :]) if self.sampling.fits_rate else self.sampling
+        )
 
     def score_at(self, point: Array, stratum: Stratum) -> Array:
-        score = self.coef_at(point) @ stratum.features
+        score = scores_of(self.coef_at(point), stratum.features)
         return score if self.offset is None else score + self.offset[:, stratum.members]
 
     def reweighted(self, weight: Array) -> Self:
@@ -112,7 +114,7 @@ class Likelihood:
                 if rows.entry_basis is not None:
                     basis = pick(rows.entry_basis, block)
                     terms.value[:] += point[rate] @ basis
-                    terms.slope[-len(rate) :] += basis
+                    terms.gradient[-len(rate) :] += basis
                 yield stratum, block, np.concatenate([own, rate]), terms
 
     def sums(self, point: Array) -> tuple[float, Array, Array]:
@@ -120,30 +122,30 @@ class Likelihood:
         (n_scores, p), n_coef = self.coef_shape, self.bounds[0]
         value, gradient, hessian = 0.0, np.zeros(len(point)), np.zeros((len(point), len(point)))
         for stratum, block, own, terms in self._blocks(point):
-            weight, features = stratum.rows.weight[block], pick(stratum.features, block)
+            weight, features = stratum.rows.weight[block], pick(stratum.features[:p], block)
             weighted = features * weight
             value += terms.value @ weight
-            gradient[:n_coef] += (terms.slope[:n_scores] @ weighted.T).ravel()
-            gradient[own] += terms.slope[n_scores:] @ weight
-            hessian[own[:, None], own] += terms.hessian[n_scores:, n_scores:]
-            for j, bend in enumerate(terms.bend):
+            gradient[:n_coef] += (terms.gradient[:n_scores] @ weighted.T).ravel()
+            gradient[own] += terms.gradient[n_scores:] @ weight
+            hessian[own[:, None], own] += terms.hessian
+            for j, mixed in enumerate(terms.mixed):
                 run = slice(j * p, j * p + p)
-                hessian[run, own] += weighted @ bend[n_scores:].T
+                hessian[run, own] += weighted @ mixed[n_scores:].T
                 for k in range(n_scores):
-                    hessian[run, k * p : k * p + p] += (weighted * bend[k]) @ features.T
+                    hessian[run, k * p : k * p + p] += (weighted * mixed[k]) @ features.T
         hessian[n_coef:, :n_coef] = hessian[:n_coef, n_coef:].T
         return value, gradient, hessian
 
-    def row_slopes(self, point: Array) -> Array:
+    def row_gradients(self, point: Array) -> Array:
         """The gradient of one subject's log-likelihood, for each row of the cohort."""
-        n_scores, n_rows = self.coef_shape[0], sum(len(each.rows) for each in self.strata)
-        slopes, position = np.zeros((n_rows, len(point))), np.arange(n_rows)
+        (n_scores, p), n_rows = self.coef_shape, sum(len(each.rows) for each in self.strata)
+        gradients, position = np.zeros((n_rows, len(point))), np.arange(n_rows)
         for stratum, block, own, terms in self._blocks(point):
             rows = position[stratum.members][block]
-            in_coef = terms.slope[:n_scores, None] * stratum.features[:, block]
-            slopes[rows, : self.bounds[0]] = in_coef.reshape(-1, len(rows)).T
-            slopes[rows[:, None], own] = terms.slope[n_scores:].T
-        return slopes
+            in_coef = terms.gradient[:n_scores, None] * stratum.features[:p, block]
+            gradients[rows, : self.bounds[0]] = in_coef.reshape(-1, len(rows)).T
+            gradients[rows[:, None], own] = terms.gradient[n_scores:].T
+        return gradients
 
     @cached_property
     def _anchors(self) -> list[Array | None]:
@@ -153,7 +155,9 @@ class Likelihood:
                 return None
             if len(rows) == 0:
                 return self.curves.thetas[k]
-            return self.curves.baselines[k].start(rows, np.zeros((self.coef_shape[0], len(rows))))
+            return self.curves.baselines[k].start(
+                rows, scores_of(np.zeros(self.coef_shape), stratum.features)
+            )
 
         return [anchor(stratum, k) for k, stratum in enumerate(self.strata)]
 
@@ -186,17 +190,19 @@ class Likelihood:
         gradient, information = gradient - penalty[1], penalty[2] - hessian
         return (value - penalty[0]) / size, gradient / size, information / size
 
-    def maximize(
+    def maximise(
         self, start: Array, *, tol: float, max_iter: int, directions: Array | None = None
     ) -> Maximum:
-        """Climb from ``start``, along the orthonormal columns of ``directions`` if given."""
+        """Search from ``start``, along the orthonormal columns of ``directions`` if given."""
         if directions is None:
-            return maximize(self.objective, start, tol=tol, max_iter=max_iter, inexact=True)
+            return maximise(self.objective, start, tol=tol, max_iter=max_iter, inexact=True)
 
         def along(step: Array) -> tuple[float, Array, Array]:
             value, gradient, information = self.objective(start + directions @ step)
             return value, gradient @ directions, directions.T @ information @ directions
 
         first = np.zeros(directions.shape[1])
-        found = maximize(along, first, tol=tol, max_iter=max_iter, inexact=True)
+        found = maximise(along, first, tol=tol, max_iter=max_iter, inexact=True)
         return replace(found, point=start + directions @ found.point)
+
+    maximize, row_slopes = maximise, row_gradients

@@ -146,7 +146,7 @@ class Spline(LogLinear):
         """With the baselines of a search. ``coef`` has a row for each score."""
         curves, coef = fit.curves, coef / cls.link_spreads(family)[:, None]
         pairs = zip(curves.baselines, curves.thetas, strict=True)
-        if fit.search.converged and any(each.is_held_up(theta) for each, theta in pairs):
+        if fit.search.converged and any(each.drops_at_once(theta) for each, theta in pairs):
             warn(HELD_UP)
         return cls(
             settings=settings,

@@ -11,7 +11,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Family
 from sklbias.solvers._spline.curves import Curves
-from sklbias.solvers._spline.fit import SplineFit, climb, set_up, whole_cohort
+from sklbias.solvers._spline.fit import Solution, maximise_fit, set_up, whole_cohort
 from sklbias.solvers._spline.likelihood import Likelihood, Stratum
 
 # A row's exact curvature can be negative, and is raised to this share of the mean size.
@@ -20,7 +20,7 @@ _LEAST_CURVATURE = 0.05
 Loss = tuple[float, Array, Array]
 
 
-class RowTerms:
+class ScoreLoss:
     """The loss of any rows at fixed curves and a fixed rate of onsets.
 
     Called with scores of shape (n,), or (n, n_links), it returns the weighted negative
@@ -33,7 +33,7 @@ class RowTerms:
         self._entries = 0.0
         for baseline, theta, stratum in zip(curves.baselines, curves.thetas, strata, strict=True):
             if len(rows := stratum.rows):
-                self._parts.append((stratum, baseline.held(theta, sampling, rows)))
+                self._parts.append((stratum, baseline.in_scores(theta, sampling, rows)))
             if rows.entry_basis is not None:
                 self._entries += sampling.parameters @ (rows.entry_basis @ rows.weight)
 
@@ -71,37 +71,40 @@ class ScoreProfile:
         n_strata: int = 1,
         df: Any = "auto",
         score: Array | None = None,
+        exact: bool = False,
     ) -> None:
-        whole = whole_cohort(cohort)
+        whole = whole_cohort(cohort, exact=exact)
         parts = whole.split(strata, n_strata)
         offset = np.zeros((family.n_scores, len(cohort))) if score is None else score.T
         offset = np.atleast_2d(offset)
         curves = set_up(family, whole, parts, offset, df)
         likelihood = Likelihood(parts, curves, cohort.sampling, None if score is None else offset)
-        self.fit = climb(likelihood, np.zeros(0), 1e-7, 100)
+        self.fit = maximise_fit(likelihood, np.zeros(0), 1e-7, 100)
 
     def refit(self, score: Array, *, tol: float = 1e-7, max_iter: int = 50) -> bool:
-        """Climb from the last fit, and tell whether these scores have a finite likelihood."""
+        """Search from the last fit, and tell whether these scores have a finite likelihood."""
         likelihood = replace(self.fit.likelihood, offset=np.atleast_2d(score.T).copy())
-        search = likelihood.maximize(self.fit.search.point, tol=tol, max_iter=max_iter)
+        search = likelihood.maximise(self.fit.search.point, tol=tol, max_iter=max_iter)
         if is_finite := bool(np.isfinite(search.value)):
-            self.fit = SplineFit(likelihood, search)
+            self.fit = Solution(likelihood, search)
         return is_finite
 
-    def held(self, cohort: Cohort | None = None, strata: Array | None = None) -> RowTerms:
+    def loss(self, cohort: Cohort | None = None, strata: Array | None = None) -> ScoreLoss:
         """The loss at the last fit, of the training rows or of other informative ones."""
         fit, parts = self.fit, self.fit.likelihood.strata
         if cohort is not None:
             parts = whole_cohort(replace(cohort, sampling=fit.sampling)).split(strata, len(parts))
-        return RowTerms(fit.curves, fit.sampling, parts)
+        return ScoreLoss(fit.curves, fit.sampling, parts)
+
+    held = loss
 
     def __call__(self, score: Array) -> Loss:
-        """As :class:`RowTerms`, with the baselines refitted; the loss has their roughness in it."""
+        """As :class:`ScoreLoss`, with the baselines refitted; the loss includes their roughness."""
         before, last = self.fit, self.fit.likelihood.offset
         # While the scores are moving, the baselines need only be accurate beside that move.
         moved = np.std(score.T if last is None else score.T - last)
         if self.refit(score, tol=np.clip(0.003 * moved, 1e-7, 1e-3)):
-            loss, (_, gradient, curvature) = -self.fit.penalised_value, self.held()(score)
+            loss, (_, gradient, curvature) = -self.fit.penalised_value, self.loss()(score)
             if before.search.converged and not self.fit.search.converged:
                 self.fit = before
             return loss, gradient, curvature

@@ -15,8 +15,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._spline_basis import RisingBasis
-from sklbias.distributions._spline_nodes import panels
-from sklbias.distributions._spline_tilted import NODES, WEIGHTS, TiltedSplineDistributions
+from sklbias.distributions._spline_tilted import NODES, TiltedSplineDistributions
+from sklbias.numerics._interpolation import panels
+from sklbias.numerics._quadrature import cell_rule
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
 from sklbias.solvers._spline.knots import choose_df, place_knots
@@ -43,7 +44,7 @@ class DensityRatio:
 
     links: Links
     cuts: tuple[float, ...] = ()
-    knots_follow_score = False
+    n_known, knots_follow_score = 0, False
 
     @property
     def n_scores(self) -> int:
@@ -128,7 +129,7 @@ class TiltedSpline(Baseline):
         hessian[0, 0] += push[2] / _LEAST_SLOPE**2
         return value, gradient, hessian
 
-    def is_held_up(self, theta: Array) -> bool:
+    def drops_at_once(self, theta: Array) -> bool:
         return bool(theta[0] < _LEAST_SLOPE)
 
     def leans_on_tail(self, theta: Array, rows: Rows) -> bool:
@@ -142,10 +143,8 @@ class TiltedSpline(Baseline):
 
     @cached_property
     def _cells(self) -> Cells:
-        widths = np.diff(self.edges)[:, None]
-        points = (self.edges[:-1, None] + widths * NODES).ravel()
-        log_weights = np.log(widths * WEIGHTS).ravel()
-        return Cells(self.edges, points, log_weights, self.features(points), self.features)
+        points, weights = cell_rule(self.edges, len(NODES))
+        return Cells(self.edges, points, np.log(weights), self.features(points), self.features)
 
     def _blocks(self, score: Array) -> Iterator[tuple[Array | slice, Nodes | None]]:
         """Blocks of rows. Many rows with one score share the integrals at a few values of it."""
@@ -173,7 +172,7 @@ class TiltedSpline(Baseline):
             features = self.features(block.log_time[event])
             tilt = np.sum(scores[:, event] * features[: self.n_scores], axis=0)
             terms.value[event] = theta @ features[self.n_scores :] + tilt - block.log_time[event]
-            terms.slope[:own, event] = features
+            terms.gradient[:own, event] = features
             shared = terms, theta, scores, block.weight, nodes
             cells.add(*shared, np.flatnonzero(block.event == 0), 1, block.log_time)
             whole = np.ones(len(block), dtype=bool)

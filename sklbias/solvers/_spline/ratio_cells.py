@@ -7,10 +7,10 @@ from itertools import chain, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
 from sklbias.distributions._spline_tilted import NODES, WEIGHTS
+from sklbias.numerics._quadrature import cell_rule
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._spline.baseline import Terms
 from sklbias.solvers._spline.knots import quantiles
@@ -19,7 +19,6 @@ from sklbias.solvers._spline.rows import Rows, pick
 # The horizon lies this many crude mean residual lives past the last time.
 _LIVES = 25
 _NOTHING = -1e300
-_FEW_NODES, _FEW_WEIGHTS = (leggauss(3)[0] + 1) / 2, leggauss(3)[1] / 2
 
 
 def place_edges(rows: Rows, knots: Array, cuts: Array) -> Array:
@@ -64,7 +63,7 @@ class Sums(NamedTuple):
 class Cells:
     """Gauss-Legendre points in log time, and at each the gradient of the log of the integrand.
 
-    ``evaluate`` gives that gradient at other points, and ``curvatures`` any second derivative,
+    ``evaluate`` gives that gradient at other points, and ``hessians`` any second derivative,
     which can only be in the last variables.
     """
 
@@ -73,27 +72,26 @@ class Cells:
     log_weights: Array
     features: Array
     evaluate: Callable[[Array], Array]
-    curvatures: Array | None = None
+    hessians: Array | None = None
 
     def times_length(self, onsets: OnsetRate) -> Self:
         """For the integral of the density times ``H``, whose parameters become variables."""
-        if len(onsets.parameters) == 0:
+        if not onsets.fits_rate:
             return self._times(onsets.length(np.exp(self.points)))
         # The rate is smooth from each point or edge to the next.
         ends = np.c_[self.edges[:-1], self.points.reshape(-1, len(NODES))]
-        widths = np.diff(np.exp(ends.ravel()), prepend=0)[:, None]
-        times = (np.exp(ends).reshape(-1, 1) - widths * _FEW_NODES).ravel()
-        masses = (onsets.rate(times).reshape(len(widths), -1) * widths * _FEW_WEIGHTS)[..., None]
+        times, weights = cell_rule(np.append(0, np.exp(ends)), 3)
+        masses = (onsets.rate(times) * weights).reshape(ends.size, -1, 1)
         basis = np.c_[np.ones(len(times)), onsets.basis(times)].reshape(*masses.shape[:2], -1)
         moments = np.cumsum((basis * masses).transpose(0, 2, 1) @ basis, axis=0)
         moments = moments[np.arange(len(moments)) % (1 + len(NODES)) > 0]
         length = moments[:, 0, 0].copy()
         moments /= np.where(length > 0, length, 1)[:, None, None]
-        slopes = moments[:, 0, 1:]
+        means = moments[:, 0, 1:]
         return replace(
             self._times(length),
-            features=np.vstack([self.features, slopes.T]),
-            curvatures=moments[:, 1:, 1:] - slopes[:, :, None] * slopes[:, None],
+            features=np.vstack([self.features, means.T]),
+            hessians=moments[:, 1:, 1:] - means[:, :, None] * means[:, None],
         )
 
     def _times(self, factor: Array) -> Self:
@@ -186,28 +184,28 @@ class Cells:
             logs += np.einsum("li,lqi->qi", scores, first[:n_scores])
             later, peak = peak, np.maximum(peak, logs.max(axis=0))
             masses, scale = np.exp(logs - peak), np.exp(later - peak)
-            pulled = first * masses
+            weighted = first * masses
             sums *= scale
             sums[0] += masses.sum(axis=0)
-            sums[1 : 1 + size] += pulled.sum(axis=1)
-            sums[1 + size :] += np.einsum("lqi,dqi->ldi", first[:n_scores], pulled).reshape(
+            sums[1 : 1 + size] += weighted.sum(axis=1)
+            sums[1 + size :] += np.einsum("lqi,dqi->ldi", first[:n_scores], weighted).reshape(
                 -1, len(rows)
             )
-            pulled *= weight / sums[0]
-            hessian += pulled.reshape(size, -1) @ first.reshape(size, -1).T
+            weighted *= weight / sums[0]
+            hessian += weighted.reshape(size, -1) @ first.reshape(size, -1).T
         total = sums[0]
         sums[1:] /= total
         mean, crossed = sums[1 : 1 + size], sums[1 + size :].reshape(n_scores, size, -1)
         share = spread(weight * scale / total)
         hessian += (features * share) @ features.T - (mean * weight) @ mean.T
-        if self.curvatures is not None:
-            hessian[own.stop :, own.stop :] += np.tensordot(share, self.curvatures, 1)
+        if self.hessians is not None:
+            hessian[own.stop :, own.stop :] += np.tensordot(share, self.hessians, 1)
         crossed -= mean[:n_scores, None] * mean
         sums[0] = peak + np.log(total)
         sums *= sign
-        terms.hessian[:size, :size] += sign * hessian
+        terms.hessian[: size - n_scores, : size - n_scores] += sign * hessian[n_scores:, n_scores:]
         # Indexing one line at a time is several times quicker than indexing the last axis.
-        lines = [terms.value, *terms.slope[:size], *chain(*terms.bend[:, :size])]
+        lines = [terms.value, *terms.gradient[:size], *chain(*terms.mixed[:, :size])]
         for line, values in zip(lines, sums, strict=True):
             line[some] += values
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._rounding import lattice_step
 
 # Rounding is allowed for once this share of those at risk have their event within one step.
 _COARSE = 0.015
@@ -24,6 +23,8 @@ class Rows:
         1 for a row that was recruited in proportion to ``H(T)``, else 0; None if no row was.
     entry_basis
         The derivative of ``log h(A)`` in the parameters of the rate; None if it has none.
+    cause
+        As in the cohort.
     """
 
     log_time: Array
@@ -32,6 +33,7 @@ class Rows:
     log_start: Array | None = None
     prevalent: Array | None = None
     entry_basis: Array | None = None
+    cause: Array | None = None
 
     def __len__(self) -> int:
         return len(self.log_time)
@@ -46,8 +48,11 @@ def pick(values: Array, rows: Array | slice) -> Array:
     return values[..., rows] if isinstance(rows, slice) else values.take(rows, axis=-1)
 
 
-def read_rows(cohort: Cohort) -> Rows:
-    """A time of 0 was shorter than could be recorded, and counts as half of the least other."""
+def read_rows(cohort: Cohort, exact: bool = False) -> Rows:
+    """A time of 0 was shorter than could be recorded, and counts as half of the least other.
+
+    Entries are taken as recorded if ``exact``, and otherwise as :func:`risk_starts` has them.
+    """
     sampling, time = cohort.sampling, cohort.time
     if time.min() <= 0:
         cohort.require_positive_times(
@@ -56,15 +61,18 @@ def read_rows(cohort: Cohort) -> Rows:
         if not time.any():
             raise ValueError("A smooth baseline needs some positive times, and every time is 0.")
         time = np.where(time > 0, time, time[time > 0].min() / 2)
-    starts, prevalent, basis = risk_starts(cohort), None, None
-    if sampling.favours_long:
-        prevalent = np.ones(len(time)) if cohort.incident is None else 1.0 - cohort.incident
-    if len(sampling.parameters):
-        basis = sampling.onsets.basis(cohort.require_entry(repr(sampling))).T.copy()
-        basis *= prevalent
+    starts = sampling.risk_starts(cohort) if exact else risk_starts(cohort)
+    prevalent = sampling.prevalent(cohort)
     with np.errstate(divide="ignore"):
-        log_start = None if starts is None else np.log(starts)
-    return Rows(np.log(time), cohort.event * 1.0, cohort.weight, log_start, prevalent, basis)
+        return Rows(
+            np.log(time),
+            cohort.event * 1.0,
+            cohort.weight,
+            None if starts is None else np.log(starts),
+            prevalent * 1.0 if prevalent.any() else None,
+            sampling.entry_basis(cohort).T.copy() if sampling.fits_rate else None,
+            getattr(cohort, "cause", None),
+        )
 
 
 def risk_starts(cohort: Cohort) -> Array | None:
@@ -74,12 +82,10 @@ def risk_starts(cohort: Cohort) -> Array | None:
     its entry. It has then outlived the entry by half a step, which is no time at risk.
     """
     starts = cohort.sampling.risk_starts(cohort)
-    # The least time may stand for those that were rounded to 0, and so lie off the lattice.
-    if starts is None or not (step := lattice_step(cohort.unique_times[1:])):
+    if starts is None or not (step := cohort.step):
         return starts
     late, follow_up = starts > 0, cohort.time - starts
-    steps = follow_up[late] / step
-    on_lattice = np.abs(steps - np.round(steps)).max(initial=0) < 1e-3
+    on_lattice = cohort.lattice.divides(follow_up[late], cohort.weight[late])
     if on_lattice and step * (cohort.weight @ cohort.event) > _COARSE * (cohort.weight @ follow_up):
         return np.minimum(starts + late * step / 2, cohort.time)
     return starts

@@ -1,0 +1,99 @@
+"""The terms of the likelihood, for any model that can give its ``log S`` and ``log f``."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.sampling._base import Sampling
+from sklbias.sampling._onsets import OnsetRate
+from sklbias.solvers._spline.baseline import Baseline, Terms
+from sklbias.solvers._spline.chance import Grid, LogTerm, integrate, tables
+from sklbias.solvers._spline.rows import Rows, pick
+
+__all__ = ["LogTerm", "SurvivalBaseline"]
+
+_BLOCK = 8192
+
+
+class SurvivalBaseline(Baseline):
+    """A subclass gives its curves, and gets the likelihood under every sampling."""
+
+    @abstractmethod
+    def log_survival(self, theta: Array, log_time: Array, score: Array) -> LogTerm:
+        """``log S`` at finite log times, each with its own column of ``score``."""
+
+    @abstractmethod
+    def observe(self, theta: Array, rows: Rows, score: Array) -> LogTerm:
+        """``log f`` for the events, for each unit of time, and ``log S`` for the other rows."""
+
+    @abstractmethod
+    def edges(self, theta: Array, score: Array, log_start: float) -> Array:
+        """A row of log times, in any order, for each column of ``score``.
+
+        Between them ``S`` is smooth, and they reach from next to none of the hazard since
+        ``log_start``, which may be minus infinity, to so much that nobody is left.
+        """
+
+    def score_unit(self, theta: Array) -> float:
+        """A change of score over which ``log N`` is smooth."""
+        return 1.0
+
+    def log_chances(self, theta: Array, onsets: OnsetRate, score: Array) -> LogTerm:
+        """``log N`` at a few columns of scores."""
+        low = onsets.window[0]
+        edges = self.edges(theta, score, np.log(low) if low > 0 else -np.inf)
+        return integrate(partial(self.log_survival, theta), edges, onsets, score)
+
+    def chance_tables(
+        self, theta: Array, sampling: Sampling, score: Array
+    ) -> Iterator[tuple[Grid, LogTerm]]:
+        # Under a steady rate N is the mean time, whose log is linear in a score that rescales time.
+        is_linear = self.knots_follow_score and sampling.is_steady
+        unit = np.inf if is_linear else self.score_unit(theta)
+        return tables(partial(self.log_chances, theta, sampling.onsets), score, unit)
+
+    def terms(
+        self, theta: Array, sampling: Sampling, rows: Rows, score: Array
+    ) -> Iterator[tuple[Array | slice, Terms]]:
+        if rows.prevalent is None:
+            for first in range(0, len(rows), _BLOCK):
+                run = slice(first, first + _BLOCK)
+                yield run, self._given_entry(theta, sampling, rows.take(run), score[:, run])
+            return
+        for grid, chance in self.chance_tables(theta, sampling, score):
+            n_done, node_weight = 0, np.zeros(len(chance.value))
+            for some, weights in grid.blocks():
+                is_run = some[-1] - some[0] == len(some) - 1
+                block = slice(some[0], some[-1] + 1) if is_run else some
+                own = rows.take(block)
+                terms = self._given_entry(theta, sampling, own, pick(score, block))
+                weights *= own.prevalent
+                terms.value[:] -= chance.value @ weights
+                terms.gradient[:] -= chance.gradient @ weights
+                terms.mixed[:] -= chance.mixed @ weights
+                node_weight += weights @ own.weight
+                if (n_done := n_done + len(some)) == len(grid.rows):
+                    terms.hessian[:] -= chance.hessian(node_weight)
+                yield block, terms
+
+    def _given_entry(self, theta: Array, sampling: Sampling, rows: Rows, score: Array) -> Terms:
+        """All but the chance of recruitment."""
+        *parts, hessian = self.observe(theta, rows, score)
+        terms = Terms(*parts, hessian(rows.weight))
+        if rows.log_start is not None:
+            delayed = rows.log_start > -np.inf
+            start = np.where(delayed, rows.log_start, rows.log_time)
+            *before, hessian = self.log_survival(theta, start, score)
+            for total, part in zip(parts, before, strict=True):
+                total -= part if delayed.all() else part * delayed
+            terms.hessian[:] -= hessian(rows.weight * delayed)
+        if not sampling.fits_rate:
+            return terms
+        size, own = len(terms.gradient), len(theta)
+        wide = Terms.zeros(len(rows), self.n_scores, size + len(sampling.parameters))
+        wide.value[:], wide.gradient[:size], wide.mixed[:, :size] = parts
+        wide.hessian[:own, :own] = terms.hessian
+        return wide
