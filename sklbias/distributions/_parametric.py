@@ -35,14 +35,6 @@ class ParametricDistributions(SmoothDistributions):
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
         return self.law.survival(self._errors(times[:, None])[:, 0])
 
-    def survival_std_error(self, times: Array, rows: Array, covariance: Array) -> Array:
-        """The delta method, where ``location = rows @ b`` and ``covariance`` is of ``b, scale``."""
-        z = np.clip(self._errors(times), -_LARGEST_LOG, _LARGEST_LOG)
-        with_rows = rows @ covariance[:-1]
-        of_location = np.einsum("ij,ij->i", with_rows[:, :-1], rows)[:, None]
-        variance = of_location + 2 * z * with_rows[:, -1:] + z**2 * covariance[-1, -1]
-        return np.exp(self.law.log_density(z)[0]) * np.sqrt(np.maximum(variance, 0)) / self.scale
-
     def tail_area(self, times: Array) -> Array:
         z = self._errors(times)
         area = self.mean()[:, None] * self.law.survival(z, self.scale)

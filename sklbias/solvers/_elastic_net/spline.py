@@ -11,9 +11,9 @@ from sklbias.fits._settings import Settings
 from sklbias.solvers._density_ratio.penalised import PenalisedRatio
 from sklbias.solvers._elastic_net.fit import Net
 from sklbias.solvers._elastic_net.method import Penalised, net_fields
-from sklbias.solvers._spline.fit import SplineFit, climb
+from sklbias.solvers._spline.fit import Solution, maximise_fit
 from sklbias.solvers._spline.likelihood import Likelihood
-from sklbias.solvers._spline.method import UNDETERMINED, Spline
+from sklbias.solvers._spline.method import SmoothFit
 from sklbias.solvers._spline.models import SplineHazards, SplineRatio
 from sklbias.solvers._spline.offset import ScoreProfile
 
@@ -22,8 +22,10 @@ _REFINEMENTS = 3
 _LEAST_TOL = 1e-7
 
 
-class PenalisedSpline(Penalised, Spline):
+class PenalisedSpline(Penalised, SmoothFit):
     """The baseline keeps its own small penalty on roughness."""
+
+    harmed_by_rounding = ()
 
     @classmethod
     def fit_net(
@@ -34,11 +36,13 @@ class PenalisedSpline(Penalised, Spline):
         family = cls.family_for(cohort, settings)
 
         def profile(df: Any, coef: Array) -> ScoreProfile:
-            score, n_strata = net.scores(coef) if coef.any() else None, settings.n_strata
-            return ScoreProfile(family, cohort, strata, n_strata=n_strata, df=df, score=score)
+            score, size = net.scores(coef) if coef.any() else None, settings.n_strata
+            return ScoreProfile(
+                family, cohort, strata, n_strata=size, df=df, score=score, exact=cls.exact_entries
+            )
 
         coef = cls.link_spreads(family)[:, None] * start
-        if family.knots_follow_score and settings.df != 1:
+        if family.knots_follow_score and settings.method == "spline" and settings.df != 1:
             coef = replace(net, tol=max(net.tol, 1e-3)).fit(profile(1, coef), coef).coef
         total = profile(settings.df, coef)
         for _ in range(_REFINEMENTS):
@@ -47,14 +51,14 @@ class PenalisedSpline(Penalised, Spline):
             total.fit = _settle(total.fit, net.scores(coef))
             if not found.converged or total.fit.curves.baselines is before.baselines:
                 break
-        cause = "" if total.fit.search.converged else UNDETERMINED
+        cause = "" if total.fit.search.converged else cls.undetermined
         return cls.of(family, total.fit, cohort, **net_fields(net, found, settings, cause))
 
 
-def _settle(fit: SplineFit, score: Array) -> SplineFit:
+def _settle(fit: Solution, score: Array) -> Solution:
     """Fit the baselines to these scores, with new ones if their integrals prove too coarse."""
     likelihood = Likelihood(fit.likelihood.strata, fit.curves, fit.sampling, score.T)
-    return climb(likelihood, np.zeros(0), 1e-7, 100)
+    return maximise_fit(likelihood, np.zeros(0), 1e-7, 100)
 
 
 class PenalisedSplineHazards(PenalisedSpline, SplineHazards):

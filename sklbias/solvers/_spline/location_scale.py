@@ -1,4 +1,4 @@
-"""Lognormal and Weibull times: ``log T = location + score + scale * Z``, with ``Z`` of known law."""
+"""Lognormal and Weibull times: ``log T = location + score + scale * Z``, for a known law."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -6,9 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._error_laws import Curve, ErrorLaw
 from sklbias.distributions._parametric import ParametricDistributions
 from sklbias.sampling._onsets import OnsetRate
+from sklbias.solvers._spline.curves import Curves
+from sklbias.solvers._spline.fit import Solution, maximise_fit, whole_cohort
+from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.rows import Rows
 from sklbias.solvers._spline.survival import LogTerm, SurvivalBaseline
 
@@ -88,6 +92,24 @@ class LocationScale(SurvivalBaseline):
             np.zeros((1, 3, size)),
             lambda weight: np.diag([0, weight.sum() * scale * (first + scale * second)]),
         )
+
+
+def fit_location_scale(
+    law: ErrorLaw,
+    cohort: Cohort,
+    white: Array,
+    guesses: list[tuple[Array, float, float]],
+    tol: float,
+    max_iter: int,
+) -> Solution:
+    """Search from the first guess of coefficients, location and scale that has a likelihood."""
+    strata = [whole_cohort(cohort, white, exact=True)]
+    for coef, location, scale in guesses:
+        curves = Curves([LocationScale(law, location)], [np.array([0, np.log(scale)])])
+        fit = maximise_fit(Likelihood(strata, curves, cohort.sampling), coef, tol, max_iter)
+        if np.isfinite(fit.search.value):
+            break
+    return fit
 
 
 def _chain(z: Array, curve: Curve, precision: float) -> LogTerm:

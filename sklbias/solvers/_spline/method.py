@@ -10,31 +10,25 @@ import numpy as np
 from scipy import linalg
 
 from sklbias._typing import Array
-from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.fits._fit import Linearisation
 from sklbias.fits._log_linear import SEPARATED, LogLinear
 from sklbias.fits._settings import Settings
 from sklbias.fits._tiny import merged_if_tiny
-from sklbias.numerics._design import whiten
+from sklbias.numerics._design import Design, whiten
 from sklbias.numerics._leverage import cluster_leverage
-from sklbias.solvers._spline.baseline import Family
+from sklbias.solvers._spline.baseline import Family, scores_of
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.errors import survival_std_error
-from sklbias.solvers._spline.fit import SplineFit, fit_spline, whole_cohort
+from sklbias.solvers._spline.fit import Solution, fit_spline, whole_cohort
 from sklbias.solvers._spline.likelihood import Likelihood
-from sklbias.solvers._spline.rounding import warn_of_rounding
+from sklbias.solvers._spline.survival import SurvivalBaseline
 
 UNDETERMINED = (
     "The data do not determine a smooth baseline: the fit is as good, or better, in a limit. That "
     "happens with next to no events, when the events are all tied or all come last, or when the "
     "covariates fit the times exactly, which fewer columns or alpha > 0 would mend."
-)
-HELD_UP = (
-    "The data say next to nothing of early times, and the fitted curve drops at once, so survival "
-    "from onset is not to be trusted. Predictions for those who have lived a while are sound: "
-    "use given=."
 )
 # No parameter of the engine is this large at a real maximum.
 _FAR = 10
@@ -45,7 +39,7 @@ def _empty() -> Array:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Spline(LogLinear):
+class SmoothFit(LogLinear):
     """``baselines`` is the state of the :class:`Curves`, and ``links`` that of any links.
 
     For inference it also keeps the engine's coefficients, ``white_coef``, the ``white_basis``
@@ -53,6 +47,10 @@ class Spline(LogLinear):
     """
 
     takes_strata = True
+    harmed_by_rounding: ClassVar[tuple[str, ...]] = ("direction", "first step")
+    #: Whether entries are taken as recorded, even where the times come in coarse steps.
+    exact_entries: ClassVar[bool] = False
+    undetermined: ClassVar[str] = UNDETERMINED
     published: ClassVar[tuple[str, ...]] = ("coef", "df", "log_likelihood")
 
     baselines: Array
@@ -85,6 +83,11 @@ class Spline(LogLinear):
         """What each score is multiplied by, beside ``(x - center) @ coef``."""
         return np.ones(1)
 
+    @staticmethod
+    def with_known(family: Any, white: Array, features: Array) -> Array:
+        """The white features, and then a column for each of the family's known scores."""
+        return white
+
     def score(self, features: Array) -> Array:
         """Of shape (n,), or (n, n_links)."""
         return self.effect(features)
@@ -99,45 +102,58 @@ class Spline(LogLinear):
         X, cohort = merged_if_tiny(X, cohort)
         (features, strata), family = settings.split(X), cls.family_for(cohort, settings)
         design = whiten(features, cohort.weight)
-        fit = fit_spline(
-            family,
-            cohort,
-            design.matrix,
-            strata,
-            n_strata=settings.n_strata,
-            df=settings.df,
-            tol=settings.tol,
-            max_iter=settings.max_iter,
-        )
+        fit, cause = cls.search(family, cohort, design, features, strata, settings, start)
         covariance, rate = fit.covariance(), slice(fit.likelihood.bounds[-1], None)
-        result = cls.of(
+        return cls.of(
             family,
             fit,
             cohort,
             fit.coef @ design.basis.T,
             settings,
             n_iter=fit.search.n_iter,
-            trouble=settings.trouble(_cause(fit, settings.max_iter), fit.search.converged),
+            trouble=settings.trouble(cause, fit.search.converged),
             center=design.center,
             white_basis=design.basis,
             white_coef=fit.coef,
             parameter_covariance=covariance,
             rate_covariance=covariance[rate, rate] if fit.search.converged else None,
         )
-        warn_of_rounding(fit, cohort, result.coef_jacobian())
-        return result
+
+    @classmethod
+    def search(
+        cls,
+        family: Any,
+        cohort: Cohort,
+        design: Design,
+        features: Array,
+        strata: Array | None,
+        settings: Settings,
+        start: Self | None,
+    ) -> tuple[Solution, str]:
+        """The maximum, and why it is none if that is known. Knots must not depend on a start."""
+        fit = fit_spline(
+            family,
+            cohort,
+            cls.with_known(family, design.matrix, features),
+            strata,
+            n_strata=settings.n_strata,
+            df=settings.df,
+            tol=settings.tol,
+            max_iter=settings.max_iter,
+        )
+        return fit, why_short(fit, settings.max_iter)
 
     @staticmethod
     def require_information(cohort: Cohort, settings: Settings) -> None:
         """Entry times can stand in for events, if the rate of onsets is known."""
-        if not cohort.sampling.favours_long or len(cohort.sampling.parameters):
+        if not cohort.sampling.has_known_rate:
             settings.require_events(cohort.event)
 
     @classmethod
     def of(
         cls,
         family: Any,
-        fit: SplineFit,
+        fit: Solution,
         cohort: Cohort,
         coef: Array,
         settings: Settings,
@@ -145,9 +161,6 @@ class Spline(LogLinear):
     ) -> Self:
         """With the baselines of a search. ``coef`` has a row for each score."""
         curves, coef = fit.curves, coef / cls.link_spreads(family)[:, None]
-        pairs = zip(curves.baselines, curves.thetas, strict=True)
-        if fit.search.converged and any(each.drops_at_once(theta) for each, theta in pairs):
-            warn(HELD_UP)
         return cls(
             settings=settings,
             sampling=fit.sampling,
@@ -162,39 +175,49 @@ class Spline(LogLinear):
     def migrate(cls, old: dict[str, Any], settings: Settings) -> dict[str, Any]:
         return {"center": np.zeros(0), "baselines": old["curves"]} | old
 
-    def _white(self, X: Array) -> tuple[Array, Array | None]:
+    def whitened(self, X: Array) -> tuple[Array, Array | None]:
+        """The features as the likelihood takes them, and the strata."""
         features, strata = self.split(X)
-        return (features - self.center) @ self.white_basis, strata
+        white = (features - self.center) @ self.white_basis
+        return self.with_known(self.family, white, features), strata
+
+    def informed(self, X: Array, cohort: Cohort) -> Self:
+        """This fit to the training rows, with all that inference needs."""
+        self.require_estimate()
+        return self
 
     def likelihood(self, X: Array, cohort: Cohort) -> tuple[Likelihood, Array]:
         """That of the training rows, and the vector at which it is greatest."""
-        self.require_estimate()
-        features, strata = self._white(X)
-        parts = whole_cohort(cohort, features).split(strata, self.settings.n_strata)
+        features, strata = self.whitened(X)
+        parts = whole_cohort(cohort, features, self.exact_entries).split(
+            strata, self.settings.n_strata
+        )
         likelihood = Likelihood(parts, self.curves, self.sampling)
         return likelihood, likelihood.pack(self.white_coef)
 
     def coef_jacobian(self) -> Array:
         """The derivative of ``coef_.ravel()`` in the engine's vector."""
-        slopes = np.kron(np.diag(1 / self.link_spreads(self.family)), self.white_basis)
-        return np.pad(slopes, ((0, 0), (0, len(self.parameter_covariance) - len(slopes.T))))
+        jacobian = np.kron(np.diag(1 / self.link_spreads(self.family)), self.white_basis)
+        return np.pad(jacobian, ((0, 0), (0, len(self.parameter_covariance) - len(jacobian.T))))
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
-        self.require_estimate()
-        slopes = self.coef_jacobian()
-        return slopes @ self.parameter_covariance @ slopes.T
+        fit = self.informed(X, cohort)
+        return fit.coef_jacobian() @ fit.parameter_covariance @ fit.coef_jacobian().T
 
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation:
-        likelihood, point = self.likelihood(X, cohort)
-        covariance = self.parameter_covariance
+        fit = self.informed(X, cohort)
+        likelihood, point = fit.likelihood(X, cohort)
+        covariance = fit.parameter_covariance
 
         def distributions(step: Array, X: Array) -> Distributions:
-            features, strata = self._white(X)
-            score = features @ likelihood.coef_at(point + step).T
+            features, strata = fit.whitened(X)
+            score = scores_of(likelihood.coef_at(point + step), features.T).T
             return likelihood.curves_at(point + step).distributions(score, strata)
 
-        influence = likelihood.row_slopes(point) @ covariance
-        if cohort.clusters is not None and (size := self.white_coef.size):
+        influence = likelihood.row_gradients(point) @ covariance
+        # Weibull and lognormal times keep the plain sandwich, as in R's survreg.
+        is_plain = fit.df == 1 and isinstance(fit.curves.baselines[0], SurvivalBaseline)
+        if cohort.clusters is not None and (size := fit.white_coef.size) and not is_plain:
             # The fit leans towards each cluster, which hides this share of its variance.
             leverage = cluster_leverage(
                 influence[:, :size], covariance[:size, :size], cohort.weight, cohort.clusters
@@ -203,52 +226,56 @@ class Spline(LogLinear):
         return Linearisation(
             influence,
             covariance,
-            self.coef_jacobian(),
+            fit.coef_jacobian(),
             distributions,
             lambda step: likelihood.sampling_at(point + step),
         )
 
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
         """``log_likelihood_``, less the drop in the penalised likelihood. The knots stay put."""
-        likelihood, point = self.likelihood(X, cohort)
-        slopes, top = self.coef_jacobian(), likelihood.objective(point)[0]
-        features = self.split(X)[0]
+        fit = self.informed(X, cohort)
+        likelihood, point = fit.likelihood(X, cohort)
+        jacobian, top = fit.coef_jacobian(), likelihood.objective(point)[0]
+        features = fit.split(X)[0]
         flat = whiten(features, cohort.weight).null_space
-        flat = np.kron(np.eye(len(self.white_coef)), flat)
-        spread = np.sqrt(np.average((features - self.center) ** 2, 0, cohort.weight))
-        scale = np.kron(self.link_spreads(self.family), np.where(spread > 0, spread, 1))
+        flat = np.kron(np.eye(len(fit.white_coef)), flat)
+        spread = np.sqrt(np.average((features - fit.center) ** 2, 0, cohort.weight))
+        scale = np.kron(fit.link_spreads(fit.family), np.where(spread > 0, spread, 1))
 
         def profile(columns: Array, values: Array) -> float:
             # Only the combinations that no flat direction of X can satisfy are constraints.
             axes, sizes, _ = np.linalg.svd(np.c_[flat[columns], np.zeros(len(columns))])
             binding = axes[:, np.count_nonzero(sizes > 1e-5) :].T * scale[columns]
             if len(binding) == 0:
-                return self.log_likelihood
-            held, wanted = binding @ slopes[columns], binding @ values
-            pull = self.parameter_covariance @ held.T
-            shortfall = wanted - held @ point
+                return fit.log_likelihood
+            fixed, wanted = binding @ jacobian[columns], binding @ values
+            response = fit.parameter_covariance @ fixed.T
+            shortfall = wanted - fixed @ point
             starts = [
-                point + way @ np.linalg.solve(held @ way, shortfall) for way in (pull, held.T)
+                point + way @ np.linalg.solve(fixed @ way, shortfall) for way in (response, fixed.T)
             ]
-            found = likelihood.maximize(
+            found = likelihood.maximise(
                 max(starts, key=lambda start: likelihood.objective(start)[0]),
-                tol=max(self.settings.tol, 1e-7),
-                max_iter=self.settings.max_iter,
-                directions=linalg.null_space(held),
+                tol=max(fit.settings.tol, 1e-7),
+                max_iter=fit.settings.max_iter,
+                directions=linalg.null_space(fixed),
             )
-            return self.log_likelihood + (found.value - top) * likelihood.total_weight
+            return fit.log_likelihood + (found.value - top) * likelihood.total_weight
 
         return profile
 
     def survival_std_error(
         self, X: Array, cohort: Cohort, X_new: Array, times: Array, given: Array | None = None
     ) -> Array:
-        self.require_estimate()
-        coef, covariance = self.white_coef, self.parameter_covariance
-        return survival_std_error(self.curves, coef, covariance, *self._white(X_new), times, given)
+        fit = self.informed(X, cohort)
+        coef, covariance = fit.white_coef, fit.parameter_covariance
+        return survival_std_error(fit.curves, coef, covariance, *fit.whitened(X_new), times, given)
 
 
-def _cause(fit: SplineFit, max_iter: int) -> str:
+Spline = SmoothFit
+
+
+def why_short(fit: Solution, max_iter: int) -> str:
     """Why a search stopped short, unless it may only have run out of steps."""
     search = fit.search
     ran_away = np.abs(search.point).max() > _FAR

@@ -10,12 +10,12 @@ from sklbias.fits._settings import Settings
 from sklbias.solvers._spline.baseline import Family
 from sklbias.solvers._spline.hazards import AcceleratedTimes, ProportionalHazards
 from sklbias.solvers._spline.links import Links
-from sklbias.solvers._spline.method import Spline
+from sklbias.solvers._spline.method import SmoothFit
 from sklbias.solvers._spline.ratio import DensityRatio
 from sklbias.solvers._spline.rows import read_rows
 
 
-class SplineHazards(Spline):
+class SplineHazards(SmoothFit):
     """Proportional hazards."""
 
     @classmethod
@@ -37,12 +37,12 @@ class SplineCurve(SplineHazards):
         return float(self.curves.distributions(np.zeros(1)).mean()[0])
 
 
-class SplineTimes(Spline):
+class SplineTimes(SmoothFit):
     """Accelerated failure times."""
 
     acts_on = "time"
     takes_strata = False
-    published = (*Spline.published, "intercept")
+    published = (*SmoothFit.published, "intercept")
 
     @classmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
@@ -62,15 +62,15 @@ class SplineTimes(Spline):
         return float(mean - self.center @ self.coef)
 
 
-class SplineRatio(Spline):
+class SplineRatio(SmoothFit):
     """The density ratio."""
 
     acts_on = "density"
 
     @classmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
-        links, sampling = Links.of_rows(settings.link, read_rows(cohort)), cohort.sampling
-        return DensityRatio(links, tuple(sampling.onsets.cuts) if sampling.favours_long else ())
+        links = Links.of_rows(settings.link, read_rows(cohort))
+        return DensityRatio(links, tuple(cohort.sampling.cuts))
 
     @property
     def family(self) -> DensityRatio:
