@@ -45,6 +45,19 @@ class LengthBiasedSpline(OnePopulation):
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
     n_iter_ : int
+        The number of Newton steps that were taken.
+    findings_ : tuple of Finding
+        The doubts about the fit, each of which ``fit`` also warns of; empty if there are none.
+
+    See Also
+    --------
+    LengthBiasedNPMLE : A step curve, which assumes nothing of its shape.
+    LBProportionalHazards : With ``method="spline"``, the same baseline and covariates.
+
+    References
+    ----------
+    Royston, P. and Parmar, M. K. B. (2002). Flexible parametric proportional-hazards and
+    proportional-odds models for censored survival data. Statistics in Medicine 21, 2175-2197.
 
     Examples
     --------

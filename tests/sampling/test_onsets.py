@@ -62,9 +62,9 @@ def test_derivatives_of_the_length(argument):
     for k, step in enumerate(1e-5 * np.eye(len(sampling.parameters))):
         up, down = sampling.at(sampling.parameters + step), sampling.at(sampling.parameters - step)
         slope = (up.length(TIMES) - down.length(TIMES)) / 2e-5
-        assert_allclose(sampling.length_slopes(TIMES)[:, k], slope, atol=1e-8)
-        bend = (up.length_slopes(TIMES) - down.length_slopes(TIMES)) / 2e-5
-        assert_allclose(sampling.length_curvatures(TIMES)[:, k], bend, atol=1e-7)
+        assert_allclose(sampling.length_gradient(TIMES)[:, k], slope, atol=1e-8)
+        bend = (up.length_gradient(TIMES) - down.length_slopes(TIMES)) / 2e-5
+        assert_allclose(sampling.length_hessian(TIMES)[:, k], bend, atol=1e-7)
 
 
 @every

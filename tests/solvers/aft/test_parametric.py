@@ -158,3 +158,12 @@ def test_a_late_entrant_of_very_high_risk_is_not_lost_to_rounding():
     estimate = np.r_[model.coef_, model.intercept_, model.scale_]
     assert model.log_likelihood_ == pytest.approx(slow(estimate), abs=1e-6)
     assert_allclose(by_point(slow, estimate, 1e-7), 0, atol=1e-3)
+
+
+def test_a_weibull_fit_and_a_spline_of_one_degree_are_one_model():
+    X, y = make_prevalent_cohort(400, model="cox", sampling="trend", random_state=0)
+    weibull = LBAcceleratedFailureTime("weibull", "trend").fit(X, y)
+    spline = LBAcceleratedFailureTime("spline", "trend", df=1).fit(X, y)
+    tables = [summary(each, X, y, clusters=np.arange(400) // 20) for each in (weibull, spline)]
+    assert_allclose(*(table["std_error"] for table in tables), rtol=1e-5)
+    assert weibull.onset_growth_std_error_ == pytest.approx(spline.onset_growth_std_error_, 1e-5)

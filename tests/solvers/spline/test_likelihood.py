@@ -51,7 +51,9 @@ def check_derivatives(likelihood, point):
         up, down = likelihood.objective(point + step), likelihood.objective(point - step)
         assert (up[0] - down[0]) / 2 == pytest.approx(gradient @ step, abs=1e-10)
         assert_allclose((down[1] - up[1]) / 2, information @ step, atol=2e-9)
-    assert_allclose(likelihood.row_slopes(point).sum(axis=0), likelihood.sums(point)[1], atol=1e-9)
+    assert_allclose(
+        likelihood.row_gradients(point).sum(axis=0), likelihood.sums(point)[1], atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("sampling", ["prevalent", "left-truncated"])
@@ -77,7 +79,7 @@ def test_interpolated_tilts_give_the_sums_of_each_row(sampling, n_columns, monke
         monkeypatch.setattr(ratio, "_ROWS_A_PANEL", rows_a_panel)
         nodes = next(blocks(likelihood.score_at(point, likelihood.strata[0])))[1]
         assert (nodes is None) == (rows_a_panel > 10)
-        found.append([*likelihood.objective(point - 0.02), likelihood.row_slopes(point)])
+        found.append([*likelihood.objective(point - 0.02), likelihood.row_gradients(point)])
     for quick, slow in zip(*found, strict=True):
         assert_allclose(quick, slow, atol=1e-9)
 
@@ -91,21 +93,21 @@ def test_the_chances_are_interpolated_well_under_a_rate_that_ends_steeply():
     (stratum,), sampling = likelihood.strata, likelihood.sampling
     (baseline,), (theta,) = likelihood.curves.baselines, likelihood.curves.thetas
     score = likelihood.score_at(point, stratum)
-    held = baseline.held(theta, sampling, stratum.rows)(score)
+    tabled = baseline.in_scores(theta, sampling, stratum.rows)(score)
     # So few rows are integrated one by one.
     for few in np.arange(len(y)).reshape(-1, 6)[::5]:
         ((_, exact),) = baseline.terms(theta, sampling, stratum.rows.take(few), score[:, few])
-        assert_allclose(held[:2, few], [exact.value, exact.slope[0]], atol=1e-4)
+        assert_allclose(tabled[:2, few], [exact.value, exact.gradient[0]], atol=1e-4)
 
 
 def test_the_basis_is_a_natural_spline_that_rises():
     basis, points = RisingBasis(np.array([-2.0, -0.5, 0.0, 0.2, 3.0])), np.linspace(-4, 5, 200)
-    chain = basis.values, basis.slopes, basis.bends, basis.third_derivatives
+    chain = [lambda at, k=k: basis.derivatives(at, k)[0] for k in range(4)]
     for function, derivative in pairwise(chain):
         differences = (function(points + 1e-6) - function(points - 1e-6)) / 2e-6
         assert_allclose(differences, derivative(points), atol=1e-6)
     assert_allclose(basis.slopes(points).sum(axis=0), 1)
-    assert_allclose(basis.bends(np.array([-9, -2, 3, 9.0])), 0, atol=1e-12)
+    assert_allclose(chain[2](np.array([-9, -2, 3, 9.0])), 0, atol=1e-12)
     spline = RisingSpline(basis, 0.3, np.array([3, 0.2, 5, 0.5]))
     assert_allclose(spline.invert(spline(points)), points, atol=1e-9)
 
