@@ -126,8 +126,6 @@ class OnsetRate(Sampling):
 
         return antiderivative(outer, self.edges)(times)
 
-    length_slopes, length_curvatures = length_gradient, length_hessian
-
     def log_entry_rates(self, rows: Recruits) -> Array:
         """That of the mean rate stands in if ``A`` is not known."""
         rate = np.zeros(len(rows.time)) if rows.entry is None else self.rate(rows.entry)

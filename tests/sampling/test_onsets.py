@@ -63,7 +63,7 @@ def test_derivatives_of_the_length(argument):
         up, down = sampling.at(sampling.parameters + step), sampling.at(sampling.parameters - step)
         slope = (up.length(TIMES) - down.length(TIMES)) / 2e-5
         assert_allclose(sampling.length_gradient(TIMES)[:, k], slope, atol=1e-8)
-        bend = (up.length_gradient(TIMES) - down.length_slopes(TIMES)) / 2e-5
+        bend = (up.length_gradient(TIMES) - down.length_gradient(TIMES)) / 2e-5
         assert_allclose(sampling.length_hessian(TIMES)[:, k], bend, atol=1e-7)
 
 
