@@ -61,7 +61,7 @@ def predict_distribution(model: Any, X: Any, *, given: Any = None) -> "Predicted
         predicted = predicted.take(np.zeros(len(start), dtype=np.intp))
     elif len(start) == len(predicted) > 1:
         check_aligned(X=X, given=given)
-    start = _one_a_row(start, "given", len(predicted))
+    start = one_a_row(start, "given", len(predicted))
     if fit.sampling.has_entry and start.min() < 0:
         raise ValueError(f"given counts from onset, and cannot be negative; got {start.min():g}.")
     return PredictedDistribution(predicted, start)
@@ -235,7 +235,7 @@ class PredictedDistribution:
         """
         if horizon is None or (np.ndim(horizon) == 0 and horizon == np.inf):
             return self._answered(self._prognosis.mean())
-        horizon = _one_a_row(as_times(horizon, "horizon"), "horizon", len(self))
+        horizon = one_a_row(as_times(horizon, "horizon"), "horizon", len(self))
         end = self._predicted.end()
         if (past := horizon > end * (1 + 1e-9)).any():
             left = self._answered(self._prognosis.survival(end[:, None])[:, 0])
@@ -253,22 +253,27 @@ class PredictedDistribution:
         return values
 
     def _times(self, times: Any) -> Array:
-        try:
-            shape = np.shape(times)
-        except ValueError:
-            raise ValueError("times must have the same number of values in every row.") from None
-        if len(shape) < 2:
-            values = as_curve_times(times)
-        elif len(shape) == 2 and shape[0] in (1, len(self)):
-            values = as_curve_times(np.asarray(times).ravel())
-            values = values if shape[0] == 1 else values.reshape(shape)
-        else:
-            raise ValueError(
-                f"times must have shape (k,), for all rows, or ({len(self)}, k), for each its own; "
-                f"got {shape}."
-            )
-        check_size(len(self), values.shape[-1], "The curves", _FEWER)
-        return values
+        return as_row_times(times, len(self))
+
+
+def as_row_times(times: Any, n_rows: int) -> Array:
+    """Validate times of shape ``(k,)``, for all rows, or ``(n_rows, k)``, for each its own."""
+    try:
+        shape = np.shape(times)
+    except ValueError:
+        raise ValueError("times must have the same number of values in every row.") from None
+    if len(shape) < 2:
+        values = as_curve_times(times)
+    elif len(shape) == 2 and shape[0] in (1, n_rows):
+        values = as_curve_times(np.asarray(times).ravel())
+        values = values if shape[0] == 1 else values.reshape(shape)
+    else:
+        raise ValueError(
+            f"times must have shape (k,), for all rows, or ({n_rows}, k), for each its own; "
+            f"got {shape}."
+        )
+    check_size(n_rows, values.shape[-1], "The curves", _FEWER)
+    return values
 
 
 def as_curve_times(times: Any) -> Array:
@@ -278,7 +283,8 @@ def as_curve_times(times: Any) -> Array:
     return as_times(times)
 
 
-def _one_a_row(values: Array, name: str, n_rows: int) -> Array:
+def one_a_row(values: Array, name: str, n_rows: int) -> Array:
+    """Repeat a single value, and refuse any other number of them than one a row."""
     if len(values) not in (1, n_rows):
         raise ValueError(
             f"{name} must be one number, or one for each of {n_rows:,} rows; got {len(values):,}."
