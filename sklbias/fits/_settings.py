@@ -24,6 +24,8 @@ class Settings:
         With ``"auto"`` resolved.
     strata
         The label of each stratum, or None.
+    time_varying, penalty_factor
+        Positions among the features, and a number for each feature; or None.
     """
 
     estimator: str
@@ -37,6 +39,8 @@ class Settings:
     alpha: float = 0.0
     l1_ratio: float = 0.0
     verbose: int = 0
+    time_varying: Array | None = None
+    penalty_factor: Array | None = None
 
     @property
     def n_strata(self) -> int:
