@@ -36,6 +36,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
 
     sampling: Any
     findings_: tuple[Finding, ...]
+    _target_sums: Array | None
     tol: float
     max_iter: int
 
@@ -116,7 +117,9 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         )
         strata: Any = [] if self._strata_columns is None else self._strata_columns
         features = np.delete(np.arange(n_columns), strata)
-        return Fitted(self, self._fit, self.findings_, n_columns, names, features)
+        sums, last = self._target_sums, float(self.unique_times_[-1])
+        blind = self._sampling.has_entry and sums is not None and bool(sums[3] == 0)
+        return Fitted(self, self._fit, self.findings_, n_columns, names, features, last, blind)
 
     def _check_parameters(self) -> None:
         as_sampling(self.sampling)

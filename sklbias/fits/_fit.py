@@ -110,6 +110,17 @@ class Fit(ABC):
         link = self.settings.link
         return ("link", list(link)) if isinstance(link, tuple | list) else None
 
+    def time_terms(self) -> tuple[Array, Array]:
+        """The feature and the coefficient of each term in time.
+
+        The hooks for inference take these coefficients to follow ``coef.ravel()``.
+        """
+        return np.zeros(0, dtype=np.intp), np.zeros(0)
+
+    def time_basis(self, times: Array) -> Array:
+        """What multiplies each of those coefficients, a row for each time."""
+        return np.zeros((len(times), 0))
+
     def attributes(self) -> dict[str, Any]:
         """The estimator's public attributes."""
         shown = {f"{name}_": getattr(self, name) for name in (*self.published, "n_iter")}

@@ -24,6 +24,10 @@ class FittedModel(ABC):
         Of the ``X`` that the estimator took; the names are None if it had none.
     feature_columns
         The positions of those columns that are not strata.
+    last_time
+        That of the training rows.
+    lacked_entries
+        Whether those were a prevalent cohort whose target had no entry times.
     """
 
     estimator: Any
@@ -32,6 +36,8 @@ class FittedModel(ABC):
     n_columns: int
     column_names: Array | None
     feature_columns: Array
+    last_time: float
+    lacked_entries: bool
 
     @property
     def sampling(self) -> Sampling:
