@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable, Iterator
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.diagnostics._density_ratio import check_discrete_ratio
+from sklbias.diagnostics._early_drop import check_early_drop
 from sklbias.diagnostics._entry import check_entry
+from sklbias.diagnostics._inverse_weights import check_unseen_events
+from sklbias.diagnostics._risk_sets import check_early_times
 from sklbias.diagnostics._rounding import check_rounding
-from sklbias.diagnostics._sampling_warnings import check_cohort, warn_of_risk_sets
+from sklbias.diagnostics._sampling_warnings import check_cohort
 from sklbias.fits._findings import Finding
 from sklbias.fits._fit import Fit
-from sklbias.solvers._npmle.early_times import warn_of_early_fall
 
 #: From the clean, informative rows and the fit to them. A check skips fits that it is not for.
 Check = Callable[[Array, Cohort, Fit], Iterable[Finding]]
@@ -21,22 +23,14 @@ def check_convergence(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
         yield Finding("convergence", fit.trouble)
 
 
-def _unconverted(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
-    features, strata = fit.split(X)
-    sampling = fit.sampling
-    if sampling.delays_risk and fit.steps_at_observed_times(X):
-        warn_of_risk_sets(cohort, strata, has_features=features.shape[1] > 0)
-    elif not fit.checks_early_times and (sampling.delays_risk or len(sampling.parameters)):
-        warn_of_early_fall(cohort, lambda: fit.distributions(X[:: len(cohort) // 200 + 1]))
-    yield from ()
-
-
 CHECKS: tuple[Check, ...] = (
     check_convergence,
     check_cohort,
     check_entry,
-    _unconverted,
     check_discrete_ratio,
+    check_early_times,
+    check_unseen_events,
+    check_early_drop,
     check_rounding,
 )
 

@@ -15,13 +15,13 @@ from sklbias.numerics._design import whiten
 from sklbias.sampling._choice import LENGTH_BIASED, PREVALENT, TREND
 from sklbias.solvers._evidence.rows import entry_units, spread_rows
 from sklbias.solvers._spline.entry_tests import dependence_pvalue, rate_pvalue
-from sklbias.solvers._spline.fit import SplineFit, fit_spline
+from sklbias.solvers._spline.fit import Solution, fit_spline
 from sklbias.solvers._spline.hazards import ProportionalHazards
-from sklbias.solvers._spline.method import Spline
+from sklbias.solvers._spline.method import SmoothFit
 from sklbias.solvers._spline.models import SplineHazards, SplineRatio, SplineTimes
 
 #: The smooth method of each kind of model.
-SMOOTH: dict[str, type[Spline]] = {
+SMOOTH: dict[str, type[SmoothFit]] = {
     "hazard": SplineHazards,
     "time": SplineTimes,
     "density": SplineRatio,
@@ -140,7 +140,7 @@ def _parts_of_entry(columns: Array, entry: Array) -> Array:
 
 def _smooth_fit(
     model: Fit | None, features: Array, strata: Array | None, cohort: Cohort
-) -> tuple[SplineFit, Cohort, Array] | None:
+) -> tuple[Solution, Cohort, Array] | None:
     """The fit with a smooth rate of onsets, its cohort, and the features and strata, white."""
     cohort = _as_evidence(cohort).under(PREVALENT)
     if not cohort.sampling.favours_long or not cohort.event.any():

@@ -2,18 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from sklbias._typing import Array
 from sklbias._warnings import is_refitting
 from sklbias.cohort._cohort import Cohort
+from sklbias.diagnostics._risk_sets import thin_risk_sets
 from sklbias.diagnostics._stationarity import stationarity_findings
 from sklbias.fits._findings import Finding, report
 from sklbias.fits._fit import Fit
 from sklbias.solvers._npmle.fit import is_survey
-from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
-
-_FEWEST_FOR_A_CURVE = 20
 
 
 def warn_about_sampling(cohort: Cohort, *, risk_sets: bool = True) -> None:
@@ -25,7 +21,7 @@ def warn_about_sampling(cohort: Cohort, *, risk_sets: bool = True) -> None:
         return
     report(cohort_findings(cohort))
     if risk_sets:
-        warn_of_empty_risk_set(cohort)
+        report(thin_risk_sets(cohort))
 
 
 def check_cohort(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
@@ -60,20 +56,3 @@ def cohort_findings(cohort: Cohort) -> Iterator[Finding]:
             f"{cohort.weight.sum():.3g} subjects in every interval, test and penalty. If the "
             "weights are relative, scale them to a mean of 1.",
         )
-
-
-def warn_of_risk_sets(cohort: Cohort, strata: Array | None, *, has_features: bool) -> None:
-    """Warn of the first baseline that a thin or broken risk set spoils."""
-    if is_refitting() or not cohort.sampling.delays_risk:
-        return
-    note = "This concerns the predicted curves, not the coefficients." if has_features else ""
-    if strata is None:
-        warn_of_empty_risk_set(cohort, note=note)
-        return
-    order = np.argsort(strata, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
-        # Matched sets and the like are strata for the coefficients' sake, not for their curves.
-        if len(rows) >= _FEWEST_FOR_A_CURVE and warn_of_empty_risk_set(
-            cohort.take(rows), note=f"These rows are one stratum. {note}"
-        ):
-            return

@@ -11,13 +11,14 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
-from sklbias.diagnostics._sampling_warnings import warn_about_sampling
+from sklbias.diagnostics._sampling_warnings import cohort_findings
 from sklbias.estimators._cox import LBProportionalHazards
+from sklbias.fits._findings import report
 from sklbias.inference._clusters import in_clusters
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
 from sklbias.inference._score_test import ScoreTest
 from sklbias.numerics._design import find_whitening
-from sklbias.sampling._choice import RISK_SETS, UNBIASED
+from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._cox.influence import Influence
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
@@ -95,8 +96,7 @@ def logrank_test(
             "logrank_test needs at least one event, and every row is censored. Check the coding "
             "of the events: True or 1 must mean that the event was observed."
         )
-    # A gap in the risk set harms a curve, but not this test.
-    warn_about_sampling(cohort.under(UNBIASED) if cohort.sampling.delays_risk else cohort)
+    report(cohort_findings(cohort))
     statistic, df = _by_risk_sets(replace(cohort, groups=codes), indicators, layers)
     if df == 0:
         raise ValueError(

@@ -9,21 +9,21 @@ from scipy import sparse
 
 from sklbias._checks import check_size
 from sklbias._printing import Printable
-from sklbias._resampling import run_resamples
+from sklbias._resampling import resampled_pvalue, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_labels, check_aligned
+from sklbias.diagnostics._risk_sets import group_curve
 from sklbias.distributions._base import Distributions
+from sklbias.fits._findings import report
 from sklbias.fits._model import FittedModel
 from sklbias.inference._checking._simulation import Simulator
-from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.inference._training import Training, training_data
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.population import (
     average_survival,
-    observed_survival,
     risk_groups,
     time_quantiles,
 )
@@ -231,7 +231,9 @@ def _squared_gap(
             observed = _sampled_curve(members, times)
         else:
             fitted = average_survival(members, times, survival[rows], np.ones(len(members)))
-            observed = observed_survival(members, times, tol=1e-4)
+            estimate = fit_npmle(members, tol=1e-4)
+            report(group_curve(members, estimate, times.max()))
+            observed = estimate.survival(times)
         total += members.weight.sum() * np.mean((fitted - observed) ** 2)
     return float(total)
 

@@ -9,14 +9,13 @@ from scipy.special import ndtr
 
 from sklbias._checks import check_choice
 from sklbias._printing import Printable
-from sklbias._resampling import resample_counts, run_resamples
+from sklbias._resampling import resample_counts, resampled_pvalue, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, check_aligned, informative_rows
 from sklbias.inference._checking._paired_ranks import paired_ranks
 from sklbias.inference._checking._uniformity import uniformity_components
 from sklbias.inference._clusters import cluster_counts, in_clusters, sandwich
-from sklbias.inference._pvalue import resampled_pvalue
 from sklbias.numerics._rounding import resolution
 from sklbias.sampling._base import has_follow_up
 

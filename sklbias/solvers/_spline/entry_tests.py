@@ -9,7 +9,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import sums_by
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._spline.fit import SplineFit
+from sklbias.solvers._spline.fit import Solution
 from sklbias.solvers._spline.rows import read_rows
 
 _TOL, _STEPS = 1e-6, 100
@@ -17,7 +17,7 @@ _TOL, _STEPS = 1e-6, 100
 _ON_WINDOW = 0.02
 
 
-def rate_pvalue(fit: SplineFit, cohort: Cohort, simpler: Sampling) -> float:
+def rate_pvalue(fit: Solution, cohort: Cohort, simpler: Sampling) -> float:
     """Against a simpler rate, whose parameters are the first of the smooth one's.
 
     The smooth rate is 0 outside the range of the entries, and the likelihood ratio is taken within
@@ -32,12 +32,12 @@ def rate_pvalue(fit: SplineFit, cohort: Cohort, simpler: Sampling) -> float:
     n_free = likelihood.bounds[-1] + len(other.sampling.parameters)
     start = np.r_[point[:n_free], np.zeros(len(point) - n_free)]
     free = np.eye(len(point))[:, :n_free]
-    nested = likelihood.maximize(start, tol=_TOL, max_iter=_STEPS, directions=free)
+    nested = likelihood.maximise(start, tol=_TOL, max_iter=_STEPS, directions=free)
     rows = read_rows(other)
     strata = [replace(each, rows=rows.take(each.members)) for each in likelihood.strata]
     unbounded = replace(likelihood, strata=strata, sampling=other.sampling)
     start = np.r_[nested.point[: likelihood.bounds[-1]], other.sampling.parameters]
-    without = unbounded.maximize(start, tol=_TOL, max_iter=_STEPS)
+    without = unbounded.maximise(start, tol=_TOL, max_iter=_STEPS)
     values = np.array([without.value, nested.value, fit.search.value])
     of_window, of_shape = 2 * likelihood.total_weight * np.diff(values)
     df: float = len(point) - n_free
@@ -52,10 +52,10 @@ def rate_pvalue(fit: SplineFit, cohort: Cohort, simpler: Sampling) -> float:
     return float(min(shape / (1 - _ON_WINDOW), chi2.sf(of_window, 4) / _ON_WINDOW, 1))
 
 
-def _design_effects(fit: SplineFit, cohort: Cohort, first: int) -> Array:
+def _design_effects(fit: Solution, cohort: Cohort, first: int) -> Array:
     """The sandwich variance over the model's, along the axes of the parameters from ``first``."""
     covariance = fit.covariance()[:, first:]
-    variance = _variance(fit.likelihood.row_slopes(fit.search.point) @ covariance, cohort)
+    variance = _variance(fit.likelihood.row_gradients(fit.search.point) @ covariance, cohort)
     return np.linalg.eigvals(np.linalg.solve(covariance[first:], variance)).real
 
 
@@ -67,7 +67,7 @@ def _variance(terms: Array, cohort: Cohort) -> Array:
     return totals.T @ totals
 
 
-def dependence_pvalue(fit: SplineFit, columns: Array, cohort: Cohort) -> float:
+def dependence_pvalue(fit: Solution, columns: Array, cohort: Cohort) -> float:
     """The score test of adding ``a * (columns @ theta)`` to ``log h``; NaN if there are none.
 
     Each column has a trend of its own, so the test does not lean on the coefficients. The variance
@@ -76,7 +76,7 @@ def dependence_pvalue(fit: SplineFit, columns: Array, cohort: Cohort) -> float:
     if columns.shape[1] == 0:
         return np.nan
     likelihood, point, weight = fit.likelihood, fit.search.point, cohort.weight
-    trend, gradients = likelihood.bounds[-1], likelihood.row_slopes(point)
+    trend, gradients = likelihood.bounds[-1], likelihood.row_gradients(point)
     scores = columns * gradients[:, trend, None]
     crossed = [likelihood.reweighted(weight * each).sums(point)[2][trend] for each in columns.T]
     efficient = scores + gradients @ (fit.covariance() @ np.transpose(crossed))
