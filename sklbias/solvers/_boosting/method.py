@@ -14,7 +14,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.fits._settings import Settings
 from sklbias.solvers._boosting.rounds import TreeFit, TreeLoss, boost
 from sklbias.solvers._boosting.trees import Trees, predict_score
-from sklbias.solvers._spline.fit import SplineFit, climb, whole_cohort
+from sklbias.solvers._spline.fit import Solution, maximise_fit, whole_cohort
 from sklbias.solvers._spline.hazards import ProportionalHazards
 from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.method import UNDETERMINED
@@ -32,6 +32,7 @@ _ENOUGH = 8000
 class Boosted(TreeFit, SplineHazards):
     """Trees have no analytic errors."""
 
+    harmed_by_rounding = ()
     published = (*TreeFit.published, "df")
 
     @classmethod
@@ -70,7 +71,7 @@ class SmoothLoss(TreeLoss):
 
     def _follow_baseline(self) -> None:
         self._fitted_at = self.trees.scores[0][self._few]
-        self._losses = [self._profile.held(part) for part in self._parts]
+        self._losses = [self._profile.loss(part) for part in self._parts]
 
     def __call__(self, n_trees: int) -> tuple[float, Array, Array]:
         score, weight = self.trees.scores[0], self._sample.weight
@@ -87,12 +88,12 @@ class SmoothLoss(TreeLoss):
     def keep(self) -> None:
         self._best = self.trees.scores, self._profile.fit
 
-    def final_baseline(self) -> SplineFit:
+    def final_baseline(self) -> Solution:
         """The baseline and the rate of onsets that are best for all the rows, at the best trees."""
         (scores, rough), score = self._best, np.empty((1, len(self._cohort)))
         score[0, np.argsort(self._held_out, kind="stable")] = np.concatenate(scores)
         likelihood = Likelihood([whole_cohort(self._cohort)], rough.curves, rough.sampling, score)
-        return climb(likelihood, np.zeros(0), 1e-7, 100)
+        return maximise_fit(likelihood, np.zeros(0), 1e-7, 100)
 
 
 def _few_rows(cohort: Cohort) -> Array:
