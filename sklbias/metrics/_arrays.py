@@ -35,14 +35,25 @@ def brier_score(
     survival : array-like of shape (n_samples, n_times)
         Predicted ``P(T > t)``. One curve, of shape (n_times,) or (1, n_times), serves all rows.
     times : array-like of shape (n_times,)
+        Counted from onset.
     sampling : str or callable, default="length-biased"
         ``"length-biased"``, a callable, ``"trend"``, ``"prevalent"``, ``"left-truncated"`` or
         ``"unbiased"``.
     sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
 
     Returns
     -------
     ndarray of shape (n_times,)
+        The score at each time.
+
+    See Also
+    --------
+    neg_integrated_brier_score : Its average over time, as a scorer of a model.
+
+    References
+    ----------
+    Graf et al. (1999) weight the score for censoring; here it is weighted for the sampling too.
 
     Examples
     --------
@@ -92,11 +103,20 @@ def concordance_index(
         ``"length-biased"``, a callable, ``"trend"``, ``"prevalent"``, ``"left-truncated"`` or
         ``"unbiased"``.
     sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
 
     Returns
     -------
     float
         0.5, with a warning, if no pair counts.
+
+    See Also
+    --------
+    concordance_score : The same, as a scorer of a model.
+
+    References
+    ----------
+    Harrell et al. (1982) define the index for cohorts that are followed from onset.
 
     Examples
     --------

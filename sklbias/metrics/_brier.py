@@ -27,7 +27,7 @@ def weighable(cohort: Cohort) -> Cohort:
     sampling = cohort.sampling
     if not sampling.favours_long or sampling.uniform_entry:
         return cohort
-    if cohort.incident is None and not len(sampling.parameters):
+    if cohort.incident is None and sampling.has_known_rate:
         rates = sampling.onsets.rate(np.linspace(0, cohort.time.max(), 1001)[1:])
         if np.ptp(rates) == 0:
             return cohort.under(LENGTH_BIASED)
@@ -73,17 +73,24 @@ def _by_exposure(cohort: Cohort) -> tuple[Array, Callable[[float, int], Array]]:
     return share, lambda time, passed: share * (cohort.time_index >= passed)
 
 
-def _by_risk(cohort: Cohort) -> tuple[Array, Callable[[float, int], Array]]:
-    events, surviving = cohort.event_counts, survivors(cohort)
-    masses, beyond, _ = product_limit(events, surviving)
-    outliving = tail_sums(np.r_[masses, beyond])
+def event_shares(cohort: Cohort) -> tuple[Array, Array, float]:
+    """Each row's share of Kaplan-Meier's masses, those masses, and what is left beyond them."""
+    events = cohort.event_counts
+    masses, beyond, _ = product_limit(events, survivors(cohort))
     each = np.divide(masses, events, out=np.zeros_like(masses), where=events > 0)
+    return cohort.weight * cohort.event * each[cohort.time_index], masses, beyond
+
+
+def _by_risk(cohort: Cohort) -> tuple[Array, Callable[[float, int], Array]]:
+    each, masses, beyond = event_shares(cohort)
+    outliving = tail_sums(np.r_[masses, beyond])
     if not cohort.sampling.has_entry:
         # As scikit-survival does, weigh an event by the censoring curve after any tied censoring.
-        each[:-1] *= surviving[:-1] / tail_sums(events + cohort.censored_counts)[1:]
+        later = tail_sums(cohort.event_counts + cohort.censored_counts)[1:]
+        each = each * np.append(survivors(cohort)[:-1] / later, 1)[cohort.time_index]
 
     def as_alive(time: float, passed: int) -> Array:
         weight = cohort.weight * outliving_rows(cohort, time)
         return weight * (outliving[passed] / weight.sum()) if weight.any() else weight
 
-    return cohort.weight * cohort.event * each[cohort.time_index], as_alive
+    return each, as_alive

@@ -15,7 +15,8 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.metrics._held_out import at_risk
+from sklbias.metrics._held_out import at_risk, entry_times
+from sklbias.metrics._smoothing import subjects
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._npmle.population import time_quantiles
 
@@ -36,7 +37,7 @@ def score_given_entry(predicted: Distributions, cohort: Cohort) -> float:
 
 def _by_row(predicted: Distributions, cohort: Cohort) -> Array:
     """The log-likelihood of each of some informative rows, which is always finite."""
-    entry = np.zeros(len(cohort)) if cohort.entry is None else cohort.entry
+    entry = entry_times(cohort)
     edges = _edges(cohort, entry.min())
     stop = np.clip(edges[-1], entry, cohort.time)
     met = predicted.hazard_since(entry, stop[:, None])[:, 0]
@@ -47,7 +48,7 @@ def _by_row(predicted: Distributions, cohort: Cohort) -> Array:
         kernel = _kernel(cohort, entry, edges)
         hazard = _averaged_hazard(predicted.take(rows), where[rows], edges, kernel)
         # The floor is the hazard of one made-up event in all of the follow-up.
-        floor = 1 / (_counts(cohort) @ (cohort.time - entry))
+        floor = 1 / (subjects(cohort) @ (cohort.time - entry))
         result[rows] += np.log(hazard + floor)
     return result
 
@@ -80,13 +81,8 @@ def _averaged_hazard(predicted: Distributions, own: Array, edges: Array, kernel:
     return np.average(met / np.diff(edges), axis=1, weights=weight)
 
 
-def _counts(cohort: Cohort) -> Array:
-    """Weights below 1 are relative: they do not make the cohort smaller."""
-    return cohort.weight * max(1, len(cohort) / cohort.weight.sum())
-
-
 def _edges(cohort: Cohort, origin: float) -> Array:
-    n_bins = int(np.clip(_counts(cohort) @ cohort.event / 3, 1, 15))
+    n_bins = int(np.clip(subjects(cohort) @ cohort.event / 3, 1, 15))
     inner = time_quantiles(cohort, np.arange(1, n_bins) / n_bins)
     cumulative = np.cumsum(cohort.event_counts + cohort.censored_counts)
     last = cohort.unique_times[np.searchsorted(cumulative, _SHARE_SCORED * cumulative[-1])]

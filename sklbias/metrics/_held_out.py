@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort
 from sklbias.distributions._base import Distributions
@@ -54,6 +55,11 @@ def at_risk(predicted: Distributions, cohort: Cohort) -> tuple[Distributions, Co
     """Keep the rows that have weight and are ever at risk."""
     used = cohort.informative
     return (predicted if used.all() else predicted.take(np.flatnonzero(used))), cohort.take(used)
+
+
+def entry_times(cohort: Cohort) -> Array:
+    """The entries, which are 0 where everyone was followed from onset."""
+    return np.zeros(len(cohort)) if cohort.entry is None else cohort.entry
 
 
 def require_follow_up(cohort: Cohort, who: str) -> None:

@@ -6,8 +6,14 @@ from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from sklbias.cohort._cohort import Cohort
+from sklbias.distributions._base import Distributions
 from sklbias.fits._model import FittedModel
 from sklbias.metrics._searches import is_search
+
+_WANTED = (
+    "model must be a sklbias estimator, a pipeline that ends in one, or a fitted search over those"
+)
 
 
 def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
@@ -26,15 +32,11 @@ def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
             model = model.best_estimator_
         elif is_search(model):
             raise NotFittedError(
-                f"model must be a sklbias estimator, a pipeline that ends in one, or a fitted "
-                f"search over those; this {type(model).__name__} has no best_estimator_. Fit it, "
-                "with refit=True."
+                f"{_WANTED}; this {type(model).__name__} has no best_estimator_. Fit it, with "
+                "refit=True."
             )
         else:
-            raise ValueError(
-                "model must be a sklbias estimator, a pipeline that ends in one, or a fitted "
-                f"search over those; got {type(model).__name__}."
-            )
+            raise ValueError(f"{_WANTED}; got {type(model).__name__}.")
     steps = [(name, step) for name, step in steps if step not in (None, "passthrough")]
     return (Pipeline(steps) if steps else None), model
 
@@ -46,3 +48,9 @@ def final_step(model: Any, X: Any) -> tuple[FittedModel, Any]:
     for _, step in preprocessing.steps if preprocessing else ():
         X = step.transform(X)
     return fit, X
+
+
+def predict_rows(model: Any, X: Any, cohort: Cohort | None = None) -> Distributions:
+    """What ``model`` predicts of the user's rows, which are the covariates of any ``cohort``."""
+    fit, transformed = final_step(model, X)
+    return fit.distributions(fit.clean(transformed, cohort))

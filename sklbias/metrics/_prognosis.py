@@ -16,11 +16,12 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times
+from sklbias.metrics._brier import event_shares
+from sklbias.metrics._held_out import entry_times
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import TIE_TOLERANCE, tie_groups
 from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import time_quantiles
-from sklbias.solvers._npmle.product_limit import product_limit, survivors
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,7 @@ class Outcomes:
     @classmethod
     def of(cls, rows: Cohort, horizons: Any) -> "Outcomes":
         """From informative rows, and the user's horizons."""
-        followed = rows.time if rows.entry is None else rows.time - rows.entry
-        distinct, index = tie_groups(followed, rows.time)
+        distinct, index = tie_groups(rows.time - entry_times(rows), rows.time)
         cohort = Cohort(distinct[index], rows.event, None, rows.weight, UNBIASED)
         slack, last = TIE_TOLERANCE * float(rows.time.max()), distinct[-1]
         if horizons is None:
@@ -57,10 +57,7 @@ class Outcomes:
 
     def _shares(self) -> Iterator[tuple[Array, Array]]:
         """At each horizon, what each row stands for as having had the event, and as not."""
-        cohort, events = self.cohort, self.cohort.event_counts
-        masses, beyond, _ = product_limit(events, survivors(cohort))
-        each = np.divide(masses, events, out=np.zeros_like(masses), where=events > 0)
-        as_event = cohort.weight * cohort.event * each[cohort.time_index]
+        cohort, (as_event, _, beyond) = self.cohort, event_shares(self.cohort)
         for horizon in self.horizons:
             ended = cohort.event & (cohort.time <= horizon + self.slack)
             alive = cohort.weight * (~ended & (cohort.time >= horizon - self.slack))

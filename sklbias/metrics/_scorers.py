@@ -11,7 +11,7 @@ from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._arrays import cohort_brier, cohort_concordance
 from sklbias.metrics._given_entry import score_given_entry
-from sklbias.metrics._held_out import after_entry, at_risk, held_out
+from sklbias.metrics._held_out import after_entry, at_risk, entry_times, held_out
 from sklbias.metrics._models import final_step
 from sklbias.metrics._prognosis import Outcomes
 from sklbias.metrics._weighted import takes_weights
@@ -34,8 +34,11 @@ def log_likelihood_score(
     model : estimator
         A fitted sklbias estimator, or a pipeline or search that ends in one.
     X : array-like of shape (n_samples, n_features)
+        The rows to score.
     y : array-like of shape (n_samples,)
+        Their outcomes, in any form that ``fit`` takes.
     sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
     given_entry : bool, default=False
         Score only what followed each row's entry. That is comparable across samplings, on the same
         rows, and is what a search whose candidates differ in ``sampling`` uses in any case.
@@ -43,6 +46,12 @@ def log_likelihood_score(
     Returns
     -------
     float
+        The mean log-likelihood of a row.
+
+    See Also
+    --------
+    neg_prognosis_brier_score : A score of the predictions for enrolled subjects.
+    make_scorer : Sets a scorer's options.
 
     Examples
     --------
@@ -72,12 +81,21 @@ def concordance_score(model: Any, X: Any, y: Any, sample_weight: Any = None) -> 
     model : estimator
         A fitted sklbias estimator, or a pipeline or search that ends in one.
     X : array-like of shape (n_samples, n_features)
+        The rows to score.
     y : array-like of shape (n_samples,)
+        Their outcomes, in any form that ``fit`` takes.
     sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
 
     Returns
     -------
     float
+        From 0 to 1; chance is 0.5.
+
+    See Also
+    --------
+    concordance_index : The same, from an array of predictions.
+    prognosis_auc_score : A ranking at fixed times after entry.
 
     Examples
     --------
@@ -106,8 +124,11 @@ def neg_integrated_brier_score(
     model : estimator
         A fitted sklbias estimator, or a pipeline or search that ends in one.
     X : array-like of shape (n_samples, n_features)
+        The rows to score.
     y : array-like of shape (n_samples,)
+        Their outcomes, in any form that ``fit`` takes.
     sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
     times : array-like, optional
         The knots of the trapezoid rule. By default, 30 even steps from the 5th to the 90th
         percentile of the event times in ``y``, which are the same for every model.
@@ -115,6 +136,11 @@ def neg_integrated_brier_score(
     Returns
     -------
     float
+        From -1 to 0: higher is better.
+
+    See Also
+    --------
+    brier_score : The score at each time, from an array of predictions.
 
     Examples
     --------
@@ -150,9 +176,11 @@ def neg_prognosis_brier_score(
     model : estimator
         A fitted sklbias estimator, or a pipeline or search that ends in one.
     X : array-like of shape (n_samples, n_features)
+        The rows to score.
     y : array-like of shape (n_samples,)
         With entry times, unless all rows were followed from onset.
     sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
     horizons : float or array-like, optional
         Times after each row's entry, over which the score is averaged. By default, the quartiles
         of the times from entry to an event in ``y``, which are the same for every model.
@@ -160,6 +188,11 @@ def neg_prognosis_brier_score(
     Returns
     -------
     float
+        From -1 to 0: higher is better.
+
+    See Also
+    --------
+    prognosis_auc_score : How well the same chances rank the subjects.
 
     Examples
     --------
@@ -190,9 +223,11 @@ def prognosis_auc_score(
     model : estimator
         A fitted sklbias estimator, or a pipeline or search that ends in one.
     X : array-like of shape (n_samples, n_features)
+        The rows to score.
     y : array-like of shape (n_samples,)
         With entry times, unless all rows were followed from onset.
     sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
     horizons : float or array-like, optional
         Times after each row's entry, over which the score is averaged. By default, the quartiles
         of the times from entry to an event in ``y``, which are the same for every model.
@@ -200,6 +235,11 @@ def prognosis_auc_score(
     Returns
     -------
     float
+        From 0 to 1; chance is 0.5.
+
+    See Also
+    --------
+    neg_prognosis_brier_score : The squared error of the same chances.
 
     Examples
     --------
@@ -222,9 +262,8 @@ def _prognoses(
     who = "A prognosis score"
     predicted, cohort = at_risk(*_predict(model, X, y, sample_weight, after_entry_for=who))
     outcomes = Outcomes.of(cohort, horizons)
-    entry = np.zeros(len(cohort)) if cohort.entry is None else cohort.entry
-    prognosis = predicted.given(cohort.entry)
-    return outcomes, prognosis.cumulative_hazard(entry[:, None] + outcomes.horizons)
+    times = entry_times(cohort)[:, None] + outcomes.horizons
+    return outcomes, predicted.given(cohort.entry).cumulative_hazard(times)
 
 
 def _predict(

@@ -2,6 +2,7 @@
 
 A scorer is handed one candidate at a time, perhaps in another process. The search itself is found
 on the call stack, among the arguments of the function that fits and scores that candidate.
+Those are private to scikit-learn, so nothing but this file may rely on them.
 """
 
 import inspect
@@ -123,7 +124,7 @@ def _names_sampling(parameter: str) -> bool:
 
 
 def _candidates(model: Any, grid: Mapping[str, Any]) -> Iterator[Any]:
-    """The estimator at the end of a model, with each ``sampling`` and method that a grid gives."""
+    """The estimators of ours in any wrapper, with each ``sampling`` and method of a grid."""
 
     def values(name: str, default: Any) -> Any:
         listed = grid.get(name, [default])
@@ -133,19 +134,20 @@ def _candidates(model: Any, grid: Mapping[str, Any]) -> Iterator[Any]:
         prefix = f"{name}__"
         return {key.removeprefix(prefix): grid[key] for key in grid if key.startswith(prefix)}
 
+    def inside(name: str, default: Any, own: Mapping[str, Any]) -> Iterator[Any]:
+        for inner in values(name, default):
+            yield from _candidates(inner, {**under(name), **own})
+
     if isinstance(model, FrozenEstimator):
         for inner in values("estimator", model.estimator):
             yield from _candidates(getattr(inner, "best_estimator_", inner), {})
-    elif isinstance(model, Pipeline):
+    elif isinstance(model, Pipeline):  # only its last step is scored
         for steps in values("steps", model.steps):
-            name, last = steps[-1]
-            for inner in values(name, last):
-                yield from _candidates(inner, under(name))
+            yield from inside(*steps[-1], {})
     elif is_search(model):
         grids = vars(model).get("param_grid", vars(model).get("param_distributions"))
-        for inner in values("estimator", model.estimator):
-            for own in [grids] if isinstance(grids, Mapping) else grids:
-                yield from _candidates(inner, {**under("estimator"), **own})
+        for own in [grids] if isinstance(grids, Mapping) else grids:
+            yield from inside("estimator", model.estimator, own)
     elif hasattr(model, "__sklbias_fit__"):
         drawn = hasattr(grid.get("sampling"), "rvs")
         choices = {"sampling": NESTED if drawn else values("sampling", model.sampling)}
@@ -157,3 +159,7 @@ def _candidates(model: Any, grid: Mapping[str, Any]) -> Iterator[Any]:
             candidate = object.__new__(type(model))  # clone would copy every parameter deeply
             vars(candidate).update(vars(model), **dict(zip(choices, chosen, strict=True)))
             yield candidate
+    elif hasattr(model, "get_params") and not isinstance(model, type):
+        for name, value in model.get_params().items():
+            if "__" not in name and hasattr(value, "get_params"):
+                yield from inside(name, value, {})

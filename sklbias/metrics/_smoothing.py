@@ -27,13 +27,16 @@ class Bins:
     floor: float
 
 
+def subjects(cohort: Cohort, weight: Array | None = None) -> Array:
+    """The rows' weights, or sums of them. Those below 1 are relative: they shrink no cohort."""
+    return (cohort.weight if weight is None else weight) * max(1, len(cohort) / cohort.weight.sum())
+
+
 def choose_bins(cohort: Cohort) -> Bins:
     """Put 10 to 20 bins at quantiles of the event times, and fewer if there are few events."""
     times = cohort.unique_times
     counts = cohort.event_counts if cohort.event.any() else cohort.censored_counts
-    # Weights below 1 are relative: they do not make the cohort too small for its bins.
-    boost = max(1, len(cohort) / cohort.weight.sum())
-    counts = counts * boost
+    counts, weight = subjects(cohort, counts), subjects(cohort)
     cumulative = np.cumsum(counts)
     total = cumulative[-1]
     n_bins = int(max(2, min(total / 3, np.clip(np.sqrt(total), 10, 20))))
@@ -45,23 +48,19 @@ def choose_bins(cohort: Cohort) -> Bins:
     start = inner[-1]
     if cohort.sampling.delays_risk:
         start = np.maximum(cohort.require_entry("Left truncation"), start)
-    lived = boost * cohort.weight @ np.maximum(cohort.time - start, 0)
+    lived = weight @ np.maximum(cohort.time - start, 0)
     ended = counts[times > inner[-1]].sum()
     # One made-up event keeps the scale finite and positive, whatever the tail holds.
     tail_scale = (lived + typical) / (ended + 1)
-    return Bins(
-        np.r_[origin, inner], float(tail_scale), float(1 / (boost * cohort.weight.sum() + 1))
-    )
+    return Bins(np.r_[origin, inner], float(tail_scale), float(1 / (weight.sum() + 1)))
 
 
 def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
     """The log-likelihood of each row, which is always finite."""
-    if not cohort.sampling.favours_long:
-        return _from_entry(predicted, cohort, bins)
-    if cohort.incident is None:
-        return _prevalent(predicted, cohort, bins)
-    result = np.empty(len(cohort))
-    for kind, of_kind in ((cohort.incident, _from_entry), (~cohort.incident, _prevalent)):
+    result, prevalent = np.empty(len(cohort)), cohort.sampling.prevalent(cohort)
+    for kind, of_kind in ((~prevalent, _from_entry), (prevalent, _prevalent)):
+        if kind.all():
+            return of_kind(predicted, cohort, bins)
         if len(rows := np.flatnonzero(kind)):
             result[rows] = of_kind(predicted.take(rows), cohort.take(rows), bins)
     return result
@@ -69,11 +68,8 @@ def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins
 
 def _from_entry(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
     masses = _bin_masses(predicted.survival(bins.edges[1:]), bins)
-    result = np.where(
-        cohort.event,
-        _log_density(masses, cohort.time, bins),
-        _log_survival(masses, cohort.time, bins),
-    )
+    ends = (term(masses, cohort.time, bins) for term in (_log_density, _log_survival))
+    result = np.where(cohort.event, *ends)
     if cohort.entry is not None:
         result -= _log_survival(masses, cohort.entry, bins)
     return np.where(cohort.informative, result, 0.0)

@@ -13,9 +13,8 @@ _Scorer = TypeVar("_Scorer", bound=Callable[..., float])
 def takes_weights(scorer: _Scorer) -> _Scorer:
     """Give a callable the two hooks by which scikit-learn learns that it takes weights."""
     owner = getattr(getattr(scorer, "func", scorer), "__name__", "scorer")
-    vars(scorer).update(
-        _accept_sample_weight=_accepts, get_metadata_routing=partial(_request_weights, owner)
-    )
+    routing = partial(_request_weights, owner)
+    vars(scorer).update(_accept_sample_weight=_accepts, get_metadata_routing=routing)
     return scorer
 
 
@@ -45,6 +44,11 @@ def make_scorer(metric: Callable[..., float], **options: Any) -> Callable[..., f
     Returns
     -------
     callable
+        A scorer, called as ``scorer(model, X, y, sample_weight=None)``.
+
+    See Also
+    --------
+    log_likelihood_score : The default scorer.
 
     Examples
     --------

@@ -9,7 +9,6 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.metrics._brier import weighable
 from sklbias.model_selection._folds import OutOfFold
-from sklbias.numerics._rounding import unrounded
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._npmle.early_times import warn_without_follow_up
 from sklbias.solvers._npmle.fit import fit_npmle
@@ -46,18 +45,16 @@ def calibration_tables(
 
     # Under truncation the average is a chain of short steps, from the group's first entry on.
     grid = np.union1d(times, time_quantiles(cohort, np.linspace(0, 1, _N_LINKS)))
-    exact, start = unrounded(grid, cohort.unique_times), None
+    exact, start = cohort.lattice.unrounded(grid), None
     if (entry := cohort.sampling.risk_starts(cohort)) is not None:
         start = np.zeros(len(everyone))
         start[used] = pd.Series(entry).groupby(group).transform("min")
     survival = folds.gather(
-        lambda predicted, rows: predicted.given(start if start is None else start[rows]).survival(
-            exact
-        )
+        lambda fold, rows: fold.given(start if start is None else start[rows]).survival(exact)
     )[used]
-    chance = folds.gather(
-        lambda predicted, rows: cohort.sampling.chance(predicted, everyone.take(rows))
-    )[used]
+    chance = folds.gather(lambda fold, rows: cohort.sampling.chance(fold, everyone.take(rows)))[
+        used
+    ]
     if cohort.incident is not None:
         recruitment = Recruitment.of(cohort, cohort.sampling.onsets)
         typical = cohort.weight[~cohort.incident] @ (1 / chance[~cohort.incident])

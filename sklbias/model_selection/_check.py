@@ -22,7 +22,6 @@ from sklbias.model_selection._residual_scores import (
     split_follow_up,
 )
 from sklbias.model_selection._residuals import cumulative_hazards
-from sklbias.numerics._rounding import lattice_step, unrounded
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._choice import LENGTH_BIASED
 from sklbias.solvers._npmle.population import time_quantiles
@@ -69,6 +68,10 @@ class CrossValCheckResult(Printable):
         position the mean of a fifth of its values. For ``"time"`` the series are the rows at lower
         and at higher risk, and for ``"baseline"`` all rows; a position ends an interval of time.
 
+    See Also
+    --------
+    cross_val_check : Makes one.
+
     Examples
     --------
     >>> from sklbias import LBProportionalHazards
@@ -113,16 +116,30 @@ def cross_val_check(
     estimator : estimator
         A sklbias estimator, or a pipeline or search that ends in one. It is cloned.
     X : array-like of shape (n_samples, n_features)
+        Covariates.
     y : array-like of shape (n_samples,)
+        In any form that ``fit`` takes.
     cv : int, splitter or iterable of splits, default=5
+        As in :func:`cross_val_predict_survival`.
     times : array-like, optional
         The times of the calibration table. By default, the quartiles of the event times.
     groups, sample_weight, params, n_jobs : optional
-        These and ``cv`` are as in :func:`cross_val_predict_survival`.
+        As in :func:`cross_val_predict_survival`.
 
     Returns
     -------
     CrossValCheckResult
+        The p-values, the calibration table and the residuals.
+
+    See Also
+    --------
+    sklbias.plotting.ModelCheckDisplay : Draws the result.
+    sklbias.inference.goodness_of_fit_test : A test on the training rows.
+
+    References
+    ----------
+    Barlow and Prentice (1988) for the residuals, and Neyman (1959) for scores on which the
+    estimates have no effect.
 
     Examples
     --------
@@ -147,22 +164,13 @@ def cross_val_check(
     if times is not None:
         times = np.unique(as_times(times))
         check_size(len(rows), len(times), "The curves", "Pass a shorter list of times.")
-    folds = fit_folds(
-        estimator,
-        X,
-        y,
-        cv=cv,
-        groups=groups,
-        sample_weight=sample_weight,
-        params=params,
-        n_jobs=n_jobs,
-    )
+    folds = fit_folds(estimator, X, y, cv, groups, sample_weight, params, n_jobs)
     cohort, used = folds.cohort, folds.cohort.informative
     n_intervals = int(np.clip(n_events // _EVENTS_PER_INTERVAL, 2, _MOST_INTERVALS))
     levels = _SHARE_TESTED * np.arange(1, n_intervals + 1) / n_intervals
     edges = time_quantiles(cohort.take(used), levels)
-    step = lattice_step(cohort.unique_times)
-    start, stop, grid = cumulative_hazards(folds, unrounded(edges, cohort.unique_times))
+    step = cohort.step
+    start, stop, grid = cumulative_hazards(folds, cohort.lattice.unrounded(edges))
     interval = count_up_to(edges, cohort.time, strictly=True)
     columns = columns_of(folds)
     strata = np.zeros(len(cohort), dtype=np.intp) if columns.strata is None else columns.strata

@@ -48,19 +48,17 @@ def _along(name: str, values: Array, weight: Array, totals: Array) -> pd.DataFra
 def _table(
     component: str, series: str, position: Array, observed: Array, expected: Array
 ) -> pd.DataFrame:
-    """With exact Poisson limits for the ratio (Garwood 1936)."""
     position, observed, expected = (each[expected > 0] for each in (position, observed, expected))
-    columns = {
-        "component": component,
-        "series": series,
-        "position": position,
-        "observed": observed,
-        "expected": expected,
-        "ratio": observed / expected,
-        "low": np.nan_to_num(gammaincinv(observed, 0.025)) / expected,
-        "high": gammaincinv(observed + 1, 0.975) / expected,
-    }
-    return pd.DataFrame(columns)
+    low, high = poisson_limits(observed) / expected
+    labels = pd.DataFrame({"component": component, "series": series, "position": position})
+    counts = labels.assign(observed=observed, expected=expected)
+    return counts.assign(ratio=observed / expected, low=low, high=high)
+
+
+def poisson_limits(counts: Array, level: float = 0.95) -> Array:
+    """The exact lower and upper limits of the mean of each count (Garwood 1936)."""
+    low = np.nan_to_num(gammaincinv(counts, (1 - level) / 2))
+    return np.array([low, gammaincinv(counts + 1, (1 + level) / 2)])
 
 
 def _misfit(table: pd.DataFrame) -> float:

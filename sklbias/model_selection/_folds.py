@@ -14,7 +14,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
-from sklbias.metrics._models import final_step
+from sklbias.metrics._models import predict_rows, unwrap
 from sklbias.model_selection._fit_params import with_fit_params
 from sklbias.model_selection._split import EventStratifiedKFold
 from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, as_sampling
@@ -43,7 +43,6 @@ def fit_folds(
     estimator: Any,
     X: Any,
     y: Any,
-    *,
     cv: Any,
     groups: Any,
     sample_weight: Any,
@@ -64,23 +63,14 @@ def fit_folds(
         )
     weight = None if sample_weight is None else rows.weight
     estimator, params = with_fit_params(estimator, params, weight, groups)
-    models = cross_validate(
-        estimator,
-        X,
-        y,
-        cv=splits,
-        scoring=_no_score,
-        params=params,
-        n_jobs=n_jobs,
-        return_estimator=True,
-        error_score="raise",
-    )["estimator"]
+    options = {"params": params, "n_jobs": n_jobs, "return_estimator": True, "error_score": "raise"}
+    models = cross_validate(estimator, X, y, cv=splits, scoring=_no_score, **options)["estimator"]
 
-    predictions, samplings = [], []
-    for model, test in zip(models, tests, strict=True):
-        final, transformed = final_step(model, _safe_indexing(X, test))
-        predictions.append(final.distributions(final.clean(transformed)))
-        samplings.append(as_sampling(final.estimator.sampling))
+    predictions = [
+        predict_rows(model, _safe_indexing(X, test))
+        for model, test in zip(models, tests, strict=True)
+    ]
+    samplings = [as_sampling(unwrap(model)[1].sampling) for model in models]
     # Each clone has its own copy of a callable. Folds that chose differently share the weakest.
     sampling = samplings[0]
     if len(set(map(repr, samplings))) > 1:
@@ -115,8 +105,11 @@ def cross_val_predict_survival(
     estimator : estimator
         A sklbias estimator, or a pipeline or search that ends in one. It is cloned.
     X : array-like of shape (n_samples, n_features)
+        Covariates.
     y : array-like of shape (n_samples,)
+        In any form that ``fit`` takes.
     times : array-like of shape (n_times,)
+        Counted from onset.
     cv : int, splitter or iterable of splits, default=5
         An integer means :class:`EventStratifiedKFold`. Each row must be tested exactly once.
     groups : array-like of shape (n_samples,), optional
@@ -133,6 +126,12 @@ def cross_val_predict_survival(
     Returns
     -------
     ndarray of shape (n_samples, n_times)
+        In the order of the rows of ``X``.
+
+    See Also
+    --------
+    cross_val_check : Tests and a calibration table from the same fits.
+    sklbias.metrics.brier_score : Scores these predictions.
 
     Examples
     --------
@@ -146,14 +145,5 @@ def cross_val_predict_survival(
     times = as_times(times)
     n_rows = len(as_cohort(y, "unbiased"))
     check_size(n_rows, len(times), "The curves", "Pass a shorter list of times.")
-    folds = fit_folds(
-        estimator,
-        X,
-        y,
-        cv=cv,
-        groups=groups,
-        sample_weight=sample_weight,
-        params=params,
-        n_jobs=n_jobs,
-    )
+    folds = fit_folds(estimator, X, y, cv, groups, sample_weight, params, n_jobs)
     return folds.gather(lambda predicted, _: predicted.survival(times))

@@ -140,7 +140,7 @@ def _slopes(intervals: Intervals, predictor: Array) -> Array:
 
 
 def _baseline_test(intervals: Intervals, trend: Array, step_hazard: float) -> float | None:
-    """Test the level, slope and bend of the residuals over time, with nothing projected out.
+    """Test the level, slope and curvature of the residuals over time, with nothing projected out.
 
     That can only overstate the variance of an efficient estimator's residuals. Rounding moves an
     expected count by a share of the order of ``step_hazard``, which joins its variance.

@@ -19,21 +19,18 @@ def cumulative_hazards(folds: OutOfFold, edges: Array) -> tuple[Array, Array, Ar
     """
     cohort = folds.cohort
     biased = cohort.sampling.favours_long
+    at_entry = np.ones(len(cohort))
     if biased and cohort.entry is None:
         if not cohort.event.all():
             who = "cross_val_check on a censored prevalent cohort"
             cohort.require_entry(who, "metrics.log_likelihood_score needs none.")
-        at_entry = np.ones(len(cohort))
-        at_exit = folds.gather(lambda predicted, rows: _sampled_at(predicted, cohort.take(rows)))
-        at_edges = folds.gather(
-            lambda predicted, rows: _sampled(predicted, cohort.take(rows), edges)
-        )
+        at_exit = folds.gather(lambda fold, rows: _sampled_at(fold, cohort.take(rows)))
+        at_edges = folds.gather(lambda fold, rows: _sampled(fold, cohort.take(rows), edges))
     else:
         at_exit = _survival_at(folds, cohort.time, cohort.event | biased)
-        at_entry = np.ones(len(cohort))
         if cohort.entry is not None:
             at_entry = _survival_at(folds, cohort.entry, np.array(biased))
-        at_edges = folds.gather(lambda predicted, _: predicted.survival(edges))
+        at_edges = folds.gather(lambda fold, _: fold.survival(edges))
     start, stop, grid = (
         -np.log(np.maximum(survival, np.exp(-IMPOSSIBLE)))
         for survival in (at_entry, at_exit, at_edges)
@@ -41,20 +38,16 @@ def cumulative_hazards(folds: OutOfFold, edges: Array) -> tuple[Array, Array, Ar
     if cohort.entry is not None and (lost := start >= IMPOSSIBLE).any():
         # A curve that fell to 0 before a row entered may still say what becomes of that row.
         entry, times = cohort.entry, np.c_[cohort.time, np.tile(edges, (len(cohort), 1))]
-        since = folds.gather(
-            lambda predicted, rows: predicted.hazard_since(entry[rows], times[rows])
-        )
-        lost &= folds.gather(lambda predicted, rows: predicted.given(entry[rows]).unanswered()) == 0
+        since = folds.gather(lambda fold, rows: fold.hazard_since(entry[rows], times[rows]))
+        lost &= folds.gather(lambda fold, rows: fold.given(entry[rows]).unanswered()) == 0
         since = np.minimum(since[lost], IMPOSSIBLE)
         start[lost], stop[lost], grid[lost] = 0, since[:, 0], since[:, 1:]
     return start, np.maximum(start, stop), grid
 
 
 def _survival_at(folds: OutOfFold, times: Array, halfway: Array) -> Array:
-    after = folds.gather(lambda predicted, rows: predicted.survival_at(times[rows]))
-    before = folds.gather(
-        lambda predicted, rows: predicted.survival_at(times[rows], inclusive=True)
-    )
+    after = folds.gather(lambda fold, rows: fold.survival_at(times[rows]))
+    before = folds.gather(lambda fold, rows: fold.survival_at(times[rows], inclusive=True))
     return np.where(halfway, (before + after) / 2, after)
 
 

@@ -22,10 +22,15 @@ class EventStratifiedKFold(BaseCrossValidator):
     Parameters
     ----------
     n_splits : int, default=5
+        The number of folds.
     shuffle : bool, default=False
         Shuffle the rows before dealing them.
     random_state : int, Generator or RandomState, optional
         The seed of the shuffle.
+
+    See Also
+    --------
+    sklearn.model_selection.GroupKFold : For subjects with several rows.
 
     Examples
     --------
@@ -49,7 +54,18 @@ class EventStratifiedKFold(BaseCrossValidator):
         self.random_state = random_state
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return the number of folds. The arguments are ignored."""
+        """Return the number of folds.
+
+        Parameters
+        ----------
+        X, y, groups : object, optional
+            Ignored.
+
+        Returns
+        -------
+        int
+            ``n_splits``.
+        """
         return self.n_splits
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
@@ -58,10 +74,16 @@ class EventStratifiedKFold(BaseCrossValidator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features) or None
+            Only its length is read.
         y : array-like of shape (n_samples,)
             In any form that ``fit`` takes.
         groups : None
             Ignored.
+
+        Yields
+        ------
+        train, test : ndarray
+            Positions of rows.
         """
         if y is None:
             raise ValueError("EventStratifiedKFold needs y to find the events: call split(X, y).")

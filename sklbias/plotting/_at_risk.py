@@ -8,7 +8,7 @@ import pandas as pd
 from sklbias._typing import Array
 from sklbias.cohort._validate import as_times
 from sklbias.inference import risk_table
-from sklbias.plotting._canvas import pyplot
+from sklbias.plotting._canvas import literal, pyplot
 from sklbias.plotting._groups import Group
 from sklbias.sampling._base import has_follow_up
 
@@ -79,7 +79,7 @@ def draw_at_risk(ax: Any, table: pd.DataFrame, colors: list[Any]) -> Array:
     for k, (name, counts) in enumerate(table.iterrows()):
         line = n_above + k + 1
         style = {"ha": "right", "color": colors[k], "gid": "at-risk"}
-        write(str(name), 0, "axes fraction", line, -margin, **style)
+        write(literal(name), 0, "axes fraction", line, -margin, **style)
         for j, (time, count) in enumerate(zip(times, counts, strict=True)):
             texts[k, j] = write(f"{count:,.0f}", time, "data", line, ha="center")
     return texts

@@ -10,6 +10,8 @@ MARKERS = ("o", "s", "^", "D")
 GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
 SHADE: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (9, 3)))
+# It has no width. matplotlib leaves a label that starts with an underscore out of a legend.
+_BLANK = "\N{ZERO WIDTH SPACE}"
 
 
 def pyplot() -> Any:
@@ -31,9 +33,23 @@ def axes_or_new(ax: Any, height: float | None = None) -> Any:
             raise ValueError(f"ax must be one matplotlib Axes; got {type(ax).__name__}.")
         return ax
     width, usual = plt.rcParams["figure.figsize"]
-    ax = plt.subplots(figsize=(width, height or usual), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
+    return new_panels(1, width, height or usual)[0]
+
+
+def new_panels(n_panels: int, width: float, height: float) -> Array:
+    """The axes of a new figure, side by side."""
+    axes = np.ravel(
+        pyplot().subplots(1, n_panels, figsize=(width, height), layout="constrained")[1]
+    )
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def literal(text: Any) -> str:
+    """Escape the user's words, so that matplotlib draws them as typed, in a later legend too."""
+    text = str(text).replace("$", r"\$") if pyplot().rcParams["text.parse_math"] else str(text)
+    return _BLANK + text if text.startswith("_") else text
 
 
 def next_style(ax: Any) -> dict[str, Any]:
@@ -65,7 +81,28 @@ def show_legend(ax: Any, **options: Any) -> None:
     for key in [child for child in ax.get_children() if child.get_gid() == "key"]:
         key.remove()
         ax.add_artist(key)
-    ax.legend(**{"frameon": False, "edgecolor": "none"} | options)
+    for text in ax.legend(**{"frameon": False, "edgecolor": "none"} | options).get_texts():
+        typed = text.get_text().removeprefix(_BLANK).replace(r"\$", "$")
+        if literal(typed) == text.get_text():  # and so not the mathematics of the user's own line
+            text.set(text=typed, parse_math=False)
+
+
+def use_ratio_scale(ax: Any, axis: str, low: float, high: float) -> None:
+    """Give the ``"x"`` or ``"y"`` axis a log scale with a few plain numbers on it."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{axis}scale": "log"})
+    span, ticks = high / low, getattr(ax, f"{axis}axis")
+    subs = (1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 2, 5) if span < 300 else (1,)
+    even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    ticks.set_major_locator(even if span < 2.5 else ticker.LogLocator(subs=subs, numticks=6))
+    ticks.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ticks.set_minor_locator(ticker.NullLocator())
+
+
+def spread_rows(n_rows: int, most: int = 5000) -> Array:
+    """All the positions, or enough of them, evenly spread, to stand for the rest."""
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.intp)
 
 
 def name_interval(confidence_level: float | None, simultaneous: bool = False) -> str:

@@ -1,6 +1,7 @@
 """A forest plot."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from sklbias.inference._coefficients import Coefficients
 from sklbias.inference._terms import Terms
 from sklbias.inference._training import feature_names, training_data
 from sklbias.metrics._models import unwrap
-from sklbias.plotting._canvas import GUIDE, axes_or_new, pyplot
+from sklbias.plotting._canvas import GUIDE, axes_or_new, literal, pyplot, use_ratio_scale
 from sklbias.plotting._curves import as_names
 
 _RATIOS = {LBProportionalHazards: "Hazard ratio", LBAcceleratedFailureTime: "Time ratio"}
@@ -23,6 +24,7 @@ _MOST_ROWS = 150
 _FARTHEST = 30.0
 
 
+@dataclass(eq=False, repr=False)
 class CoefficientDisplay:
     """A forest plot: each coefficient or ratio with its interval, drawn and written.
 
@@ -32,20 +34,32 @@ class CoefficientDisplay:
     Parameters
     ----------
     names : list of str
+        What to call each row.
     estimate : array-like of shape (n_rows,)
+        The coefficients, or the ratios.
     low, high : array-like of shape (n_rows,), optional
         A row whose limits are NaN is not identified, and has no point.
     ratios : bool, default=False
         The values are ratios, drawn on a log scale about 1.
     xlabel : str, default="Coefficient"
+        What the values are.
     interval_name : str, default="interval"
+        What the limits are.
 
     Attributes
     ----------
     ax_, figure_ : matplotlib axes and figure
+        Where it is drawn.
     points_ : matplotlib line
+        The estimates.
     bars_ : matplotlib line collection, or None
+        The intervals.
     texts_ : list of matplotlib texts
+        The figures beside each row.
+
+    See Also
+    --------
+    sklbias.inference.summary : The same as a table.
 
     Examples
     --------
@@ -59,27 +73,35 @@ class CoefficientDisplay:
     (['log10_wbc', 'ag'], 'Hazard ratio')
     """
 
-    def __init__(
-        self,
-        names: Sequence[str],
-        estimate: Any,
-        *,
-        low: Any = None,
-        high: Any = None,
-        ratios: bool = False,
-        xlabel: str = "Coefficient",
-        interval_name: str = "interval",
-    ) -> None:
-        self.estimate = np.asarray(estimate, dtype=float)
-        self.names = as_names(names, len(self.estimate), "coefficients")
-        self.low = None if low is None else np.asarray(low, dtype=float)
-        self.high = None if high is None else np.asarray(high, dtype=float)
-        self.ratios = ratios
-        self.xlabel = xlabel
-        self.interval_name = interval_name
+    names: Sequence[str]
+    estimate: Any
+    _: KW_ONLY
+    low: Any = None
+    high: Any = None
+    ratios: bool = False
+    xlabel: str = "Coefficient"
+    interval_name: str = "interval"
+
+    def __post_init__(self) -> None:
+        self.estimate, self.low, self.high = (
+            None if values is None else np.asarray(values, dtype=float)
+            for values in (self.estimate, self.low, self.high)
+        )
+        self.names = as_names(self.names, np.size(self.estimate), "coefficients")
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or on a new figure as tall as the rows need, and return the display."""
+        """Draw the rows. A new figure is as tall as they need.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         places = np.arange(len(self.estimate))
         self.ax_ = ax = axes_or_new(ax, 1.1 + 0.3 * len(places))
         self.figure_ = ax.figure
@@ -88,7 +110,7 @@ class CoefficientDisplay:
         estimate = np.where(np.isnan(low), np.nan, self.estimate)
         left, right = _reach(estimate, low, high, self.ratios)
         if self.ratios:
-            _use_ratio_scale(ax, left, right)
+            use_ratio_scale(ax, "x", left, right)
         ax.axvline(float(self.ratios), **GUIDE)
         style = {"color": "C0", "linestyle": "none"}
         (self.points_,) = ax.plot(estimate, places, marker="s", markersize=6, **style)
@@ -98,8 +120,8 @@ class CoefficientDisplay:
             for end, cut, marker in ((left, low < left, "<"), (right, high > right, ">")):
                 ax.plot(np.full(cut.sum(), end), places[cut], marker=marker, clip_on=False, **style)
             heading += f" ({self.interval_name})"
-        ax.set(xlim=(left, right), ylim=(len(places) - 0.4, -0.6), xlabel=heading)
-        ax.set_yticks(places, self.names)
+        ax.set(xlim=(left, right), ylim=(len(places) - 0.4, -0.6), xlabel=literal(heading))
+        ax.set_yticks(places, [literal(name) for name in self.names])
         ax.tick_params(axis="y", length=0)
         ax.spines[["left", "right", "top"]].set_visible(False)
         beside = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
@@ -142,6 +164,7 @@ class CoefficientDisplay:
         Parameters
         ----------
         model : fitted estimator, pipeline or search
+            One that ends in a sklbias estimator.
         X, y : array-like
             Its training data.
         exponentiate : bool, optional
@@ -161,6 +184,7 @@ class CoefficientDisplay:
         Returns
         -------
         CoefficientDisplay
+            Already drawn.
         """
         pyplot()
         estimator = unwrap(model)[1]
@@ -203,10 +227,12 @@ class CoefficientDisplay:
         xlabel : str, optional
             What the values are.
         ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
 
         Returns
         -------
         CoefficientDisplay
+            Already drawn.
         """
         if not isinstance(table, pd.DataFrame) or "coef" not in table:
             raise ValueError("table must be what sklbias.inference.summary returns.")
@@ -219,16 +245,12 @@ class CoefficientDisplay:
             "p_value" in table and (table["p_value"].isna() & table["ci_low"].notna()).any()
         )
         kind = "bootstrap spread" if is_penalised else "interval"
-        display = cls(
-            labels if names is None else names,
-            estimate,
-            low=low,
-            high=high,
-            ratios=ratios,
-            xlabel=xlabel or ("exp(coefficient)" if ratios else "Coefficient"),
-            interval_name=kind if level is None else f"{100 * level:g}% {kind}",
+        kind = kind if level is None else f"{100 * level:g}% {kind}"
+        xlabel = xlabel or ("exp(coefficient)" if ratios else "Coefficient")
+        style = {"ratios": ratios, "xlabel": xlabel, "interval_name": kind}
+        return cls(labels if names is None else names, estimate, low=low, high=high, **style).plot(
+            ax
         )
-        return display.plot(ax)
 
 
 def _fitted_names(model: Any, features: Any) -> list[str]:
@@ -291,17 +313,3 @@ def _reach(estimate: Array, low: Array, high: Array, ratios: bool) -> tuple[floa
 def _span(values: Array) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     return float(finite.min()), float(finite.max())
-
-
-def _use_ratio_scale(ax: Any, left: float, right: float) -> None:
-    """A log scale with a few plain numbers on it."""
-    from matplotlib import ticker
-
-    ax.set_xscale("log")
-    if (span := right / left) < 2.5:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    else:
-        subs = (1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 2, 5) if span < 300 else (1,)
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=subs, numticks=6))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())

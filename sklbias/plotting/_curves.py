@@ -1,37 +1,39 @@
 """Curves over time with their intervals."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from sklbias.plotting._canvas import SHADE, add_key, axes_or_new, draw_curve, next_style
+from sklbias.plotting._canvas import SHADE, add_key, axes_or_new, draw_curve, literal, next_style
 
 # An interval may run off the axes, rather than flatten the curves to less than this share of them.
 _LEAST_SHARE = 0.5
 
 
+@dataclass(eq=False, repr=False)
 class CurveDisplay:
     """Holds one or more curves, and draws them with their intervals. NaN is not drawn."""
 
-    def __init__(
-        self,
-        times: Any,
-        estimate: Any,
-        *,
-        low: Any = None,
-        high: Any = None,
-        names: Sequence[str] | None = None,
-        interval_name: str = "Interval",
-        method: str | None = None,
-    ) -> None:
-        self.times = np.asarray(times, dtype=float)
-        self.estimate = np.atleast_2d(estimate)
-        self.low = None if low is None else np.atleast_2d(low)
-        self.high = None if high is None else np.atleast_2d(high)
-        self.names = as_names(names, len(self.estimate))
-        self.interval_name = interval_name
-        self.method = method
+    times: Any
+    estimate: Any
+    _: KW_ONLY
+    low: Any = None
+    high: Any = None
+    names: Any = None
+    interval_name: str = "Interval"
+    method: str | None = None
+
+    # The fields that have a row for each curve.
+    _by_curve = ("estimate", "low", "high", "uncorrected", "fitted")
+
+    def __post_init__(self) -> None:
+        self.times = np.asarray(self.times, dtype=float)
+        for name in self._by_curve:
+            if (values := getattr(self, name, None)) is not None:
+                setattr(self, name, np.atleast_2d(values))
+        self.names = as_names(self.names, len(self.estimate))
 
     def _draw(self, ax: Any, ylabel: str, *, steps: bool, **style: Any) -> None:
         self.ax_ = ax = axes_or_new(ax)
@@ -40,8 +42,8 @@ class CurveDisplay:
         style["drawstyle"] = "steps-post" if steps else "default"
         for name, curve in zip(self.names, self.estimate, strict=True):
             own = next_style(ax) | style
-            self.lines_.append(draw_curve(ax, self.times, curve, label=name, **own))
-        ax.set(xlabel="Time from onset", ylabel=ylabel)
+            self.lines_.append(draw_curve(ax, self.times, curve, label=literal(name), **own))
+        ax.set(xlabel="Time from onset", ylabel=literal(ylabel))
         if self.low is None or self.high is None:
             return
         shade = SHADE | {"step": "post" if steps else None}

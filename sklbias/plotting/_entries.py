@@ -1,25 +1,24 @@
 """What the entry times say of the rate of onsets: bin by bin, and through the fitted rate."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import gammaincinv
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._training import Training
 from sklbias.metrics._models import unwrap
-from sklbias.plotting._log_limits import delta_method, std_errors
+from sklbias.model_selection._components import poisson_limits
+from sklbias.plotting._canvas import spread_rows
+from sklbias.plotting._limits import delta_method, std_errors
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.profile import rate_information
 
 _MOST_BINS, _ENTRIES_PER_BIN = 12, 15
-_MOST_ROWS = 5000
 
 
 def prevalent_mask(cohort: Cohort) -> Array:
@@ -46,31 +45,18 @@ def binned_rates(training: Training, last: float, level: float) -> pd.DataFrame:
     areas = -np.diff(predicted.tail_area(edges), axis=1)
     shares = np.average(areas / onsets.chance(predicted, sample)[:, None], 0, sample.weight)
     kept = (counts > 0) & (shares > 0)
-    counts, expected = counts[kept], weight.sum() * shares[kept] / unit_of(onsets, entry)
+    # The rate that a user sees, over the one that the likelihood uses.
+    scale = onsets.relative_rate(entry).sum() / onsets.rate(entry).sum()
+    counts, expected = counts[kept], weight.sum() * shares[kept] / scale
     unit = np.ones(len(counts))
     if cohort.clusters is not None:
         totals = sparse.csr_array(
             (weight, (bins, cohort.clusters)), (len(edges), len(training.cohort))
         )
         unit = totals.power(2).sum(axis=1)[:-1][kept] / counts
-    columns = {
-        "time": moments[kept] / counts,
-        "count": counts,
-        "rate": counts / expected,
-        "low": gammaincinv(counts / unit, (1 - level) / 2) * unit / expected,
-        "high": gammaincinv(counts / unit + 1, (1 + level) / 2) * unit / expected,
-    }
-    return pd.DataFrame(columns)
-
-
-def spread_rows(n_rows: int) -> Array:
-    """All the positions, or enough of them, evenly spread, to stand for the rest in an average."""
-    return np.linspace(0, n_rows - 1, min(n_rows, _MOST_ROWS)).round().astype(np.intp)
-
-
-def unit_of(onsets: OnsetRate, times: Array) -> float:
-    """The rate that a user sees, over the one that the likelihood uses."""
-    return float(onsets.relative_rate(times).sum() / onsets.rate(times).sum())
+    low, high = poisson_limits(counts / unit, level) * unit / expected
+    columns = {"time": moments[kept] / counts, "count": counts, "rate": counts / expected}
+    return pd.DataFrame(columns).assign(low=low, high=high)
 
 
 def _bin_edges(entry: Array, weight: Array, window: tuple[float, float], last: float) -> Array:
@@ -91,33 +77,26 @@ def _bin_edges(entry: Array, weight: Array, window: tuple[float, float], last: f
 def shape_errors(training: Training, times: Array) -> Array | None:
     """Standard errors of the log rate less its mean over the entries, if they are analytic."""
     onsets, cohort = training.fit.sampling.onsets, training.cohort
-    slopes = _centred_basis(onsets, *_entries(cohort), times)
+    gradient = _centred_basis(onsets, cohort, times)
     if training.X.shape[1] or training.fit.distributions(training.X[:1]).smooth:
         return delta_method(
-            training, lambda linear, step: slopes @ linear.sampling(step).parameters
+            training, lambda linear, step: gradient @ linear.sampling(step).parameters
         )
     if training.clusters is not None:
         return None
     about = Information(cohort, fit_npmle(cohort))
     information = rate_information(about.counts, about.masses, about.recruitment)[0]
     size = len(onsets.parameters)
-    return std_errors(slopes, np.linalg.pinv(information, hermitian=True)[:size, :size])
+    return std_errors(gradient, np.linalg.pinv(information, hermitian=True)[:size, :size])
 
 
-def log_shape(cohort: Cohort, times: Array) -> Any:
-    """The log rate less its mean over these rows' entries, as a statistic of a fitted model."""
-    return partial(_log_shape, *_entries(cohort), times)
-
-
-def _entries(cohort: Cohort) -> tuple[Array, Array]:
-    rows = prevalent_mask(cohort)
-    return cohort.require_entry("OnsetRateDisplay")[rows], cohort.weight[rows]
-
-
-def _centred_basis(onsets: OnsetRate, entry: Array, weight: Array, times: Array) -> Array:
-    return onsets.basis(times) - np.average(onsets.basis(entry), 0, weight)
-
-
-def _log_shape(entry: Array, weight: Array, times: Array, model: Any) -> Array:
+def log_shape(cohort: Cohort, times: Array, model: Any) -> Array:
+    """A fitted model's log rate, less its mean over these rows' entries."""
     onsets = unwrap(model)[1].__sklbias_fit__().sampling.onsets
-    return _centred_basis(onsets, entry, weight, times) @ onsets.parameters
+    return _centred_basis(onsets, cohort, times) @ onsets.parameters
+
+
+def _centred_basis(onsets: OnsetRate, cohort: Cohort, times: Array) -> Array:
+    cohort = cohort.take(prevalent_mask(cohort))
+    entry = cohort.require_entry("OnsetRateDisplay")
+    return onsets.basis(times) - np.average(onsets.basis(entry), 0, cohort.weight)

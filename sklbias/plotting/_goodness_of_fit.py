@@ -1,28 +1,30 @@
 """A model's curve for each group, against the group's own."""
 
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.inference import survival_interval
 from sklbias.inference._training import Training, training_data
-from sklbias.plotting._canvas import add_key, name_ranked_group, pyplot, show_legend
+from sklbias.plotting._canvas import (
+    add_key,
+    literal,
+    name_ranked_group,
+    pyplot,
+    show_legend,
+    spread_rows,
+)
 from sklbias.plotting._curves import CurveDisplay
-from sklbias.plotting._entries import spread_rows
 from sklbias.plotting._groups import (
     Group,
-    are_smooth,
     choose_method,
-    close_at_start,
-    group_curves,
+    name_survival,
     split_groups,
+    survival_curves,
     survival_times,
 )
-from sklbias.plotting._survival import name_survival
 from sklbias.plotting._times import N_STEPS, step_times
 from sklbias.solvers._npmle.population import average_survival, risk_groups
 
@@ -31,6 +33,7 @@ _CROWDED_SHADE = 0.1
 _FITTED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.8}
 
 
+@dataclass(eq=False, repr=False)
 class GoodnessOfFitDisplay(CurveDisplay):
     """The population's survival in each group: nonparametric, and as a model has it.
 
@@ -42,23 +45,35 @@ class GoodnessOfFitDisplay(CurveDisplay):
     Parameters
     ----------
     times : array-like of shape (n_times,)
+        Counted from onset.
     estimate, fitted : array-like of shape (n_groups, n_times)
         The nonparametric curves, and the model's. NaN outside a group's data.
     low, high : array-like of shape (n_groups, n_times), optional
         The limits of ``estimate``.
     names : list of str, optional
+        The name of each curve in the legend.
     interval_name : str, default="Interval"
+        What the legend calls the shading.
     method : str, optional
         How the limits were found.
     steps : bool, default=True
         Whether ``estimate`` is of step curves. With no follow-up, it is each group's own spline.
     ylabel : str, optional
+        The title of the vertical axis.
 
     Attributes
     ----------
-    ax_ : matplotlib axes, or an ndarray of them if several were given
+    ax_ : matplotlib axes, or an ndarray of them
+        Where it is drawn.
     figure_ : matplotlib figure
+        The figure of ``ax_``.
     lines_, fitted_lines_, bands_ : list of matplotlib artists
+        For each group, its own curve, the model's, and the shaded interval.
+
+    See Also
+    --------
+    sklbias.inference.goodness_of_fit_test : A p-value for the same comparison.
+    ModelCheckDisplay : Checks on rows that the model has not seen.
 
     Examples
     --------
@@ -72,28 +87,24 @@ class GoodnessOfFitDisplay(CurveDisplay):
     True
     """
 
-    def __init__(
-        self,
-        times: Any,
-        estimate: Any,
-        fitted: Any,
-        *,
-        low: Any = None,
-        high: Any = None,
-        names: Sequence[str] | None = None,
-        interval_name: str = "Interval",
-        method: str | None = None,
-        steps: bool = True,
-        ylabel: str = name_survival(None),
-    ) -> None:
-        limits = {"low": low, "high": high, "interval_name": interval_name, "method": method}
-        super().__init__(times, estimate, names=names, **limits)
-        self.fitted = np.atleast_2d(fitted)
-        self.steps = steps
-        self.ylabel = ylabel
+    fitted: Any
+    _: KW_ONLY
+    steps: bool = True
+    ylabel: str = name_survival(None)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on one axes, on one for each group, or on a new figure, and return the display."""
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, or a sequence of one for each group, optional
+            By default, those of a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         if np.ndim(ax):
             return self._plot_apart(np.ravel(np.array(ax, dtype=object)))
         self._draw(ax, self.ylabel, steps=self.steps, **_OBSERVED)
@@ -119,16 +130,14 @@ class GoodnessOfFitDisplay(CurveDisplay):
         self.ax_, self.figure_ = axes, axes[0].figure
         self.lines_, self.fitted_lines_, self.bands_ = [], [], []
         for k, ax in enumerate(axes):
-            panel = copy(self)
-            for name in ("estimate", "fitted", "low", "high", "names"):
-                if (values := getattr(self, name)) is not None:
-                    setattr(panel, name, values[k : k + 1])
-            panel.plot(ax)
+            rows = {name: getattr(self, name, None) for name in (*self._by_curve, "names")}
+            own = {name: values[k : k + 1] for name, values in rows.items() if values is not None}
+            panel = replace(self, **own).plot(ax)
             self.lines_ += panel.lines_
             self.fitted_lines_ += panel.fitted_lines_
             self.bands_ += panel.bands_
             panel.lines_[0].set_label(None)
-            ax.set_title(self.names[k])
+            ax.set_title(literal(self.names[k]))
             ax.label_outer()
             if k:
                 ax.get_legend().remove()
@@ -162,6 +171,7 @@ class GoodnessOfFitDisplay(CurveDisplay):
         Parameters
         ----------
         model : fitted estimator, pipeline or search
+            One that ends in a sklbias estimator.
         X, y : array-like
             Its training data.
         groups : array-like of shape (n_samples,), optional
@@ -182,6 +192,7 @@ class GoodnessOfFitDisplay(CurveDisplay):
         Returns
         -------
         GoodnessOfFitDisplay
+            Already drawn.
         """
         pyplot()
         training = training_data(model, X, y, sample_weight, clusters)
@@ -190,21 +201,14 @@ class GoodnessOfFitDisplay(CurveDisplay):
         sampling = training.fit.sampling.argument
         parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
         grid, drawn = survival_times(parts, times, N_STEPS)
-        steps = not are_smooth(parts)
-        curves = group_curves(
-            survival_interval,
-            parts,
-            grid,
-            drawn,
-            steps=steps,
-            confidence_level=confidence_level,
-            method=choose_method(method, parts, drawn),
-        )
-        close_at_start(curves, parts, grid, times is not None)
+        options = {
+            "confidence_level": confidence_level,
+            "method": choose_method(method, parts, drawn),
+        }
+        curves = survival_curves(parts, grid, drawn, times is not None, **options)
         fitted = np.where(drawn, [_fitted_curve(training, part, grid) for part in parts], np.nan)
         names = [str(part.label) for part in parts] if names is None else names
-        ylabel = name_survival(parts[0].given)
-        return cls(grid, fitted=fitted, names=names, steps=steps, ylabel=ylabel, **curves).plot(ax)
+        return cls(grid, fitted=fitted, names=names, **curves).plot(ax)
 
 
 def _ranked_groups(training: Training) -> Array:

@@ -13,10 +13,10 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
-from sklbias.inference import IntervalResult
+from sklbias.inference import IntervalResult, survival_interval
 from sklbias.inference._empirical._options import as_one_time
 from sklbias.numerics._ties import count_up_to
-from sklbias.plotting._canvas import name_interval
+from sklbias.plotting._limits import limits
 from sklbias.plotting._times import data_start, reached, smooth_times, step_times, user_times
 from sklbias.solvers._npmle.fit import is_survey
 
@@ -182,22 +182,32 @@ def group_curves(
             )
         curves[:, k, drawn[k]] = np.array([result.estimate, result.low, result.high])[:, place]
         method = result.method
-    if confidence_level is None:
-        return {"estimate": curves[0]}
-    name = name_interval(confidence_level, options.get("simultaneous", False))
-    limits = {"low": curves[1], "high": curves[2], "interval_name": name, "method": method}
-    return {"estimate": curves[0]} | limits
+    whole = options.get("simultaneous", False)
+    return {"estimate": curves[0]} | limits(curves[1], curves[2], confidence_level, method, whole)
 
 
-def close_at_start(curves: dict[str, Any], groups: list[Group], times: Array, chosen: bool) -> None:
-    """A survival curve is of those who reach its first entry, so there its interval is a point.
+def survival_curves(
+    groups: list[Group], times: Array, drawn: Array, chosen: bool, **options: Any
+) -> dict[str, Any]:
+    """As :func:`group_curves`. A curve is of those who reach its start, where it has no interval.
 
-    Unless the user has ``chosen`` the times, it stays one until the group's first event, as it does
-    when the group is drawn alone at its own event times.
+    Unless the user has ``chosen`` the times, it has none until the group's first event, as when
+    the group is drawn alone at its own event times.
     """
-    if "low" not in curves or are_smooth(groups):
-        return
-    closed = curves["estimate"] >= 1 - 1e-12
-    if chosen or len(groups) == 1:
-        closed &= np.array([reached(-times, -group.start) for group in groups])
-    curves["low"][closed] = curves["estimate"][closed]
+    steps = not are_smooth(groups)
+    curves = group_curves(survival_interval, groups, times, drawn, steps=steps, **options)
+    if "low" in curves and steps:
+        closed = curves["estimate"] >= 1 - 1e-12
+        if chosen or len(groups) == 1:
+            closed &= np.array([reached(-times, -group.start) for group in groups])
+        curves["low"][closed] = curves["estimate"][closed]
+    return curves | {"steps": steps, "ylabel": name_survival(groups[0].given)}
+
+
+def name_survival(given: Any) -> str:
+    """Say on an axis whose survival it is."""
+    if given is None:
+        return "Share of the population surviving"
+    if np.ptp(given) > 0:
+        return "Share surviving, from each curve's start"
+    return f"Share surviving, of those alive at {np.max(given):g}"

@@ -1,5 +1,6 @@
 """Three views of a cross-validated check."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +14,12 @@ from sklbias.plotting._canvas import (
     GUIDE,
     MARKERS,
     format_pvalue,
+    literal,
     name_ranked_group,
+    new_panels,
     pyplot,
     show_legend,
+    spread_rows,
 )
 from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import observed_survival
@@ -26,6 +30,7 @@ _FAILS_BELOW = 0.05
 _LOWEST_RESIDUAL, _HIGHEST_RATIO = -4.0, 4.0
 
 
+@dataclass(eq=False, repr=False)
 class ModelCheckDisplay:
     """Residuals, calibration and a QQ plot, all out of fold.
 
@@ -44,9 +49,15 @@ class ModelCheckDisplay:
     Attributes
     ----------
     ax_ : ndarray of three matplotlib axes
+        The panels.
     figure_ : matplotlib figure
+        The figure of ``ax_``.
     component_ : str
         What the first panel shows.
+
+    See Also
+    --------
+    sklbias.model_selection.cross_val_check : The numbers behind it.
 
     Examples
     --------
@@ -58,8 +69,7 @@ class ModelCheckDisplay:
     (3,)
     """
 
-    def __init__(self, result: CrossValCheckResult) -> None:
-        self.result = result
+    result: CrossValCheckResult
 
     def plot(self, ax: Any = None, *, component: str = "auto") -> Self:
         """Draw on three axes, in the place of one, or on a new figure, and return the display.
@@ -67,17 +77,21 @@ class ModelCheckDisplay:
         Parameters
         ----------
         ax : matplotlib axes or a sequence of three, optional
+            One axes is divided in three.
         component : {"auto", "residuals", "covariates", "time", "baseline"}, default="auto"
             What the first panel shows. A component must be one that the check tested.
+
+        Returns
+        -------
+        self
+            The display.
         """
         self.component_ = _choose_component(self.result, component)
         self.ax_ = _three_axes(ax)
         self.figure_ = self.ax_[0].figure
-        used = self.result.sample_weight > 0
-        residuals = Cohort(
-            self.result.residuals, self.result.event, None, self.result.sample_weight, UNBIASED
-        ).take(used)
         result, (first, second, third) = self.result, self.ax_
+        weight, used = result.sample_weight, result.sample_weight > 0
+        residuals = Cohort(result.residuals, result.event, None, weight, UNBIASED).take(used)
         if self.component_ == "residuals":
             _draw_residuals(first, residuals, result.predicted_time[used])
             first.set_title(f"Residuals ({format_pvalue(result.pvalue)})")
@@ -110,6 +124,7 @@ class ModelCheckDisplay:
         estimator : estimator, pipeline or search
             It is cloned, and need not be fitted.
         X, y : array-like
+            The rows to cross-validate on.
         component, ax : optional
             As in :meth:`plot`.
         **options
@@ -119,6 +134,7 @@ class ModelCheckDisplay:
         Returns
         -------
         ModelCheckDisplay
+            Already drawn.
         """
         pyplot()
         return cls(cross_val_check(estimator, X, y, **options)).plot(ax, component=component)
@@ -135,12 +151,8 @@ def _choose_component(result: CrossValCheckResult, component: str) -> str:
 
 
 def _three_axes(ax: Any) -> Array:
-    plt = pyplot()
     if ax is None:
-        axes = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")[1]
-        for panel in axes:
-            panel.spines[["top", "right"]].set_visible(False)
-        return axes
+        return new_panels(3, 11, 3.6)
     axes = np.ravel(np.array(ax, dtype=object))
     if len(axes) == 1:
         axes[0].set_axis_off()
@@ -152,18 +164,14 @@ def _three_axes(ax: Any) -> Array:
     return axes
 
 
-def _thinned(n_points: int) -> Array:
-    return np.linspace(0, n_points - 1, min(n_points, _MOST_POINTS)).round().astype(int)
-
-
 def _scatter_within(ax: Any, points: Array, low: Any, high: Any, **style: Any) -> None:
     """Draw the points that lie in a box, and mark the rest at its edge."""
     moved = np.clip(points, low, high)
     outside = (moved != points).any(axis=1)
     inside = points[~outside]
-    ax.scatter(*inside[_thinned(len(inside))].T, linewidths=0, **style)
+    ax.scatter(*inside[spread_rows(len(inside), _MOST_POINTS)].T, linewidths=0, **style)
     if outside.any():
-        edge = moved[outside][_thinned(outside.sum())]
+        edge = moved[outside][spread_rows(outside.sum(), _MOST_POINTS)]
         label = f"{outside.sum():,} off the scale"
         ax.scatter(*edge.T, s=16, marker="x", color="0.2", linewidths=0.8, label=label)
 
@@ -182,15 +190,8 @@ def _draw_residuals(ax: Any, residuals: Cohort, predicted: Array) -> None:
     columns = np.c_[np.ones(len(weight)), np.clip(predicted, left, right), excess, residuals.time]
     totals = sums_by(np.searchsorted(edges, predicted), columns * weight[:, None], _N_BINS)
     size, centre, mean, expected = totals[totals[:, 0] > 0].T
-    ax.errorbar(
-        centre / size,
-        mean / size,
-        2 * np.sqrt(expected) / size,
-        fmt="o",
-        markersize=4,
-        color="C0",
-        label="Mean ± 2 standard errors",
-    )
+    style = {"fmt": "o", "markersize": 4, "color": "C0", "label": "Mean ± 2 standard errors"}
+    ax.errorbar(centre / size, mean / size, 2 * np.sqrt(expected) / size, **style)
     ax.axhline(0, **GUIDE)
     ax.set_ylim(np.clip(ax.get_ylim(), _LOWEST_RESIDUAL - 0.25, 1.5))
     ax.set(xlabel="Predicted mean time", ylabel="Events observed less expected")
@@ -218,7 +219,7 @@ def _draw_component(ax: Any, components: Any, component: str) -> None:
     ax.set_ylim(bottom, roof + 0.2 * (roof - bottom))  # room for the legend
     labels = [f"{p:.0f}" if 100 <= abs(p) < 1e6 else f"{p:.3g}" for p in positions]
     ax.set_xticks(np.arange(len(positions)), labels, fontsize="small")
-    xlabel = series[0] if component == "covariates" else "End of the interval of time"
+    xlabel = literal(series[0]) if component == "covariates" else "End of the interval of time"
     ax.set(xlabel=xlabel, ylabel="Events observed / expected")
 
 

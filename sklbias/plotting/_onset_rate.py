@@ -1,20 +1,22 @@
 """The rate of onsets in the time before enrolment."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from sklbias._checks import check_fraction
-from sklbias._typing import Array, Seed
+from sklbias._typing import Seed
 from sklbias.cohort._validate import as_times
 from sklbias.estimators import LengthBiasedSpline
 from sklbias.inference import bootstrap
 from sklbias.inference._training import training_data
-from sklbias.plotting._canvas import GUIDE, add_key, name_interval, pyplot, show_legend
+from sklbias.plotting._canvas import GUIDE, add_key, pyplot, show_legend
 from sklbias.plotting._curves import CurveDisplay
 from sklbias.plotting._entries import binned_rates, log_shape, prevalent_mask, shape_errors
-from sklbias.plotting._log_limits import log_limits
+from sklbias.plotting._limits import Resampling, limits, log_limits
 from sklbias.plotting._times import smooth_times
 from sklbias.sampling._base import has_follow_up
 
@@ -22,6 +24,7 @@ _LAST_SHARE = 0.99
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "none"}
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class OnsetRateDisplay(CurveDisplay):
     """The relative rate of onsets before enrolment, with its interval and the entries behind it.
 
@@ -37,8 +40,11 @@ class OnsetRateDisplay(CurveDisplay):
     estimate : array-like of shape (1, n_times)
         The model's ``onset_rate(times)``.
     low, high : array-like of shape (1, n_times), optional
+        The limits.
     names : list of str, optional
+        The name of each curve in the legend.
     interval_name : str, default="Interval"
+        What the legend calls the shading.
     method : str, optional
         How the limits were found.
     steady : float, optional
@@ -51,8 +57,15 @@ class OnsetRateDisplay(CurveDisplay):
     Attributes
     ----------
     ax_, figure_ : matplotlib axes and figure
+        Where it is drawn.
     lines_, bands_ : list of matplotlib artists
+        Each curve, and its shaded interval.
     points_ : matplotlib line, or None
+        The binned entries.
+
+    See Also
+    --------
+    StationarityDisplay : A check of a steady rate that needs no model.
 
     Examples
     --------
@@ -66,26 +79,23 @@ class OnsetRateDisplay(CurveDisplay):
     True
     """
 
-    def __init__(
-        self,
-        times: Any,
-        estimate: Any,
-        *,
-        low: Any = None,
-        high: Any = None,
-        names: Any = ("Rate of onsets",),
-        interval_name: str = "Interval",
-        method: str | None = None,
-        steady: float | None = None,
-        entries: pd.DataFrame | None = None,
-    ) -> None:
-        limits = {"low": low, "high": high, "interval_name": interval_name, "method": method}
-        super().__init__(times, estimate, names=names, **limits)
-        self.steady = steady
-        self.entries = entries
+    names: Any = ("Rate of onsets",)
+    steady: float | None = None
+    entries: pd.DataFrame | None = None
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the rate on ``ax``, or on a new figure, and return the display."""
+        """Draw the rate.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         self._draw(ax, "Relative rate of onsets", steps=False)
         ax, color, self.points_ = self.ax_, self.lines_[0].get_color(), None
         ax.set_xlabel("Time before enrolment")
@@ -120,26 +130,29 @@ class OnsetRateDisplay(CurveDisplay):
         Parameters
         ----------
         y : array-like of shape (n_samples,)
+            The cohort, in any form that ``fit`` takes.
         sampling : str or callable, default="prevalent"
+            How the rate is modelled: freely, as a ``"trend"``, or as known.
         times, confidence_level, entries, name, clusters, sample_weight, ax : optional
             As in :meth:`from_estimator`.
 
         Returns
         -------
         OnsetRateDisplay
+            Already drawn.
         """
         pyplot()
+        model = LengthBiasedSpline(sampling).fit(None, y, sample_weight)
+        shown = {"times": times, "confidence_level": confidence_level, "entries": entries}
         return cls.from_estimator(
-            LengthBiasedSpline(sampling).fit(None, y, sample_weight),
+            model,
             None,
             y,
-            times=times,
-            confidence_level=confidence_level,
-            entries=entries,
             name=name,
             clusters=clusters,
             sample_weight=sample_weight,
             ax=ax,
+            **shown,
         )
 
     @classmethod
@@ -183,14 +196,16 @@ class OnsetRateDisplay(CurveDisplay):
         clusters, sample_weight, n_resamples, random_state, n_jobs, verbose : optional
             As in :func:`~sklbias.inference.bootstrap`.
         ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
 
         Returns
         -------
         OnsetRateDisplay
+            Already drawn.
         """
         pyplot()
-        if confidence_level is not None:
-            check_fraction("confidence_level", confidence_level)
+        if (level := confidence_level) is not None:
+            check_fraction("confidence_level", level)
         training = training_data(model, X, y, sample_weight, clusters)
         rate = training.estimator.onset_rate
         rate(0.0)  # refuses a sampling that has none
@@ -205,33 +220,19 @@ class OnsetRateDisplay(CurveDisplay):
         estimate, is_fitted = rate(grid), len(onsets.parameters) > 0
         extras: dict[str, Any] = {}
         if entries and cohort.entry is not None and has_follow_up(cohort):
-            extras["entries"] = binned_rates(training, last, confidence_level or 0.95)
+            extras["entries"] = binned_rates(training, last, level or 0.95)
         if is_fitted:
-            extras["steady"] = _geometric_mean(rate(seen), cohort.weight)
-        if is_fitted and confidence_level is not None:
-            extras["interval_name"] = name_interval(confidence_level)
+            extras["steady"] = float(np.exp(np.average(np.log(rate(seen)), weights=cohort.weight)))
+        if is_fitted and level is not None:
             if (error := shape_errors(training, grid)) is not None:
-                extras |= {"method": "wald", **log_limits(estimate, error, confidence_level)}
+                extras |= log_limits(estimate, error, level)
             else:
-                draws = bootstrap(
-                    model,
-                    X,
-                    y,
-                    log_shape(cohort, grid),
-                    confidence_level=confidence_level,
-                    clusters=clusters,
-                    sample_weight=sample_weight,
-                    n_resamples=n_resamples,
-                    random_state=random_state,
-                    n_jobs=n_jobs,
-                    verbose=verbose,
+                how = Resampling(
+                    level, clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
                 )
+                draws = bootstrap(model, X, y, partial(log_shape, cohort, grid), **how._asdict())
                 low, high = estimate * np.exp([draws.low, draws.high] - draws.estimate)
-                extras |= {"method": "bootstrap", "low": low, "high": high}
+                extras |= limits(low, high, level, "bootstrap")
         if name is None:
             name = "Fitted rate" if is_fitted else "Assumed rate"
         return cls(grid, estimate, names=[name], **extras).plot(ax)
-
-
-def _geometric_mean(values: Array, weight: Array) -> float:
-    return float(np.exp(np.average(np.log(values), weights=weight)))

@@ -1,5 +1,6 @@
 """The times before entry against the times after it."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ from sklbias.solvers._npmle.population import observed_survival
 _MOST_TIMES = 2000
 
 
+@dataclass(eq=False, repr=False)
 class StationarityDisplay:
     """The distributions of the time from onset to entry and of the time from entry to the event.
 
@@ -32,6 +34,7 @@ class StationarityDisplay:
     Parameters
     ----------
     times : array-like of shape (n_times,)
+        The durations at which the curves are given.
     entry_survival, residual_survival : array-like of shape (n_times,)
         The share of the cohort whose time before entry, or after it, is longer than each time.
         The second is NaN past the longest follow-up, unless it has reached 0.
@@ -43,7 +46,14 @@ class StationarityDisplay:
     Attributes
     ----------
     ax_, figure_ : matplotlib axes and figure
-    lines_ : list of the two matplotlib lines
+        Where it is drawn.
+    lines_ : list of matplotlib lines
+        The two curves.
+
+    See Also
+    --------
+    sklbias.inference.stationarity_test : The rank test, and others.
+    OnsetRateDisplay : How the rate of onsets changed.
 
     Examples
     --------
@@ -53,23 +63,30 @@ class StationarityDisplay:
     True
     """
 
-    def __init__(
-        self,
-        times: Any,
-        entry_survival: Any,
-        residual_survival: Any,
-        *,
-        pvalue: float | None = None,
-        n_incident: float = 0,
-    ) -> None:
-        self.times = np.asarray(times)
-        self.entry_survival = np.asarray(entry_survival)
-        self.residual_survival = np.asarray(residual_survival)
-        self.pvalue = pvalue
-        self.n_incident = n_incident
+    times: Any
+    entry_survival: Any
+    residual_survival: Any
+    _: KW_ONLY
+    pvalue: float | None = None
+    n_incident: float = 0
+
+    def __post_init__(self) -> None:
+        columns = self.times, self.entry_survival, self.residual_survival
+        self.times, self.entry_survival, self.residual_survival = map(np.asarray, columns)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the curves on ``ax``, or on a new figure, and return the display."""
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         self.ax_ = ax = axes_or_new(ax)
         self.figure_ = ax.figure
         curves = {"Onset to entry": self.entry_survival, "Entry to event": self.residual_survival}
@@ -97,10 +114,12 @@ class StationarityDisplay:
         clusters, sample_weight : array-like of shape (n_samples,), optional
             As in :func:`~sklbias.inference.stationarity_test`.
         ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
 
         Returns
         -------
         StationarityDisplay
+            Already drawn.
         """
         pyplot()
         everyone = informative_rows(as_cohort(y, "length-biased", sample_weight))

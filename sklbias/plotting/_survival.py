@@ -1,6 +1,7 @@
 """Survival curves with their intervals, beside what ignoring the sampling would give."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,31 +12,24 @@ from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.estimators import predict_distribution
-from sklbias.inference import StandardizedResult, survival_interval, survival_prediction_interval
+from sklbias.inference import StandardizedResult, survival_prediction_interval
 from sklbias.inference._curves import survival
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
 from sklbias.plotting._at_risk import at_risk_times, count_at_risk, draw_at_risk, table_height
-from sklbias.plotting._canvas import (
-    GUIDE,
-    add_key,
-    axes_or_new,
-    draw_curve,
-    name_interval,
-    pyplot,
-    show_legend,
-)
+from sklbias.plotting._canvas import GUIDE, add_key, axes_or_new, draw_curve, pyplot, show_legend
 from sklbias.plotting._curves import CurveDisplay
 from sklbias.plotting._groups import (
     Group,
     are_smooth,
     choose_method,
-    close_at_start,
-    group_curves,
     group_names,
+    name_survival,
     split_groups,
+    survival_curves,
     survival_times,
 )
+from sklbias.plotting._limits import Resampling, limits
 from sklbias.plotting._profiles import Profiles, name_value
 from sklbias.plotting._times import N_STEPS, reached, smooth_times, step_times
 from sklbias.sampling._choice import UNBIASED
@@ -43,9 +37,9 @@ from sklbias.solvers._npmle.fit import is_survey
 from sklbias.solvers._npmle.population import observed_survival
 
 _N_QUICK_STEPS = 600
-_SURVIVING = "Share of the population surviving"
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class SurvivalCurveDisplay(CurveDisplay):
     """Survival curves of the population, with intervals, uncorrected curves and numbers at risk.
 
@@ -55,26 +49,43 @@ class SurvivalCurveDisplay(CurveDisplay):
     Parameters
     ----------
     times : array-like of shape (n_times,)
+        Counted from onset.
     estimate : array-like of shape (n_curves, n_times)
         NaN where a curve is not drawn: before its first entry, or after its last time.
-    low, high, uncorrected : array-like of shape (n_curves, n_times), optional
+    low, high : array-like of shape (n_curves, n_times), optional
+        The limits.
     names : list of str, optional
+        The name of each curve in the legend.
     interval_name : str, default="Interval"
+        What the legend calls the shading.
     method : str, optional
         How the limits were found.
+    uncorrected : array-like of shape (n_curves, n_times), optional
+        The curves that ignore the sampling.
     at_risk : DataFrame, optional
         The numbers to write beneath: a row for each curve, and a column for each time.
     steps : bool, default=True
         Hold each value until the next time, rather than join the points.
     ylabel : str, optional
+        The title of the vertical axis.
     difference : bool, default=False
         The curves are differences, so the axis is about 0 and not from 0 to 1.
 
     Attributes
     ----------
     ax_, figure_ : matplotlib axes and figure
-    lines_, bands_, uncorrected_lines_ : list of matplotlib artists
-    at_risk_texts_ : ndarray of matplotlib texts, of the shape of ``at_risk``, or None
+        Where it is drawn.
+    lines_, bands_ : list of matplotlib artists
+        Each curve, and its shaded interval.
+    uncorrected_lines_ : list of matplotlib lines
+        The dotted curves.
+    at_risk_texts_ : ndarray of matplotlib texts, or None
+        The numbers beneath, in the shape of ``at_risk``.
+
+    See Also
+    --------
+    sklbias.inference.survival_interval : The numbers behind :meth:`from_target`.
+    HazardDisplay : The hazards of the same groups or rows.
 
     Examples
     --------
@@ -91,32 +102,25 @@ class SurvivalCurveDisplay(CurveDisplay):
     (['Female', 'Male'], (2, 2))
     """
 
-    def __init__(
-        self,
-        times: Any,
-        estimate: Any,
-        *,
-        low: Any = None,
-        high: Any = None,
-        uncorrected: Any = None,
-        names: Sequence[str] | None = None,
-        interval_name: str = "Interval",
-        method: str | None = None,
-        at_risk: pd.DataFrame | None = None,
-        steps: bool = True,
-        ylabel: str = _SURVIVING,
-        difference: bool = False,
-    ) -> None:
-        limits = {"low": low, "high": high, "interval_name": interval_name, "method": method}
-        super().__init__(times, estimate, names=names, **limits)
-        self.uncorrected = None if uncorrected is None else np.atleast_2d(uncorrected)
-        self.at_risk = at_risk
-        self.steps = steps
-        self.ylabel = ylabel
-        self.difference = difference
+    uncorrected: Any = None
+    at_risk: pd.DataFrame | None = None
+    steps: bool = True
+    ylabel: str = name_survival(None)
+    difference: bool = False
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the curves on ``ax``, or on a new figure, and return the display."""
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         height = pyplot().rcParams["figure.figsize"][1]
         ax = axes_or_new(ax, None if self.at_risk is None else height + table_height(self.at_risk))
         self._draw(ax, self.ylabel, steps=self.steps)
@@ -166,6 +170,7 @@ class SurvivalCurveDisplay(CurveDisplay):
         Parameters
         ----------
         y : array-like of shape (n_samples,)
+            The cohort, in any form that ``fit`` takes.
         times : array-like, optional
             By default the event times, or a grid if a curve has more than 150.
         sampling : str or callable, default="length-biased"
@@ -194,10 +199,12 @@ class SurvivalCurveDisplay(CurveDisplay):
         clusters, sample_weight, random_state : optional
             As in :func:`~sklbias.inference.survival_interval`.
         ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
 
         Returns
         -------
         SurvivalCurveDisplay
+            Already drawn.
         """
         pyplot()
         parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
@@ -212,26 +219,18 @@ class SurvivalCurveDisplay(CurveDisplay):
             for part in parts:
                 warn_about_sampling(part.cohort)
             curves: dict[str, Any] = {"estimate": _kaplan_meier(parts, grid, drawn)}
+            curves["ylabel"] = name_survival(parts[0].given)
         else:
-            curves = group_curves(
-                survival_interval,
-                parts,
-                grid,
-                drawn,
-                steps=steps,
-                confidence_level=confidence_level,
-                simultaneous=simultaneous,
-                method=method,
-                random_state=random_state,
+            options = {"simultaneous": simultaneous, "method": method, "random_state": random_state}
+            curves = survival_curves(
+                parts, grid, drawn, times is not None, confidence_level=confidence_level, **options
             )
-            close_at_start(curves, parts, grid, times is not None)
         if (groups is None if uncorrected is None else uncorrected) and has_entry and steps:
             curves["uncorrected"] = _kaplan_meier(parts, grid, drawn)
         names = group_names(parts, name, "Corrected" if has_entry else "Kaplan-Meier")
         if ticks is not None:
             curves["at_risk"] = count_at_risk(parts, group_names(parts, name, "All"), ticks)
-        ylabel = name_survival(parts[0].given)
-        return cls(grid, names=names, steps=steps, ylabel=ylabel, **curves).plot(ax)
+        return cls(grid, names=names, **curves).plot(ax)
 
     @classmethod
     def from_estimator(
@@ -259,14 +258,17 @@ class SurvivalCurveDisplay(CurveDisplay):
         Parameters
         ----------
         model : fitted estimator, pipeline or search
+            One that ends in a sklbias estimator.
         X, y : array-like
             Its training data.
         X_new : array-like of shape (n_curves, n_features), optional
             By default, the training rows at the 10th, 50th and 90th percentiles of predicted time.
-        times, confidence_level, ax : optional
-            As in :meth:`from_target`.
+        times : array-like, optional
+            By default the event times, or a grid if there are many or the model is smooth.
         given : float or array-like of shape (n_curves,), optional
             A time that each subject is known to have outlived, at which its curve starts.
+        confidence_level : float or None, default=0.95
+            None draws no interval.
         uncorrected : bool, default=False
             Add the curves of the same estimator refitted with ``sampling="unbiased"``, which
             needs follow-up.
@@ -274,10 +276,13 @@ class SurvivalCurveDisplay(CurveDisplay):
             The name of each curve in the legend.
         clusters, sample_weight, n_resamples, random_state, n_jobs, verbose : optional
             As in :func:`~sklbias.inference.survival_prediction_interval`.
+        ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
 
         Returns
         -------
         SurvivalCurveDisplay
+            Already drawn.
         """
         pyplot()
         training = training_data(model, X, y, sample_weight)
@@ -286,37 +291,27 @@ class SurvivalCurveDisplay(CurveDisplay):
         grid, drawn = rows.grid(
             times, lambda start: smooth_times(start, last) if smooth else step_times(cohort, start)
         )
-        curves = {"estimate": survival(rows.predicted, grid, rows.given)}
+        estimate, level = survival(rows.predicted, grid, rows.given), confidence_level
         if times is None and not smooth:
-            drawn &= reached(rows.predicted.end()[:, None], grid) | (curves["estimate"] == 0)
+            drawn &= reached(rows.predicted.end()[:, None], grid) | (estimate == 0)
+        shown = np.where(drawn, 1, np.nan)
         extras: dict[str, Any] = {"names": rows.names, "ylabel": name_survival(rows.given)}
-        if confidence_level is not None:
-            interval = survival_prediction_interval(
-                model,
-                X,
-                y,
-                rows.X,
-                grid,
-                given=rows.given,
-                confidence_level=confidence_level,
-                clusters=clusters,
-                sample_weight=sample_weight,
-                n_resamples=n_resamples,
-                random_state=random_state,
-                n_jobs=n_jobs,
-                verbose=verbose,
+        if level is not None:
+            how = Resampling(
+                level, clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
+            )
+            band = survival_prediction_interval(
+                model, X, y, rows.X, grid, given=rows.given, **how._asdict()
             )
             # Of the times that are drawn, only the first entry itself has no standard error.
-            curves["low"] = np.where(np.isnan(interval.std_error), interval.estimate, interval.low)
-            curves["high"] = interval.high
-            extras |= {"interval_name": name_interval(confidence_level), "method": interval.method}
+            low = np.where(np.isnan(band.std_error), band.estimate, band.low)
+            extras |= limits(shown * low, shown * band.high, level, band.method)
         if uncorrected and cohort.sampling.has_entry and not is_survey(cohort):
             naive = _unbiased_twin(training.estimator)
             naive.fit(final_step(model, X)[1], y, sample_weight)
             predicted = predict_distribution(naive, final_step(model, rows.X)[1], given=rows.given)
-            curves["uncorrected"] = predicted.survival(grid)
-        extras |= {key: np.where(drawn, values, np.nan) for key, values in curves.items()}
-        return cls(grid, steps=not smooth, **extras).plot(ax)
+            extras["uncorrected"] = shown * predicted.survival(grid)
+        return cls(grid, shown * estimate, steps=not smooth, **extras).plot(ax)
 
     @classmethod
     def from_standardized(
@@ -338,10 +333,12 @@ class SurvivalCurveDisplay(CurveDisplay):
         names : list of str, optional
             The name in the legend of each curve that is drawn.
         ax : matplotlib axes, optional
+            Where to draw; by default on a new figure.
 
         Returns
         -------
         SurvivalCurveDisplay
+            Already drawn.
         """
         if not isinstance(result, StandardizedResult) or result.difference is None:
             raise ValueError(
@@ -363,28 +360,9 @@ class SurvivalCurveDisplay(CurveDisplay):
             np.where(drawn, values[first:, order], np.nan)
             for values in (result.estimate, result.low, result.high)
         )
-        display = cls(
-            times,
-            estimate,
-            low=None if result.confidence_level is None else low,
-            high=None if result.confidence_level is None else high,
-            names=labels[first:] if names is None else names,
-            interval_name=name_interval(result.confidence_level),
-            method=result.method,
-            ylabel=ylabel,
-            steps=False,
-            difference=difference,
-        )
-        return display.plot(ax)
-
-
-def name_survival(given: Any) -> str:
-    """Say on an axis whose survival it is."""
-    if given is None:
-        return _SURVIVING
-    if np.ptp(given) > 0:
-        return "Share surviving, from each curve's start"
-    return f"Share surviving, of those alive at {np.max(given):g}"
+        extras = limits(low, high, result.confidence_level, result.method)
+        extras |= {"names": labels[first:] if names is None else names, "ylabel": ylabel}
+        return cls(times, estimate, steps=False, difference=difference, **extras).plot(ax)
 
 
 def _kaplan_meier(groups: list[Group], times: Array, drawn: Array) -> Array:
