@@ -41,6 +41,11 @@ def unwrap(model: Any) -> tuple[Pipeline | None, Any]:
     return (Pipeline(steps) if steps else None), model
 
 
+def fitted_model(model: Any) -> FittedModel:
+    """The fit of the estimator at the end of ``model``."""
+    return unwrap(model)[1].__sklbias_fit__()
+
+
 def final_step(model: Any, X: Any) -> tuple[FittedModel, Any]:
     """Return the fit of the estimator at the end of ``model``, and ``X`` as it arrives there."""
     preprocessing, estimator = unwrap(model)

@@ -39,7 +39,7 @@ def columns_of(folds: OutOfFold) -> Columns:
     in_model = seen.shape[1] > 0
     if values.shape[1] > MOST_COLUMNS:
         return Columns(None, [], in_model, strata, _kinds(seen))
-    known = getattr(final.estimator, "feature_names_in_", None)
+    known = final.column_names
     names = [f"x{k}" if known is None else str(known[k]) for k in positions[: values.shape[1]]]
     values = sparse.csr_array(values).toarray() if sparse.issparse(values) else values
     missing = np.isnan(values)

@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sklbias._typing import Array
-from sklbias.estimators import LBAcceleratedFailureTime, LBProportionalHazards
 from sklbias.inference import summary
 from sklbias.inference._coefficients import Coefficients
 from sklbias.inference._terms import Terms
 from sklbias.inference._training import feature_names, training_data
-from sklbias.metrics._models import unwrap
+from sklbias.metrics._models import fitted_model
 from sklbias.plotting._canvas import GUIDE, axes_or_new, literal, pyplot, use_ratio_scale
 from sklbias.plotting._curves import as_names
 
-_RATIOS = {LBProportionalHazards: "Hazard ratio", LBAcceleratedFailureTime: "Time ratio"}
+_RATIOS = {"hazard": "Hazard ratio", "time": "Time ratio"}
 _MOST_ROWS = 150
 # An interval that reaches this factor beyond all the ratios ends in an arrow.
 _FARTHEST = 30.0
@@ -187,8 +186,7 @@ class CoefficientDisplay:
             Already drawn.
         """
         pyplot()
-        estimator = unwrap(model)[1]
-        ratio = next((name for kind, name in _RATIOS.items() if isinstance(estimator, kind)), None)
+        ratio = _RATIOS.get(fitted_model(model).fit.acts_on)
         exponentiate = ratio is not None if exponentiate is None else exponentiate
         if confidence_level is None:
             weight, clusters = options.get("sample_weight"), options.get("clusters")
@@ -255,7 +253,7 @@ class CoefficientDisplay:
 
 def _fitted_names(model: Any, features: Any) -> list[str]:
     """Put the names of fitted features in place of positions, and of the columns they came from."""
-    every, positions = feature_names(model), unwrap(model)[1].__sklbias_fit__().feature_columns
+    every, positions = feature_names(model), fitted_model(model).feature_columns
     full = [every[position] for position in positions]
     terms, labels = Terms.of(model, full, positions), {*full, *_shortened(pd.Index(full))}
     names = []

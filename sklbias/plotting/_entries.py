@@ -9,7 +9,7 @@ from scipy import sparse
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.inference._training import Training
-from sklbias.metrics._models import unwrap
+from sklbias.metrics._models import fitted_model
 from sklbias.model_selection._components import poisson_limits
 from sklbias.plotting._canvas import spread_rows
 from sklbias.plotting._limits import delta_method, std_errors
@@ -21,11 +21,6 @@ from sklbias.solvers._npmle.profile import rate_information
 _MOST_BINS, _ENTRIES_PER_BIN = 12, 15
 
 
-def prevalent_mask(cohort: Cohort) -> Array:
-    """The rows whose entries the rate of onsets describes."""
-    return np.ones(len(cohort), dtype=bool) if cohort.incident is None else ~cohort.incident
-
-
 def binned_rates(training: Training, last: float, level: float) -> pd.DataFrame:
     """The entries in each bin up to ``last``, over those that a rate of 1 would give.
 
@@ -33,7 +28,7 @@ def binned_rates(training: Training, last: float, level: float) -> pd.DataFrame:
     about ``h`` times its curve's area there, over ``N(x)``. The limits are Poisson's; with
     clusters, those of a multiple of a Poisson count that has the clusters' variance.
     """
-    rows = np.flatnonzero(prevalent_mask(training.cohort))
+    rows = np.flatnonzero(training.cohort.sampling.prevalent(training.cohort))
     cohort, onsets = training.cohort.take(rows), training.fit.sampling.onsets
     entry, weight = cohort.require_entry("OnsetRateDisplay"), cohort.weight
     edges = _bin_edges(entry, weight, onsets.window, last)
@@ -92,11 +87,11 @@ def shape_errors(training: Training, times: Array) -> Array | None:
 
 def log_shape(cohort: Cohort, times: Array, model: Any) -> Array:
     """A fitted model's log rate, less its mean over these rows' entries."""
-    onsets = unwrap(model)[1].__sklbias_fit__().sampling.onsets
+    onsets = fitted_model(model).sampling.onsets
     return _centred_basis(onsets, cohort, times) @ onsets.parameters
 
 
 def _centred_basis(onsets: OnsetRate, cohort: Cohort, times: Array) -> Array:
-    cohort = cohort.take(prevalent_mask(cohort))
+    cohort = cohort.take(onsets.prevalent(cohort))
     entry = cohort.require_entry("OnsetRateDisplay")
     return onsets.basis(times) - np.average(onsets.basis(entry), 0, cohort.weight)

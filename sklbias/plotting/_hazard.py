@@ -9,8 +9,8 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.estimators import LengthBiasedSpline
-from sklbias.inference._training import Training, training_data
 from sklbias.fits._fit import Linearisation
+from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import predict_rows
 from sklbias.plotting._canvas import pyplot
 from sklbias.plotting._groups import group_names, naming, on_grid, split_groups

@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from sklbias._checks import check_fraction
 from sklbias._typing import Array, Seed
+from sklbias.fits._fit import Linearisation
 from sklbias.inference._clusters import sandwich
 from sklbias.inference._curves import derivative
 from sklbias.inference._training import Training
-from sklbias.fits._fit import Linearisation
 from sklbias.plotting._canvas import name_interval
 
 

@@ -15,7 +15,7 @@ from sklbias.inference import bootstrap
 from sklbias.inference._training import training_data
 from sklbias.plotting._canvas import GUIDE, add_key, pyplot, show_legend
 from sklbias.plotting._curves import CurveDisplay
-from sklbias.plotting._entries import binned_rates, log_shape, prevalent_mask, shape_errors
+from sklbias.plotting._entries import binned_rates, log_shape, shape_errors
 from sklbias.plotting._limits import Resampling, limits, log_limits
 from sklbias.plotting._times import smooth_times
 from sklbias.sampling._base import has_follow_up
@@ -207,17 +207,19 @@ class OnsetRateDisplay(CurveDisplay):
         if (level := confidence_level) is not None:
             check_fraction("confidence_level", level)
         training = training_data(model, X, y, sample_weight, clusters)
-        rate = training.estimator.onset_rate
-        rate(0.0)  # refuses a sampling that has none
-        onsets = training.fit.sampling.onsets
-        cohort = training.cohort.take(prevalent_mask(training.cohort))
+        if not (sampling := training.fit.sampling).favours_long:
+            raise ValueError(
+                f'A fit with {sampling!r} has no rate of onsets to draw. Use sampling="prevalent".'
+            )
+        onsets, rate = sampling.onsets, sampling.onsets.relative_rate
+        cohort = training.cohort.take(sampling.prevalent(training.cohort))
         seen = cohort.time if cohort.entry is None else cohort.entry
         last = np.quantile(seen, _LAST_SHARE, weights=cohort.weight, method="inverted_cdf")
         if times is None:
             grid = smooth_times(onsets.window[0], last or cohort.time.max())
-        else:
-            grid = np.unique(as_times(times))
-        estimate, is_fitted = rate(grid), len(onsets.parameters) > 0
+        elif (grid := np.unique(as_times(times)))[0] < 0:
+            raise ValueError("times count back from enrolment, and must be at least 0.")
+        estimate, is_fitted = rate(grid), sampling.fits_rate
         extras: dict[str, Any] = {}
         if entries and cohort.entry is not None and has_follow_up(cohort):
             extras["entries"] = binned_rates(training, last, level or 0.95)
