@@ -10,11 +10,12 @@ from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._messages import refuse_missing
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
+from sklbias.diagnostics._risk_sets import thin_risk_sets
+from sklbias.fits._findings import report
 from sklbias.metrics._brier import brier, relative_chances, weighable
 from sklbias.metrics._concordance import count_pairs
 from sklbias.metrics._entry_dependence import warn_if_entry_depends
 from sklbias.metrics._held_out import require_follow_up
-from sklbias.solvers._npmle.product_limit import warn_of_empty_risk_set
 
 _PROBABILITY_SLACK = 1e-6
 
@@ -151,7 +152,7 @@ def cohort_brier(cohort: Cohort, survival: Array, times: Array) -> Array:
     survival = survival if used is cohort else survival[cohort.informative]
     if not used.event.any():
         warn("The rows being scored hold no event, so the Brier score assumes that none happens.")
-    warn_of_empty_risk_set(used, times.max())
+    report(thin_risk_sets(used, times.max()))
     warn_if_entry_depends(used, survival.mean(axis=1))
     return brier(used, survival, times)
 

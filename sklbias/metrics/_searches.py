@@ -143,7 +143,7 @@ def _candidates(model: Any, grid: Mapping[str, Any]) -> Iterator[Any]:
             yield from _candidates(getattr(inner, "best_estimator_", inner), {})
     elif isinstance(model, Pipeline):  # only its last step is scored
         for steps in values("steps", model.steps):
-            yield from inside(*steps[-1], {})
+            yield from inside(steps[-1][0], steps[-1][1], {})
     elif is_search(model):
         grids = vars(model).get("param_grid", vars(model).get("param_distributions"))
         for own in [grids] if isinstance(grids, Mapping) else grids:

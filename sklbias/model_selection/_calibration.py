@@ -7,19 +7,19 @@ from scipy.special import ndtri
 from sklbias._printing import captioned
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.diagnostics._risk_sets import group_curve, no_follow_up, thin_risk_sets
+from sklbias.fits._findings import report
 from sklbias.metrics._brier import weighable
 from sklbias.model_selection._folds import OutOfFold
 from sklbias.numerics._ties import count_up_to
-from sklbias.solvers._npmle.early_times import warn_without_follow_up
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.information import Information
 from sklbias.solvers._npmle.population import (
     average_survival,
-    observed_survival,
     risk_groups,
     time_quantiles,
 )
-from sklbias.solvers._npmle.product_limit import survivors, warn_of_empty_risk_set
+from sklbias.solvers._npmle.product_limit import survivors
 from sklbias.solvers._npmle.recruitment import Recruitment
 
 _N_LINKS, _TAIL = 20, 0.025
@@ -38,8 +38,8 @@ def calibration_tables(
     if times is None:
         times = time_quantiles(cohort, np.array([0.25, 0.5, 0.75]))
     # A group's risk sets are thinner than the cohort's, and its limits show by how much.
-    warn_of_empty_risk_set(folds.cohort.take(used), times.max())
-    warn_without_follow_up(cohort)
+    report(thin_risk_sets(folds.cohort.take(used), times.max()))
+    report(no_follow_up(cohort))
     shared = np.bincount(kind, cohort.weight * mean[used]) / np.bincount(kind, cohort.weight)
     group = risk_groups(cohort, shared[kind])
 
@@ -66,16 +66,18 @@ def calibration_tables(
         members = cohort.take(rows)
         members = members if members.incident is None else members.under(members.sampling)
         predicted = average_survival(cohort.take(rows), grid, survival[rows], chance[rows])
+        estimate = fit_npmle(members)
+        report(group_curve(members, estimate, times.max()))
         columns = {
             "group": number + 1,
             "time": times,
             "n_subjects": members.weight.sum(),
             "n_events": members.weight @ members.event,
             "predicted": predicted[np.searchsorted(grid, times)],
-            "observed": observed_survival(members, times),
+            "observed": (observed := estimate.survival(times)),
         }
         tables.append(pd.DataFrame(columns))
-        limits.append(_limits(members, times, tables[-1]["observed"].to_numpy()))
+        limits.append(_limits(members, times, observed))
     table = pd.concat(tables, ignore_index=True)
     std_error, low, high = np.hstack(limits)
     return captioned(table), captioned(

@@ -13,7 +13,7 @@ from sklbias.model_selection._residual_scores import MOST_COLUMNS
 
 
 @dataclass(frozen=True)
-class Columns:
+class CheckedColumns:
     """All rows as the first fold's estimator sees them, or else the numbers that it ignores.
 
     ``values`` are finite, or None if there are too many columns to look at one by one. Rows of
@@ -27,7 +27,7 @@ class Columns:
     kind: Array
 
 
-def columns_of(folds: OutOfFold) -> Columns:
+def columns_of(folds: OutOfFold) -> CheckedColumns:
     final, transformed = final_step(folds.models[0], folds.X)
     seen = final.clean(transformed, folds.cohort)
     (values, strata), positions = final.split(seen), final.feature_columns
@@ -38,7 +38,7 @@ def columns_of(folds: OutOfFold) -> Columns:
         values, positions = table.to_numpy(), table.columns.to_numpy()
     in_model = seen.shape[1] > 0
     if values.shape[1] > MOST_COLUMNS:
-        return Columns(None, [], in_model, strata, _kinds(seen))
+        return CheckedColumns(None, [], in_model, strata, _kinds(seen))
     known = final.column_names
     names = [f"x{k}" if known is None else str(known[k]) for k in positions[: values.shape[1]]]
     values = sparse.csr_array(values).toarray() if sparse.issparse(values) else values
@@ -48,7 +48,7 @@ def columns_of(folds: OutOfFold) -> Columns:
         means = filled.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1)
         values = np.c_[filled + missing * means, missing[:, gappy]]
         names += [f"{names[k]} is missing" for k in np.flatnonzero(gappy)]
-    return Columns(values, names, in_model, strata, _kinds(seen))
+    return CheckedColumns(values, names, in_model, strata, _kinds(seen))
 
 
 def _kinds(X: Array) -> Array:

@@ -245,7 +245,7 @@ class CoefficientDisplay:
         kind = "bootstrap spread" if is_penalised else "interval"
         kind = kind if level is None else f"{100 * level:g}% {kind}"
         xlabel = xlabel or ("exp(coefficient)" if ratios else "Coefficient")
-        style = {"ratios": ratios, "xlabel": xlabel, "interval_name": kind}
+        style: dict[str, Any] = {"ratios": ratios, "xlabel": xlabel, "interval_name": kind}
         return cls(labels if names is None else names, estimate, low=low, high=high, **style).plot(
             ax
         )

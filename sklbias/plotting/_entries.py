@@ -8,11 +8,11 @@ from scipy import sparse
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.inference._curves import delta_method, std_errors
 from sklbias.inference._training import Training
 from sklbias.metrics._models import fitted_model
 from sklbias.model_selection._components import poisson_limits
 from sklbias.plotting._canvas import spread_rows
-from sklbias.plotting._limits import delta_method, std_errors
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._npmle.fit import fit_npmle
 from sklbias.solvers._npmle.information import Information

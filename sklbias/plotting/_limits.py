@@ -1,6 +1,5 @@
 """Pointwise limits for functions of a fit, as the arguments of a display."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +7,6 @@ from scipy.special import ndtri
 
 from sklbias._checks import check_fraction
 from sklbias._typing import Array, Seed
-from sklbias.fits._fit import Linearisation
-from sklbias.inference._clusters import sandwich
-from sklbias.inference._curves import derivative
-from sklbias.inference._training import Training
 from sklbias.plotting._canvas import name_interval
 
 
@@ -42,24 +37,3 @@ def log_limits(estimate: Array, error_of_log: Array, level: float | None) -> dic
     check_fraction("confidence_level", level)
     factor = np.exp(np.minimum(ndtri((1 + level) / 2) * error_of_log, 200))
     return limits(estimate / factor, estimate * factor, level, "wald")
-
-
-def delta_method(
-    training: Training, function: Callable[[Linearisation, Array], Array]
-) -> Array | None:
-    """The standard errors of a function of a step from the fit, if it has analytic ones."""
-    if training.fit.penalised:
-        return None
-    linear = training.fit.fit.linearise(training.X, training.cohort, np.zeros(0))
-    if linear is None:
-        return None
-    weight, covariance = training.cohort.weight, linear.covariance
-    if training.clusters is not None:
-        covariance = sandwich(linear.influence, weight, training.clusters)
-    gradient = derivative(lambda step: function(linear, step), linear, weight.sum())
-    return std_errors(gradient, covariance)
-
-
-def std_errors(gradient: Array, covariance: Array) -> Array:
-    """Of quantities with this gradient, along the last axis, in parameters of this covariance."""
-    return np.sqrt(np.maximum(np.sum(gradient @ covariance * gradient, axis=-1), 0))

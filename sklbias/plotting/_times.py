@@ -8,8 +8,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times
 from sklbias.numerics._ties import TIE_TOLERANCE
-from sklbias.solvers._npmle.early_times import first_entry
-from sklbias.solvers._npmle.population import time_quantiles
+from sklbias.solvers._npmle.population import first_entry, time_quantiles
 
 N_STEPS = 150
 
