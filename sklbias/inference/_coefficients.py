@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sklbias._resampling import Resamples, Resampling
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.inference._refits import Refits, not_analytic
 from sklbias.inference._terms import Terms
 from sklbias.inference._training import Training, feature_names
 from sklbias.numerics._design import Whitening
@@ -82,24 +80,6 @@ class Coefficients:
                 f"{what} is not valid for a penalised fit, which is biased towards 0. "
                 "Refit with alpha=0, or use bootstrap for the spread of the penalised estimate."
             )
-
-    def covariance(self, method: str, resampling: Resampling) -> tuple[Array, Resamples | None]:
-        """The covariance of ``values``, and the bootstrap's draws of them if those gave it.
-
-        ``"auto"`` resamples only if it must, and any other method but ``"bootstrap"`` never does.
-        """
-        training, analytic = self.training, method not in ("auto", "bootstrap")
-        if analytic:
-            self.refuse_penalty(f'method="{method}"')
-        resamples = method == "bootstrap" or training.fit.penalised
-        if not resamples and (covariance := training.covariance()) is not None:
-            return covariance, None
-        if analytic:
-            raise not_analytic(method)
-        refits = Refits(training)
-        draws = refits.draw(refits.coef, resampling, len(self.values))
-        flat = draws.values.reshape(len(draws.values), -1)
-        return np.atleast_2d(np.cov(flat.T)), Resamples(flat, draws.n_failed)
 
     def hypothesis(self, features: Any) -> tuple[Array, Array]:
         """For "these features can be dropped": their positions, and the contrasts that it zeroes.

@@ -45,12 +45,9 @@ def survival(predicted: Distributions, times: Array, starts: Array | None) -> Ar
 def unseen_times(training: Training, rows: Array, times: Array, starts: Array | None) -> Array:
     """Where a step curve is still 1 only because nobody of the row's stratum had entered."""
     fit, cohort = training.fit, training.cohort
-    entries, n_rows = cohort.sampling.risk_starts(cohort), rows.shape[0]
-    if fit.distributions(rows[:1]).smooth or not cohort.sampling.has_entry:
+    entries, n_rows = fit.sampling.first_seen(cohort), rows.shape[0]
+    if entries is None or fit.distributions(rows[:1]).smooth:
         return np.zeros((n_rows, len(times)), dtype=bool)
-    if entries is None:
-        opening = fit.sampling.onsets.window[0]
-        entries = np.full(len(cohort), opening if cohort.incident is None else 0.0)
     first, strata = np.full(n_rows, entries.min()), fit.split(training.X)[1]
     if strata is not None:
         earliest = np.full(fit.fit.settings.n_strata, np.inf)

@@ -12,6 +12,7 @@ from sklbias._printing import Printable
 from sklbias._resampling import Resampling, resampled_pvalue, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._errors import find_errors
 from sklbias.inference._training import Training, training_data
 
 
@@ -116,11 +117,11 @@ def wald_test(
     coefficients.refuse_penalty("The Wald test")
     contrasts = coefficients.hypothesis(features)[1]
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    covariance, draws = coefficients.covariance("auto", resampling)
+    errors = find_errors(coefficients, "auto", resampling)
     effects, df = contrasts @ coefficients.values, len(contrasts)
-    statistic = _quadratic_form(effects, contrasts @ covariance @ contrasts.T)
-    method, n_failed = ("analytic", 0) if draws is None else ("bootstrap", draws.n_failed)
-    return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), method, n_failed)
+    statistic = _quadratic_form(effects, contrasts @ errors.covariance @ contrasts.T)
+    method = "analytic" if errors.method == "wald" else errors.method
+    return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), method, errors.n_failed)
 
 
 def _quadratic_form(effects: Array, covariance: Array) -> float:

@@ -227,9 +227,10 @@ def standardized_survival(
         error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
     how = None if confidence_level is None else method
     common = confidence_level, how, n_failed, start, population.latest_entry
+    head = names[position], values, times
     result, difference = (
-        StandardizedResult(names[position], values, times, *arrays, *common, unseen=blank)
-        for *arrays, blank in zip(both, error, low, high, unseen, strict=True)
+        StandardizedResult(*head, both[k], error[k], low[k], high[k], *common, unseen=unseen[k])
+        for k in range(2)
     )
     return replace(result, difference=difference)
 

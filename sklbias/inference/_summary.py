@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc, ndtri
 
 from sklbias._checks import check_choice, check_fraction
 from sklbias._printing import captioned
-from sklbias._resampling import Resamples, Resampling
+from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
 from sklbias.inference._caption import caption, notes_of
 from sklbias.inference._coefficients import Coefficients
-from sklbias.inference._training import Training, training_data
+from sklbias.inference._errors import find_errors
+from sklbias.inference._training import training_data
 from sklbias.numerics._bracket import solve_increasing
 
 _COLUMNS = ["std_error", "ci_low", "ci_high", "p_value"]
@@ -113,14 +114,12 @@ def summary(
     coefficients = Coefficients.of(model, training)
     coef, fit = coefficients.values, training.fit
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    covariance, draws = coefficients.covariance(method, resampling)
-    error, quantile = np.sqrt(np.maximum(np.diag(covariance), 0)), ndtri((1 + confidence_level) / 2)
-    if draws is not None:
-        method, columns = "bootstrap", percentile_columns(draws, confidence_level)
-    elif method == "profile":
-        columns = _profile_columns(training, coefficients, error, quantile)
+    errors = find_errors(coefficients, method, resampling)
+    columns = errors.columns(coef, confidence_level)
+    if method == "profile":
+        columns = _profile_columns(coefficients, columns[0], ndtri((1 + confidence_level) / 2))
     else:
-        method, columns = "wald", wald_columns(coef, error, quantile)
+        method = errors.method
 
     table = pd.DataFrame(np.column_stack([coef, *columns]), coefficients.index, ["coef", *_COLUMNS])
     _withhold(table, coefficients)
@@ -128,29 +127,13 @@ def summary(
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["coef", "ci_low", "ci_high"]].to_numpy())
         table[["ratio", "ratio_low", "ratio_high"]] = ratios
-    n_failed = 0 if draws is None else draws.n_failed
-    table.attrs.update(method=method, confidence_level=confidence_level, n_failed=n_failed)
+    table.attrs.update(method=method, confidence_level=confidence_level, n_failed=errors.n_failed)
     notes = notes_of(finding.named(coefficients.names) for finding in fit.findings)
     return captioned(table, caption(training, table), notes)
 
 
-def wald_columns(estimate: Array, error: Array, quantile: float) -> list[Array]:
-    """The standard error, the two limits and the p-value."""
-    sure = np.where(estimate == 0, 0, np.inf)
-    ratio = np.divide(np.abs(estimate), error, out=sure, where=error > 0)
-    return [error, estimate - quantile * error, estimate + quantile * error, 2 * ndtr(-ratio)]
-
-
-def percentile_columns(draws: Resamples, confidence_level: float) -> list[Array]:
-    """As :func:`wald_columns`. The p-value is the level at which the interval would reach 0."""
-    beyond_zero = np.minimum((draws.values <= 0).sum(axis=0), (draws.values >= 0).sum(axis=0))
-    pvalues = np.minimum(2 * (beyond_zero + 1) / (len(draws.values) + 1), 1)
-    return [*draws.spread(confidence_level), pvalues]
-
-
-def _profile_columns(
-    training: Training, coefficients: Coefficients, error: Array, quantile: float
-) -> list[Array]:
+def _profile_columns(coefficients: Coefficients, error: Array, quantile: float) -> list[Array]:
+    training = coefficients.training
     profile = training.fit.fit.profile(training.X, training.cohort)
     if profile is None or not training.fit.fit.ratio_is_chi_squared(training.cohort):
         raise ValueError(
