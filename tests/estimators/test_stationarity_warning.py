@@ -6,7 +6,7 @@ import pytest
 from sklbias import LBProportionalHazards, LengthBiasedNPMLE, StationarityWarning, make_target
 from sklbias.cohort._validate import as_cohort
 from sklbias.datasets import load_channing_house, load_myeloma, make_prevalent_cohort
-from sklbias.diagnostics._trend_test import trend_score
+from sklbias.diagnostics._stationarity import trend_score
 from sklbias.inference import bootstrap, stationarity_test
 
 

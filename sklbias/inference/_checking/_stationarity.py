@@ -1,4 +1,9 @@
-"""Tests of the assumption behind length bias: that onsets came at a steady rate."""
+"""Tests of the assumption behind length bias: that onsets came at a steady rate.
+
+Onsets are stationary if and only if the times before entry, ``A``, and after it, ``V``, are
+exchangeable (Asgharian, Wolfson and Zhang 2006).
+``V`` is censored and ``A`` is not, so a comparison counts only if its smaller side is seen to end.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -13,14 +18,16 @@ from sklbias._resampling import resample_counts, resampled_pvalue, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, check_aligned, informative_rows
-from sklbias.inference._checking._paired_ranks import paired_ranks
-from sklbias.inference._checking._uniformity import uniformity_components
 from sklbias.inference._clusters import cluster_counts, in_clusters, sandwich
 from sklbias.numerics._rounding import resolution
+from sklbias.numerics._sums import tail_sums
+from sklbias.numerics._ties import tie_groups
 from sklbias.sampling._base import has_follow_up
+from sklbias.solvers._censoring.curve import censoring_by_group
 
 _WHO = "stationarity_test"
 _FEWEST_EVENTS = 10
+_FREQUENCIES = np.arange(1, 7)
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,7 +146,7 @@ def stationarity_test(
             'Use method="rank".'
         )
     step = resolution(entry, cohort.time.max())
-    observed = uniformity_components(cohort, entry, step)
+    observed = _uniformity_components(cohort, entry, step)
     draws = run_resamples(
         partial(_resampled_components, cohort, step),
         n_resamples=n_resamples,
@@ -173,7 +180,7 @@ def _rank_score(cohort: Cohort, entry: Array) -> float:
     groups = np.zeros(len(cohort), dtype=int) if cohort.groups is None else cohort.groups
     total, influence = 0.0, np.zeros(len(cohort))
     for members in (groups == group for group in np.unique(groups)):
-        part, influence[members] = paired_ranks(cohort.take(members), entry[members])
+        part, influence[members] = _paired_ranks(cohort.take(members), entry[members])
         total += part
     variance = sandwich(influence[:, None], cohort.weight, cohort.clusters).item()
     return float(total / np.sqrt(variance)) if variance > 1e-20 * cohort.weight.sum() else 0.0
@@ -185,4 +192,48 @@ def _resampled_components(cohort: Cohort, step: float, rng: np.random.Generator)
     else:
         counts = cohort.weight * cluster_counts(rng, cohort.clusters)
     resample = cohort.with_weight(counts).take(counts > 0)
-    return uniformity_components(resample, resample.require_entry(_WHO), step)
+    return _uniformity_components(resample, resample.require_entry(_WHO), step)
+
+
+def _paired_ranks(cohort: Cohort, entry: Array) -> tuple[float, Array]:
+    """Addona and Wolfson's (2006) statistic and each subject's influence on it, by one sort.
+
+    The statistic is ``sum_ij [(V_j < A_i and j is an event) - (A_i < V_j)] / n``. Under
+    stationarity the influence is the sum of a subject's mean comparisons as ``i`` and as ``j``.
+    """
+    n, weight = len(cohort), cohort.weight
+    distinct, index = tie_groups(np.r_[entry, cohort.time - entry], np.r_[entry, cohort.time])
+    before, after = index[:n], index[n:]
+    share = weight / weight.sum()
+
+    def below_and_above(position: Array, shares: Array) -> tuple[Array, Array]:
+        at = np.bincount(position, shares, len(distinct))
+        return np.cumsum(at) - at, tail_sums(at) - at
+
+    entries_below, entries_above = below_and_above(before, share)
+    as_entry = below_and_above(after, share * cohort.event)[0] - below_and_above(after, share)[1]
+    as_follow_up = cohort.event * entries_above[after] - entries_below[after]
+    return float(weight @ as_follow_up), as_entry[before] + as_follow_up
+
+
+def _uniformity_components(cohort: Cohort, entry: Array, step: float) -> Array:
+    """The ``c_k``, for entries that were rounded to the nearest ``step``. Weights are positive.
+
+    Given its time ``Y``, an event's ``U = (W(Y) - W(Y - A)) / W(Y)`` is uniform. The Cramer-von
+    Mises distance of the ``U`` from uniform is ``sum_k c_k**2 / n`` with
+
+        c_k = sqrt(2) sum_i cos(k pi U_i) / (k pi)
+
+    (Durbin and Knott 1972). A rounded entry stands for an interval of ``U``, over which its cosines
+    are averaged. The terms shrink as ``1 / k**2``, so the first few stand for the sum.
+    """
+    total = np.zeros(len(_FREQUENCIES))
+    for rows, censoring in censoring_by_group(cohort, "The uniformity test"):
+        rows = rows[cohort.event[rows]]
+        time = cohort.time[rows]
+        follow_up = time - entry[rows] + np.array([[step / 2], [-step / 2]])
+        low, high = 1 - censoring.integral(np.clip(follow_up, 0, time)) / censoring.integral(time)
+        k = _FREQUENCIES[:, None]
+        averages = np.cos(k * np.pi * (low + high) / 2) * np.sinc(k * (high - low) / 2)
+        total += averages @ cohort.weight[rows]
+    return np.sqrt(2) * total / (np.pi * _FREQUENCIES)
