@@ -101,7 +101,7 @@ def proportional_hazards_test(
     design = whiten(features, cohort.weight, strata)
     rows = CoxRows.of(cohort, training.estimator.ties, strata)
     likelihood = PartialLikelihood(rows, design.matrix[rows.rows])
-    search = likelihood.maximize(design.reduce(coefficients.values), tol=1e-9, max_iter=100)
+    search = likelihood.maximise(design.reduce(coefficients.values), tol=1e-9, max_iter=100)
     if not search.converged:
         raise ValueError(
             "The partial likelihood has no maximum, so there are no hazard ratios to test. A level "
