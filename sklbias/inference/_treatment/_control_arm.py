@@ -14,7 +14,7 @@ from scipy import special
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._error_laws import ERROR_LAWS, ErrorLaw
-from sklbias.numerics._newton import maximize
+from sklbias.numerics._newton import maximise
 
 FAMILIES = ("exponential", "weibull", "gamma", "lognormal")
 
@@ -111,7 +111,7 @@ class ControlArm:
             variance = (events + censored) @ deviations**2 / self.n_subjects
             self._unit = float(max(np.sqrt(variance), deviations[-1] / 5))
 
-        found = maximize(self.derivatives, np.zeros(n_unknowns), tol=1e-8, max_iter=100)
+        found = maximise(self.derivatives, np.zeros(n_unknowns), tol=1e-8, max_iter=100)
         if not found.converged:
             raise ValueError(
                 f"The likelihood of family={family!r} has no maximum for y_control, as can happen "

@@ -23,7 +23,7 @@ from sklbias.inference._empirical._ratio_limits import Profile
 from sklbias.inference._treatment._control_arm import ControlArm, Law, differentiate
 from sklbias.inference._treatment._treated_arm import TreatedArm
 from sklbias.numerics._bracket import solve_increasing
-from sklbias.numerics._newton import maximize
+from sklbias.numerics._newton import maximise
 
 _MAX_ITER = 60
 # Past this deviance the p-value is below 1e-20, and its exact value changes no conclusion.
@@ -99,7 +99,7 @@ class EmpiricalEffect(NormalEffect):
                 return np.inf, 0.0
             for strength in self._strengths():
                 derivatives = partial(self._derivatives, value, strength)
-                found = maximize(
+                found = maximise(
                     derivatives, point, tol=max(1e-4 / n**0.5, 1e-9), max_iter=_MAX_ITER
                 )
                 point = found.point

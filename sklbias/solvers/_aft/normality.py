@@ -5,16 +5,17 @@ degrees 3 and 4; degrees 1 and 2 are the location and the scale. With nothing ce
 Jarque and Bera's (1987) test. All rests on ``E(H_k(Z) | Z > z) = H_{k-1}(z) * hazard(z)``.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 from scipy.special import chdtrc
 
 from sklbias._typing import Array
 from sklbias.distributions._error_laws import Normal
-from sklbias.solvers._aft.likelihood import Likelihood
-from sklbias.solvers._aft.parametric import fit_parametric
 from sklbias.solvers._aft.pilot import Pilot
 from sklbias.solvers._aft.residual_grid import ResidualGrid, sums_above, sums_below
+from sklbias.solvers._spline.location_scale import fit_location_scale
 
 # The integrals are tabled up to this many standard deviations, smoothed by this many.
 _REACH, _BANDWIDTH = 12, 0.03
@@ -24,24 +25,26 @@ def normality_pvalue(pilot: Pilot) -> float:
     """For a cohort followed from onset, or a length-biased one with entries if any is censored."""
     if pilot.exact:
         return 1.0
-    cohort = pilot.cohort
-    fit = fit_parametric(Likelihood(pilot, Normal()), tol=1e-8, max_iter=50)
+    cohort, matrix, guess = pilot.cohort, pilot.design.matrix, (pilot.slopes, pilot.intercept)
+    fit = fit_location_scale(Normal(), cohort, matrix, [(*guess, pilot.spread)], 1e-8, 50)
     if not fit.search.converged:
         return 0.0
-    point = fit.search.point
-    shift = point[0] + pilot.design.matrix @ point[1:-1]
-    z = point[-1] * pilot.residual - shift
+    errors: Any = fit.curves.distributions(matrix @ fit.coef[0])
+    z = (np.log(cohort.time) - errors.location) / errors.scale
     # Length bias moves the mean of z up by this, and the mean of H_k to its power k.
-    tilt = fit.estimates.scale if cohort.sampling.uniform_entry else 0.0
+    tilt = errors.scale if cohort.sampling.uniform_entry else 0.0
     event, weight = cohort.event, cohort.weight
     scores = weight[event] @ hermevander(z[event], 4)[:, 1:] + weight[~event] @ _beyond(z[~event])
     skewness, kurtosis = (scores - weight.sum() * tilt ** np.arange(1, 5))[2:]
     if event.all():
         statistic = (skewness**2 / 6 + (kurtosis - 4 * tilt * skewness) ** 2 / 24) / weight.sum()
     else:
-        entry = (
-            None if cohort.entry is None else point[-1] * pilot.standardize(cohort.entry) - shift
-        )
+        with np.errstate(divide="ignore"):
+            entry = (
+                None
+                if cohort.entry is None
+                else z + np.log(cohort.entry / cohort.time) / errors.scale
+            )
         variance = np.linalg.pinv(_information(pilot, z, entry, tilt), hermitian=True)[2:4, 2:4]
         statistic = [skewness, kurtosis] @ variance @ [skewness, kurtosis]
     return float(chdtrc(2, max(statistic, 0)))

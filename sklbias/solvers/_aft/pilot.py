@@ -91,22 +91,22 @@ class Pilot:
         return min(0.4 * float(np.exp(gap)) / self.spread, 1.0)
 
 
-def fit_pilot(
-    design: Design, cohort: Cohort, offset: Array | float = 0.0, *, all_rows: bool = False
-) -> Pilot:
-    """Fit the finite log times, less ``offset``, of the events or else of ``all_rows``."""
-    response = np.log(cohort.time) - offset
+def fit_pilot(design: Design, cohort: Cohort, *, all_rows: bool = False) -> Pilot:
+    """Fit the finite log times of the events or else of ``all_rows``."""
+    response = np.log(cohort.time)
     weight = cohort.weight * (cohort.event | all_rows)
     intercept, slopes, rank = weighted_least_squares(design.matrix, response, weight)
-    linear = intercept + design.matrix @ slopes
-    residual = response - linear
+    fitted = intercept + design.matrix @ slopes
+    residual = response - fitted
     spread = np.sqrt(np.average(residual**2, weights=weight))
     if spread <= _RESOLUTION:
         spread = np.sqrt(np.average(residual**2, weights=cohort.weight))
     exact = bool(spread <= _RESOLUTION)
     spread = 1.0 if exact else float(spread)
-    fitted, residual, spanned = linear + offset, residual / spread, rank == design.rank
-    return Pilot(design, cohort, slopes, intercept, spread, fitted, residual, spanned, exact)
+    spanned = rank == design.rank
+    return Pilot(
+        design, cohort, slopes, intercept, spread, fitted, residual / spread, spanned, exact
+    )
 
 
 def weighted_least_squares(

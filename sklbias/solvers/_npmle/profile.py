@@ -12,7 +12,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._newton import Maximum, maximize
+from sklbias.numerics._newton import Maximum, maximise
 from sklbias.solvers._npmle.active_set import Curvature
 from sklbias.solvers._npmle.recruitment import MANY_TIMES, Recruitment, short_runs, thinned
 from sklbias.solvers._npmle.vardi import VardiFit, solve_vardi
@@ -62,10 +62,10 @@ def maximise_profile(
     if len(counts.times) > MANY_TIMES:
         # Pooled times give nearly the answer, and its information, at a fixed small cost.
         rough = _Profile(counts.pooled(), recruitment, score, solver)
-        found = maximize(rough, step, tol=1e-6, max_iter=max_iter)
+        found = maximise(rough, step, tol=1e-6, max_iter=max_iter)
         step, information, precision = found.point, found.information, max(tol**0.5, 1e-7)
     profile = _Profile(counts, recruitment, score, solver, information)
-    found = maximize(profile, step, tol=precision, max_iter=max_iter)
+    found = maximise(profile, step, tol=precision, max_iter=max_iter)
     best = recruitment.moved(found.point)
     parameters = best.onsets.parameters
     log_rates = float(score[: len(parameters)] @ parameters) if best.fits_rate else 0.0
