@@ -27,7 +27,6 @@ from sklbias.fits._fit import Fit
 from sklbias.fits._model import FittedModel
 from sklbias.fits._settings import Settings
 from sklbias.metrics._smoothing import choose_bins
-from sklbias.sampling._base import Sampling
 from sklbias.sampling._choice import as_sampling
 
 
@@ -79,7 +78,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
             ``sampling`` is returned as it is.
         """
         check_is_fitted(self)
-        sampling, points = self._sampling, as_times(times)
+        sampling, points = self._fit.sampling, as_times(times)
         if not sampling.favours_long:
             raise ValueError(
                 f"A fit with {sampling!r} has no rate of onsets. Fit one with "
@@ -92,10 +91,6 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
     @abstractmethod
     def _choose_method(self, cohort: Cohort) -> str:
         """The key in ``_methods`` of the one that fits this cohort; an error if none can."""
-
-    @property
-    def _sampling(self) -> Sampling:
-        return self._fit.sampling
 
     def _settings(self) -> Settings:
         """What the method is told, once it is chosen and the columns are known."""
@@ -118,7 +113,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
         strata: Any = [] if self._strata_columns is None else self._strata_columns
         features = np.delete(np.arange(n_columns), strata)
         sums, last = self._target_sums, float(self.unique_times_[-1])
-        blind = self._sampling.has_entry and sums is not None and bool(sums[3] == 0)
+        blind = self._fit.sampling.has_entry and sums is not None and bool(sums[3] == 0)
         return Fitted(self, self._fit, self.findings_, n_columns, names, features, last, blind)
 
     def _check_parameters(self) -> None:
@@ -195,7 +190,7 @@ class SurvivalEstimator(PredictionMixin, RegressorMixin, BaseEstimator):
             {name: vars(self)[name] for name in self._of_columns if name in vars(self)}
         )
         copy._method_name = copy._choose_method(cohort)
-        alike = copy._method_name == self._method_name and cohort.sampling == self._sampling
+        alike = copy._method_name == self._method_name and cohort.sampling == self._fit.sampling
         if sparse.issparse(X) and not copy._method.keeps_sparse:
             X = as_dense(X)
         copy._fit_rows(X, cohort, self._fit if alike else None, resample=True)

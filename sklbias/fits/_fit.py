@@ -65,8 +65,6 @@ class Fit(ABC):
     #: Whether a sparse ``X`` arrives as it is, in CSR form.
     keeps_sparse: ClassVar[bool] = False
     takes_strata: ClassVar[bool] = False
-    #: Whether ``solve`` itself warns of a curve that hangs on a few early subjects.
-    checks_early_times: ClassVar[bool] = False
     #: The ways in which times that come in steps can bias the coefficients.
     harmed_by_rounding: ClassVar[tuple[str, ...]] = ()
     #: The fields and properties that the estimator shows, each with a trailing underscore.
@@ -135,10 +133,6 @@ class Fit(ABC):
     def estimates_censoring(self, cohort: Cohort) -> bool:
         """Whether the fit uses the distribution of censoring, and so ``cohort.groups``."""
         return False
-
-    def steps_at_observed_times(self, X: Array) -> bool:
-        """Whether the curves rest on the cohort's own risk sets, so that a thin one spoils them."""
-        return not self.distributions(X[:1]).smooth
 
     def require_estimate(self) -> None:
         """Refuse inference from a fit that found no estimate."""

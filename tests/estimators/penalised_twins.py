@@ -25,7 +25,7 @@ def partial_gradient(model, X, y, weight, strata=None):
 
 def quadrature(model, y):
     """Times, and weights that integrate against the model's rate of onsets."""
-    cuts = model._sampling.cuts
+    cuts = model._fit.sampling.cuts
     edges = np.unique(np.r_[0, y["time"].max() * np.geomspace(1e-6, 300, 120), cuts])
     half = np.diff(edges)[:, None] / 2
     times = (edges[:-1, None] + half * (1 + NODES)).ravel()
@@ -67,7 +67,7 @@ def tilted_gradient(model, X, y, weight):
         outlives = times > time
         enrolled = times > y["entry"][:, None] * (model.sampling == "left-truncated")
     else:
-        outlives, enrolled = times >= time, model._sampling.length(times)
+        outlives, enrolled = times >= time, model._fit.sampling.length(times)
     seen = np.where(y["event"][:, None], times == time, outlives)
     means = [masses * each @ np.log(times) / (masses * each).sum(1) for each in (enrolled, seen)]
     spread = np.sqrt(np.cov(np.log(times)[seen_first(seen, model)], aweights=weight, bias=True))
