@@ -1,7 +1,7 @@
 """What users hand over, turned into the validated cohort.
 
-Input goes one way: ``_read`` takes columns out of containers, ``_convert`` interprets their values,
-and ``_check`` tests them against each other. ``_make``, ``_dates`` and ``_validate`` run the three.
+Input goes one way: ``_read`` takes columns out of containers, and ``_convert`` interprets
+and checks their values. ``_make``, ``_dates`` and ``_validate`` run the two.
 """
 
 from sklbias.cohort._dates import make_target_from_dates

@@ -67,12 +67,8 @@ class Cohort:
     def _counts(self) -> tuple[Array, Array, Array]:
         if len(self) and self.time.min() > 0 and (self.weight == 1).all():
             return tally(self.time, self.event)
-        (times, index), weight = self._grid, self.weight
-        return (
-            times,
-            np.bincount(index, weight * self.event),
-            np.bincount(index, weight * ~self.event),
-        )
+        (times, index), events = self._grid, self.weight * self.event
+        return times, np.bincount(index, events), np.bincount(index, self.weight - events)
 
     @property
     def unique_times(self) -> Array:

@@ -7,11 +7,10 @@ import numpy as np
 from sklbias._checks import check_choice
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.cohort._check.dates import CENTURY, check_dates
 from sklbias.cohort._cohort import pack_target
 from sklbias.cohort._convert.calendar import check_date_format, to_dates, to_moments
-from sklbias.cohort._convert.events import to_events
-from sklbias.cohort._convert.incident import to_incident
+from sklbias.cohort._convert.events import to_events, to_incident
+from sklbias.cohort._convert.plausible import CENTURY, check_dates
 from sklbias.cohort._messages import show
 from sklbias.cohort._read.columns import as_column, check_aligned, gather_columns, is_scalar
 from sklbias.cohort._read.frames import split_time_zone

@@ -3,11 +3,9 @@
 from typing import Any
 
 from sklbias._typing import Array
-from sklbias.cohort._check.durations import check_durations
 from sklbias.cohort._cohort import pack_target
 from sklbias.cohort._convert.durations import to_durations
-from sklbias.cohort._convert.events import to_events
-from sklbias.cohort._convert.incident import to_incident
+from sklbias.cohort._convert.events import to_events, to_incident
 from sklbias.cohort._read.columns import gather_columns
 
 
@@ -90,7 +88,6 @@ def clean_fields(
 ) -> tuple[Array, Array, Array | None, Array | None]:
     """Convert and check the columns that were read: new time, event, entry and incident."""
     incident = to_incident(columns.get("incident"))
-    durations = to_durations(columns, incident)
+    time, entry = to_durations(columns, incident)
     event = to_events(columns.get("event"), len(next(iter(columns.values()))), event_value)
-    time, entry = check_durations(durations, incident)
     return time, event, entry, incident

@@ -8,8 +8,7 @@ import pandas as pd
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._convert.float32 import restore_ticks
-from sklbias.cohort._convert.numbers import is_timedelta, to_numbers
+from sklbias.cohort._convert.numbers import is_timedelta, restore_ticks, to_numbers
 from sklbias.cohort._make import clean_fields
 from sklbias.cohort._messages import describe_rows, refuse_rows, show, show_all
 from sklbias.cohort._read.columns import (

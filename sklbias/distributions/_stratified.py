@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,23 @@ def by_stratum(strata: Array | None, make: Callable[[int, Array], Distributions]
     return parts[0] if len(parts) == 1 else StratifiedDistributions(parts, part)
 
 
+def _ask_parts(name: str, *, ends_in_times: bool = False) -> Any:
+    """The method that puts a question to each part, with that part's rows of the arguments.
+
+    If the last argument is times, it is shared by all rows unless it has two dimensions.
+    """
+
+    def ask(self: "StratifiedDistributions", *arguments: Any, **options: Any) -> Array:
+        result = np.empty((len(self), arguments[-1].shape[-1]) if ends_in_times else len(self))
+        n_own = len(arguments) - (ends_in_times and arguments[-1].ndim == 1)
+        for part, rows in self.occupied:
+            own = [None if values is None else values[rows] for values in arguments[:n_own]]
+            result[rows] = getattr(part, name)(*own, *arguments[n_own:], **options)
+        return result
+
+    return ask
+
+
 @dataclass(frozen=True, eq=False)
 class StratifiedDistributions(Distributions):
     """``parts[s]`` holds, in their order, the rows that have ``part == s``."""
@@ -33,14 +51,14 @@ class StratifiedDistributions(Distributions):
         return len(self.part)
 
     @cached_property
-    def _occupied(self) -> list[tuple[Distributions, Array]]:
+    def occupied(self) -> list[tuple[Distributions, Array]]:
         pairs = zip(self.parts, _members(self.part), strict=False)
         return [(part, rows) for part, rows in pairs if len(rows)]
 
     @cached_property
     def _position(self) -> Array:
         position = np.empty(len(self), dtype=np.intp)
-        for _, rows in self._occupied:
+        for _, rows in self.occupied:
             position[rows] = np.arange(len(rows))
         return position
 
@@ -48,76 +66,26 @@ class StratifiedDistributions(Distributions):
         position = self._position[rows]
         return by_stratum(self.part[rows], lambda code, own: self.parts[code].take(position[own]))
 
-    def _gather(self, ask: Callable[[Distributions, Array], Array], *columns: int) -> Array:
-        result = np.empty((len(self), *columns))
-        for part, rows in self._occupied:
-            result[rows] = ask(part, rows)
-        return result
-
-    def _at_any(self, name: str, times: Array) -> Array:
-        return self._gather(
-            lambda part, rows: getattr(part, name)(_own(times, rows)), times.shape[-1]
-        )
-
     @property
     def smooth(self) -> bool:
         return all(part.smooth for part in self.parts)
 
-    def survival(self, times: Array) -> Array:
-        return self._at_any("survival", times)
-
-    def length_biased_survival(self, times: Array) -> Array:
-        return self._at_any("length_biased_survival", times)
-
-    def cumulative_hazard(self, times: Array) -> Array:
-        return self._at_any("cumulative_hazard", times)
-
-    def hazard(self, times: Array) -> Array:
-        return self._at_any("hazard", times)
-
-    def tail_area(self, times: Array) -> Array:
-        return self._at_any("tail_area", times)
-
-    def mean_residual_life(self, times: Array) -> Array:
-        return self._at_any("mean_residual_life", times)
-
-    def life_after(self, times: Array) -> Array:
-        return self._at_any("life_after", times)
-
-    def hazard_since(self, start: Array, times: Array) -> Array:
-        return self._gather(
-            lambda part, rows: part.hazard_since(start[rows], _own(times, rows)), times.shape[-1]
-        )
-
-    def survival_since(self, start: Array, times: Array) -> Array:
-        return self._gather(lambda part, rows: part.survival_since(start[rows], times), len(times))
-
-    def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
-        return self._gather(lambda part, rows: part.survival_at(times[rows], inclusive=inclusive))
-
-    def quantile_at(self, levels: Array, *, length_biased: bool = False) -> Array:
-        return self._gather(
-            lambda part, rows: part.quantile_at(levels[rows], length_biased=length_biased)
-        )
-
-    def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
-        return self._gather(
-            lambda part, rows: part.time_of_hazard(
-                hazards[rows], None if start is None else start[rows]
-            )
-        )
-
-    def life_between(self, start: Array, stop: Array) -> Array:
-        return self._gather(lambda part, rows: part.life_between(start[rows], stop[rows]))
-
-    def mean(self) -> Array:
-        return self._gather(lambda part, _: part.mean())
-
-    def origin(self) -> Array:
-        return self._gather(lambda part, _: part.origin())
-
-    def end(self) -> Array:
-        return self._gather(lambda part, _: part.end())
+    survival = _ask_parts("survival", ends_in_times=True)
+    length_biased_survival = _ask_parts("length_biased_survival", ends_in_times=True)
+    cumulative_hazard = _ask_parts("cumulative_hazard", ends_in_times=True)
+    hazard = _ask_parts("hazard", ends_in_times=True)
+    tail_area = _ask_parts("tail_area", ends_in_times=True)
+    mean_residual_life = _ask_parts("mean_residual_life", ends_in_times=True)
+    life_after = _ask_parts("life_after", ends_in_times=True)
+    hazard_since = _ask_parts("hazard_since", ends_in_times=True)
+    survival_since = _ask_parts("survival_since", ends_in_times=True)
+    survival_at = _ask_parts("survival_at")
+    quantile_at = _ask_parts("quantile_at")
+    time_of_hazard = _ask_parts("time_of_hazard")
+    life_between = _ask_parts("life_between")
+    mean = _ask_parts("mean")
+    origin = _ask_parts("origin")
+    end = _ask_parts("end")
 
     @property
     def n_steps(self) -> int:
@@ -126,7 +94,7 @@ class StratifiedDistributions(Distributions):
     def steps(self) -> tuple[Array, Array]:
         """A curve with fewer steps than the longest repeats its last."""
         knots, survival = np.empty((2, len(self), self.n_steps))
-        for part, rows in self._occupied:
+        for part, rows in self.occupied:
             for whole, own in zip((knots, survival), part.steps(), strict=True):
                 whole[rows, : own.shape[1]], whole[rows, own.shape[1] :] = own, own[:, -1:]
         return knots, survival
@@ -134,7 +102,3 @@ class StratifiedDistributions(Distributions):
 
 def _members(part: Array) -> list[Array]:
     return np.split(np.argsort(part, kind="stable"), np.cumsum(np.bincount(part))[:-1])
-
-
-def _own(times: Array, rows: Array) -> Array:
-    return times if times.ndim == 1 else times[rows]

@@ -1,18 +1,16 @@
 """Converting columns of dates."""
 
 import re
-from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sklbias._typing import Array
-from sklbias.cohort._convert.incident import fill_incident_gaps
 from sklbias.cohort._convert.spelling import day_format, full_widths, read_formatted, read_plain
 from sklbias.cohort._messages import refuse_missing, refuse_rows, show
-from sklbias.cohort._read.columns import distinct_values
+from sklbias.cohort._read.columns import distinct_values, fill_incident_gaps
 
 _STAMP = "datetime64[us]"
 _EXAMPLE = datetime(2001, 11, 22, tzinfo=UTC)
@@ -26,8 +24,7 @@ _OFFERED_FORMATS = [
 ]
 
 
-@dataclass(frozen=True)
-class Dates:
+class Dates(NamedTuple):
     """What the local clock showed and, for dates with a time zone, the same moments in UTC."""
 
     local: Array
@@ -59,9 +56,8 @@ def to_moments(
     """
     if incident is not None:
         filled, gaps = fill_incident_gaps(columns["enrolment"], "enrolment", incident)
-        source = "onset" if gaps.all() else "enrolment"
         columns = columns | {"enrolment": columns["onset"] if gaps.all() else filled}
-        zones = zones | {"enrolment": zones[source]}
+        zones = zones | {"enrolment": zones["onset" if gaps.all() else "enrolment"]}
     moments = _on_one_clock(
         {name: to_dates(columns[name], name, date_format, zones[name]) for name in columns}
     )

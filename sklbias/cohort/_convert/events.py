@@ -1,4 +1,4 @@
-"""Converting a column of event indicators, codes or words."""
+"""Converting columns of indicators, codes or words: who had the event, and who is incident."""
 
 from collections import Counter
 from difflib import SequenceMatcher
@@ -30,7 +30,7 @@ def to_events(column: Array | None, n_rows: int, event_value: Any = None) -> Arr
         )
     if event_value is not None:
         return _match(column, event_value)
-    return to_flags(
+    return _to_flags(
         column,
         "event",
         "It holds {values}. If those are codes, say which is the event, as in "
@@ -38,7 +38,13 @@ def to_events(column: Array | None, n_rows: int, event_value: Any = None) -> Arr
     )
 
 
-def to_flags(column: Array, name: str, mend: str) -> Array:
+def to_incident(column: Array | None) -> Array | None:
+    """Return a new boolean array from the result of ``as_column``, if there is one."""
+    mend = 'It says whether a row was followed from onset, as in incident=column == "incident".'
+    return None if column is None else _to_flags(column, "incident", mend)
+
+
+def _to_flags(column: Array, name: str, mend: str) -> Array:
     """Read 0, 1, True and False in any spelling. ``mend`` may name the column's ``{values}``."""
     if column.dtype.kind in "biuf":
         flags = column.astype(bool)

@@ -99,6 +99,18 @@ def distinct_values(column: Array, name: str) -> tuple[Array, Array]:
     return codes, values
 
 
+def fill_incident_gaps(column: Array, name: str, incident: Array) -> tuple[Array, Array]:
+    """Refuse gaps on prevalent rows. Return the column with a stand-in in the others, and those.
+
+    The stand-in is another row's value, so that the column is read as it would be without them.
+    """
+    gaps = pd.isna(column)
+    refuse_missing(gaps & ~incident, name)
+    if gaps.all():
+        return np.zeros(len(column)), gaps
+    return (np.where(gaps, column[gaps.argmin()], column) if gaps.any() else column), gaps
+
+
 def is_scalar(values: Any) -> bool:
     """Tell one value, which stands for every row, from a column."""
     if hasattr(values, "ndim"):

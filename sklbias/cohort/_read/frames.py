@@ -28,17 +28,24 @@ def column_labels(values: Any) -> list[Any] | None:
     return list(values.columns) if hasattr(values, "shape") and hasattr(values, "columns") else None
 
 
-def non_numeric_columns(values: Any) -> list[pd.Series]:
-    """The columns of a frame whose type is not a number's or a boolean's."""
-    if isinstance(values, pd.DataFrame):
-        return [values.iloc[:, k] for k, t in enumerate(values.dtypes) if t.kind not in "biufc"]
-    if not isinstance(frame := _wrap(values), nw.DataFrame):
-        return []
-    return [
-        pd.Series(frame[name].to_numpy(), name=name)
-        for name, dtype in frame.schema.items()
-        if not (dtype.is_numeric() or dtype == nw.Boolean)
-    ]
+def refuse_words(X: Any) -> None:
+    """Refuse a lazy frame, and name a column of words, dates or durations, unlike scikit-learn."""
+    refuse_lazy(X, "X")
+    columns = []
+    if isinstance(X, pd.DataFrame):
+        columns = [X.iloc[:, k] for k, dtype in enumerate(X.dtypes) if dtype.kind not in "biufc"]
+    elif not isinstance(X, np.ndarray) and isinstance(frame := _wrap(X), nw.DataFrame):
+        names = [name for name, t in frame.schema.items() if not t.is_numeric() and t != nw.Boolean]
+        columns = [pd.Series(frame[name].to_numpy(), name=name) for name in names]
+    for column in columns:
+        values = column.dropna().astype(object)
+        unread = values[pd.to_numeric(values, errors="coerce").isna() | (column.dtype.kind in "Mm")]
+        if len(unread):
+            raise ValueError(
+                f"Column {column.name!r} of X is not numeric: it holds {unread.iloc[0]!r}. Code "
+                "categories with OneHotEncoder in a pipeline, and convert dates, durations and "
+                "numbers with a decimal comma to plain numbers."
+            )
 
 
 def split_time_zone(values: Any) -> tuple[Any, Any]:
