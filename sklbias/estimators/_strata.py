@@ -13,13 +13,19 @@ from sklbias._typing import Array
 
 def strata_columns(strata: Any, n_columns: int, names: Array | None) -> Array:
     """The positions of the columns that the ``strata`` argument names or numbers."""
-    known = [] if names is None else names.tolist()
-    chosen = list(strata) if np.iterable(strata) and not isinstance(strata, str) else [strata]
-    if len(chosen) > n_columns or not chosen:
+    count = len(list(strata)) if np.iterable(strata) and not isinstance(strata, str) else 1
+    if not 0 < count <= n_columns:
         raise ValueError(
-            f"strata names or numbers columns of X, and holds {len(chosen):,} values for its "
+            f"strata names or numbers columns of X, and holds {count:,} values for its "
             f"{n_columns:,} columns. Put the labels in a column of X, and pass its name."
         )
+    return np.unique(named_columns("strata", strata, n_columns, names))
+
+
+def named_columns(argument: str, value: Any, n_columns: int, names: Array | None) -> Array:
+    """The positions of the columns that an ``argument`` names or numbers, in its own order."""
+    known = [] if names is None else names.tolist()
+    chosen = value if np.iterable(value) and not isinstance(value, str) else [value]
     positions = []
     for column in chosen:
         is_number = isinstance(column, Integral) and not isinstance(column, bool)
@@ -35,10 +41,10 @@ def strata_columns(strata: Any, n_columns: int, names: Array | None) -> Array:
                 "the steps of a pipeline."
             )
             raise ValueError(
-                f"strata holds {column!r}, which is neither the name nor the position of one of "
-                f"the {n_columns} columns of X. {hint}"
+                f"{argument} holds {column!r}, which is neither the name nor the position of one "
+                f"of the {n_columns} columns of X. {hint}"
             )
-    return np.unique(positions)
+    return np.array(positions, dtype=np.intp)
 
 
 def row_labels(X: Any, columns: Array) -> tuple[Array, Array]:
