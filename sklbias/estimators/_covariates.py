@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_array, validate_data
 from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._covariates import refuse_lazy, refuse_words
+from sklbias.cohort._read.frames import refuse_lazy, refuse_words
 from sklbias.estimators._strata import codes_among, row_labels, strata_columns
 from sklbias.fits._fit import Fit
 
