@@ -32,9 +32,6 @@ class ParametricDistributions(SmoothDistributions):
     def survival(self, times: Array) -> Array:
         return self.law.survival(self._errors(times))
 
-    def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
-        return self.law.survival(self._errors(times[:, None])[:, 0])
-
     def tail_area(self, times: Array) -> Array:
         z = self._errors(times)
         area = self.mean()[:, None] * self.law.survival(z, self.scale)

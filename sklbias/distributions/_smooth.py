@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
+from sklbias.numerics._newton import find_zeros
 from sklbias.numerics._quadrature import gauss_legendre
 
 # As step functions the curves are exact at these levels, and survival within 0.001 between them.
@@ -33,7 +35,7 @@ class SmoothDistributions(Distributions):
 
     def invert(self, hazards: Array) -> Array:
         """The times at which the cumulative hazard has these values, of shape ``(n, k)``."""
-        return _solve(lambda t: (self.cumulative_hazard(t), self.hazard(t)), hazards)
+        return invert_hazard(lambda t: (self.cumulative_hazard(t), self.hazard(t)), hazards)
 
     def end(self) -> Array:
         return np.full(len(self), np.inf)
@@ -42,7 +44,7 @@ class SmoothDistributions(Distributions):
         return np.exp(-self.cumulative_hazard(times))
 
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
-        return np.exp(-self.cumulative_hazard(times[:, None])[:, 0])
+        return self.survival(times[:, None])[:, 0]
 
     def time_of_hazard(self, hazards: Array, start: Array | None = None) -> Array:
         if start is None:
@@ -63,7 +65,7 @@ class SmoothDistributions(Distributions):
             cumulative = self.cumulative_hazard(times) - np.log(total / mean)
             return np.maximum(cumulative, 0), self.hazard(times) * times / total
 
-        return _solve(sampled, hazards[:, None], np.log(mean), 1e-7)[:, 0]
+        return invert_hazard(sampled, hazards[:, None], np.log(mean), tol=1e-7)[:, 0]
 
     def mean(self) -> Array:
         return self.life_after(np.zeros((len(self), 1)))[:, 0]
@@ -116,30 +118,20 @@ def _integrate(predicted: SmoothDistributions, start: Array, stop: Array) -> Arr
     return area
 
 
-def _solve(
+def invert_hazard(
     curves: Callable[[Array], tuple[Array, Array]],
     hazards: Array,
     guess: Array | float = 0.0,
-    tolerance: float = 1e-11,
+    bracket: tuple[Any, Any] = (-_LARGEST_LOG, _LARGEST_LOG),
+    tol: float = 1e-11,
 ) -> Array:
-    """Invert a cumulative hazard, given with the hazard, by bracketed Newton steps in log-log."""
+    """Invert a cumulative hazard, given with the hazard, from a guess and a bracket in log time."""
     inside = (hazards > 0) & np.isfinite(hazards)
     wanted = np.log(np.where(inside, hazards, 1.0))
-    logs = np.zeros(hazards.shape) + guess
-    low, high = logs * 0 - _LARGEST_LOG, logs * 0 + _LARGEST_LOG
-    for iteration in range(100):
-        with np.errstate(all="ignore"):
-            times = np.exp(logs)
-            cumulative, slope = curves(times)
-            excess = np.log(cumulative) - wanted
-            newton = logs - excess * cumulative / (slope * times)
-        below = excess < 0
-        low, high = np.where(below, logs, low), np.where(below, high, logs)
-        settled = np.abs(newton - logs) < tolerance
-        trusted = settled | (
-            (newton > low) & (newton < high) & (iteration < 12 or iteration % 2 > 0)
-        )
-        logs = np.where(trusted, newton, (low + high) / 2)
-        if np.all(settled | (high - low < tolerance)):
-            break
+
+    def excess(logs: Array) -> tuple[Array, Array]:
+        cumulative, hazard = curves(times := np.exp(logs))
+        return np.log(cumulative) - wanted, hazard * times / cumulative
+
+    logs = find_zeros(excess, np.zeros(hazards.shape) + guess, *bracket, tol)
     return np.where(inside, np.exp(logs), np.maximum(hazards, 0))

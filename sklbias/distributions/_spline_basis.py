@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._newton import find_zeros
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,11 @@ class RisingBasis:
 
     @cached_property
     def _middle(self) -> Array:
-        return self._integrals(np.median(self.knots, keepdims=True))
+        point = np.median(self.knots, keepdims=True)
+        return self._from_past(point, self._past(point), 0)
 
     def _past(self, points: Array) -> Array:
         return np.maximum(np.minimum(points, self.knots[-1]) - self.knots[:-1, None], 0)
-
-    def _integrals(self, points: Array) -> Array:
-        return self._from_past(points, self._past(points), 0)
 
     def _from_past(self, points: Array, past: Array, order: int) -> Array:
         if order == 0:
@@ -70,9 +69,6 @@ class RisingBasis:
     def values(self, points: Array) -> Array:
         return self.derivatives(points, 0)[0]
 
-    def slopes(self, points: Array) -> Array:
-        return self.derivatives(points, 1)[0]
-
 
 @dataclass(frozen=True, eq=False)
 class RisingSpline:
@@ -86,7 +82,7 @@ class RisingSpline:
         return (self.level + self.slopes @ self.basis.values(points.ravel())).reshape(points.shape)
 
     def slope(self, points: Array) -> Array:
-        return (self.slopes @ self.basis.slopes(points.ravel())).reshape(points.shape)
+        return (self.slopes @ self.basis.derivatives(points.ravel(), 1)[0]).reshape(points.shape)
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
@@ -106,11 +102,6 @@ class RisingSpline:
         inside = (values > known[0]) & (values < known[-1])
         wanted, guess = values[inside], points[inside]
         cell = np.searchsorted(known, wanted)
-        low, high = grid[cell - 1], grid[cell]
-        for _ in range(20):
-            step = (self(guess) - wanted) / self.slope(guess)
-            guess = np.clip(guess - step, low, high)
-            if np.abs(step).max(initial=0) < 1e-8 * (grid[-1] - grid[0]):
-                break
-        points[inside] = guess
+        bracket, tol = (grid[cell - 1], grid[cell]), 1e-8 * (grid[-1] - grid[0])
+        points[inside] = find_zeros(lambda u: (self(u) - wanted, self.slope(u)), guess, *bracket, tol)
         return points

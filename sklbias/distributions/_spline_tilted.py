@@ -8,7 +8,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
-from sklbias.distributions._smooth import SmoothDistributions
+from sklbias.distributions._smooth import SmoothDistributions, invert_hazard
 from sklbias.numerics._quadrature import gauss_legendre
 
 NODES, WEIGHTS = gauss_legendre(4)
@@ -130,15 +130,13 @@ class _TiltedRows:
         late = self.log_total - np.logaddexp(later, _pick(self._after, cell + 1))
         return np.where(died < 0.5, -np.log1p(-died), late)
 
-    def _slope(self, points: Array, cumulative: Array) -> Array:
-        """Of the cumulative hazard, in log time."""
-        return np.exp(self._log_density(points) - self.log_total + cumulative)
+    def _curves(self, times: Array) -> tuple[Array, Array]:
+        points = np.clip(np.log(np.maximum(times, 0)), self.edges[0], self.edges[-1])
+        cumulative = self.cumulative_hazard(times)
+        return cumulative, np.exp(self._log_density(points) - self.log_total + cumulative - points)
 
     def hazard(self, times: Array) -> Array:
-        points = np.clip(np.log(np.maximum(times, 0)), self.edges[0], self.edges[-1])
-        return np.where(times >= 0, self._slope(points, self.cumulative_hazard(times)), 0) / np.exp(
-            points
-        )
+        return np.where(times >= 0, self._curves(times)[1], 0)
 
     def life_after(self, times: Array) -> Array:
         cell, _, later, mean = self._cut(times)
@@ -148,10 +146,8 @@ class _TiltedRows:
         return np.fmax(ending - times, 0)
 
     def invert(self, hazards: Array) -> Array:
-        """Newton's steps on the log of the cumulative hazard, within a bracket that shrinks."""
         known = np.where(self._before < 0.5, -np.log1p(-self._before), self.log_total - self._after)
-        inside = (hazards > 0) & np.isfinite(hazards)
-        wanted = np.where(inside, hazards, 1.0)
+        wanted = np.where((hazards > 0) & np.isfinite(hazards), hazards, 1.0)
         cell = np.zeros(np.broadcast_shapes(wanted.shape, (len(known), 1)), dtype=np.intp)
         for column in known.T[1:-1]:
             cell += column[:, None] < wanted
@@ -159,16 +155,7 @@ class _TiltedRows:
         first, last = np.log(_pick(known, cell)), np.log(_pick(known, cell + 1))
         share = np.nan_to_num((np.log(wanted) - first) / (last - first), nan=0.5)
         points = low + (high - low) * np.clip(share, 0.01, 0.99)
-        for iteration in range(60):
-            cumulative = self.cumulative_hazard(np.exp(points))
-            low, high = np.where(cumulative < wanted, [points, high], [low, points])
-            step = np.log(wanted / cumulative) * cumulative / self._slope(points, cumulative)
-            settled = np.abs(step) < 1e-9
-            trusted = (points + step > low) & (points + step < high) & (iteration < 8)
-            points = np.where(settled | trusted, points + step, (low + high) / 2)
-            if np.all(settled | (high - low < 1e-9)):
-                break
-        return np.where(inside, np.exp(points), np.maximum(hazards, 0))
+        return invert_hazard(self._curves, hazards, points, (low, high), 1e-9)
 
 
 def _pick(table: Array, columns: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -79,3 +80,24 @@ def ascent_step(gradient: Array, information: Array) -> Array:
 def has_flattened(information: Array) -> bool:
     """Tell whether some direction holds next to no information about parameters of order 1."""
     return bool(np.linalg.eigvalsh(information).min(initial=np.inf) < 1e-9)
+
+
+def find_zeros(
+    function: Callable[[Array], tuple[Array, Array]], points: Array, low: Any, high: Any, tol: float
+) -> Array:
+    """Solve many rising equations at once, from a guess and a bracket for each.
+
+    ``function`` gives their values and derivatives. A step that leaves its bracket halves it.
+    """
+    for iteration in range(100):
+        with np.errstate(all="ignore"):
+            excess, derivative = function(points)
+            newton = points - excess / derivative
+        below = excess < 0
+        low, high = np.where(below, points, low), np.where(below, high, points)
+        settled = np.abs(newton - points) < tol
+        inside = (newton > low) & (newton < high) & (iteration < 12 or iteration % 2 > 0)
+        points = np.where(settled | inside, newton, (low + high) / 2)
+        if np.all(settled | (high - low < tol)):
+            break
+    return points

@@ -1,5 +1,8 @@
 """What the samplings that estimate the rate of onsets share."""
 
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 
 from sklbias._typing import Array
@@ -22,9 +25,13 @@ class FittedRate(OnsetRate):
         basis = self.basis(times).T
         return self.parameters @ basis, basis
 
-    @property
+    @cached_property
     def coarse_edges(self) -> Array:
         return np.concatenate([self.edges[7:-3:8], self.cuts])
+
+    def at(self, parameters: Array) -> Self:
+        """The edges are found first, so that every copy shares them."""
+        return self._with(parameters=np.asarray(parameters, dtype=float), coarse_edges=self.coarse_edges, edges=self.edges)
 
     def entry_basis(self, rows: Recruits) -> Array:
         return self.basis(require_entry(rows, repr(self))) * self.prevalent(rows)[:, None]

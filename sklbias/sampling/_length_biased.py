@@ -23,10 +23,6 @@ class LengthBiased(OnsetRate):
     def rate(self, times: Array) -> Array:
         return np.ones(np.shape(times))
 
-    @property
-    def coarse_edges(self) -> Array:
-        return np.zeros(0)
-
     def length(self, times: Array) -> Array:
         return times
 

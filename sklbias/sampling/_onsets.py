@@ -59,7 +59,7 @@ class OnsetRate(Sampling):
         near, far = np.geomspace(1e-4, 1, 33), np.geomspace(1, 32, 13)
         return distinct_edges(self.last * np.r_[near, np.linspace(0, 1, 49), far], self.cuts)
 
-    @property
+    @cached_property
     def coarse_edges(self) -> Array:
         """As few of those as a quadrature needs that has cells of its own for the survival."""
         is_flat = len(self.cuts) == 0 and np.ptp(self.rate(self.edges[1:])) == 0
@@ -81,19 +81,13 @@ class OnsetRate(Sampling):
 
     def _with(self, **changes: object) -> Self:
         changed = copy(self)
-        for cached in ("edges", "_integral"):
+        for cached in ("edges", "coarse_edges", "_integral"):
             vars(changed).pop(cached, None)
         vars(changed).update(changes)
         return changed
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_integral"}
-
-    def at(self, parameters: Array) -> Self:
-        moved = copy(self)
-        vars(moved).pop("_integral", None)
-        moved.parameters = np.asarray(parameters, dtype=float)
-        return moved
 
     def state(self) -> Array:
         return np.r_[self.last, self.parameters]

@@ -78,11 +78,6 @@ class Prevalent(FittedRate):
         logs = np.geomspace(low + self._shift, high + self._shift, 33)[1:-1] - self._shift
         return distinct_edges(np.linspace(low, high, 33), logs)
 
-    def at(self, parameters: Array) -> Self:
-        moved = super().at(parameters)
-        vars(moved)["edges"] = self.edges
-        return moved
-
     def state(self) -> Array:
         head = [self.last, *self._window, self._shift, len(self._knots), len(self.parameters)]
         return np.r_[head, self._knots, self.parameters, self._whitening.ravel()]

@@ -127,9 +127,6 @@ def maximise_fit(likelihood: Likelihood, coef: Array, tol: float, max_iter: int)
     return Solution(likelihood, search)
 
 
-SplineFit, climb = Solution, maximise_fit
-
-
 def _search(likelihood: Likelihood, start: Array, tol: float, max_iter: int) -> Maximum:
     if (near := _head_start(likelihood, start)) is not None:
         search = likelihood.maximise(near, tol=tol, max_iter=max_iter)

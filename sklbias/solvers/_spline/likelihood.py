@@ -83,9 +83,7 @@ class Likelihood:
         return self.curves.at(point[self.bounds[0] : self.bounds[-1]])
 
     def sampling_at(self, point: Array) -> Sampling:
-        return (
-            self.sampling.at(point[self.bounds[-1] :]) if self.sampling.fits_rate else self.sampling
-        )
+        return self.sampling.at(point[self.bounds[-1] :])
 
     def score_at(self, point: Array, stratum: Stratum) -> Array:
         score = scores_of(self.coef_at(point), stratum.features)
@@ -147,6 +145,14 @@ class Likelihood:
             gradients[rows[:, None], own] = terms.gradient[n_scores:].T
         return gradients
 
+    def row_values(self, point: Array) -> Array:
+        """One subject's log-likelihood for each row of the cohort, but for a known ``log h(A)``."""
+        position = np.arange(sum(len(each.rows) for each in self.strata))
+        values = np.zeros(len(position))
+        for stratum, block, _, terms in self._blocks(point):
+            values[position[stratum.members][block]] = terms.value
+        return values
+
     @cached_property
     def _anchors(self) -> list[Array | None]:
         def anchor(stratum: Stratum, k: int) -> Array | None:
@@ -204,5 +210,3 @@ class Likelihood:
         first = np.zeros(directions.shape[1])
         found = maximise(along, first, tol=tol, max_iter=max_iter, inexact=True)
         return replace(found, point=start + directions @ found.point)
-
-    maximize, row_slopes = maximise, row_gradients

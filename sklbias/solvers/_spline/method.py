@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from scipy import linalg
@@ -20,7 +20,6 @@ from sklbias.numerics._design import Design, whiten
 from sklbias.numerics._leverage import cluster_leverage
 from sklbias.solvers._spline.baseline import Family, scores_of
 from sklbias.solvers._spline.curves import Curves
-from sklbias.solvers._spline.errors import survival_std_error
 from sklbias.solvers._spline.fit import Solution, fit_spline, whole_cohort
 from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.survival import SurvivalBaseline
@@ -61,9 +60,9 @@ class SmoothFit(LogLinear):
     parameter_covariance: Array = field(default_factory=_empty)
 
     @classmethod
-    @abstractmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
-        """The model, as it is to be fitted to a cohort."""
+        """The model, as it is to be fitted to a cohort: by default a ``family`` that is fixed."""
+        return cast(Family, cls.family)
 
     @property
     @abstractmethod
@@ -269,10 +268,7 @@ class SmoothFit(LogLinear):
     ) -> Array:
         fit = self.informed(X, cohort)
         coef, covariance = fit.white_coef, fit.parameter_covariance
-        return survival_std_error(fit.curves, coef, covariance, *fit.whitened(X_new), times, given)
-
-
-Spline = SmoothFit
+        return fit.curves.std_error(coef, covariance, *fit.whitened(X_new), times, given)
 
 
 def why_short(fit: Solution, max_iter: int) -> str:

@@ -18,13 +18,7 @@ from sklbias.solvers._spline.rows import read_rows
 class SplineHazards(SmoothFit):
     """Proportional hazards."""
 
-    @classmethod
-    def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
-        return ProportionalHazards
-
-    @property
-    def family(self) -> Family:
-        return ProportionalHazards
+    family = ProportionalHazards
 
 
 class SplineCurve(SplineHazards):
@@ -44,13 +38,7 @@ class SplineTimes(SmoothFit):
     takes_strata = False
     published = (*SmoothFit.published, "intercept")
 
-    @classmethod
-    def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
-        return AcceleratedTimes
-
-    @property
-    def family(self) -> Family:
-        return AcceleratedTimes
+    family = AcceleratedTimes
 
     @property
     def intercept(self) -> float:

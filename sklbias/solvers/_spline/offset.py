@@ -96,8 +96,6 @@ class ScoreProfile:
             parts = whole_cohort(replace(cohort, sampling=fit.sampling)).split(strata, len(parts))
         return ScoreLoss(fit.curves, fit.sampling, parts)
 
-    held = loss
-
     def __call__(self, score: Array) -> Loss:
         """As :class:`ScoreLoss`, with the baselines refitted; the loss includes their roughness."""
         before, last = self.fit, self.fit.likelihood.offset

@@ -106,7 +106,7 @@ def test_the_basis_is_a_natural_spline_that_rises():
     for function, derivative in pairwise(chain):
         differences = (function(points + 1e-6) - function(points - 1e-6)) / 2e-6
         assert_allclose(differences, derivative(points), atol=1e-6)
-    assert_allclose(basis.slopes(points).sum(axis=0), 1)
+    assert_allclose(chain[1](points).sum(axis=0), 1)
     assert_allclose(chain[2](np.array([-9, -2, 3, 9.0])), 0, atol=1e-12)
     spline = RisingSpline(basis, 0.3, np.array([3, 0.2, 5, 0.5]))
     assert_allclose(spline.invert(spline(points)), points, atol=1e-9)

@@ -77,10 +77,6 @@ class Gompertz(SurvivalBaseline):
 class GompertzFit(SmoothFit):
     family = Gompertz()
 
-    @classmethod
-    def family_for(cls, cohort, settings):
-        return cls.family
-
 
 class GompertzRegressor(LBProportionalHazards):
     _methods = {"spline": GompertzFit}  # noqa: RUF012
