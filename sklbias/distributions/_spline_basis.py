@@ -103,5 +103,7 @@ class RisingSpline:
         wanted, guess = values[inside], points[inside]
         cell = np.searchsorted(known, wanted)
         bracket, tol = (grid[cell - 1], grid[cell]), 1e-8 * (grid[-1] - grid[0])
-        points[inside] = find_zeros(lambda u: (self(u) - wanted, self.slope(u)), guess, *bracket, tol)
+        points[inside] = find_zeros(
+            lambda u: (self(u) - wanted, self.slope(u)), guess, *bracket, tol
+        )
         return points

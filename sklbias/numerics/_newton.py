@@ -67,9 +67,6 @@ def maximise(
     return Maximum(point, value, information, n_iter, False, has_flattened(information))
 
 
-maximize = maximise
-
-
 def ascent_step(gradient: Array, information: Array) -> Array:
     """Newton's step, with any negative or vanishing curvature made positive."""
     curvature, axes = np.linalg.eigh(information)

@@ -31,7 +31,11 @@ class FittedRate(OnsetRate):
 
     def at(self, parameters: Array) -> Self:
         """The edges are found first, so that every copy shares them."""
-        return self._with(parameters=np.asarray(parameters, dtype=float), coarse_edges=self.coarse_edges, edges=self.edges)
+        return self._with(
+            parameters=np.asarray(parameters, dtype=float),
+            coarse_edges=self.coarse_edges,
+            edges=self.edges,
+        )
 
     def entry_basis(self, rows: Recruits) -> Array:
         return self.basis(require_entry(rows, repr(self))) * self.prevalent(rows)[:, None]

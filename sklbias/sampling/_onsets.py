@@ -62,7 +62,7 @@ class OnsetRate(Sampling):
     @cached_property
     def coarse_edges(self) -> Array:
         """As few of those as a quadrature needs that has cells of its own for the survival."""
-        is_flat = len(self.cuts) == 0 and np.ptp(self.rate(self.edges[1:])) == 0
+        is_flat = self.is_steady or (len(self.cuts) == 0 and np.ptp(self.rate(self.edges[1:])) == 0)
         return np.zeros(0) if is_flat else self.edges
 
     def log_rate(self, times: Array) -> tuple[Array, Array]:

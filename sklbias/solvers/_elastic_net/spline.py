@@ -1,7 +1,7 @@
 """The elastic net on the models with a smooth baseline."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _LEAST_TOL = 1e-7
 class PenalisedSpline(Penalised, SmoothFit):
     """The baseline keeps its own small penalty on roughness."""
 
-    harmed_by_rounding = ()
+    harmed_by_rounding: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def fit_net(

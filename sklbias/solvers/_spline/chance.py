@@ -8,7 +8,7 @@ row of scores, or at a grid of Chebyshev nodes and interpolated, whichever needs
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -180,7 +180,8 @@ def _in_parts(function: Callable[[Array], LogTerm], nodes: Array) -> LogTerm:
     runs = [slice(first, first + _INTEGRALS) for first in range(0, nodes.shape[1], _INTEGRALS)]
     if len(runs) == 1:
         return function(nodes)
-    parts, hessians = [], []
+    parts: list[list[Any]] = []
+    hessians: list[Any] = []
     for run in runs:
         *part, hessian = function(nodes[:, run])
         parts.append(part)

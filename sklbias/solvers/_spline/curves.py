@@ -73,10 +73,14 @@ class Curves:
                 with np.errstate(all="ignore"):
                     log_start = None if given is None else np.log(starts[row])
                     rows = Rows(np.log(times[row, column]), zeros, zeros, log_start)
-                    for block, terms in baseline.terms(theta, UNBIASED, rows, scores_of(coef, columns)):
+                    for block, terms in baseline.terms(
+                        theta, UNBIASED, rows, scores_of(coef, columns)
+                    ):
                         in_coef = terms.gradient[:n_scores, None] * columns[: coef.shape[1], block]
                         gradient = np.vstack([*in_coef, terms.gradient[n_scores:]])
-                        variance = np.sum(gradient * (covariance[np.ix_(own, own)] @ gradient), axis=0)
+                        variance = np.sum(
+                            gradient * (covariance[np.ix_(own, own)] @ gradient), axis=0
+                        )
                         error = np.exp(terms.value) * np.sqrt(variance)
                         errors[row[block], column[block]] = np.where(np.isfinite(error), error, 0)
         return errors

@@ -230,16 +230,18 @@ class SmoothFit(LogLinear):
             lambda step: likelihood.sampling_at(point + step),
         )
 
+    def identified(self, features: Array, cohort: Cohort) -> tuple[Array, Array]:
+        """The combinations of the coefficients that the rows leave free, and each one's scale."""
+        flat = np.kron(np.eye(len(self.white_coef)), whiten(features, cohort.weight).null_space)
+        spread = np.sqrt(np.average((features - self.center) ** 2, 0, cohort.weight))
+        return flat, np.kron(self.link_spreads(self.family), np.where(spread > 0, spread, 1))
+
     def profile(self, X: Array, cohort: Cohort) -> Callable[[Array, Array], float]:
         """``log_likelihood_``, less the drop in the penalised likelihood. The knots stay put."""
         fit = self.informed(X, cohort)
         likelihood, point = fit.likelihood(X, cohort)
         jacobian, top = fit.coef_jacobian(), likelihood.objective(point)[0]
-        features = fit.split(X)[0]
-        flat = whiten(features, cohort.weight).null_space
-        flat = np.kron(np.eye(len(fit.white_coef)), flat)
-        spread = np.sqrt(np.average((features - fit.center) ** 2, 0, cohort.weight))
-        scale = np.kron(fit.link_spreads(fit.family), np.where(spread > 0, spread, 1))
+        flat, scale = fit.identified(fit.split(X)[0], cohort)
 
         def profile(columns: Array, values: Array) -> float:
             # Only the combinations that no flat direction of X can satisfy are constraints.

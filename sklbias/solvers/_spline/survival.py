@@ -81,15 +81,16 @@ class SurvivalBaseline(Baseline):
 
     def _given_entry(self, theta: Array, sampling: Sampling, rows: Rows, score: Array) -> Terms:
         """All but the chance of recruitment."""
-        *parts, hessian = self.observe(theta, rows, score)
-        terms = Terms(*parts, hessian(rows.weight))
+        observed = self.observe(theta, rows, score)
+        parts = observed[:3]
+        terms = Terms(*parts, observed.hessian(rows.weight))
         if rows.log_start is not None:
             delayed = rows.log_start > -np.inf
             start = np.where(delayed, rows.log_start, rows.log_time)
-            *before, hessian = self.log_survival(theta, start, score)
-            for total, part in zip(parts, before, strict=True):
+            before = self.log_survival(theta, start, score)
+            for total, part in zip(parts, before[:3], strict=True):
                 total -= part if delayed.all() else part * delayed
-            terms.hessian[:] -= hessian(rows.weight * delayed)
+            terms.hessian[:] -= before.hessian(rows.weight * delayed)
         if not sampling.fits_rate:
             return terms
         size, own = len(terms.gradient), len(theta)
