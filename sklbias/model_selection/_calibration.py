@@ -52,9 +52,8 @@ def calibration_tables(
     survival = folds.gather(
         lambda fold, rows: fold.given(start if start is None else start[rows]).survival(exact)
     )[used]
-    chance = folds.gather(lambda fold, rows: cohort.sampling.chance(fold, everyone.take(rows)))[
-        used
-    ]
+    chance = folds.gather(lambda fold, rows: cohort.sampling.chance(fold, everyone.take(rows)))
+    chance = chance[used]
     if cohort.incident is not None:
         recruitment = Recruitment.of(cohort, cohort.sampling.onsets)
         typical = cohort.weight[~cohort.incident] @ (1 / chance[~cohort.incident])
@@ -68,20 +67,15 @@ def calibration_tables(
         predicted = average_survival(cohort.take(rows), grid, survival[rows], chance[rows])
         estimate = fit_npmle(members)
         report(group_curve(members, estimate, times.max()))
-        columns = {
-            "group": number + 1,
-            "time": times,
-            "n_subjects": members.weight.sum(),
-            "n_events": members.weight @ members.event,
-            "predicted": predicted[np.searchsorted(grid, times)],
-            "observed": (observed := estimate.survival(times)),
-        }
-        tables.append(pd.DataFrame(columns))
-        limits.append(_limits(members, times, observed))
-    table = pd.concat(tables, ignore_index=True)
-    std_error, low, high = np.hstack(limits)
-    return captioned(table), captioned(
-        table[["group", "time"]].assign(std_error=std_error, low=low, high=high)
+        observed = estimate.survival(times)
+        std_error, low, high = _limits(members, times, observed)
+        cell = pd.DataFrame({"group": number + 1, "time": times})
+        sizes = {"n_subjects": members.weight.sum(), "n_events": members.weight @ members.event}
+        predicted = predicted[np.searchsorted(grid, times)]
+        tables.append(cell.assign(**sizes, predicted=predicted, observed=observed))
+        limits.append(cell.assign(std_error=std_error, low=low, high=high))
+    return captioned(pd.concat(tables, ignore_index=True)), captioned(
+        pd.concat(limits, ignore_index=True)
     )
 
 

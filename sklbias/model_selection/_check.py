@@ -12,7 +12,6 @@ from sklbias._typing import Array
 from sklbias.cohort._validate import as_cohort, as_times
 from sklbias.metrics._held_out import require_follow_up
 from sklbias.model_selection._calibration import calibration_tables
-from sklbias.model_selection._columns import columns_of
 from sklbias.model_selection._components import component_table
 from sklbias.model_selection._folds import fit_folds
 from sklbias.model_selection._residual_scores import (
@@ -21,7 +20,7 @@ from sklbias.model_selection._residual_scores import (
     residual_pvalues,
     split_follow_up,
 )
-from sklbias.model_selection._residuals import cumulative_hazards
+from sklbias.model_selection._residuals import columns_of, cumulative_hazards
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._choice import LENGTH_BIASED
 from sklbias.solvers._npmle.population import time_quantiles
@@ -174,8 +173,9 @@ def cross_val_check(
     interval = count_up_to(edges, cohort.time, strictly=True)
     columns = columns_of(folds)
     strata = np.zeros(len(cohort), dtype=np.intp) if columns.strata is None else columns.strata
-    by_row = (start, stop, grid, interval, cohort.event, cohort.weight, strata)
-    intervals = split_follow_up(*(column[used] for column in by_row))
+    intervals = split_follow_up(
+        start[used], stop[used], grid[used], interval[used], cohort.take(used), strata[used]
+    )
 
     values = None if columns.values is None else columns.values[used]
     followed = cohort.time - (cohort.unique_times[0] if cohort.entry is None else cohort.entry)

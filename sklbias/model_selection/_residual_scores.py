@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._design import whiten
 from sklbias.numerics._sums import sums_by
 
@@ -48,13 +49,7 @@ class Intervals:
 
 
 def split_follow_up(
-    start: Array,
-    stop: Array,
-    grid: Array,
-    interval: Array,
-    event: Array,
-    weight: Array,
-    strata: Array,
+    start: Array, stop: Array, grid: Array, interval: Array, rows: Cohort, strata: Array
 ) -> Intervals:
     """Cut up each row's cumulative hazard, from ``start`` to ``stop``, where ``grid`` gives it.
 
@@ -63,9 +58,9 @@ def split_follow_up(
     grid = np.pad(grid, ((0, 0), (1, 0)))
     end = np.minimum(stop, np.minimum(start + _LONGEST_RESIDUAL, IMPOSSIBLE))
     expected = np.diff(np.clip(grid, start[:, None], end[:, None]))
-    counted = event & (stop <= end) & (stop < IMPOSSIBLE)
+    counted = rows.event & (stop <= end) & (stop < IMPOSSIBLE)
     observed = counted[:, None] & (interval[:, None] == np.arange(expected.shape[1]))
-    return Intervals(observed, expected, np.diff(grid), weight, strata)
+    return Intervals(observed, expected, np.diff(grid), rows.weight, strata)
 
 
 def residual_pvalues(

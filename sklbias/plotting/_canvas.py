@@ -100,11 +100,6 @@ def use_ratio_scale(ax: Any, axis: str, low: float, high: float) -> None:
     ticks.set_minor_locator(ticker.NullLocator())
 
 
-def spread_rows(n_rows: int, most: int = 5000) -> Array:
-    """All the positions, or enough of them, evenly spread, to stand for the rest."""
-    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.intp)
-
-
 def name_interval(confidence_level: float | None, simultaneous: bool = False) -> str:
     """Say in a legend what the shading is."""
     if confidence_level is None:

@@ -239,10 +239,10 @@ class CoefficientDisplay:
         columns = ["ratio", "ratio_low", "ratio_high"] if ratios else ["coef", "ci_low", "ci_high"]
         estimate, low, high = (table[c].to_numpy()[rows] if c in table else None for c in columns)
         # A penalised fit has no p-values, and its limits do not claim to hold the true coefficient.
-        is_penalised = (
+        lacks_test = (
             "p_value" in table and (table["p_value"].isna() & table["ci_low"].notna()).any()
         )
-        kind = "bootstrap spread" if is_penalised else "interval"
+        kind = "bootstrap spread" if lacks_test else "interval"
         kind = kind if level is None else f"{100 * level:g}% {kind}"
         xlabel = xlabel or ("exp(coefficient)" if ratios else "Coefficient")
         style: dict[str, Any] = {"ratios": ratios, "xlabel": xlabel, "interval_name": kind}

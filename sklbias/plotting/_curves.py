@@ -5,8 +5,19 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from sklbias.plotting._canvas import SHADE, add_key, axes_or_new, draw_curve, literal, next_style
+from sklbias._checks import check_fraction
+from sklbias._typing import Array
+from sklbias.plotting._canvas import (
+    SHADE,
+    add_key,
+    axes_or_new,
+    draw_curve,
+    literal,
+    name_interval,
+    next_style,
+)
 
 # An interval may run off the axes, rather than flatten the curves to less than this share of them.
 _LEAST_SHARE = 0.5
@@ -69,3 +80,18 @@ def as_names(names: Sequence[str] | None, n_curves: int, what: str = "curves") -
     if len(listed) != n_curves:
         raise ValueError(f"names must hold one name for each of {n_curves} {what}; got {listed}.")
     return listed
+
+
+def limits(low: Any, high: Any, level: Any, method: Any, whole: bool = False) -> dict[str, Any]:
+    """The arguments that shade a band, for each time or for the ``whole`` curve at once."""
+    band = {"low": low, "high": high, "method": method}
+    return {} if level is None else band | {"interval_name": name_interval(level, whole)}
+
+
+def log_limits(estimate: Array, error_of_log: Array, level: float | None) -> dict[str, Any]:
+    """Wald limits on the log scale."""
+    if level is None:
+        return {}
+    check_fraction("confidence_level", level)
+    factor = np.exp(np.minimum(ndtri((1 + level) / 2) * error_of_log, 200))
+    return limits(estimate / factor, estimate * factor, level, "wald")

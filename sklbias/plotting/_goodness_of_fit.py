@@ -8,24 +8,10 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.inference._training import Training, training_data
-from sklbias.plotting._canvas import (
-    add_key,
-    literal,
-    name_ranked_group,
-    pyplot,
-    show_legend,
-    spread_rows,
-)
+from sklbias.plotting._canvas import add_key, literal, name_ranked_group, pyplot, show_legend
 from sklbias.plotting._curves import CurveDisplay
-from sklbias.plotting._groups import (
-    Group,
-    choose_method,
-    name_survival,
-    split_groups,
-    survival_curves,
-    survival_times,
-)
-from sklbias.plotting._times import N_STEPS, step_times
+from sklbias.plotting._groups import Group, name_survival, split_groups, survival_curves
+from sklbias.plotting._times import spread_rows, step_times
 from sklbias.solvers._npmle.population import average_survival, risk_groups
 
 _OBSERVED: dict[str, Any] = {"linestyle": "-", "linewidth": 1.1}
@@ -200,15 +186,11 @@ class GoodnessOfFitDisplay(CurveDisplay):
             groups = _ranked_groups(training)
         sampling = training.fit.sampling.argument
         parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
-        grid, drawn = survival_times(parts, times, N_STEPS)
-        options = {
-            "confidence_level": confidence_level,
-            "method": choose_method(method, parts, drawn),
-        }
-        curves = survival_curves(parts, grid, drawn, times is not None, **options)
-        fitted = np.where(drawn, [_fitted_curve(training, part, grid) for part in parts], np.nan)
+        curves = survival_curves(parts, times, method, confidence_level=confidence_level)
+        fitted = [_fitted_curve(training, part, curves["times"]) for part in parts]
+        curves["fitted"] = np.where(np.isnan(curves["estimate"]), np.nan, fitted)
         names = [str(part.label) for part in parts] if names is None else names
-        return cls(grid, fitted=fitted, names=names, **curves).plot(ax)
+        return cls(names=names, **curves).plot(ax)
 
 
 def _ranked_groups(training: Training) -> Array:

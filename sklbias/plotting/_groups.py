@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,22 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
+from sklbias.diagnostics._sampling_warnings import warn_about_sampling
 from sklbias.inference import IntervalResult, survival_interval
 from sklbias.inference._empirical._options import as_one_time
 from sklbias.numerics._ties import count_up_to
-from sklbias.plotting._limits import limits
-from sklbias.plotting._times import data_start, reached, smooth_times, step_times, user_times
+from sklbias.plotting._curves import limits
+from sklbias.plotting._times import (
+    N_STEPS,
+    data_start,
+    reached,
+    smooth_times,
+    step_times,
+    user_times,
+)
+from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.fit import is_survey
+from sklbias.solvers._npmle.population import observed_survival
 
 _MOST_GROUPS = 20
 # Empirical likelihood takes a time in proportion to the distinct times plus the first of these,
@@ -33,8 +44,18 @@ class Group:
     label: str | None
     rows: Array
     everyone: Cohort
-    cohort: Cohort
     given: float | None
+
+    def __post_init__(self) -> None:
+        if self.end <= (-np.inf if self.given is None else self.given):
+            raise ValueError(
+                f"Nobody was seen to outlive given={self.given:g}. The last time is {self.end:g}, "
+                "counted from onset."
+            )
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        return informative_rows(self.everyone)
 
     @property
     def start(self) -> float:
@@ -71,7 +92,7 @@ def split_groups(
         cohort = replace(cohort, clusters=as_labels(clusters, "clusters", len(cohort))[0])
     given = None if given is None else as_one_time(given, "given")
     if groups is None:
-        return [_group(None, np.arange(len(cohort)), cohort, given)]
+        return [Group(None, np.arange(len(cohort)), cohort, given)]
     codes, labels = as_labels(groups, "groups", len(cohort))
     present = np.unique(codes[cohort.weight > 0])
     if len(present) > _MOST_GROUPS:
@@ -88,21 +109,9 @@ def split_groups(
         rows, label = np.flatnonzero(codes == code), str(labels[code])
         with naming(label):
             own = cohort.take(rows)
-            members = replace(
-                as_cohort(own.to_target(), sampling, own.weight), clusters=own.clusters
-            )
-            result.append(_group(label, rows, members, given))
+            members = as_cohort(own.to_target(), sampling, own.weight)
+            result.append(Group(label, rows, replace(members, clusters=own.clusters), given))
     return result
-
-
-def _group(label: str | None, rows: Array, everyone: Cohort, given: float | None) -> Group:
-    group = Group(label, rows, everyone, informative_rows(everyone), given)
-    if given is not None and given >= group.end:
-        raise ValueError(
-            f"Nobody was seen to outlive given={given:g}. The last time is {group.end:g}, counted "
-            "from onset."
-        )
-    return group
 
 
 def group_names(groups: list[Group], name: str | None, alone: str) -> list[str]:
@@ -149,17 +158,14 @@ def group_curves(
     drawn: Array,
     *,
     steps: bool,
-    confidence_level: float | None,
     **options: Any,
 ) -> dict[str, Any]:
     """The arguments of a display, from a one-sample ``interval`` of each group.
 
     A curve that ``steps`` is computed once between each two of its group's times.
     """
-    if confidence_level is None:
-        options |= {"method": "normal", "simultaneous": False}
-    else:
-        options["confidence_level"] = confidence_level
+    if (level := options["confidence_level"]) is None:
+        options |= {"method": "normal", "simultaneous": False, "confidence_level": 0.95}
     curves, method = np.full((3, *drawn.shape), np.nan), None
     for k, group in enumerate(groups):
         cohort, points = group.cohort, times[drawn[k]]
@@ -170,38 +176,51 @@ def group_curves(
             passed = count_up_to(cohort.unique_times, points)
             is_new = (np.diff(passed, prepend=-1) > 0) | np.isin(passed, [passed[0], passed[-1]])
             points, place = points[is_new], np.cumsum(is_new) - 1
+        options |= {"sampling": cohort.sampling.argument, "given": group.given}
+        options |= {"clusters": cohort.clusters, "sample_weight": cohort.weight}
         with naming(group.label):
-            result = interval(
-                cohort.to_target(),
-                points,
-                sampling=cohort.sampling.argument,
-                clusters=cohort.clusters,
-                sample_weight=cohort.weight,
-                given=group.given,
-                **options,
-            )
+            result = interval(cohort.to_target(), points, **options)
         curves[:, k, drawn[k]] = np.array([result.estimate, result.low, result.high])[:, place]
         method = result.method
     whole = options.get("simultaneous", False)
-    return {"estimate": curves[0]} | limits(curves[1], curves[2], confidence_level, method, whole)
+    return {"estimate": curves[0]} | limits(curves[1], curves[2], level, method, whole)
 
 
 def survival_curves(
-    groups: list[Group], times: Array, drawn: Array, chosen: bool, **options: Any
+    groups: list[Group], times: Any, method: str, n_quick: int = N_STEPS, **options: Any
 ) -> dict[str, Any]:
-    """As :func:`group_curves`. A curve is of those who reach its start, where it has no interval.
+    """The arguments of a display of each group's survival; quick limits get ``n_quick`` times.
 
-    Unless the user has ``chosen`` the times, it has none until the group's first event, as when
-    the group is drawn alone at its own event times.
+    A curve is of those who reach its start, where it has no interval. Unless the user has chosen
+    the times, it has none until the group's first event, as when the group is drawn alone.
     """
+    grid, drawn = survival_times(groups, times, N_STEPS)
+    if (chosen := choose_method(method, groups, drawn)) != method:
+        grid, drawn = survival_times(groups, times, n_quick)
     steps = not are_smooth(groups)
-    curves = group_curves(survival_interval, groups, times, drawn, steps=steps, **options)
+    common = {"times": grid, "steps": steps, "ylabel": name_survival(groups[0].given)}
+    if options["confidence_level"] is None and not any(g.cohort.sampling.has_entry for g in groups):
+        for group in groups:  # the times may even be negative, which no interval allows
+            warn_about_sampling(group.cohort)
+        return common | {"estimate": np.where(drawn, kaplan_meier(groups, grid), np.nan)}
+    options |= {"steps": steps, "method": chosen}
+    curves = group_curves(survival_interval, groups, grid, drawn, **options)
     if "low" in curves and steps:
         closed = curves["estimate"] >= 1 - 1e-12
-        if chosen or len(groups) == 1:
-            closed &= np.array([reached(-times, -group.start) for group in groups])
+        if times is not None or len(groups) == 1:
+            closed &= np.array([reached(-grid, -group.start) for group in groups])
         curves["low"][closed] = curves["estimate"][closed]
-    return curves | {"steps": steps, "ylabel": name_survival(groups[0].given)}
+    return common | curves
+
+
+def kaplan_meier(groups: list[Group], times: Array) -> Array:
+    """Each group's curve, had all its rows been followed from onset."""
+    curves = []
+    for group in groups:
+        rows = group.everyone.under(UNBIASED)
+        kept = (rows.weight > 0) & (rows.time > (-np.inf if group.given is None else group.given))
+        curves.append(observed_survival(rows.take(kept), times))
+    return np.array(curves)
 
 
 def name_survival(given: Any) -> str:

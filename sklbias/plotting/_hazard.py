@@ -14,8 +14,8 @@ from sklbias.inference._curves import delta_method
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import predict_rows
 from sklbias.plotting._canvas import pyplot
+from sklbias.plotting._curves import log_limits
 from sklbias.plotting._groups import group_names, naming, on_grid, split_groups
-from sklbias.plotting._limits import log_limits
 from sklbias.plotting._positive import PositiveCurveDisplay
 from sklbias.plotting._times import event_quantile, smooth_times
 

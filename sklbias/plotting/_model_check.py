@@ -19,8 +19,8 @@ from sklbias.plotting._canvas import (
     new_panels,
     pyplot,
     show_legend,
-    spread_rows,
 )
+from sklbias.plotting._times import spread_rows
 from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.population import observed_survival
 
@@ -184,9 +184,8 @@ def _draw_residuals(ax: Any, residuals: Cohort, predicted: Array) -> None:
     box = [left, _LOWEST_RESIDUAL], [right, 1]
     _scatter_within(ax, points, *box, s=6, color="0.7", label="Subjects")
 
-    edges = np.quantile(
-        predicted, np.arange(1, _N_BINS) / _N_BINS, weights=weight, method="inverted_cdf"
-    )
+    levels = np.arange(1, _N_BINS) / _N_BINS
+    edges = np.quantile(predicted, levels, weights=weight, method="inverted_cdf")
     columns = np.c_[np.ones(len(weight)), np.clip(predicted, left, right), excess, residuals.time]
     totals = sums_by(np.searchsorted(edges, predicted), columns * weight[:, None], _N_BINS)
     size, centre, mean, expected = totals[totals[:, 0] > 0].T

@@ -6,22 +6,31 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sklbias._checks import check_fraction
-from sklbias._typing import Seed
+from sklbias._resampling import Resampling
+from sklbias._typing import Array, Seed
+from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times
 from sklbias.estimators import LengthBiasedSpline
 from sklbias.inference import bootstrap
-from sklbias.inference._training import training_data
+from sklbias.inference._curves import delta_method, std_errors
+from sklbias.inference._training import Training, training_data
+from sklbias.metrics._models import fitted_model
+from sklbias.model_selection._components import poisson_limits
 from sklbias.plotting._canvas import GUIDE, add_key, pyplot, show_legend
-from sklbias.plotting._curves import CurveDisplay
-from sklbias.plotting._entries import binned_rates, log_shape, shape_errors
-from sklbias.plotting._limits import Resampling, limits, log_limits
-from sklbias.plotting._times import smooth_times
+from sklbias.plotting._curves import CurveDisplay, limits, log_limits
+from sklbias.plotting._times import smooth_times, spread_rows
 from sklbias.sampling._base import has_follow_up
+from sklbias.sampling._onsets import OnsetRate
+from sklbias.solvers._npmle.fit import fit_npmle
+from sklbias.solvers._npmle.information import Information
+from sklbias.solvers._npmle.profile import rate_information
 
 _LAST_SHARE = 0.99
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "none"}
+_MOST_BINS, _ENTRIES_PER_BIN = 12, 15
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -143,17 +152,9 @@ class OnsetRateDisplay(CurveDisplay):
         """
         pyplot()
         model = LengthBiasedSpline(sampling).fit(None, y, sample_weight)
-        shown = {"times": times, "confidence_level": confidence_level, "entries": entries}
-        return cls.from_estimator(
-            model,
-            None,
-            y,
-            name=name,
-            clusters=clusters,
-            sample_weight=sample_weight,
-            ax=ax,
-            **shown,
-        )
+        shown = {"times": times, "entries": entries, "name": name, "ax": ax}
+        rows = {"clusters": clusters, "sample_weight": sample_weight}
+        return cls.from_estimator(model, None, y, confidence_level=confidence_level, **shown | rows)
 
     @classmethod
     def from_estimator(
@@ -222,19 +223,94 @@ class OnsetRateDisplay(CurveDisplay):
         estimate, is_fitted = rate(grid), sampling.fits_rate
         extras: dict[str, Any] = {}
         if entries and cohort.entry is not None and has_follow_up(cohort):
-            extras["entries"] = binned_rates(training, last, level or 0.95)
+            extras["entries"] = _binned_rates(training, last, level or 0.95)
         if is_fitted:
             extras["steady"] = float(np.exp(np.average(np.log(rate(seen)), weights=cohort.weight)))
         if is_fitted and level is not None:
-            if (error := shape_errors(training, grid)) is not None:
+            if (error := _shape_errors(training, grid)) is not None:
                 extras |= log_limits(estimate, error, level)
             else:
-                how = Resampling(
-                    level, clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-                )
-                draws = bootstrap(model, X, y, partial(log_shape, cohort, grid), **how._asdict())
+                how = Resampling(n_resamples, random_state, n_jobs, verbose)._asdict()
+                how |= {
+                    "confidence_level": level,
+                    "clusters": clusters,
+                    "sample_weight": sample_weight,
+                }
+                draws = bootstrap(model, X, y, partial(_log_shape, cohort, grid), **how)
                 low, high = estimate * np.exp([draws.low, draws.high] - draws.estimate)
                 extras |= limits(low, high, level, "bootstrap")
-        if name is None:
-            name = "Fitted rate" if is_fitted else "Assumed rate"
+        name = name or ("Fitted rate" if is_fitted else "Assumed rate")
         return cls(grid, estimate, names=[name], **extras).plot(ax)
+
+
+def _binned_rates(training: Training, last: float, level: float) -> pd.DataFrame:
+    """The entries in each bin up to ``last``, over those that a rate of 1 would give.
+
+    A row enters at ``a`` with the density ``h(a) S(a | x) / N(x)``, so its chance of a bin is
+    about ``h`` times its curve's area there, over ``N(x)``. The limits are Poisson's; with
+    clusters, those of a multiple of a Poisson count that has the clusters' variance.
+    """
+    n_rows = len(training.cohort)
+    rows = np.flatnonzero(training.cohort.sampling.prevalent(training.cohort))
+    cohort, onsets = training.cohort.take(rows), training.fit.sampling.onsets
+    entry, weight = cohort.require_entry("OnsetRateDisplay"), cohort.weight
+    edges = _bin_edges(entry, weight, onsets.window, last)
+    bins = np.searchsorted(edges[1:], entry)
+    counts, moments = (np.bincount(bins, w, len(edges))[:-1] for w in (weight, weight * entry))
+
+    some = spread_rows(len(rows))
+    predicted, sample = training.fit.distributions(training.X[rows[some]]), cohort.take(some)
+    areas = -np.diff(predicted.tail_area(edges), axis=1)
+    shares = np.average(areas / onsets.chance(predicted, sample)[:, None], 0, sample.weight)
+    kept = (counts > 0) & (shares > 0)
+    # The rate that a user sees, over the one that the likelihood uses.
+    scale = onsets.relative_rate(entry).sum() / onsets.rate(entry).sum()
+    counts, expected = counts[kept], weight.sum() * shares[kept] / scale
+    unit = np.ones(len(counts))
+    if cohort.clusters is not None:
+        totals = sparse.csr_array((weight, (bins, cohort.clusters)), (len(edges), n_rows))
+        unit = totals.power(2).sum(axis=1)[:-1][kept] / counts
+    low, high = poisson_limits(counts / unit, level) * unit / expected
+    columns = {"time": moments[kept] / counts, "count": counts, "rate": counts / expected}
+    return pd.DataFrame(columns).assign(low=low, high=high)
+
+
+def _bin_edges(entry: Array, weight: Array, window: tuple[float, float], last: float) -> Array:
+    """Of about equal counts. Edges lie between entries, so that rounded ones are binned fairly."""
+    n_bins = int(np.clip(weight.sum() // _ENTRIES_PER_BIN, 2, _MOST_BINS))
+    cuts = np.quantile(entry, np.arange(1, n_bins) / n_bins, weights=weight, method="inverted_cdf")
+    # Among entries that were rounded, the odd exact one must not set an edge.
+    distinct, index = np.unique(entry, return_inverse=True)
+    heaps = np.bincount(index, weight)
+    common = distinct[heaps >= 0.1 * np.average(heaps, weights=heaps)]
+    distinct = np.union1d(common, distinct[(distinct < common[0]) | (distinct > common[-1])])
+    places = np.searchsorted(distinct, np.r_[cuts[cuts < last], last], side="right") - 1
+    gap = distinct[-1] - distinct[-2] if len(distinct) > 1 else 0.0
+    between = (distinct + np.append(distinct[1:], distinct[-1] + gap)) / 2
+    return np.unique(np.clip(np.r_[window[0], between[places]], *window))
+
+
+def _shape_errors(training: Training, times: Array) -> Array | None:
+    """Standard errors of the log rate less its mean over the entries, if they are analytic."""
+    onsets, cohort = training.fit.sampling.onsets, training.cohort
+    gradient = _centred_basis(onsets, cohort, times)
+    if training.X.shape[1] or training.fit.distributions(training.X[:1]).smooth:
+        return delta_method(training, lambda fit, step: gradient @ fit.sampling(step).parameters)
+    if training.clusters is not None:
+        return None
+    about = Information(cohort, fit_npmle(cohort))
+    information = rate_information(about.counts, about.masses, about.recruitment)[0]
+    size = len(onsets.parameters)
+    return std_errors(gradient, np.linalg.pinv(information, hermitian=True)[:size, :size])
+
+
+def _log_shape(cohort: Cohort, times: Array, model: Any) -> Array:
+    """A fitted model's log rate, less its mean over these rows' entries."""
+    onsets = fitted_model(model).sampling.onsets
+    return _centred_basis(onsets, cohort, times) @ onsets.parameters
+
+
+def _centred_basis(onsets: OnsetRate, cohort: Cohort, times: Array) -> Array:
+    cohort = cohort.take(onsets.prevalent(cohort))
+    entry = cohort.require_entry("OnsetRateDisplay")
+    return onsets.basis(times) - np.average(onsets.basis(entry), 0, cohort.weight)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
@@ -14,8 +15,7 @@ from sklbias.inference import bootstrap
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import predict_rows
 from sklbias.plotting._canvas import pyplot, show_legend
-from sklbias.plotting._curves import CurveDisplay
-from sklbias.plotting._limits import Resampling, limits, log_limits
+from sklbias.plotting._curves import CurveDisplay, limits, log_limits
 from sklbias.plotting._profiles import Profiles
 
 
@@ -124,12 +124,13 @@ class PositiveCurveDisplay(CurveDisplay, ABC):
             if (error := cls._error_of_log(training, rows.clean, grid)) is not None:
                 band = log_limits(estimate, error, level)
             else:
-                how = Resampling(
-                    level, clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-                )
-                draws = bootstrap(
-                    model, X, y, partial(cls._statistic, rows.X, grid), **how._asdict()
-                )
+                how = Resampling(n_resamples, random_state, n_jobs, verbose)._asdict()
+                how |= {
+                    "confidence_level": level,
+                    "clusters": clusters,
+                    "sample_weight": sample_weight,
+                }
+                draws = bootstrap(model, X, y, partial(cls._statistic, rows.X, grid), **how)
                 low, high = np.where(np.isfinite(estimate), [draws.low, draws.high], np.nan)
                 band = limits(low, high, level, "bootstrap")
         return cls(grid, estimate, names=rows.names, **band).plot(ax)

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sklbias._typing import Array, Seed
-from sklbias.cohort._cohort import Cohort
-from sklbias.diagnostics._sampling_warnings import warn_about_sampling
+from sklbias._resampling import Resampling
+from sklbias._typing import Seed
 from sklbias.estimators import predict_distribution
 from sklbias.inference import StandardizedResult, survival_prediction_interval
 from sklbias.inference._curves import survival
@@ -18,23 +17,17 @@ from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
 from sklbias.plotting._at_risk import at_risk_times, count_at_risk, draw_at_risk, table_height
 from sklbias.plotting._canvas import GUIDE, add_key, axes_or_new, draw_curve, pyplot, show_legend
-from sklbias.plotting._curves import CurveDisplay
+from sklbias.plotting._curves import CurveDisplay, limits
 from sklbias.plotting._groups import (
-    Group,
-    are_smooth,
-    choose_method,
     group_names,
+    kaplan_meier,
     name_survival,
     split_groups,
     survival_curves,
-    survival_times,
 )
-from sklbias.plotting._limits import Resampling, limits
 from sklbias.plotting._profiles import Profiles, name_value
 from sklbias.plotting._times import N_STEPS, reached, smooth_times, step_times
-from sklbias.sampling._choice import UNBIASED
 from sklbias.solvers._npmle.fit import is_survey
-from sklbias.solvers._npmle.population import observed_survival
 
 _N_QUICK_STEPS = 600
 
@@ -208,29 +201,20 @@ class SurvivalCurveDisplay(CurveDisplay):
         """
         pyplot()
         parts = split_groups(y, sampling, sample_weight, groups, given, clusters)
-        grid, drawn = survival_times(parts, times, N_STEPS)
-        if choose_method(method, parts, drawn) != method:
-            method = "normal"
-            if not simultaneous:
-                grid, drawn = survival_times(parts, times, _N_QUICK_STEPS)
-        ticks, steps = at_risk_times(at_risk, parts, grid), not are_smooth(parts)
-        has_entry = any(part.cohort.sampling.has_entry for part in parts)
-        if confidence_level is None and not has_entry:  # then times may even be negative
-            for part in parts:
-                warn_about_sampling(part.cohort)
-            curves: dict[str, Any] = {"estimate": _kaplan_meier(parts, grid, drawn)}
-            curves["ylabel"] = name_survival(parts[0].given)
-        else:
-            options = {"simultaneous": simultaneous, "method": method, "random_state": random_state}
-            curves = survival_curves(
-                parts, grid, drawn, times is not None, confidence_level=confidence_level, **options
-            )
-        if (groups is None if uncorrected is None else uncorrected) and has_entry and steps:
-            curves["uncorrected"] = _kaplan_meier(parts, grid, drawn)
+        options = {"simultaneous": simultaneous, "random_state": random_state}
+        n_quick = N_STEPS if simultaneous else _N_QUICK_STEPS
+        curves = survival_curves(
+            parts, times, method, n_quick, confidence_level=confidence_level, **options
+        )
+        grid, has_entry = curves["times"], any(part.cohort.sampling.has_entry for part in parts)
+        uncorrected = groups is None if uncorrected is None else uncorrected
+        if uncorrected and has_entry and curves["steps"]:
+            hidden = np.isnan(curves["estimate"])
+            curves["uncorrected"] = np.where(hidden, np.nan, kaplan_meier(parts, grid))
         names = group_names(parts, name, "Corrected" if has_entry else "Kaplan-Meier")
-        if ticks is not None:
+        if (ticks := at_risk_times(at_risk, parts, grid)) is not None:
             curves["at_risk"] = count_at_risk(parts, group_names(parts, name, "All"), ticks)
-        return cls(grid, names=names, **curves).plot(ax)
+        return cls(names=names, **curves).plot(ax)
 
     @classmethod
     def from_estimator(
@@ -297,12 +281,9 @@ class SurvivalCurveDisplay(CurveDisplay):
         shown = np.where(drawn, 1, np.nan)
         extras: dict[str, Any] = {"names": rows.names, "ylabel": name_survival(rows.given)}
         if level is not None:
-            how = Resampling(
-                level, clusters, sample_weight, n_resamples, random_state, n_jobs, verbose
-            )
-            band = survival_prediction_interval(
-                model, X, y, rows.X, grid, given=rows.given, **how._asdict()
-            )
+            how = Resampling(n_resamples, random_state, n_jobs, verbose)._asdict()
+            how |= {"confidence_level": level, "clusters": clusters, "sample_weight": sample_weight}
+            band = survival_prediction_interval(model, X, y, rows.X, grid, given=rows.given, **how)
             # Of the times that are drawn, only the first entry itself has no standard error.
             low = np.where(np.isnan(band.std_error), band.estimate, band.low)
             extras |= limits(shown * low, shown * band.high, level, band.method)
@@ -363,17 +344,6 @@ class SurvivalCurveDisplay(CurveDisplay):
         extras = limits(low, high, result.confidence_level, result.method)
         extras |= {"names": labels[first:] if names is None else names, "ylabel": ylabel}
         return cls(times, estimate, steps=False, difference=difference, **extras).plot(ax)
-
-
-def _kaplan_meier(groups: list[Group], times: Array, drawn: Array) -> Array:
-    """Each group's curve, had all its rows been followed from onset."""
-    curves = np.full(drawn.shape, np.nan)
-    for curve, shown, group in zip(curves, drawn, groups, strict=True):
-        rows = group.everyone
-        kept = (rows.weight > 0) & (rows.time > (-np.inf if group.given is None else group.given))
-        naive = Cohort(rows.time, rows.event, None, rows.weight, UNBIASED).take(kept)
-        curve[shown] = observed_survival(naive, times)[shown]
-    return curves
 
 
 def _unbiased_twin(estimator: Any) -> Any:

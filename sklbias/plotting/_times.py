@@ -55,3 +55,8 @@ def user_times(times: Any, start: float) -> Array:
 def reached(times: Array, start: Any) -> Array:
     """Mark the times that are not before ``start``, up to rounding error."""
     return times >= start - TIE_TOLERANCE * np.abs(start)
+
+
+def spread_rows(n_rows: int, most: int = 5000) -> Array:
+    """All the positions, or enough of them, evenly spread, to stand for the rest."""
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.intp)
