@@ -35,8 +35,7 @@ def checked_cohort(y: Any, sampling: Any, sample_weight: Any, *, or_zero: bool =
     cohort = as_cohort(y, sampling, sample_weight)
     cohort.require_positive_times("An interval", or_zero=or_zero)
     cohort = informative_rows(cohort)
-    warn_about_sampling(cohort, risk_sets=False)
-    report(thin_risk_sets(cohort))
+    warn_about_sampling(cohort)
     return cohort
 
 

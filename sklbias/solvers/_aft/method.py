@@ -52,7 +52,6 @@ class FreeErrors(LogLinear):
 
     acts_on = "time"
     need = RISK_SETS
-    checks_early_times = True
     published = ("coef", "intercept")
 
     equation: str
@@ -119,9 +118,6 @@ class FreeErrors(LogLinear):
     def distributions(self, X: Array) -> Distributions:
         scale = np.exp(self.effect(X))
         return ScaledDistributions(self.times, self.masses, self.beyond, scale, self.hazards)
-
-    def steps_at_observed_times(self, X: Array) -> bool:
-        return False
 
     def influence(self, X: Array, cohort: Cohort) -> Array | None:
         self.require_estimate()

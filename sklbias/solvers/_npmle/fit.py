@@ -27,7 +27,6 @@ class NPMLE(Fit):
     a death in a risk set of one has left no mass.
     """
 
-    checks_early_times = True
     published = ("probabilities", "mean", "log_likelihood", "optimality_gap")
 
     times: Array

@@ -18,9 +18,9 @@ _MOST_GROUPS = 4
 _EVENTS_PER_GROUP = 40
 
 
-def observed_survival(cohort: Cohort, times: Array, tol: float = 1e-9) -> Array:
+def observed_survival(cohort: Cohort, times: Array) -> Array:
     """The nonparametric ``P(T > t)``, from informative rows."""
-    return fit_npmle(cohort, tol=tol).survival(times)
+    return fit_npmle(cohort).survival(times)
 
 
 def first_entry(cohort: Cohort) -> float:

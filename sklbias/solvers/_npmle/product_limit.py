@@ -3,10 +3,8 @@
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias._warnings import is_refitting, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import Spans, tail_sums
-from sklbias.solvers._npmle.thin_risk_sets import describe_weak_link
 
 
 def survivors(cohort: Cohort) -> Array:
@@ -44,14 +42,3 @@ def drop_variances(event_counts: Array, surviving: Array) -> Array:
     """Greenwood's variance of each ``-log(1 - hazard)``, and 0 where nobody survives."""
     pairs = (event_counts + surviving) * surviving
     return np.divide(event_counts, pairs, out=np.zeros_like(event_counts), where=pairs > 0)
-
-
-def warn_of_empty_risk_set(cohort: Cohort, until: float = np.inf, note: str = "") -> bool:
-    """Warn if a thin or broken risk set spoils the curve of these informative rows by ``until``."""
-    if is_refitting() or not cohort.sampling.delays_risk:
-        return False
-    events, surviving = cohort.event_counts, survivors(cohort)
-    masses = product_limit(events, surviving)[0]
-    if problem := describe_weak_link(cohort, masses, events + surviving, until):
-        warn(f"{problem} {note}".rstrip())
-    return bool(problem)
