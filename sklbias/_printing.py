@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from html import escape
-from textwrap import fill
+from textwrap import fill, indent
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,9 +15,8 @@ _PVALUES = ("pvalue", "pvalues", "p_value")
 
 def show_pvalue(value: float) -> str:
     """Four digits, and a bound in place of a figure that is mostly rounding error."""
-    if np.isnan(value):
-        return "NaN"
-    return f"<{_SMALLEST_PVALUE:g}" if value < _SMALLEST_PVALUE else f"{value:.4g}"
+    text = "NaN" if np.isnan(value) else f"{value:.4g}"
+    return f"<{_SMALLEST_PVALUE:g}" if value < _SMALLEST_PVALUE else text
 
 
 class Printable:
@@ -30,8 +29,7 @@ class Printable:
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def _shown(self) -> dict[str, Any]:
-        declared = self.__dataclass_fields__
-        values = {name: getattr(self, name) for name, field in declared.items() if field.repr}
+        values = {name: vars(self)[name] for name, x in self.__dataclass_fields__.items() if x.repr}
         return {name: x for name, x in values.items() if x is not None and x is not False}
 
     def _frame(self) -> pd.DataFrame | None:
@@ -42,14 +40,10 @@ class Printable:
 
     def __repr__(self) -> str:
         fields, kind = self._shown(), type(self).__name__
-        if not any(isinstance(x, np.ndarray | pd.DataFrame | Printable) for x in fields.values()):
-            pairs = [f"{name}={_show(x, name)}" for name, x in fields.items()]
-            return f"{kind}({', '.join(pairs)})".replace("pvalue=<", "pvalue<")
-        lines = [
-            f"    {name}=" + _show(x, name).replace("\n", "\n" + " " * (len(name) + 5)) + ",\n"
-            for name, x in fields.items()
-        ]
-        return f"{kind}(\n{''.join(lines)})".replace("pvalue=<", "pvalue<")
+        pairs = [_pair(name, x) for name, x in fields.items()]
+        if any(isinstance(x, np.ndarray | pd.DataFrame | Printable) for x in fields.values()):
+            return f"{kind}(\n" + indent(",\n".join(pairs), "    ") + ",\n)"
+        return f"{kind}({', '.join(pairs)})"
 
     def _repr_html_(self) -> str:
         fields, frame = self._shown(), self._frame()
@@ -73,7 +67,7 @@ class Tabulated(Printable, ABC):
         return self.to_frame()
 
     def __repr__(self) -> str:
-        pairs = [f"{name}={_show(x, name)}" for name, x in _scalars(self._shown()).items()]
+        pairs = [_pair(name, x) for name, x in _scalars(self._shown()).items()]
         heading = fill(f"{type(self).__name__}({', '.join(pairs)})", 100, subsequent_indent="    ")
         return f"{heading}\n{self.to_frame()!r}"
 
@@ -139,6 +133,11 @@ def _column_format(column: pd.Series) -> Any:
     else:
         style = f".{int(np.clip(4 - np.floor(np.log10(sizes.min())), 1, 4))}f"
     return lambda value: "NaN" if pd.isna(value) else format(value, style)
+
+
+def _pair(name: str, value: Any) -> str:
+    text = _show(value, name).replace("\n", "\n" + " " * (len(name) + 1))
+    return f"{name}={text}".replace("pvalue=<", "pvalue<")
 
 
 def _show(value: Any, name: str = "") -> str:

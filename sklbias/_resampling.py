@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from operator import call
 from time import perf_counter
@@ -27,6 +27,8 @@ _LONGEST_BATCH = 32
 # The first batch tells how long the rest will take. The median of three ignores a slow start.
 _FIRST_BATCH = 3
 _LONG_SECONDS = 60
+_NOT_FINITE = "The statistic was not finite."
+Task = Callable[[np.random.Generator], Any]
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -58,33 +60,24 @@ def resampled_pvalue(statistic: float, null: Array) -> float:
     return float((1 + np.sum(null >= statistic * (1 - 1e-9))) / (1 + len(null)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
-    """All that a worker needs to run any of the resamples."""
-
-    task: Callable[[np.random.Generator], Any]
-    entropy: int
-
-    def __call__(self, start: int, stop: int) -> tuple[list[Array | str], list[float]]:
-        """The outcomes of these resamples, and the clock before, between and after them."""
-        # One BLAS thread everywhere: no oversubscription, and the same rounding on every backend.
-        with _thread_pools().limit(limits=1), refitting():
-            outcomes, clock = [], [perf_counter()]
-            for number in range(start, stop):
-                outcomes.append(self._run(number))
-                clock.append(perf_counter())
-        return outcomes, clock
-
-    def _run(self, number: int) -> Array | str:
-        try:
-            value = np.asarray(self.task(np.random.default_rng([self.entropy, number])), float)
-        except (ValueError, FloatingPointError) as error:
-            return str(error)
-        return value if np.isfinite(value).all() else "The statistic was not finite."
+def _run_batch(task: Task, entropy: int, start: int, stop: int) -> tuple[list[Any], list[float]]:
+    """The value of each of these resamples, or why it failed, and the clock around each."""
+    outcomes: list[Array | str] = []
+    # One BLAS thread everywhere: no oversubscription, and the same rounding on every backend.
+    with _thread_pools().limit(limits=1), refitting():
+        clock = [perf_counter()]
+        for number in range(start, stop):
+            try:
+                value = np.asarray(task(np.random.default_rng([entropy, number])), float)
+                outcomes.append(value if np.isfinite(value).all() else _NOT_FINITE)
+            except (ValueError, FloatingPointError) as error:
+                outcomes.append(str(error))
+            clock.append(perf_counter())
+    return outcomes, clock
 
 
 def run_resamples(
-    task: Callable[[np.random.Generator], Any],
+    task: Task,
     n_resamples: int,
     random_state: Seed,
     n_jobs: int | None,
@@ -104,9 +97,8 @@ def run_resamples(
     check_size(n_resamples, n_values + 20, "The draws", "Use fewer resamples, or ask for less.")
     from tqdm import tqdm
 
-    job = _Job(task, int(make_rng(random_state).integers(2**63)))
-    n_workers = effective_n_jobs(n_jobs)
-    backend = get_active_backend()[0]
+    job = partial(_run_batch, task, int(make_rng(random_state).integers(2**63)))
+    n_workers, backend = effective_n_jobs(n_jobs), get_active_backend()[0]
     return_as = "generator" if backend.supports_return_generator else "list"
     outcomes: list[Array | str] = []
     with (
@@ -127,8 +119,7 @@ def run_resamples(
 
 
 def _batch_edges(n_resamples: int, n_workers: int) -> list[int]:
-    n_batches = min(n_resamples, _BATCHES_PER_WORKER * n_workers)
-    size = min(-(-n_resamples // n_batches), _LONGEST_BATCH)
+    size = min(-(-n_resamples // (_BATCHES_PER_WORKER * n_workers)), _LONGEST_BATCH)
     # With few resamples a worker, the others would wait for a first batch of several.
     first = _FIRST_BATCH if n_resamples >= _FIRST_BATCH * n_workers else 1
     return [0, *range(first, n_resamples, size), n_resamples]
@@ -143,7 +134,7 @@ def _warn_if_long(seconds: float, n_resamples: int, shortcut: str) -> None:
         )
 
 
-def _sent_to_workers(job: _Job, backend: Any) -> AbstractContextManager[Any]:
+def _sent_to_workers(job: Callable[..., Any], backend: Any) -> AbstractContextManager[Any]:
     """Stand in for the job in a form that suits the backend."""
     if hasattr(getattr(backend, "client", None), "register_plugin"):
         from sklbias._dask import kept_on_workers
@@ -170,22 +161,14 @@ def make_rng(random_state: Seed) -> np.random.Generator:
 
 def resample_counts(rng: np.random.Generator, weight: Array, strata: Array | None = None) -> Array:
     """Draw how often each row is in one bootstrap sample, counting weights as repeated rows."""
-    if strata is None:
-        return _multinomial(rng, weight)
-    counts = np.zeros(len(weight))
-    order = np.argsort(strata, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
-        counts[rows] = _multinomial(rng, weight[rows])
-    return counts
-
-
-def _multinomial(rng: np.random.Generator, weight: Array) -> Array:
-    total = weight.sum()
-    if total == 0:
-        return np.zeros(len(weight))
-    if total > 2**62:
+    if (total := weight.sum()) > 2**62:
         raise ValueError(f"The weights count {total:.3g} subjects, too many to resample.")
-    return rng.multinomial(max(round(total), 1), weight / total).astype(float)
+    if strata is None:
+        return rng.multinomial(max(round(total), 1), weight / total) * 1.0 if total else 0 * weight
+    counts, order = np.zeros(len(weight)), np.argsort(strata, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
+        counts[rows] = resample_counts(rng, weight[rows])
+    return counts
 
 
 def _collect(outcomes: list[Array | str]) -> Resamples:

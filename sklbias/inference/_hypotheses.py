@@ -11,8 +11,7 @@ from scipy.special import chdtrc
 from sklbias._printing import Printable
 from sklbias._resampling import Resampling, resampled_pvalue, run_resamples
 from sklbias._typing import Array, Seed
-from sklbias.inference._coefficients import Coefficients
-from sklbias.inference._errors import find_errors
+from sklbias.inference._coefficients import Coefficients, find_errors
 from sklbias.inference._training import Training, training_data
 
 

@@ -12,8 +12,8 @@ from sklbias._printing import Tabulated, captioned
 from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_times
+from sklbias.inference._bootstrap import Refits, not_analytic
 from sklbias.inference._curves import as_given, delta_method, logit_limits, survival, unseen_times
-from sklbias.inference._refits import Refits, not_analytic
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
 

@@ -1,4 +1,11 @@
-"""Averaging predicted curves over a population, and how that average varies."""
+"""Averaging predicted curves over the population behind a cohort, and how that average varies.
+
+A row stands for ``1 / N(x)`` subjects, with ``N`` its chance of being recruited. Under left
+truncation that is ``S(entry | x)``. Where entries run on until almost nobody is left, those weights
+have no variance, and do not even converge to the population's: with steady onsets they give back
+the cohort's own mix. So the latest entries are then left out, for all covariates alike. What
+remains is the population whose onsets were the more recent.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,99 +17,117 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
-from sklbias.fits._model import FittedModel
+from sklbias.inference._bootstrap import Refits, take_rows
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._curves import derivative, survival
-from sklbias.inference._refits import Refits, take_rows
-from sklbias.inference._standard_population import StandardPopulation, influence_of_mixing
 from sklbias.inference._training import Training
-from sklbias.metrics._models import final_step
+from sklbias.metrics._models import final_step, unwrap
+from sklbias.numerics._ties import TIE_TOLERANCE
 from sklbias.sampling._base import Sampling
 
+# The share of the population that may rest on rows with hardly any chance of being recruited.
+_UNSTABLE_SHARE = 0.05
 # A gradient is itself an average over the rows, and so many give it well enough for an error.
 _ROWS_FOR_GRADIENTS = 4000
 # The weights depend on the whole of a step curve, which is moved at so many times for them.
 _TIMES_FOR_WEIGHTS = 16
 
+Predict = Callable[[Array], Distributions]
+
 
 @dataclass(frozen=True)
 class StandardCurves:
-    """``X`` holds the clean rows of ``cohort`` as they are, and ``variants`` as they are set."""
+    """Those who outlive ``given``, as represented by the training rows at positions ``rows``.
 
-    population: StandardPopulation
+    ``X`` holds those rows, clean and as they are, and ``variants`` as they are set.
+    """
+
     times: Array
+    given: float | None
+    rows: Array
     cohort: Cohort
     X: Array
     variants: list[Array]
 
     def take(self, rows: Array) -> "StandardCurves":
-        variants = [variant[rows] for variant in self.variants]
-        return replace(self, cohort=self.cohort.take(rows), X=self.X[rows], variants=variants)
+        X, *variants = (each[rows] for each in (self.X, *self.variants))
+        cohort = self.cohort.take(rows)
+        return StandardCurves(self.times, self.given, self.rows[rows], cohort, X, variants)
 
-    def by_row(
-        self, distributions: Callable[[Array], Distributions], sampling: Sampling
-    ) -> tuple[Array, Array]:
-        """Of all the rows: their curves, of shape (values, rows, times), and their shares."""
-        given = self.population.given
-        starts = None if given is None else np.full(len(self.cohort), given)
-        curves = [survival(distributions(rows), self.times, starts) for rows in self.variants]
-        shares = self.population.weights(distributions(self.X), sampling, self.cohort)
-        return np.stack(curves), shares
+    @property
+    def starts(self) -> Array | None:
+        return None if self.given is None else np.full(len(self.rows), self.given)
 
-    def average(self, distributions: Callable[[Array], Distributions], sampling: Sampling) -> Array:
-        """Over all the rows."""
-        return _average(*self.by_row(distributions, sampling))
+    def shares(self, predict: Predict, sampling: Sampling) -> Array:
+        """The share of the population that each row stands for, from its own distribution."""
+        predicted, cohort = predict(self.X), self.cohort
+        if (start := self.starts) is None:
+            return sampling.population_weights(predicted, cohort)
+        if (entries := sampling.risk_starts(cohort)) is None:
+            weight = sampling.population_weights(predicted, cohort) * predicted.survival_at(start)
+        else:
+            # S(given) / S(entry), without the hazard before both, which may be wild or infinite.
+            earlier, later = np.minimum(start, entries), np.maximum(start, entries)
+            between = np.minimum(predicted.hazard_since(earlier, later[:, None])[:, 0], 600)
+            weight = cohort.weight * np.exp(np.sign(entries - start) * between)
+        return weight / weight.sum()
 
-    def estimate(self, fit: FittedModel) -> tuple[Array, Array]:
-        """The curves of the population, and the share of each of its rows."""
-        curves, shares = self.take(self.population.rows).by_row(fit.distributions, fit.sampling)
-        return _average(curves, shares), shares
+    def by_row(self, predict: Predict) -> Array:
+        """Of shape (values, rows, times)."""
+        return np.stack([survival(predict(X), self.times, self.starts) for X in self.variants])
 
-    def std_errors(self, training: Training) -> Array | None:
+    def average(self, predict: Predict, sampling: Sampling) -> Array:
+        return _average(self.by_row(predict), self.shares(predict, sampling))
+
+    def std_errors(self, training: Training, shares: Array) -> Array | None:
         """Of the curves and of their differences, stacked; None if the fit cannot be linearised."""
-        fit, members = training.fit, self.take(self.population.rows)
-        linear = training.linearise(members.exact_times())
-        if linear is None:
+        if (linear := training.linearise(self._exact_times())) is None:
             return None
-        cohort, weight = members.cohort, training.cohort.weight
-        few = members.take(np.argsort(cohort.time)[:: -(-len(cohort) // _ROWS_FOR_GRADIENTS)])
+        fit, cohort, weight = training.fit, self.cohort, training.cohort.weight
+        few = self.take(np.argsort(cohort.time)[:: -(-len(cohort) // _ROWS_FOR_GRADIENTS)])
         gradients = derivative(
             lambda step: few.average(partial(linear.distributions, step), linear.sampling(step)),
             linear,
             weight.sum(),
         )
-        curves, shares = members.by_row(fit.distributions, fit.sampling)
-        plain = shares
+        curves, plain, parts = self.by_row(fit.distributions), shares, []
         if cohort.incident is not None:
-            plain = fit.sampling.population_weights(fit.distributions(members.X), cohort)
-        parts = []
+            plain = fit.sampling.population_weights(fit.distributions(self.X), cohort)
         for own, mean, gradient in zip(curves, _average(curves, shares), gradients, strict=True):
             influence = linear.influence @ gradient.T
-            influence[self.population.rows] += influence_of_mixing(
-                shares, cohort, own - mean, plain
-            )
+            influence[self.rows] += _influence_of_mixing(shares, cohort, own - mean, plain)
             parts.append(independent_parts(influence, weight, training.clusters))
-        stacked = np.stack(parts)
-        return np.stack([np.linalg.norm(each, axis=1) for each in (stacked, stacked - stacked[0])])
+        return np.linalg.norm(with_differences(np.stack(parts)), axis=2)
 
-    def kept_by_one_more_event(self, training: Training) -> Array | None:
+    def kept_by_one_more_event(self, training: Training, shares: Array) -> Array | None:
         """The share of each curve that one more early event would leave, if the fit asks."""
-        fit, members, given = training.fit, self.take(self.population.rows), self.population.given
-        starts = None if given is None else np.full(len(members.cohort), given)
-        more = []
-        for rows in members.variants:
-            hazard = fit.fit.overlooked_hazard(training.X, training.cohort, rows, starts)
-            if hazard is None:
-                return None
-            more.append(hazard)
-        curves, shares = members.by_row(fit.distributions, fit.sampling)
+        overlooked = partial(training.fit.fit.overlooked_hazard, training.X, training.cohort)
+        more = [overlooked(rows, self.starts) for rows in self.variants]
+        if more[0] is None:
+            return None
+        curves = self.by_row(training.fit.distributions)
         lowered = shares @ (curves * np.exp(-np.array(more))[:, :, None])
         return lowered / np.maximum(shares @ curves, 1e-300)
 
-    def exact_times(self) -> Array:
+    def resampled(self, refits: Refits, raw: list[Any], rng: np.random.Generator) -> Array:
+        """The curves and their differences in one resample.
+
+        ``raw`` holds the user's training rows, then their variants, if a pipeline is refitted.
+        """
+        model, weight = refits.refit(rng)
+        if not len(kept := np.flatnonzero(weight[self.rows])):
+            raise ValueError("None of the rows that stand for the population was drawn.")
+        drawn = replace(self, cohort=self.cohort.with_weight(weight[self.rows])).take(kept)
+        fit = unwrap(model)[1].__sklbias_fit__()
+        if raw:
+            X, *variants = (fit.clean(final_step(model, take_rows(X, drawn.rows))[1]) for X in raw)
+            drawn = replace(drawn, X=X, variants=variants)
+        return with_differences(drawn.average(fit.distributions, fit.sampling))
+
+    def _exact_times(self) -> Array:
         """Where a step curve must move exactly, for the curves and for the weights."""
-        cohort, given = self.cohort, self.population.given
-        times = self.times if given is None else np.append(self.times, given)
+        cohort = self.cohort
+        times = self.times if self.given is None else np.append(self.times, self.given)
         if not cohort.sampling.has_entry:
             return np.unique(times)
         entries = cohort.sampling.risk_starts(cohort)
@@ -113,34 +138,65 @@ class StandardCurves:
         return np.union1d(times, grid)
 
 
+def with_differences(values: Array) -> Array:
+    """Stack an array with a row for each value, and the same less its first row."""
+    return np.stack([values, values - values[0]])
+
+
 def _average(curves: Array, shares: Array) -> Array:
     # The shares add up to 1 only to rounding error.
     return np.clip(np.where(curves.min(axis=1) == 1, 1.0, shares @ curves), 0, 1)
 
 
-@dataclass(frozen=True)
-class RefittedCurves:
-    """A task for ``run_resamples``: the curves and their differences in one resample.
+def population_rows(training: Training, given: float | None) -> tuple[Array, float | None]:
+    """The positions of the rows to average over, and any entry time at which they were cut."""
+    if (entries := training.cohort.sampling.risk_starts(training.cohort)) is None:
+        return np.arange(len(training.cohort)), None
+    rows = _first_intervals(entries, training.cohort.time, training.clusters)
+    entries, weight = entries[rows], training.cohort.weight[rows]
+    size = weight.sum() if training.clusters is None else len(rows)
+    predicted = training.fit.distributions(training.X[rows])
+    start = np.full(len(rows), given or 0.0)
+    latest = _latest_entry(predicted, start, entries, weight, min(2 / np.sqrt(size), 0.25))
+    return rows if latest is None else rows[entries <= latest], latest
 
-    ``variants`` are those of the user's ``X``, and None unless there is preprocessing to refit.
+
+def _first_intervals(entry: Array, time: Array, clusters: Array | None) -> Array:
+    """One row a subject, if each cluster is one subject's successive intervals; else all rows."""
+    if clusters is not None:
+        order = np.lexsort((entry, clusters))
+        continues = np.diff(clusters[order]) == 0
+        follows = entry[order][1:] * (1 + TIE_TOLERANCE) >= time[order][:-1]
+        if follows[continues].all():
+            return np.sort(order[np.append(True, ~continues)])
+    return np.arange(len(entry))
+
+
+def _latest_entry(
+    predicted: Distributions, start: Array, entries: Array, weight: Array, least: float
+) -> float | None:
+    """None if the chances are seldom below ``least``; else an entry time up to which that holds."""
+    most = -np.log(least)
+    hazard = np.minimum(predicted.hazard_since(start, entries[:, None])[:, 0], 600)
+    if np.average(hazard > most, weights=weight * np.exp(hazard)) <= _UNSTABLE_SHARE:
+        return None
+    levels = np.linspace(0.15, 1, 35)
+    candidates = np.quantile(entries, levels, weights=weight, method="inverted_cdf")
+    unlikely = np.average(predicted.hazard_since(start, candidates) > most, 0, weight)
+    latest = float(candidates[max(int(np.sum(unlikely <= _UNSTABLE_SHARE)) - 1, 0)])
+    return latest if latest < entries.max() else None
+
+
+def _influence_of_mixing(shares: Array, cohort: Cohort, deviations: Array, plain: Array) -> Array:
+    """How one subject of each row moves a weighted mean, with the fit fixed.
+
+    ``deviations`` are the rows' values less that mean, and ``shares`` their weights in it. In a
+    mixed cohort the weights hang on the share of incident rows, through the equation that equates
+    it with its expectation. ``plain`` are the shares before any condition.
     """
-
-    refits: Refits
-    curves: StandardCurves
-    variants: list[Any] | None
-
-    def __call__(self, rng: np.random.Generator) -> Array:
-        model, weight = self.refits.refit(rng)
-        rows = self.curves.population.rows
-        rows, cohort = rows[weight[rows] > 0], self.curves.cohort.with_weight(weight)
-        if not len(rows):
-            raise ValueError("None of the rows that stand for the population was drawn.")
-        if self.variants is None:
-            fit, drawn = model.__sklbias_fit__(), replace(self.curves, cohort=cohort).take(rows)
-        else:
-            ends = [final_step(model, take_rows(X, rows)) for X in (self.refits.X, *self.variants)]
-            fit = ends[0][0]
-            X, *variants = (fit.clean(transformed) for _, transformed in ends)
-            drawn = replace(self.curves, cohort=cohort.take(rows), X=X, variants=variants)
-        estimate = drawn.average(fit.distributions, fit.sampling)
-        return np.stack([estimate, estimate - estimate[0]])
+    influence = (shares / cohort.weight)[:, None] * deviations
+    if cohort.incident is None:
+        return influence
+    chance = plain / cohort.weight * (cohort.weight @ cohort.incident)
+    gradient = (shares * (1 - chance)) @ deviations / (cohort.weight @ (chance * (1 - chance)))
+    return influence + np.outer(cohort.incident - chance, gradient)

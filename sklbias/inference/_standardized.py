@@ -1,6 +1,7 @@
 """Survival curves of the whole population, with one covariate set to chosen values."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,10 @@ from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
 from sklbias.cohort._validate import as_times
+from sklbias.inference._bootstrap import Refits, not_analytic, take_rows
 from sklbias.inference._curves import logit_limits, unseen_times
 from sklbias.inference._interventions import as_values, column_position, with_value
-from sklbias.inference._refits import Refits, not_analytic, take_rows
-from sklbias.inference._standard_curves import RefittedCurves, StandardCurves
-from sklbias.inference._standard_population import StandardPopulation
+from sklbias.inference._standard_curves import StandardCurves, population_rows, with_differences
 from sklbias.inference._terms import column_names
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
@@ -86,12 +86,8 @@ class StandardizedResult(Tabulated):
         columns = {name: getattr(self, name) for name in ("estimate", "std_error", "low", "high")}
         if (change := self.difference) is not None:
             columns.update(difference=change.estimate, diff_low=change.low, diff_high=change.high)
-        if self.confidence_level is None:
-            columns = {
-                name: columns[name] for name in ("estimate", "difference") if name in columns
-            }
-        flat = {name: column.ravel() for name, column in columns.items()}
-        return captioned(pd.DataFrame(flat, index))
+        frame = pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+        return captioned(frame if self.method else frame.filter(["estimate", "difference"]))
 
 
 def standardized_survival(
@@ -190,28 +186,33 @@ def standardized_survival(
     used = take_rows(X, np.flatnonzero(training.rows))
     variants = [with_value(used, position, value) for value in values]
     clean = [training.fit.clean(final_step(model, variant)[1]) for variant in variants]
-    if len(set(values)) > 1 and all(_same(rows, training.X) for rows in clean):
+    if len(set(values)) > 1 and all(_same(each, training.X) for each in clean):
         raise ValueError(f"The model does not use the column {names[position]!r}.")
 
-    population = StandardPopulation.of(training, start)
-    curves = StandardCurves(population, times, training.cohort, training.X, clean)
-    estimate, shares = curves.estimate(training.fit)
-    _warn_of_a_heavy_row(shares, training.cohort.weight[population.rows])
-    both, error, n_failed = np.stack([estimate, estimate - estimate[0]]), None, 0
+    fit, (rows, latest_entry) = training.fit, population_rows(training, start)
+    everyone = np.arange(len(training.cohort))
+    curves = StandardCurves(times, start, everyone, training.cohort, training.X, clean).take(rows)
+    shares = curves.shares(fit.distributions, fit.sampling)
+    _warn_of_a_heavy_row(shares, curves.cohort.weight)
+    both, error, n_failed = (
+        with_differences(curves.average(fit.distributions, fit.sampling)),
+        None,
+        0,
+    )
     if confidence_level is not None and method != "bootstrap":
-        error = curves.std_errors(training)
+        error = curves.std_errors(training, shares)
     if confidence_level is None:
         error, low, high = np.full((3, *both.shape), np.nan)
     elif error is not None:
         method, reach = "wald", error * ndtri((1 + confidence_level) / 2)
         low, high = np.maximum(both - reach, -1), np.minimum(both + reach, 1)
-        kept = curves.kept_by_one_more_event(training)
-        low[0], high[0] = logit_limits(estimate, error[0], confidence_level, kept)
+        kept = curves.kept_by_one_more_event(training, shares)
+        low[0], high[0] = logit_limits(both[0], error[0], confidence_level, kept)
     elif method == "wald":
         raise not_analytic(method)
     else:
         refits = Refits(training, model, X, y)
-        task = RefittedCurves(refits, curves, None if refits.y is None else variants)
+        task = partial(curves.resampled, refits, [] if refits.y is None else [used, *variants])
         shortcut = "confidence_level=None gives the estimates alone, at once."
         draws = run_resamples(
             task, n_resamples, random_state, n_jobs, verbose, n_values=both.size, shortcut=shortcut
@@ -220,13 +221,13 @@ def standardized_survival(
         error, low, high = draws.spread(confidence_level)
 
     starts = None if start is None else np.full(len(training.cohort), start)
-    blank = np.array([unseen_times(training, rows, times, starts).all(axis=0) for rows in clean])
+    blank = np.array([unseen_times(training, each, times, starts).all(axis=0) for each in clean])
     unseen = np.stack([blank, blank | blank[0]])
     unseen[1, 0] = False
     if confidence_level is not None:
         error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
     how = None if confidence_level is None else method
-    common = confidence_level, how, n_failed, start, population.latest_entry
+    common: Any = confidence_level, how, n_failed, start, latest_entry
     head = names[position], values, times
     result, difference = (
         StandardizedResult(*head, both[k], error[k], low[k], high[k], *common, unseen=unseen[k])

@@ -12,12 +12,12 @@ from sklbias._printing import captioned
 from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
-from sklbias.inference._caption import caption, notes_of
-from sklbias.inference._coefficients import Coefficients
-from sklbias.inference._errors import find_errors
-from sklbias.inference._training import training_data
+from sklbias.inference._coefficients import Coefficients, find_errors
+from sklbias.inference._training import Training, training_data
 from sklbias.numerics._bracket import solve_increasing
 
+_INTERVALS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "bootstrap percentile"}
+_RATIOS = {"hazard": "the hazard ratio", "time": "the time ratio", "density": "exp(coef)"}
 _COLUMNS = ["std_error", "ci_low", "ci_high", "p_value"]
 
 
@@ -112,7 +112,7 @@ def summary(
         )
     training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
-    coef, fit = coefficients.values, training.fit
+    coef = coefficients.values
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
     errors = find_errors(coefficients, method, resampling)
     columns = errors.columns(coef, confidence_level)
@@ -128,7 +128,8 @@ def summary(
             ratios = np.exp(table[["coef", "ci_low", "ci_high"]].to_numpy())
         table[["ratio", "ratio_low", "ratio_high"]] = ratios
     table.attrs.update(method=method, confidence_level=confidence_level, n_failed=errors.n_failed)
-    notes = notes_of(finding.named(coefficients.names) for finding in fit.findings)
+    findings = [finding.named(coefficients.names) for finding in training.fit.findings]
+    notes = [f"Finding ({finding.kind}): {finding.message}" for finding in findings]
     return captioned(table, caption(training, table), notes)
 
 
@@ -184,3 +185,30 @@ def _withhold(table: pd.DataFrame, coefficients: Coefficients) -> None:
             "identified: those features are constant or collinear. Drop a level of each category, "
             'as OneHotEncoder(drop="first") does. Predictions are not affected.'
         )
+
+
+def caption(training: Training, table: pd.DataFrame) -> str:
+    """Three lines, for a table whose ``attrs`` say how its intervals were found."""
+    fit, cohort, attrs = training.fit.fit, training.cohort, table.attrs
+    settings = fit.settings
+    rows = [f"{len(cohort):,} rows", f"{cohort.event.sum():,} events"]
+    text = f"{100 * attrs['confidence_level']:g}% {_INTERVALS[attrs['method']]} intervals"
+    if (cohort.weight != 1).any():
+        rows.append(f"total weight {cohort.weight.sum():,.7g}")
+    if cohort.incident is not None:
+        rows.append(f"{cohort.incident.sum():,} rows followed from onset")
+    if settings.strata is not None:
+        rows.append(f"{settings.n_strata:,} strata")
+    if training.clusters is not None:
+        rows.append(f"{training.clusters.max() + 1:,} clusters")
+        text += ", by cluster"
+    if left_out := len(training.rows) - len(cohort):
+        rows.append(f"{left_out:,} more left out (no weight, or never at risk)")
+    if fit.penalised:
+        text += f" of the shrunken estimate (alpha={settings.alpha:g}), not of the true effect"
+    if attrs["n_failed"]:
+        text += f"; {attrs['n_failed']:,} refits failed"
+    if "ratio" in table:
+        text += f"; ratio is {_RATIOS[fit.acts_on]}"
+    model = f'{settings.estimator}, method="{fit.method}", {fit.sampling!r}'
+    return "\n".join([model, ", ".join(rows), text])
