@@ -11,9 +11,10 @@ from sklearn.utils.validation import check_array, validate_data
 from sklbias._checks import check_choice, check_df, check_fraction, check_number
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._covariates import refuse_lazy
+from sklbias.cohort._read.frames import refuse_lazy
 from sklbias.estimators import _categories
 from sklbias.estimators._base import SurvivalEstimator
+from sklbias.estimators._strata import named_columns
 from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
 from sklbias.solvers._boosting.method import Boosted
@@ -125,10 +126,7 @@ class LBGradientBoosting(SurvivalEstimator):
     """
 
     _methods: ClassVar[dict[str, type[Fit]]] = {"boosting": Boosted}
-    _of_columns = (
-        *SurvivalEstimator._of_columns,
-        *("is_categorical_", "_labels", "_label_columns", "_time_signs", "_interactions"),
-    )
+    _of_columns = (*SurvivalEstimator._of_columns, "is_categorical_", "_labels", "_label_columns")
 
     def __init__(
         self,
@@ -209,12 +207,11 @@ class LBGradientBoosting(SurvivalEstimator):
             "categorical_feature": np.flatnonzero(self.is_categorical_).tolist(),
             "extra_trees": self.splitter == "random",
         }
-        if self._time_signs.any():
-            options["monotone_constraints"] = (-self._time_signs).tolist()
-        if len(self._interactions):
-            which, columns = self._interactions.T
-            sets = np.split(columns, 1 + np.flatnonzero(np.diff(which)))
-            options["interaction_constraints"] = [members.tolist() for members in sets]
+        names = getattr(self, "feature_names_in_", None)
+        if (signs := _time_signs(self.monotonic_cst, self.is_categorical_, names)).any():
+            options["monotone_constraints"] = (-signs).tolist()
+        if sets := _interactions(self.interaction_cst, self.n_features_in_, names):
+            options["interaction_constraints"] = sets
         return BoostingSettings(
             **vars(super()._settings()),
             options=options,
@@ -239,10 +236,6 @@ class LBGradientBoosting(SurvivalEstimator):
             mask = _categories.find_categorical(self.categorical_features, frame, *columns)
             self.is_categorical_ = mask
             self._labels, self._label_columns = _categories.learn_labels(X, frame, mask)
-            self._time_signs = _time_signs(self.monotonic_cst, mask, columns[1])
-            sets = _interactions(self.interaction_cst, *columns)
-            pairs = [(k, column) for k, members in enumerate(sets) for column in members]
-            self._interactions = np.array(pairs, dtype=np.intp).reshape(-1, 2)
         return _categories.encode(X, frame, self.is_categorical_, self._labels, self._label_columns)
 
     def __sklearn_tags__(self) -> Tags:
@@ -255,7 +248,7 @@ def _time_signs(given: Any, is_categorical: Array, names: Array | None) -> Array
     """The ``monotonic_cst`` of each column."""
     signs = np.zeros(len(is_categorical), dtype=object)
     if isinstance(given, Mapping):
-        positions = _categories.column_positions("monotonic_cst", given, len(signs), names)
+        positions = named_columns("monotonic_cst", given, len(signs), names)
         signs[positions] = list(given.values())
     elif given is not None:
         signs = np.array(given, dtype=object)
@@ -285,9 +278,6 @@ def _interactions(given: Any, n_columns: int, names: Array | None) -> list[list[
             'interaction_cst must be "pairwise", "no_interactions", or a list of lists of columns; '
             f"got {given!r}."
         )
-    sets = [
-        _categories.column_positions("interaction_cst", one, n_columns, names).tolist()
-        for one in given
-    ]
+    sets = [named_columns("interaction_cst", one, n_columns, names).tolist() for one in given]
     others = sorted(set(range(n_columns)).difference(*sets))
     return [one for one in [*sets, others] if one]

@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_array
 
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.cohort._covariates import refuse_words
-from sklbias.estimators._strata import _as_text
+from sklbias.cohort._read.frames import refuse_words
+from sklbias.estimators._strata import _as_text, named_columns
 
 # An unknown label that fills this many rows, and this share of them, is not a rare level.
 _MANY_ROWS, _LARGE_SHARE = 5, 0.2
@@ -33,26 +33,7 @@ def as_frame(X: Any) -> pd.DataFrame | None:
     return pd.DataFrame(columns)
 
 
-def column_positions(argument: str, chosen: Any, n_columns: int, names: Array | None) -> Array:
-    """The positions of the columns that an ``argument`` names or numbers."""
-    known, positions = [] if names is None else names.tolist(), []
-    for column in chosen:
-        if isinstance(column, str) and column in known:
-            positions.append(known.index(column))
-        elif isinstance(column, int | np.integer) and 0 <= column < n_columns:
-            positions.append(int(column))
-        else:
-            hint = f"Its columns are {known[:20]}." if known else "X has no names."
-            raise ValueError(
-                f"{argument} holds {column!r}, which is neither the name nor the position of one "
-                f"of the {n_columns} columns of X. {hint}"
-            )
-    return np.array(positions, dtype=np.intp)
-
-
-def find_categorical(
-    chosen: Any, frame: pd.DataFrame | None, n_columns: int, names: Array | None
-) -> Array:
+def find_categorical(chosen: Any, frame: Any, n_columns: int, names: Array | None) -> Array:
     """Mark the columns that ``categorical_features`` asks for."""
     mask = np.zeros(n_columns, dtype=bool)
     if isinstance(chosen, str) and chosen == "from_dtype":
@@ -66,7 +47,7 @@ def find_categorical(
                 f"or a mask of the {n_columns} columns of X; got {chosen!r}."
             )
         chosen = np.flatnonzero(chosen) if is_mask else chosen
-        mask[column_positions("categorical_features", chosen, n_columns, names)] = True
+        mask[named_columns("categorical_features", chosen, n_columns, names)] = True
     return mask
 
 
@@ -91,9 +72,7 @@ def _holds_labels(column: pd.Series) -> bool:
 def _columns(X: Any, frame: pd.DataFrame | None) -> pd.DataFrame:
     if sparse.issparse(X):
         raise ValueError("categorical_features needs a dense X. Pass a data frame or an array.")
-    if frame is not None:
-        return frame
-    return pd.DataFrame(X if isinstance(X, np.ndarray) else np.asarray(X, dtype=object))
+    return pd.DataFrame(X) if frame is None else frame
 
 
 def _labels(column: pd.Series) -> tuple[Array, Array]:
@@ -126,13 +105,11 @@ def encode(X: Any, frame: pd.DataFrame | None, mask: Array, labels: Array, owner
         rows[:, k] = np.r_[positions, -1][codes] % (len(known) + 1)
         if len(known) and (new := positions < 0).any():
             counts = np.bincount(codes[codes >= 0])
-            _warn_of_mistaken_labels(table.columns[k], known, own[new], counts[new], counts.sum())
+            _warn_of_mistakes(table.columns[k], known, own[new], counts[new], counts.sum())
     return rows
 
 
-def _warn_of_mistaken_labels(
-    name: Any, known: Array, new: Array, counts: Array, total: int
-) -> None:
+def _warn_of_mistakes(name: Any, known: Array, new: Array, counts: Array, total: int) -> None:
     """Warn of new labels, unless they may be rare levels that a training fold missed."""
     spellings = set(map(_plainly, known))
     suspect = (counts >= max(_MANY_ROWS, _LARGE_SHARE * total)) | (counts.sum() == total)

@@ -122,14 +122,6 @@ def refuse_wide(n_columns: int) -> None:
         )
 
 
-def hold_fixed(
-    X: Any, weight: Array, columns: Array, values: Array, strata: Array | None = None
-) -> tuple[Design, Array]:
-    """For a profile likelihood: the design of the other columns, and the centred offset."""
-    others, offset = split_fixed(X, weight, columns, values)
-    return whiten(others, weight, strata), offset
-
-
 def split_fixed(X: Any, weight: Array, columns: Array, values: Array) -> tuple[Any, Array]:
     """The columns that are not held at ``values``, and the centred offset of those that are."""
     offset = X[:, columns] @ values

@@ -32,9 +32,8 @@ class Partial(StepHazards):
         whitening, likelihood = whitened_likelihood(rows, features)
         first = np.zeros(whitening.rank) if start is None else whitening.reduce(start.coef)
         search = likelihood.maximise(first, tol=settings.tol, max_iter=settings.max_iter)
-        ran_off = (
-            not search.converged and np.ptp(likelihood.scores(search.point)) > cls.largest_effect
-        )
+        spread = np.ptp(likelihood.scores(search.point))
+        ran_off = not search.converged and spread > cls.largest_effect
         cause = SEPARATED if search.unbounded or ran_off else ""
         coef = whitening.basis @ search.point
         center = cohort.weight @ features / cohort.weight.sum()

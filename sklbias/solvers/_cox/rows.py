@@ -74,19 +74,11 @@ class CoxRows:
             if cohort.groups is not None:
                 pooled = exposure(replace(cohort, groups=None), _WHO)[rows]
         n_strata = 1 if strata is None else strata.max() + 1
-        return cls(
-            cohort,
-            strata,
-            rows,
-            cohort.unique_times[keys % n_times],
-            keys.searchsorted(np.arange(n_strata + 1) * n_times),
-            Spans(first[rows] if first.any() else None, last, len(keys)),
-            cohort.weight[rows],
-            cohort.event[rows] * (pooled / own),
-            own,
-            pooled,
-            ties == "efron",
-        )
+        bounds = keys.searchsorted(np.arange(n_strata + 1) * n_times)
+        spans = Spans(first[rows] if first.any() else None, last, len(keys))
+        times, efron = cohort.unique_times[keys % n_times], ties == "efron"
+        weight, event = cohort.weight[rows], cohort.event[rows] * (pooled / own)
+        return cls(cohort, strata, rows, times, bounds, spans, weight, event, own, pooled, efron)
 
     def emphasising(self, factors: Array) -> "CoxRows":
         """With the terms at each time multiplied by a factor, which Efron's rule needs positive."""
@@ -97,17 +89,12 @@ class CoxRows:
         first, last, event = self.spans.first, self.spans.last[::step], self.event[::step]
         has_event = np.bincount(last, event, len(self.times) + 1) > 0
         passed = np.cumsum(has_event)
-        spans = Spans(
-            None if first is None else passed[first[::step]], passed[last], int(passed[-1])
-        )
+        entered = None if first is None else passed[first[::step]]
+        spans = Spans(entered, passed[last], int(passed[-1]))
         by_row = "rows", "weight", "event", "exposure", "pooled_exposure"
-        return replace(
-            self,
-            times=self.times[has_event[1:]],
-            bounds=passed[self.bounds],
-            spans=spans,
-            **{name: getattr(self, name)[::step].copy() for name in by_row},
-        )
+        kept = {name: getattr(self, name)[::step].copy() for name in by_row}
+        times = self.times[has_event[1:]]
+        return replace(self, times=times, bounds=passed[self.bounds], spans=spans, **kept)
 
     @property
     def weighted(self) -> bool:
@@ -143,7 +130,7 @@ class CoxRows:
         position = np.full(len(self.times) + 1, -1)
         position[times + 1] = np.arange(len(times))
         rows = np.flatnonzero((position[self.spans.last] >= 0) & (self.event > 0))
-        return Ties(times, rows, position[self.spans.last[rows]], EfronTerms.of(sizes[times]))
+        return Ties(times, rows, position[self.spans.last[rows]], EfronTerms(sizes[times]))
 
     def at_exit(self, values: Array) -> Array:
         """Sum values, which are 0 for censored rows, over the events at each time."""

@@ -28,9 +28,8 @@ def whitened_likelihood(
     shift = 0.0 if offset is None else offset[rows.rows]
     if is_thin(X):
         return whitening, SparseLikelihood(rows, X, whitening.basis, shift)
-    return whitening, PartialLikelihood(
-        rows, whitening.apply(X, rows.strata, rows.rows, "F"), shift
-    )
+    matrix = whitening.apply(X, rows.strata, rows.rows, "F")
+    return whitening, PartialLikelihood(rows, matrix, shift)
 
 
 class SparseLikelihood(PartialLikelihood):
@@ -79,11 +78,11 @@ class SparseLikelihood(PartialLikelihood):
         """Newton's step by conjugate gradients, the more exactly the nearer the maximum."""
         if (size := float(np.linalg.norm(gradient))) == 0:
             return gradient
-        information = LinearOperator(
-            (len(gradient),) * 2,
-            lambda step: self._in_coefficients(sets.information_times(self.scores(step))),
-            dtype=float,
-        )
+
+        def times(step: Array) -> Array:
+            return self._in_coefficients(sets.information_times(self.scores(step)))
+
+        information = LinearOperator((len(gradient),) * 2, times, dtype=float)
         with np.errstate(all="ignore"):
             rtol = np.clip(max(size, 1e-10 / size), 1e-4, 0.3)
             step = cg(information, gradient, rtol=rtol, maxiter=25)[0]

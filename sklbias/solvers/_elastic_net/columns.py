@@ -34,6 +34,16 @@ class Columns:
             self._taken = columns, block
         return self._taken[1]
 
+    def stacked(self, n_links: int) -> "Columns":
+        """One copy of the rows and columns for each link, on a diagonal."""
+        if n_links == 1:
+            return self
+        if sparse.issparse(self.X):
+            X = sparse.block_diag([self.X.multiply(self.spread > 0)] * n_links, format="csc")
+        else:
+            X = np.kron(np.eye(n_links), (self.X - self.center) * (self.spread > 0))
+        return Columns(X, np.ones(X.shape[0]))
+
     def times(self, coef: Array) -> Array:
         """Each row's score."""
         used = np.flatnonzero(coef)

@@ -10,8 +10,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
 from sklbias.solvers._elastic_net.columns import Columns
-from sklbias.solvers._elastic_net.fit import Net
-from sklbias.solvers._elastic_net.solver import NetFit
+from sklbias.solvers._elastic_net.fit import Net, NetFit
 
 
 class Penalised(Fit):
@@ -34,8 +33,9 @@ class Penalised(Fit):
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
         (features, strata), size = settings.split(X), cohort.weight.sum()
-        columns, l1 = Columns(features, cohort.weight), settings.alpha * settings.l1_ratio
-        net = Net(columns, size, l1, cls.ridge(settings, size), settings.tol, settings.max_iter)
+        factor = np.ones(features.shape[1])
+        l1, l2 = factor * settings.alpha * settings.l1_ratio, factor * cls.ridge(settings, size)
+        net = Net(Columns(features, cohort.weight), size, l1, l2, settings.tol, settings.max_iter)
         first = np.zeros(features.shape[1]) if start is None else start.coef
         return cls.fit_net(net, cohort, strata, first, settings)
 

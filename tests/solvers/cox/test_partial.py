@@ -69,7 +69,7 @@ def test_derivatives_in_the_scores(sampling):
 @pytest.mark.parametrize("failing", [1e-9, 0.3, 1.0])
 def test_large_ties_are_summed_by_few_terms(failing):
     counts = np.array([1, 2, 8, 9, 17, 33, 1001, 100_000.0])
-    terms = EfronTerms.of(counts)
+    terms = EfronTerms(counts)
     assert len(terms.tie) < 300
     for count, *found in zip(counts, *terms.moments(np.full(8, failing)), strict=True):
         k = np.arange(count)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.special import logsumexp, softmax
 
-from sklbias.solvers._elastic_net import solver
+from sklbias.solvers._elastic_net import fit as solver
 from sklbias.solvers._elastic_net.columns import Columns
 from sklbias.solvers._elastic_net.fit import Net
 from sklbias.solvers._elastic_net.loss import SecantHessian
@@ -22,7 +22,7 @@ def poisson(score):
 
 
 def solve(rows, l1, l2, tol=1e-9):
-    net = Net(Columns(rows, np.ones(60)), 60, l1, l2, tol, 100)
+    net = Net(Columns(rows, np.ones(60)), 60, *np.outer([l1, l2], np.ones(rows.shape[1])), tol, 100)
     return net.fit(poisson, np.zeros(rows.shape[1]))
 
 
