@@ -18,8 +18,7 @@ _SETTINGS = [each.name for each in fields(Settings)]
 _OWN = {
     *("_method_name", "_fitted_sampling", "_sampling_state", "_strata_columns", "_sklearn_version"),
     *("_bin_edges", "_tail_scale", "_floor", "_censoring_groups", "_fitted_parameters"),
-    *("_target_sums", "_covariate_sums", "_labels", "_label_columns", "_time_signs"),
-    *("_interactions", "_metadata_request"),
+    *("_target_sums", "_covariate_sums", "_labels", "_label_columns", "_metadata_request"),
 }
 
 
