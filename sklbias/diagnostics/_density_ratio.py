@@ -13,7 +13,7 @@ from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
 from sklbias.solvers._density_ratio.composite import checked_composite
 from sklbias.solvers._density_ratio.method import DiscreteRatio, problem_of
-from sklbias.solvers._density_ratio.support import Support, lay_out
+from sklbias.solvers._density_ratio.problem import Support, lay_out
 from sklbias.solvers._npmle.fit import fit_npmle, is_survey
 
 # With fewer events, a censored last row leaves much mass beyond it by chance.

@@ -55,9 +55,6 @@ class TiltedDistributions(Distributions):
     def survival(self, times: Array) -> Array:
         return self._tails(np.ones((1, len(self.times))), times)[0]
 
-    def length_biased_survival(self, times: Array) -> Array:
-        return self._tails(self.times[None], times)[0]
-
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
         cuts, result = self._passed(times, strictly=inclusive), np.empty(len(self))
         for rows, sums in _blocks(self):
@@ -98,25 +95,10 @@ class TiltedDistributions(Distributions):
             logs = np.log(np.maximum(found, FAINT)) + sums.shift
             logs[cuts >= len(ones)] = -np.inf
             faint = np.flatnonzero((found <= FAINT) & (cuts < len(ones)))
-            for own, later in _blocks(self.take(rows[faint]), cuts[faint]):
-                with np.errstate(divide="ignore"):
-                    logs[faint[own]] = np.log(later.over_times(ones, 1)[0].clip(0)) + later.shift
+            logs[faint] = self.take(rows[faint]).log_normaliser(cuts[faint])
             return logs
 
         return log_tail
-
-    def survival_since(self, start: Array, times: Array) -> Array:
-        first, passed, ones = self._passed(start), self._passed(times), np.ones(len(self.times))
-        cuts, index = np.unique(passed, return_inverse=True)
-        result, reached = np.empty((len(self), len(times))), np.empty(len(self))
-        for rows, sums in _blocks(self):
-            reached[rows] = sums.tail_function(ones)(first[rows])
-            tails = np.minimum.accumulate(np.maximum(sums.tails(ones, cuts), 0))
-            result[rows] = (tails[index] / np.maximum(reached[rows], FAINT)).T
-        if len(faint := np.flatnonzero(reached < FAINT)):
-            result[faint] = np.exp(-self.take(faint).hazard_since(start[faint], times))
-        np.copyto(result, 1.0, where=passed <= first[:, None])
-        return np.minimum(result, 1, out=result)
 
     def _hazard_from(self, first: Array, times: Array) -> Array:
         passed, ones = self._passed(times), np.ones(len(self.times))
@@ -171,11 +153,13 @@ class TiltedDistributions(Distributions):
     def mean(self) -> Array:
         return self._mean_from(None)
 
-    def log_normaliser(self) -> Array:
-        """The log of the sum that each row's masses are divided by."""
+    def log_normaliser(self, cuts: Array | None = None) -> Array:
+        """The log of the sum of each row's masses, or of those from its cut on."""
         result = np.empty(len(self))
-        for rows, sums in _blocks(self):
-            result[rows] = np.log(sums.over_times(np.ones(len(self.times)), 1)[0]) + sums.shift
+        for rows, sums in _blocks(self, cuts):
+            with np.errstate(divide="ignore"):
+                total = sums.over_times(np.ones(len(self.times)), 1)[0]
+                result[rows] = np.log(total.clip(0)) + sums.shift
         return result
 
     def quantile_at(self, levels: Array, *, length_biased: bool = False) -> Array:
@@ -226,9 +210,8 @@ def _blocks(
             continue
         panels = make_panels(tilted.link, reach, len(rows))
         log_scale = tilted.log_masses + tilted.link @ middle
-        if cuts is None:
-            yield rows, TiltedSums(panels, effects - middle, log_scale)
-            continue
-        small = cuts[rows].astype(np.min_scalar_type(len(tilted.times)))  # for a radix sort
-        rows = rows[np.argsort(small, kind="stable")]
-        yield rows, TiltedSums(panels, tilted.effects[rows] - middle, log_scale, cuts[rows])
+        if cuts is not None:
+            small = cuts[rows].astype(np.min_scalar_type(len(tilted.times)))  # for a radix sort
+            rows = rows[np.argsort(small, kind="stable")]
+        own_cuts = None if cuts is None else cuts[rows]
+        yield rows, TiltedSums(panels, tilted.effects[rows] - middle, log_scale, own_cuts)

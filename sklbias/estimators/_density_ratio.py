@@ -10,9 +10,10 @@ from sklbias.diagnostics._density_ratio import long_wait
 from sklbias.estimators._regressor import SurvivalRegressor
 from sklbias.fits._findings import report
 from sklbias.fits._fit import Fit
+from sklbias.solvers._density_ratio.composite import CompositeRatio
+from sklbias.solvers._density_ratio.conditional import ConditionalRatio
 from sklbias.solvers._density_ratio.full_method import Tilted
 from sklbias.solvers._density_ratio.links import link_parts
-from sklbias.solvers._density_ratio.paper_methods import CompositeRatio, ConditionalRatio
 from sklbias.solvers._density_ratio.penalised import PenalisedTilted
 from sklbias.solvers._elastic_net.spline import PenalisedSplineRatio
 from sklbias.solvers._spline.models import SplineRatio

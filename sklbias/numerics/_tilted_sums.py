@@ -6,8 +6,6 @@ by ``exp(shift[i])``, which keeps them in range.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -17,8 +15,6 @@ from sklbias.numerics._sums import tail_sums
 
 # Past this many numbers, the exponentials are recomputed at each use rather than kept.
 _MOST_KEPT = 3 * 2**26
-# Running sums go through this many times at once, so that their terms stay in the cache.
-_CHUNK = 2048
 
 
 @dataclass(frozen=True)
@@ -40,59 +36,29 @@ class _PanelView:
     def n_rows(self) -> int:
         return self.n_whole + len(self.cuts)
 
-    @cached_property
-    def chunks(self) -> list[tuple[slice, slice, Array]]:
-        """Runs of the panel's times, each with the rows that are cut within it, and where."""
-        starts = np.arange(0, self.panel.stop - self.panel.start, _CHUNK)
-        bounds = np.searchsorted(self.cuts, np.append(starts, starts[-1] + _CHUNK)).tolist()
-        return [
-            (
-                slice(start, start + _CHUNK),
-                slice(self.n_whole + low, self.n_whole + high),
-                self.cuts[low:high] - start,
-            )
-            for start, (low, high) in zip(starts.tolist(), pairwise(bounds), strict=True)
-        ]
-
 
 class TiltedSums:
-    """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted.
-
-    ``storage`` may be that of an earlier instance, which is then spoilt. Fresh memory is slow to
-    touch, so this saves a fifth of a large fit.
-    """
+    """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted."""
 
     def __init__(
-        self,
-        panels: list[TimePanel],
-        effects: Array,
-        log_scale: Array,
-        cuts: Array | None = None,
-        storage: Array | None = None,
+        self, panels: list[TimePanel], effects: Array, log_scale: Array, cuts: Array | None = None
     ) -> None:
         self._effects = np.vstack([effects.T, np.ones(len(effects))])
-        self._n_times = len(log_scale)
-        self._blocks = [_view(panel, log_scale, cuts, len(effects)) for panel in panels]
-        self._blocks = [block for block in self._blocks if block.n_rows]
-        sizes = [len(block.log_size) * block.n_rows for block in self._blocks]
-        self._keeps = sum(sizes) <= _MOST_KEPT
-        starts = np.cumsum([0, *sizes[:-1]]) * self._keeps
-        needed = int(np.max(starts + sizes))
-        self.storage = np.empty(needed) if storage is None or len(storage) < needed else storage
-        self._factor_of = [
-            self.storage[start : start + size].reshape(-1, block.n_rows)
-            for start, size, block in zip(starts, sizes, self._blocks, strict=True)
-        ]
-        self.shift = np.full(len(effects), -np.inf)
-        for block, factor in zip(self._blocks, self._factor_of, strict=True):
-            rows = self.shift[: block.n_rows]
-            np.maximum(rows, self._exponent(block, factor).max(axis=0), out=rows)
-        for factor in self._factor_of if self._keeps else ():
-            self._exponentiate(factor)
+        self._n_times, self.shift = len(log_scale), np.full(len(effects), -np.inf)
+        views = (_view(panel, log_scale, cuts, len(effects)) for panel in panels)
+        self._blocks, self._kept = [block for block in views if block.n_rows], []
+        keeps = sum(len(block.log_size) * block.n_rows for block in self._blocks) <= _MOST_KEPT
+        for block in self._blocks:
+            exponent, shift = self._exponent(block), self.shift[: block.n_rows]
+            np.maximum(shift, exponent.max(axis=0), out=shift)
+            self._kept.append(exponent if keeps else None)
+        for exponent in self._kept:
+            if exponent is not None:
+                self._exponentiate(exponent)
 
-    def _exponent(self, block: _PanelView, exponent: Array) -> Array:
+    def _exponent(self, block: _PanelView) -> Array:
         nodes = np.column_stack([block.panel.nodes, block.log_size])
-        np.matmul(nodes, self._effects[:, : block.n_rows], out=exponent)
+        exponent = nodes @ self._effects[:, : block.n_rows]
         if block.panel.weights is None:
             before = np.arange(len(exponent))[:, None] < block.cuts
             np.copyto(exponent[:, block.n_whole :], -np.inf, where=before)
@@ -103,11 +69,8 @@ class TiltedSums:
         return np.exp(exponent, out=exponent)
 
     def _factors(self, step: int = 1) -> Iterator[tuple[_PanelView, Array]]:
-        for block, factor in zip(self._blocks[::step], self._factor_of[::step], strict=True):
-            yield (
-                block,
-                factor if self._keeps else self._exponentiate(self._exponent(block, factor)),
-            )
+        for block, kept in zip(self._blocks[::step], self._kept[::step], strict=True):
+            yield block, self._exponentiate(self._exponent(block)) if kept is None else kept
 
     def rough(self) -> "TiltedSums":
         """Sums that need only be near, which here are no quicker."""
@@ -126,15 +89,12 @@ class TiltedSums:
                 sums[:, : block.n_rows] += (moments * own) @ factor
                 continue
             own = own * block.column_scale
-            total = np.zeros(len(weights)) if len(block.cuts) else weights @ own
-            for times, rows, cuts in reversed(block.chunks) if len(block.cuts) else ():
-                terms = weights[:, times][:, ::-1] * own[times][::-1]
-                terms[:, 0] += total
-                total = np.cumsum(terms, axis=1, out=terms)[:, -1]
-                tails = terms.take(terms.shape[1] - 1 - cuts, axis=1)
-                tails *= factor[:, rows]
-                sums[:, rows] += moments @ tails
-            sums[:, :whole] += (moments * total) @ factor[:, :whole]
+            sums[:, :whole] += (moments * (weights @ own)) @ factor[:, :whole]
+            if len(block.cuts):
+                terms = weights[:, ::-1] * own[::-1]
+                tails = np.cumsum(terms, axis=1, out=terms).take(len(own) - 1 - block.cuts, axis=1)
+                tails *= factor[:, whole:]
+                sums[:, whole : block.n_rows] += moments @ tails
         return sums
 
     def over_rows(self, values: Array) -> Array:
@@ -146,18 +106,15 @@ class TiltedSums:
             at_nodes = ((values[:, :whole] @ factor[:, :whole].T) * moments).sum(axis=0)
             if weights is None:
                 sums[block.times] = at_nodes
-                continue
-            own = sums[block.times]
-            if len(block.cuts) == 0:
-                own[:] = at_nodes @ weights
-            for times, rows, cuts in block.chunks if len(block.cuts) else ():
-                begun = np.empty((len(at_nodes), len(cuts) + 1))
-                begun[:, 0] = at_nodes
-                np.multiply(np.dot(moments.T, values[:, rows]), factor[:, rows], out=begun[:, 1:])
-                at_nodes = np.cumsum(begun, axis=1, out=begun)[:, -1]
-                n_begun = np.cumsum(np.bincount(cuts, minlength=len(own[times])))
-                own[times] = np.einsum("kj,kj->j", weights[:, times], begun.take(n_begun, axis=1))
-            own *= block.column_scale
+            elif len(block.cuts) == 0:
+                sums[block.times] = at_nodes @ weights * block.column_scale
+            else:
+                begun = np.empty((len(at_nodes), len(block.cuts) + 1))
+                begun[:, 0], cut = at_nodes, slice(whole, block.n_rows)
+                np.multiply(np.dot(moments.T, values[:, cut]), factor[:, cut], out=begun[:, 1:])
+                n_begun = np.cumsum(np.bincount(block.cuts, minlength=weights.shape[1]))
+                begun = np.cumsum(begun, axis=1, out=begun).take(n_begun, axis=1)
+                sums[block.times] = np.einsum("kj,kj->j", weights, begun) * block.column_scale
         return sums
 
     def tails(self, values: Array, cuts: Array) -> Array:

@@ -14,7 +14,7 @@ from sklbias.datasets import load_channing_house, load_leukemia, make_prevalent_
 from sklbias.inference import summary, survival_prediction_interval
 from sklbias.numerics import _low_rank
 from sklbias.numerics._series_sums import Series
-from sklbias.solvers._density_ratio import summation
+from sklbias.solvers._density_ratio import terms
 from tests import twins
 from tests.cohorts import SAMPLINGS, tied_cohort
 
@@ -238,7 +238,7 @@ def test_series_do_not_change_the_fit(sampling, monkeypatch):
     model = DensityRatioRegressor(sampling=sampling)
     monkeypatch.setattr(Series, "table_size", lambda *_: 0)
     coef, likelihood = model.fit(X, y).coef_, model.log_likelihood_
-    monkeypatch.setattr(summation, "_FEWEST_FOR_SERIES", np.inf)
+    monkeypatch.setattr(terms, "_FEWEST_FOR_SERIES", np.inf)
     assert_allclose(coef, model.fit(X, y).coef_, atol=1e-7)
     assert likelihood == pytest.approx(model.log_likelihood_, abs=1e-6)
 

@@ -10,7 +10,7 @@ from sksurv.nonparametric import kaplan_meier_estimator
 from sklbias import DensityRatioRegressor, make_target
 from sklbias.datasets import load_leukemia, make_prevalent_cohort
 from sklbias.inference import summary
-from sklbias.solvers._density_ratio import composite, jackknife, pairs, triples
+from sklbias.solvers._density_ratio import composite, tuples
 from tests import twins
 from tests.cohorts import SAMPLINGS, tied_cohort
 
@@ -21,9 +21,9 @@ SIZES = {"pairwise": 2, "triplewise": 3}
 @pytest.mark.parametrize("link", [("identity",), ("identity", "log")])
 @pytest.mark.parametrize("method", SIZES)
 def test_composite_estimates_and_errors_match_sums_over_tuples(method, link, sampling, monkeypatch):
-    monkeypatch.setattr(jackknife, "_MOST_REFITS", 0)
-    monkeypatch.setattr(pairs, "_SIDE", 8)
-    monkeypatch.setattr(triples, "_BLOCK", 40)
+    monkeypatch.setattr(composite, "_MOST_REFITS", 0)
+    monkeypatch.setattr(tuples, "_SIDE", 8)
+    monkeypatch.setattr(tuples, "_BLOCK", 40)
     X, y = tied_cohort(22, seed=2, censoring=0)
     y["entry"] = np.floor(y["entry"] * 2) / 4
     values = np.c_[y["time"], np.log(y["time"])][:, : len(link)]
@@ -60,8 +60,8 @@ def test_a_share_of_the_triples_gives_nearly_the_same_errors(monkeypatch):
     X, y = make_prevalent_cohort(90, censoring=0, random_state=0)
     model = DensityRatioRegressor(method="triplewise")
     expected = summary(model.fit(X, y), X, y)
-    monkeypatch.setattr(triples, "_FOR_A_STEP", 50_000)
-    monkeypatch.setattr(triples, "_FOR_A_VARIANCE", 50_000)
+    monkeypatch.setattr(tuples, "_FOR_A_STEP", 50_000)
+    monkeypatch.setattr(tuples, "_FOR_A_VARIANCE", 50_000)
     found = summary(model.fit(X, y), X, y)
     assert_allclose(found["coef"], expected["coef"], atol=1e-7)
     assert_allclose(found["std_error"], expected["std_error"], rtol=0.05)

@@ -39,7 +39,6 @@ def build(case, cuts=None):
 @pytest.mark.parametrize("with_cuts", [False, True])
 @pytest.mark.parametrize("case", CASES)
 def test_sums_keep_their_relative_accuracy(case, with_cuts, keep, monkeypatch):
-    monkeypatch.setattr(_tilted_sums, "_CHUNK", 100)
     if not keep:
         monkeypatch.setattr(_tilted_sums, "_MOST_KEPT", 0)
     cuts = np.linspace(0, 1499, 300).astype(int) if with_cuts else None

@@ -14,17 +14,25 @@ from scipy import sparse
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.fits._settings import Settings
 from sklbias.numerics._newton import Maximum, maximise
+from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._density_ratio.full import DiscreteSolution, fit_full
-from sklbias.solvers._density_ratio.pairs import Pairs
-from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._density_ratio.support import Support
-from sklbias.solvers._density_ratio.triples import Triples
-from sklbias.solvers._density_ratio.tuples import Progress, Tuples
+from sklbias.solvers._density_ratio.method import DiscreteRatio
+from sklbias.solvers._density_ratio.problem import Problem, Support
+from sklbias.solvers._density_ratio.tuples import Pairs, Progress, Triples, Tuples
 
 MOST_ROWS = {"pairwise": 20_000, "triplewise": 1_000}
 _KINDS: dict[str, type[Tuples]] = {"pairwise": Pairs, "triplewise": Triples}
 _FEWEST_TO_MERGE = 100
+# With more subjects than this, one Newton step stands for each refit.
+_MOST_REFITS = 40
+# With more numbers than this in the subjects' own informations, they are left out.
+_MOST_NUMBERS = 2**24
+# A pair's score counts for both its subjects, which matters in strata with fewer than this. If
+# there are at least as many strata, a small one is left out whole.
+_FEW = 20
 
 
 @dataclass(frozen=True)
@@ -94,32 +102,6 @@ def _merge(X: Any, stratum: Support) -> tuple[Array, Array]:
     return np.arange(len(weight)), np.arange(len(weight))
 
 
-def fit_composite(
-    problem: Problem,
-    method: str,
-    *,
-    tol: float,
-    max_iter: int,
-    beta: Array | None = None,
-    verbose: bool = False,
-) -> DiscreteSolution:
-    """Estimate the coefficients, and then the baseline by the full likelihood at that estimate."""
-    composite = checked_composite(problem, method)
-    if beta is None:
-        beta = np.zeros(problem.n_beta)
-        if method == "triplewise":
-            rough = Composite.of(problem, "pairwise").maximise(beta, 1e-3, max_iter)
-            beta = rough.point if rough.converged else beta
-        elif composite.n_tuples > 200 * len(problem.cohort):
-            full = fit_full(problem, tol=1e-3, max_iter=20)
-            beta = full.beta if full.converged else beta
-    found = composite.maximise(beta, tol, max_iter, verbose)
-    fixed = np.zeros((problem.n_beta, 0))
-    fit = fit_full(problem, tol=tol, max_iter=max(max_iter, 100), beta=found.point, free=fixed)
-    converged = found.converged and fit.converged
-    return replace(fit, n_iter=found.n_iter, converged=converged, unbounded=found.unbounded)
-
-
 def checked_composite(problem: Problem, method: str) -> Composite:
     """Refuse data that the likelihood does not cover, or that would take too long."""
     cohort, size, composite = problem.cohort, _KINDS[method].size, Composite.of(problem, method)
@@ -139,3 +121,102 @@ def checked_composite(problem: Problem, method: str) -> Composite:
         largest = max(len(part.X) for part in composite.parts)
         check_size(largest**2, 6 * problem.n_beta, "The triples", 'Use method="full".')
     return composite
+
+
+class Jackknife:
+    """``influence`` is how one subject of each row moves ``beta``; None if strata are units.
+
+    The plain sandwich is too small in small cohorts, as a subject with an extreme time draws the
+    fit towards itself and so hides its own score.
+    """
+
+    def __init__(self, problem: Problem, method: str, beta: Array) -> None:
+        composite, weight, size = Composite.of(problem, method), problem.cohort.weight, len(beta)
+        with_own = len(weight) * size**2 <= _MOST_NUMBERS
+        information, by_subject = problem.penalty.copy(), True
+        units: list[tuple[Array, Array, Array | float]] = []
+        for part, scale in zip(composite.parts, composite.scales, strict=True):
+            whole, scores, own = part.by_subject(beta, with_own)
+            information += scale * whole
+            if part.weight.sum() < _FEW <= len(composite.parts):
+                by_subject, score = False, scale * part.weight[None] @ scores / part.size
+                units.append((np.ones(1), score, scale * whole[None]))
+            else:
+                removed = scale * np.minimum(part.weight, 1)[:, None, None]
+                units.append((part.weight, scale * scores, 0.0 if own is None else own * removed))
+
+        moves = [_one_step(information, scores, own) for _, scores, own in units]
+        if by_subject and max(weight.sum(), len(weight) / 4) <= _MOST_REFITS:
+            for number, own in enumerate(moves):
+                _refit_each(composite, number, beta, own)
+        counts, moved = np.concatenate([unit[0] for unit in units]), np.concatenate(moves)
+        self.covariance: Array = (moved.T * counts) @ moved
+        self.influence: Array | None = None
+        if by_subject:
+            numbers = np.arange(len(weight))
+            order = np.concatenate([numbers[stratum.rows] for stratum in problem.strata])
+            by_row = [own[place] for own, place in zip(moves, composite.places, strict=True)]
+            self.influence = np.concatenate(by_row)[np.argsort(order)]
+
+
+def _one_step(information: Array, scores: Array, own: Array | float) -> Array:
+    if np.ndim(own) == 0:
+        return np.linalg.solve(information, scores.T).T
+    # The floor is for a subject who alone informs some coefficient.
+    return np.linalg.solve((1 + 1e-6) * information - own, scores[:, :, None])[:, :, 0]
+
+
+def _refit_each(composite: Composite, number: int, beta: Array, moves: Array) -> None:
+    """Make exact the moves of a stratum's subjects, but for any without whom no estimate exists."""
+    part, parts = composite.parts[number], list(composite.parts)
+    for row, removed in enumerate(np.minimum(part.weight, 1)):
+        weight = part.weight.copy()
+        weight[row] -= removed
+        parts[number] = replace(part, weight=weight)
+        found = replace(composite, parts=parts).maximise(beta - removed * moves[row], 1e-6, 30)
+        if found.converged:
+            moves[row] = (beta - found.point) / removed
+
+
+class CompositeRatio(DiscreteRatio):
+    """The pairwise and triple-wise likelihoods of Diao, Ning and Qin."""
+
+    need = RISK_SETS
+    fits_baselines = False
+
+    @staticmethod
+    def _maximise(
+        problem: Problem, beta: Array | None, settings: Settings, free: Array | None = None
+    ) -> DiscreteSolution:
+        """Estimate ``beta``, and then the baseline by the full likelihood at that estimate."""
+        method, tol, max_iter = settings.method, settings.tol, settings.max_iter
+        verbose = bool(settings.verbose) and beta is None  # a resample is given a start
+        composite = checked_composite(problem, method)
+        if beta is None:
+            beta = np.zeros(problem.n_beta)
+            if method == "triplewise":
+                rough = Composite.of(problem, "pairwise").maximise(beta, 1e-3, max_iter)
+                beta = rough.point if rough.converged else beta
+            elif composite.n_tuples > 200 * len(problem.cohort):
+                full = fit_full(problem, tol=1e-3, max_iter=20)
+                beta = full.beta if full.converged else beta
+        found = composite.maximise(beta, tol, max_iter, verbose)
+        fixed = np.zeros((problem.n_beta, 0))
+        fit = fit_full(problem, tol, max(max_iter, 100), found.point, fixed)
+        converged = found.converged and fit.converged
+        return replace(fit, n_iter=found.n_iter, converged=converged, unbounded=found.unbounded)
+
+    def profile(self, X: Array, cohort: Cohort) -> None:
+        return None
+
+    def _jackknife(self, X: Array, cohort: Cohort) -> tuple[Array, Jackknife]:
+        problem = self._problem(X, cohort)
+        return problem.to_coef, Jackknife(problem, self.method, self.beta_in(problem))
+
+    def covariance(self, X: Array, cohort: Cohort) -> Array:
+        to_coef, jackknife = self._jackknife(X, cohort)
+        return to_coef @ jackknife.covariance @ to_coef.T
+
+    def influence(self, X: Array, cohort: Cohort) -> Array | None:
+        to_coef, jackknife = self._jackknife(X, cohort)
+        return None if jackknife.influence is None else jackknife.influence @ to_coef.T

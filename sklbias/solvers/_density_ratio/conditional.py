@@ -10,9 +10,13 @@ import numpy as np
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.fits._settings import Settings
 from sklbias.numerics._newton import maximise
+from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._censoring.curve import area_influence, fit_censoring
 from sklbias.solvers._density_ratio.full import DiscreteSolution
+from sklbias.solvers._density_ratio.method import DiscreteRatio
 from sklbias.solvers._density_ratio.problem import Problem
 
 MOST_ARMS = 100
@@ -87,7 +91,7 @@ class Conditional:
         return float(value), gradient, information
 
     def fit(
-        self, *, tol: float, max_iter: int, beta: Array | None = None, free: Array | None = None
+        self, tol: float, max_iter: int, beta: Array | None = None, free: Array | None = None
     ) -> tuple[DiscreteSolution, Array]:
         """Maximise from ``beta``, along the columns of ``free``; also return the parameters."""
         n_beta, k = self._problem.n_beta, self._n_intercepts
@@ -156,3 +160,22 @@ def _arms(problem: Problem) -> Array:
             f"make {arm.max() + 1:,} arms, of which {without_events:,} have no event. {_INSTEAD}"
         )
     return arm
+
+
+class ConditionalRatio(DiscreteRatio):
+    """Shen, Ning and Qin's likelihood of the arm, given each event's time."""
+
+    need = RISK_SETS
+
+    @staticmethod
+    def _maximise(
+        problem: Problem, beta: Array | None, settings: Settings, free: Array | None = None
+    ) -> DiscreteSolution:
+        return Conditional(problem).fit(settings.tol, settings.max_iter, beta, free)[0]
+
+    def influence(self, X: Array, cohort: Cohort) -> Array:
+        problem = self._problem(X, cohort)
+        return Conditional(problem).influence(self.beta_in(problem)) @ problem.to_coef.T
+
+    def ratio_is_chi_squared(self, cohort: Cohort) -> bool:
+        return bool(cohort.event.all())

@@ -8,11 +8,13 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._density_ratio.information import FullInformation
-from sklbias.solvers._density_ratio.lengths import Lengths
-from sklbias.solvers._density_ratio.likelihood import FullLikelihood
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood, Lengths
 from sklbias.solvers._density_ratio.point import Point
 from sklbias.solvers._density_ratio.problem import Problem
 from sklbias.solvers._density_ratio.start import first_masses
+
+#: ``beta``, ``h``, and the log masses, or None for those of the NPMLE.
+Start = tuple[Array, Sampling, Array | None]
 
 # The interpolation moves the objective by less than this.
 _NOISE = 1e-11
@@ -60,7 +62,6 @@ class _Move:
 
 def fit_full(
     problem: Problem,
-    *,
     tol: float,
     max_iter: int,
     beta: Array | None = None,
@@ -73,8 +74,9 @@ def fit_full(
     sampling = problem.cohort.sampling
     if beta is None:
         beta, sampling = _fit_to_a_few(problem) or (np.zeros(problem.n_beta), sampling)
-    likelihood = FullLikelihood(problem, rough=True)
-    return maximise_full(likelihood, beta, sampling, None, tol=tol, max_iter=max_iter, free=free)[0]
+    return maximise_full(
+        FullLikelihood(problem, rough=True), (beta, sampling, None), tol, max_iter, free
+    )[0]
 
 
 def _fit_to_a_few(problem: Problem) -> tuple[Array, Sampling] | None:
@@ -89,17 +91,10 @@ def _fit_to_a_few(problem: Problem) -> tuple[Array, Sampling] | None:
 
 @np.errstate(all="ignore")  # a trial step may overflow, and is then refused
 def maximise_full(
-    likelihood: FullLikelihood,
-    beta: Array,
-    sampling: Sampling,
-    log_masses: Array | None,
-    *,
-    tol: float,
-    max_iter: int,
-    free: Array | None,
+    likelihood: FullLikelihood, start: Start, tol: float, max_iter: int, free: Array | None = None
 ) -> tuple[DiscreteSolution, Point]:
     """As :func:`fit_full`, from any ``h`` and baseline. Also return the last point."""
-    problem = likelihood.problem
+    problem, (beta, sampling, log_masses) = likelihood.problem, start
     lengths = Lengths(sampling, problem.times)
     if log_masses is None:
         log_masses = first_masses(likelihood, lengths, beta)

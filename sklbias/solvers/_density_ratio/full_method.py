@@ -10,10 +10,11 @@ from sklbias.fits._settings import Settings
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._density_ratio.full import DiscreteSolution, fit_full
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood, Lengths
 from sklbias.solvers._density_ratio.method import DiscreteRatio
+from sklbias.solvers._density_ratio.point import Point
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._density_ratio.sieve import make_sieve
-from sklbias.solvers._density_ratio.variance import FullVariance
+from sklbias.solvers._density_ratio.variance import FullVariance, make_sieve
 
 
 class Tilted(DiscreteRatio):
@@ -23,13 +24,18 @@ class Tilted(DiscreteRatio):
     def _maximise(
         problem: Problem, beta: Array | None, settings: Settings, free: Array | None = None
     ) -> DiscreteSolution:
-        return fit_full(problem, beta=beta, tol=settings.tol, max_iter=settings.max_iter, free=free)
+        return fit_full(problem, settings.tol, settings.max_iter, beta, free)
+
+    def point(self, X: Array, cohort: Cohort) -> Point:
+        """The likelihood of the training rows, at the estimate."""
+        problem = self._problem(X, cohort)
+        beta, lengths = self.beta_in(problem), Lengths(self.sampling, problem.times)
+        log_masses = self.log_masses - problem.offset_tilt(beta)
+        return Point.at(FullLikelihood(problem), beta, log_masses, lengths)
 
     def _variance(self, X: Array, cohort: Cohort) -> tuple[Problem, FullVariance]:
-        problem = self._problem(X, cohort)
-        beta = self.beta_in(problem)
-        log_masses = self.log_masses - problem.offset_tilt(beta)
-        return problem, FullVariance(problem, beta, log_masses)
+        variance = FullVariance(self.point(X, cohort))
+        return variance.problem, variance
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         problem, variance = self._variance(X, cohort)
@@ -41,7 +47,7 @@ class Tilted(DiscreteRatio):
 
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation | None:
         problem, variance = self._variance(X, cohort)
-        if (sieve := make_sieve(problem, variance, times)) is None:
+        if (sieve := make_sieve(variance, times)) is None:
             return None
 
         def distributions(step: Array, rows: Array) -> Distributions:
@@ -52,7 +58,7 @@ class Tilted(DiscreteRatio):
 
         def sampling(step: Array) -> Sampling:
             rates = variance.point.parts(sieve.directions @ step)[2]
-            return cohort.sampling.at(cohort.sampling.parameters + rates)
+            return self.sampling.at(self.sampling.parameters + rates)
 
         n_masses = len(problem.times)
         coef = problem.to_coef @ sieve.directions[n_masses : n_masses + problem.n_beta].toarray()

@@ -13,7 +13,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._density_ratio.point import Point
-from sklbias.solvers._density_ratio.support import Support
+from sklbias.solvers._density_ratio.problem import Support
 from sklbias.solvers._npmle.active_set import Curvature, worst_violators
 
 _MOST_STEPS = 500

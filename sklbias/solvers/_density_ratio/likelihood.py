@@ -15,10 +15,47 @@ from itertools import pairwise
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._density_ratio.lengths import Lengths
+from sklbias.numerics._sums import sums_by
+from sklbias.sampling._base import Sampling
 from sklbias.solvers._density_ratio.problem import Problem
-from sklbias.solvers._density_ratio.summation import Summation
-from sklbias.solvers._density_ratio.terms import LogSum, LogSums, RowRun, Sums
+from sklbias.solvers._density_ratio.terms import RowRun, Summation, Sums
+
+_BINS = 2048
+
+
+class Lengths:
+    """``H / unit`` at the points, for the parameters of ``h`` that ``sampling`` holds."""
+
+    def __init__(self, sampling: Sampling, times: Array, unit: float | None = None) -> None:
+        self.sampling, self._times = sampling, times
+        values = sampling.length(times)
+        self.unit = unit or float(values[len(values) // 2] or values.max()) or 1.0
+        self.values = values / self.unit
+
+    def moved(self, step: Array) -> "Lengths":
+        if not step.any():
+            return self
+        return Lengths(self.sampling.at(self.sampling.parameters + step), self._times, self.unit)
+
+    @cached_property
+    def gradient(self) -> Array:
+        """The derivative in the parameters, with a row for each point."""
+        if not self.sampling.fits_rate:
+            return np.zeros((len(self._times), 0))
+        return self.sampling.onsets.length_gradient(self._times) / self.unit
+
+    def hessian(self, weights: Array) -> Array:
+        """The second derivative of ``weights @ values``, for weights of at least 0."""
+        times = self._times
+        if not self.sampling.fits_rate:
+            return np.zeros((0, 0))
+        if len(times) > _BINS:
+            # Neighbours merge at their mean, which leaves an error of the square of their spread.
+            roots = np.sqrt(times / times.max())
+            bins = (roots * (_BINS - 1)).astype(np.intp)
+            weights, moments = sums_by(bins, np.c_[weights, weights * times], _BINS).T
+            times, weights = moments[weights > 0] / weights[weights > 0], weights[weights > 0]
+        return np.tensordot(weights, self.sampling.onsets.length_hessian(times), 1) / self.unit
 
 
 class FullLikelihood:
@@ -34,7 +71,11 @@ class FullLikelihood:
             @ problem.design.matrix
         ).ravel()
         self.prevalent = np.ones(len(cohort), bool) if cohort.incident is None else ~cohort.incident
-        self.prevalent_share = float(share @ self.prevalent)
+        #: The gradient of the terms ``log h(entry)``, which are linear in the parameters of ``h``.
+        self.entry_score = share @ cohort.sampling.entry_basis(cohort)
+        logs = share @ cohort.sampling.log_entry_rates(cohort)
+        self._log_rates_at_zero = logs - self.entry_score @ cohort.sampling.parameters
+        self._prevalent_share = share @ self.prevalent
 
         strata, uncut = problem.strata, [None] * len(problem.strata)
         #: The normalisers of prevalent rows and of incident ones, and the tails of censored ones.
@@ -66,24 +107,13 @@ class FullLikelihood:
                 found.append(RowRun(index, points, covariates, share, own_cuts))
         return found
 
-    @cached_property
-    def entry_score(self) -> Array:
-        cohort = self.problem.cohort
-        return self.problem.share @ cohort.sampling.entry_basis(cohort)
-
-    @cached_property
-    def _log_rates_at_zero(self) -> float:
-        cohort, sampling = self.problem.cohort, self.problem.cohort.sampling
-        logs = self.problem.share @ sampling.log_entry_rates(cohort)
-        return float(logs - self.entry_score @ sampling.parameters)
-
     def of_entries(self, lengths: Lengths) -> float:
         """The terms ``log h(entry)``, with ``h`` in the unit of ``lengths``."""
-        logs = self._log_rates_at_zero + self.entry_score @ lengths.parameters
-        return float(logs - self.prevalent_share * np.log(lengths.unit))
+        logs = self._log_rates_at_zero + self.entry_score @ lengths.sampling.parameters
+        return float(logs - self._prevalent_share * np.log(lengths.unit))
 
     def tilt(self, beta: Array, log_scale: Array, lengths: Lengths) -> "Tilt":
-        """Do the costly part of an evaluation, which serves any masses until the next call."""
+        """Do the costly part of an evaluation, which serves any masses."""
         problem = self.problem
         matrix = problem.as_matrix(beta).T
         effects = {rows: matrix @ rows.covariates for kind in self.rows for rows in kind}
@@ -114,8 +144,3 @@ class Tilt:
     log_scale: Array
     lengths: Lengths
     sums: dict[RowRun, Sums]
-
-    def terms(self, kind: list[RowRun], masses: Array) -> LogSums:
-        options = self.likelihood.problem.links.rank, self.likelihood.rough
-        terms = [LogSum(rows, self.sums[rows], masses[rows.points], *options) for rows in kind]
-        return LogSums(terms, len(masses), len(self.beta))

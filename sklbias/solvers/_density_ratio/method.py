@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from sklbias._typing import Array
@@ -19,8 +18,7 @@ from sklbias.fits._settings import Settings
 from sklbias.fits._tiny import merged_if_tiny
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._density_ratio.full import DiscreteSolution
-from sklbias.solvers._density_ratio.problem import Problem, make_problem
-from sklbias.solvers._density_ratio.support import Support
+from sklbias.solvers._density_ratio.problem import Problem, Support, make_problem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,9 +68,15 @@ class DiscreteRatio(Fit):
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
         problem = problem_of(*merged_if_tiny(X, cohort), settings)
         fit = cls._maximise(problem, None if start is None else start.beta_in(problem), settings)
+        return cls.of_solution(problem, fit, cohort, settings)
+
+    @classmethod
+    def of_solution(
+        cls, problem: Problem, fit: DiscreteSolution, cohort: Cohort, settings: Settings
+    ) -> Self:
         coef = (problem.to_coef @ fit.beta).reshape(len(problem.links.basis), -1)
-        trouble = _trouble(fit, problem)
-        return cls.of(problem, fit, cohort, coef, problem.center, settings, fit.n_iter, trouble)
+        ending = {"n_iter": fit.n_iter, "trouble": _trouble(fit, problem)}
+        return cls.of(problem, fit, cohort, coef, problem.center, settings, **ending)
 
     @classmethod
     def of(
@@ -83,8 +87,7 @@ class DiscreteRatio(Fit):
         coef: Array,
         center: Array,
         settings: Settings,
-        n_iter: int,
-        trouble: str,
+        **ending: Any,
     ) -> Self:
         """From ``coef``, of shape (n_links, n_features), and the fit's baseline at ``center``."""
         to_effects, log_masses = (problem.link_loadings @ coef).T, fit.log_masses
@@ -102,8 +105,6 @@ class DiscreteRatio(Fit):
         return cls(
             settings=settings,
             sampling=fit.sampling,
-            n_iter=n_iter,
-            trouble=trouble,
             coef=coef if isinstance(settings.link, tuple | list) else coef[0],
             log_likelihood=fit.log_likelihood,
             probabilities=probabilities[0] if settings.strata is None else probabilities,
@@ -116,6 +117,7 @@ class DiscreteRatio(Fit):
             bounds=np.r_[0, np.cumsum(sizes)],
             beyond=beyond,
             effect_size=float(np.linalg.norm(fit.beta)) if problem.n_beta else 0.0,
+            **ending,
         )
 
     @classmethod
@@ -136,10 +138,10 @@ class DiscreteRatio(Fit):
 
     def _curves(self, X: Array, log_masses: Array, to_effects: Array) -> Distributions:
         features, strata = self.split(X)
-        if sparse.issparse(features):
-            effects = features @ to_effects - self.center @ to_effects
-        else:
+        if isinstance(features, np.ndarray):
             effects = (features - self.center) @ to_effects
+        else:
+            effects = features @ to_effects - self.center @ to_effects
 
         def make(code: int, rows: Array) -> Distributions:
             points, beyond = self._points(code), self.beyond[code]

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._density_ratio.lengths import Lengths
-from sklbias.solvers._density_ratio.likelihood import FullLikelihood, Tilt
-from sklbias.solvers._density_ratio.terms import LogSum
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood, Lengths, Tilt
+from sklbias.solvers._density_ratio.terms import LogSum, LogSums, RowRun
 
 
 class Point:
@@ -18,27 +18,23 @@ class Point:
         self.tilt, self.masses, self.likelihood = tilt, masses, tilt.likelihood
         self.lengths, self._problem = tilt.lengths, self.likelihood.problem
         prevalent, incident, censored = self.likelihood.rows
-        self.prevalent = tilt.terms(prevalent, masses * self.lengths.values)
-        self.incident, self.tails = tilt.terms(incident, masses), tilt.terms(censored, masses)
+        self.prevalent = self._terms(prevalent, masses * self.lengths.values)
+        self.incident, self.tails = self._terms(incident, masses), self._terms(censored, masses)
+
+    def _terms(self, kind: list[RowRun], masses: Array) -> LogSums:
+        options, sums = (self._problem.links.rank, self.likelihood.rough), self.tilt.sums
+        terms = [LogSum(rows, sums[rows], masses[rows.points], *options) for rows in kind]
+        return LogSums(terms, len(masses), len(self.tilt.beta))
 
     @classmethod
     def at(
-        cls,
-        likelihood: FullLikelihood,
-        beta: Array,
-        log_masses: Array,
-        lengths: Lengths | None = None,
-    ) -> "Point":
+        cls, likelihood: FullLikelihood, beta: Array, log_masses: Array, lengths: Lengths
+    ) -> Self:
         """Evaluate at log masses, of which some may be minus infinity."""
-        problem, positive, log_scale = (
-            likelihood.problem,
-            np.isfinite(log_masses),
-            log_masses.copy(),
-        )
-        for stratum in problem.strata:
+        positive, log_scale = np.isfinite(log_masses), log_masses.copy()
+        for stratum in likelihood.problem.strata:
             own, kept = log_scale[stratum.points], np.flatnonzero(positive[stratum.points])
             own[:] = np.interp(np.arange(len(own)), kept, own[kept])
-        lengths = lengths or Lengths(problem.cohort.sampling, problem.times)
         return cls(likelihood.tilt(beta, log_scale, lengths), positive.astype(float))
 
     def parts(self, direction: Array) -> tuple[Array, Array, Array]:

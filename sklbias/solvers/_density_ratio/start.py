@@ -3,9 +3,8 @@
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.solvers._density_ratio.lengths import Lengths
-from sklbias.solvers._density_ratio.likelihood import FullLikelihood
-from sklbias.solvers._density_ratio.support import Support
+from sklbias.solvers._density_ratio.likelihood import FullLikelihood, Lengths
+from sklbias.solvers._density_ratio.problem import Support
 from sklbias.solvers._npmle.vardi import solve_vardi
 
 # A fall in the log mass that no tilt makes up for.
