@@ -52,9 +52,9 @@ class TiltedSums:
             exponent, shift = self._exponent(block), self.shift[: block.n_rows]
             np.maximum(shift, exponent.max(axis=0), out=shift)
             self._kept.append(exponent if keeps else None)
-        for exponent in self._kept:
-            if exponent is not None:
-                self._exponentiate(exponent)
+        for kept in self._kept:
+            if kept is not None:
+                self._exponentiate(kept)
 
     def _exponent(self, block: _PanelView) -> Array:
         nodes = np.column_stack([block.panel.nodes, block.log_size])
