@@ -100,6 +100,19 @@ class TiltedDistributions(Distributions):
 
         return log_tail
 
+    def survival_since(self, start: Array, times: Array) -> Array:
+        first, passed, ones = self._passed(start), self._passed(times), np.ones(len(self.times))
+        cuts, index = np.unique(passed, return_inverse=True)
+        result, reached = np.empty((len(self), len(times))), np.empty(len(self))
+        for rows, sums in _blocks(self):
+            reached[rows] = sums.tail_function(ones)(first[rows])
+            tails = np.minimum.accumulate(np.maximum(sums.tails(ones, cuts), 0))
+            result[rows] = (tails[index] / np.maximum(reached[rows], FAINT)).T
+        if len(faint := np.flatnonzero(reached < FAINT)):
+            result[faint] = np.exp(-self.take(faint).hazard_since(start[faint], times))
+        np.copyto(result, 1.0, where=passed <= first[:, None])
+        return np.minimum(result, 1, out=result)
+
     def _hazard_from(self, first: Array, times: Array) -> Array:
         passed, ones = self._passed(times), np.ones(len(self.times))
         result = np.empty((len(self), times.shape[-1]))

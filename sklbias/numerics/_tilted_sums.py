@@ -38,27 +38,43 @@ class _PanelView:
 
 
 class TiltedSums:
-    """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted."""
+    """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted.
+
+    ``storage`` may be that of an earlier instance, which is then spoilt. Fresh memory is slow to
+    touch, so this saves a fifth of a large fit.
+    """
 
     def __init__(
-        self, panels: list[TimePanel], effects: Array, log_scale: Array, cuts: Array | None = None
+        self,
+        panels: list[TimePanel],
+        effects: Array,
+        log_scale: Array,
+        cuts: Array | None = None,
+        storage: Array | None = None,
     ) -> None:
         self._effects = np.vstack([effects.T, np.ones(len(effects))])
-        self._n_times, self.shift = len(log_scale), np.full(len(effects), -np.inf)
-        views = (_view(panel, log_scale, cuts, len(effects)) for panel in panels)
-        self._blocks, self._kept = [block for block in views if block.n_rows], []
-        keeps = sum(len(block.log_size) * block.n_rows for block in self._blocks) <= _MOST_KEPT
-        for block in self._blocks:
-            exponent, shift = self._exponent(block), self.shift[: block.n_rows]
-            np.maximum(shift, exponent.max(axis=0), out=shift)
-            self._kept.append(exponent if keeps else None)
-        for kept in self._kept:
-            if kept is not None:
-                self._exponentiate(kept)
+        self._n_times = len(log_scale)
+        self._blocks = [_view(panel, log_scale, cuts, len(effects)) for panel in panels]
+        self._blocks = [block for block in self._blocks if block.n_rows]
+        sizes = [len(block.log_size) * block.n_rows for block in self._blocks]
+        self._keeps = sum(sizes) <= _MOST_KEPT
+        starts = np.cumsum([0, *sizes[:-1]]) * self._keeps
+        needed = int(np.max(starts + sizes))
+        self.storage = np.empty(needed) if storage is None or len(storage) < needed else storage
+        self._factor_of = [
+            self.storage[start : start + size].reshape(-1, block.n_rows)
+            for start, size, block in zip(starts, sizes, self._blocks, strict=True)
+        ]
+        self.shift = np.full(len(effects), -np.inf)
+        for block, factor in zip(self._blocks, self._factor_of, strict=True):
+            rows = self.shift[: block.n_rows]
+            np.maximum(rows, self._exponent(block, factor).max(axis=0), out=rows)
+        for factor in self._factor_of if self._keeps else ():
+            self._exponentiate(factor)
 
-    def _exponent(self, block: _PanelView) -> Array:
+    def _exponent(self, block: _PanelView, exponent: Array) -> Array:
         nodes = np.column_stack([block.panel.nodes, block.log_size])
-        exponent = nodes @ self._effects[:, : block.n_rows]
+        np.matmul(nodes, self._effects[:, : block.n_rows], out=exponent)
         if block.panel.weights is None:
             before = np.arange(len(exponent))[:, None] < block.cuts
             np.copyto(exponent[:, block.n_whole :], -np.inf, where=before)
@@ -69,8 +85,11 @@ class TiltedSums:
         return np.exp(exponent, out=exponent)
 
     def _factors(self, step: int = 1) -> Iterator[tuple[_PanelView, Array]]:
-        for block, kept in zip(self._blocks[::step], self._kept[::step], strict=True):
-            yield block, self._exponentiate(self._exponent(block)) if kept is None else kept
+        for block, factor in zip(self._blocks[::step], self._factor_of[::step], strict=True):
+            yield (
+                block,
+                factor if self._keeps else self._exponentiate(self._exponent(block, factor)),
+            )
 
     def rough(self) -> "TiltedSums":
         """Sums that need only be near, which here are no quicker."""

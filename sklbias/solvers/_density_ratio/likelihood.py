@@ -113,7 +113,7 @@ class FullLikelihood:
         return float(logs - self._prevalent_share * np.log(lengths.unit))
 
     def tilt(self, beta: Array, log_scale: Array, lengths: Lengths) -> "Tilt":
-        """Do the costly part of an evaluation, which serves any masses."""
+        """Do the costly part of an evaluation, which serves any masses until the next call."""
         problem = self.problem
         matrix = problem.as_matrix(beta).T
         effects = {rows: matrix @ rows.covariates for kind in self.rows for rows in kind}

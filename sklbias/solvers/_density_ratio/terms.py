@@ -125,6 +125,7 @@ class Summation:
 
     def __init__(self, link: Array, reach: Array, n_rows: int) -> None:
         self._link, self._reach, self._n_rows = link, reach, n_rows
+        self._storage: dict[RowRun, Array] = {}
         self._span = 2 * np.abs(link).max(axis=0) @ reach
 
     @cached_property
@@ -137,8 +138,10 @@ class Summation:
         return Series(link, reach) if Series.table_size(link, reach) <= 2 * self._n_rows else None
 
     def sums(self, rows: RowRun, effects: Array, log_scale: Array) -> Sums:
-        """``effects`` has a row for each link."""
+        """``effects`` has a row for each link. Any earlier sums of these rows may be spoilt."""
         is_long = len(effects) == 1 and self._n_rows >= _FEWEST_FOR_SERIES
         if is_long and np.ptp(log_scale) + self._span < _WIDEST_EXPONENT and self._series:
             return SeriesSums(self._series, effects[0], log_scale, rows.cuts)
-        return TiltedSums(self._panels, effects.T, log_scale, rows.cuts)
+        sums = TiltedSums(self._panels, effects.T, log_scale, rows.cuts, self._storage.get(rows))
+        self._storage[rows] = sums.storage
+        return sums
