@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.diagnostics._baseline import check_baseline
 from sklbias.diagnostics._density_ratio import check_discrete_ratio
 from sklbias.diagnostics._early_drop import check_early_drop
 from sklbias.diagnostics._entry import check_entry
@@ -11,6 +12,7 @@ from sklbias.diagnostics._inverse_weights import check_unseen_events
 from sklbias.diagnostics._risk_sets import check_early_times
 from sklbias.diagnostics._rounding import check_rounding
 from sklbias.diagnostics._sampling_warnings import check_cohort
+from sklbias.diagnostics._strata import check_strata
 from sklbias.fits._findings import Finding
 from sklbias.fits._fit import Fit
 
@@ -31,6 +33,8 @@ CHECKS: tuple[Check, ...] = (
     check_early_times,
     check_unseen_events,
     check_early_drop,
+    check_baseline,
+    check_strata,
     check_rounding,
 )
 

@@ -11,8 +11,9 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.diagnostics._entry_drift import excess_drift
 from sklbias.fits._fit import Fit
-from sklbias.numerics._design import whiten
-from sklbias.sampling._choice import LENGTH_BIASED, PREVALENT, TREND
+from sklbias.numerics._design import find_whitening, whiten
+from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, PREVALENT, TREND
+from sklbias.solvers._cox.method import Partial
 from sklbias.solvers._evidence.rows import entry_units, spread_rows
 from sklbias.solvers._spline.entry_tests import dependence_pvalue, rate_pvalue
 from sklbias.solvers._spline.fit import Solution, fit_spline
@@ -30,8 +31,8 @@ SMOOTH: dict[str, type[SmoothFit]] = {
 _MOST_ROWS, _MOST_COLUMNS, _MOST_STRATA, _LEAST_EVENTS = 10_000, 100, 10, 15
 # Up to so many columns, with so many events each, are tested together. Beyond, the worst few are.
 _MOST_TOGETHER, _EVENTS_A_COLUMN, _WORST = 30, 3, 3
-# A column is named if it drifts by this many standard errors, or if none drifts more.
-_NAMED = 3.0
+# Beside the worst column, another is named if it is significant at this level over all of them.
+_NAMED = 0.02
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,32 @@ def entry_pvalues(model: Fit, X: Array, cohort: Cohort) -> tuple[float, float, f
     fit, cohort, columns = found
     rates = (rate_pvalue(fit, cohort, simpler) for simpler in (LENGTH_BIASED, TREND))
     return next(rates), next(rates), dependence_pvalue(fit, columns, cohort)
+
+
+def truncation_pvalue(model: Fit, X: Array, cohort: Cohort) -> float:
+    """Against entry that says nothing more of the hazard, as left truncation assumes.
+
+    That is Wald's test of entry as one more covariate in Cox's partial likelihood. It is NaN if
+    the covariates already hold the entry time, or if that fit does not exist.
+    """
+    cohort = cohort.under(LEFT_TRUNCATED)
+    features, strata = model.split(X[cohort.informative])
+    cohort = cohort.take(cohort.informative)
+    columns = np.c_[cohort.require_entry("A test of entry"), _dense(features)]
+    ranks = [find_whitening(each, cohort.weight, strata).rank for each in (columns, columns[:, 1:])]
+    if ranks[0] == ranks[1] or not cohort.event.any():
+        return np.nan
+    X = columns if strata is None else np.c_[columns, strata]
+    fit = Partial.solve(X, cohort, replace(model.settings, tol=1e-8, max_iter=50), None)
+    if fit.trouble:
+        return np.nan
+    if cohort.clusters is None and not (cohort.weight % 1).any():
+        variance = fit.covariance(X, cohort)[0, 0]
+    else:
+        terms = cohort.weight * fit.influence(X, cohort)[:, 0]
+        totals = terms if cohort.clusters is None else np.bincount(cohort.clusters, terms)
+        variance = totals @ totals
+    return float(chdtrc(1, fit.coef[0] ** 2 / variance))
 
 
 def entry_dependence(
@@ -104,7 +131,8 @@ def entry_dependence(
         pvalue = dependence_pvalue(found[0], found[2], found[1])
     if not pvalue < (level if found else level**2):
         return None
-    order = np.argsort(-scores)[: np.clip(np.count_nonzero(scores > _NAMED), 1, _WORST)]
+    n_named = np.count_nonzero(2 * len(scores) * ndtr(-scores) < _NAMED)
+    order = np.argsort(-scores)[: np.clip(n_named, 1, _WORST)]
     return Dependence(float(pvalue), list(dict.fromkeys(positions[order].tolist())))
 
 

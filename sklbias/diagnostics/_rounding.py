@@ -12,16 +12,15 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.diagnostics._strength import strength
+from sklbias.diagnostics._strength import HARMFUL_BIAS, strength
 from sklbias.fits._findings import Finding
 from sklbias.fits._fit import Fit
+from sklbias.sampling._base import has_follow_up
 from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._aft.entries import with_exact_entries
 from sklbias.solvers._evidence.rows import spread_rows
 from sklbias.solvers._npmle.fit import fit_npmle
 
-# A bias of this many standard errors takes a 95% interval down to 93%.
-_HARMFUL = 0.42
 # With exponential times, the bias is up to this times the first step's share and the events' root.
 _BIAS_PER_SHARE, _LEAST_SHARE = 0.17, 0.02
 # Fewer whole numbers than this are as likely to be exact as rounded.
@@ -38,7 +37,7 @@ def check_rounding(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
         return
     for way in fit.harmed_by_rounding:
         bias, advice = _WAYS[way](X, cohort, fit)
-        if bias > _HARMFUL:
+        if bias > HARMFUL_BIAS:
             yield Finding(
                 "misfit",
                 f"Times are recorded in steps of {cohort.step:g}, which moves an estimate by about "
@@ -200,7 +199,9 @@ def _shift(X: Array, cohort: Cohort, fit: Fit, truer: Cohort, rows: Array | None
 def _may_matter(X: Array, cohort: Cohort, fit: Fit) -> bool:
     """Rounding moves an effect by a share of itself, of no more than the steps' coarseness."""
     weight, step = cohort.weight, cohort.step
-    span = cohort.time if cohort.entry is None else cohort.time - cohort.entry
-    span = span if span.any() else cohort.time
+    span = cohort.time
+    # Rounding one way also stretches the time at risk.
+    if cohort.entry is not None and _to_middle(cohort)[0] and has_follow_up(cohort):
+        span = span - cohort.entry
     coarseness = max(step * weight.sum() / (weight @ span), np.mean(cohort.time < 1.5 * step))
-    return bool(coarseness * strength(X, cohort, fit) > _HARMFUL)
+    return bool(coarseness * strength(X, cohort, fit) > HARMFUL_BIAS)

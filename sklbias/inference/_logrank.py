@@ -12,13 +12,15 @@ from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
 from sklbias.diagnostics._sampling_warnings import cohort_findings
+from sklbias.diagnostics._strata import are_small
 from sklbias.estimators._cox import LBProportionalHazards
 from sklbias.fits._findings import report
 from sklbias.inference._clusters import in_clusters
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
 from sklbias.inference._score_test import ScoreTest
 from sklbias.numerics._design import find_whitening
-from sklbias.sampling._choice import RISK_SETS
+from sklbias.sampling._base import Sampling, has_follow_up
+from sklbias.sampling._choice import LEFT_TRUNCATED, RISK_SETS, UNBIASED
 from sklbias.solvers._cox.influence import Influence
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
@@ -40,6 +42,8 @@ def logrank_test(
     variance; censoring may differ between the groups. Where the rate of onsets is fitted or
     known, or the weighted equation does not apply (incident rows, no follow-up, no entry times, a
     group with no event), it is the likelihood ratio test of the groups in a spline Cox model.
+    Neither holds its level in matched sets, or in five or more strata with under 15 events each,
+    so the usual test, given entry, is then used whatever the sampling.
 
     Parameters
     ----------
@@ -89,6 +93,9 @@ def logrank_test(
     layers = None if strata is None else _codes(strata, "strata", used)
     cohort = in_clusters(cohort, clusters, used)
     indicators = sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)))[:, 1:]
+    if are_small(cohort, layers) and (plain := _plain_sampling(cohort)):
+        options = {"strata": layers, "clusters": cohort.clusters, "sample_weight": cohort.weight}
+        return logrank_test(cohort.to_target(), codes, sampling=plain, **options)
     if _needs_likelihood(cohort, codes):
         return _by_spline(cohort, indicators.toarray(), layers)
     if not cohort.event.any():
@@ -113,6 +120,18 @@ def logrank_test(
 
 def _codes(labels: Any, name: str, used: Array) -> Array:
     return np.unique(as_labels(labels, name, len(used))[0][used], return_inverse=True)[1]
+
+
+def _plain_sampling(cohort: Cohort) -> Sampling | None:
+    """A weaker sampling, if there is one, from whose test the baselines of strata cancel.
+
+    With no entries, whole times serve as they are: if the groups are alike, so is their bias.
+    """
+    if not cohort.sampling.favours_long:
+        return None
+    if cohort.entry is not None and has_follow_up(cohort):
+        return LEFT_TRUNCATED
+    return UNBIASED if cohort.event.all() and cohort.incident is None else None
 
 
 def _needs_likelihood(cohort: Cohort, codes: Array) -> bool:

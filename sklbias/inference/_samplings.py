@@ -1,6 +1,8 @@
 """One model under each assumption about entry, side by side."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,21 +12,22 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from sklbias._printing import captioned
-from sklbias._typing import Array, Seed
-from sklbias._warnings import StationarityWarning, warn
+from sklbias._typing import Seed
+from sklbias._warnings import EntryWarning, StationarityWarning, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels
-from sklbias.diagnostics._entry_tests import entry_pvalues
+from sklbias.diagnostics._entry_tests import entry_pvalues, truncation_pvalue
 from sklbias.fits._model import FittedModel
 from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.inference._summary import summary
 from sklbias.inference._training import Training, feature_names, training_data
 from sklbias.metrics._models import final_step
 from sklbias.model_selection._fit_params import with_fit_params
-from sklbias.sampling._choice import LENGTH_BIASED, NESTED
+from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, NESTED
 from sklbias.solvers._npmle.population import average_survival, time_quantiles
 
 _MOST_ROWS, _N_TIMES = 20_000, 200
+_PARTIAL_ROW = "left-truncated, partial"
 
 
 def compare_samplings(
@@ -41,9 +44,10 @@ def compare_samplings(
 ) -> pd.DataFrame:
     """Refit a model under each sampling, from the strongest assumption to the weakest.
 
-    A stronger assumption gives smaller standard errors, and bias if it is false. Do not use a row
-    whose ``p_value`` is small, or any row above it. A large one does not prove the assumption, so
-    look too at how far the estimates move.
+    A stronger assumption gives smaller standard errors, and bias if it is false. Start from the
+    left-truncated row, and see what each assumption would buy. Do not use a row whose ``p_value``
+    is small, or any row above it. A large one does not prove the assumption, so look too at how
+    far the estimates move.
 
     Parameters
     ----------
@@ -73,10 +77,12 @@ def compare_samplings(
     DataFrame
         A row for each of ``"length-biased"``, ``"trend"``, ``"prevalent"`` and
         ``"left-truncated"``. ``p_value`` tests that row's assumption: that onsets were steady,
-        that they followed a trend, and that entry does not depend on the covariates. The last row
-        assumes nothing, and has NaN, as has the third if there is no covariate. ``median`` is that
-        of the whole population. Each feature has ``coef_<name>`` and ``std_error_<name>``; a
-        penalised fit has no standard errors. ``attrs["methods"]`` lists each row's method.
+        that they followed a trend, that entry does not depend on the covariates (NaN if there is
+        none), and that entry says nothing more of the hazard. Where those rows are a Cox model's
+        splines, which could share one misfit, ``"left-truncated, partial"`` follows, by the partial
+        likelihood. ``median`` is that of the whole population. Each feature has ``coef_<name>`` and
+        ``std_error_<name>``; a penalised fit has no standard errors. ``attrs["methods"]`` lists
+        each row's method.
 
     See Also
     --------
@@ -99,33 +105,33 @@ def compare_samplings(
         fit, transformed = final_step(model, X)
     except NotFittedError:
         model, weights = with_fit_params(model, None, sample_weight, None)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", StationarityWarning)
+        with _tabled_warnings():
             model = clone(model).fit(X, y, **weights)
         fit, transformed = final_step(model, X)
     training_data(model, X, y, sample_weight, clusters)  # refuses other rows than were fitted
     groups = fit.training_cohort(y, sample_weight).groups
     if clusters is not None:
         cohort = replace(cohort, clusters=as_labels(clusters, "clusters", len(cohort))[0])
-    pvalues = entry_pvalues(fit.fit, fit.clean(transformed, cohort), cohort)
+    clean = fit.clean(transformed, cohort)
+    pvalues = *entry_pvalues(fit.fit, clean, cohort), truncation_pvalue(fit.fit, clean, cohort)
     if np.isnan(pvalues[0]):
         warn("The smooth fit behind the tests did not converge, so there are no p-values.")
     options = {"n_resamples": n_resamples, "random_state": random_state, "n_jobs": n_jobs}
     data = {"X": transformed, "y": y, "sample_weight": sample_weight, "clusters": clusters}
     rows, methods = {}, {}
-    for sampling, pvalue in zip(NESTED, [*pvalues, np.nan], strict=True):
-        rows[sampling.name] = {"p_value": pvalue, "median": np.nan}
+    for label, estimator, pvalue in _estimators(fit, cohort, pvalues):
+        rows[label] = {"p_value": pvalue, "median": np.nan}
         try:
-            refit = _fit_under(fit, cohort.under(sampling), transformed, y, sample_weight, groups)
-            other = training_data(refit, **data)
-            methods[sampling.name] = other.fit.method
-            rows[sampling.name]["median"] = _population_median(other)
-            if hasattr(other.estimator, "coef_"):
-                rows[sampling.name] |= _coefficients(
-                    model, other, verbose=verbose, **data, **options
-                )
+            if estimator is not fit.estimator:
+                with _tabled_warnings():
+                    estimator.fit(transformed, y, sample_weight, *[groups] * (groups is not None))
+            other = training_data(estimator, **data)
+            methods[label] = other.fit.method
+            rows[label]["median"] = _population_median(other)
+            if hasattr(estimator, "coef_"):
+                rows[label] |= _coefficients(model, other, verbose=verbose, **data, **options)
         except ValueError as error:
-            warn(f"The row for {sampling!r} is incomplete. {error}")
+            warn(f'The row for "{label}" is incomplete. {error}')
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("sampling")
     table.attrs["methods"] = methods
     return captioned(table, _caption(methods, clusters is not None))
@@ -135,8 +141,10 @@ def _caption(methods: dict[str, str], clustered: bool) -> str:
     lines = ["A small p-value rejects that row's assumption."]
     if clustered:
         lines[0] += " Tests and errors are by cluster."
-    if len(set(methods.values())) == 1:
-        lines.append(f'Every row is by method="{next(iter(methods.values()))}".')
+    nested = {method for label, method in methods.items() if label != _PARTIAL_ROW}
+    if len(nested) == 1:
+        but = ", but for the last" if _PARTIAL_ROW in methods else ""
+        lines.append(f'Every row is by method="{nested.pop()}"{but}.')
     elif methods:
         used = ", ".join(f"{method} ({name})" for name, method in methods.items())
         lines.append(f"Methods: {used}")
@@ -144,20 +152,35 @@ def _caption(methods: dict[str, str], clustered: bool) -> str:
     return "\n".join(lines)
 
 
-def _fit_under(
-    fit: FittedModel, cohort: Cohort, X: Any, y: Any, sample_weight: Any, groups: Array | None
-) -> Any:
-    """The estimator under the cohort's sampling. ``"auto"`` is not left to choose afresh."""
-    if fit.estimator.sampling == cohort.sampling.argument:
-        return fit.estimator
-    estimator = clone(fit.estimator).set_params(sampling=cohort.sampling.argument)
-    if "method" in estimator.get_params():
-        estimator.set_params(method=fit.method if fit.takes(cohort) else "spline")
+def _estimators(
+    fit: FittedModel, cohort: Cohort, pvalues: tuple[float, ...]
+) -> Iterator[tuple[str, Any, float]]:
+    """Each row's label, estimator and p-value. ``"auto"`` is not left to choose afresh."""
+    has_methods = "method" in fit.estimator.get_params()
+    for sampling, pvalue in zip(NESTED, pvalues, strict=True):
+        estimator = fit.estimator
+        if estimator.sampling != sampling.argument:
+            estimator = clone(estimator).set_params(sampling=sampling.argument)
+            if has_methods:
+                # With incident rows no entry is uniform, which only the prepared sampling knows.
+                rows = cohort if sampling.is_steady else replace(cohort, sampling=sampling)
+                estimator.set_params(method=fit.method if fit.takes(rows) else "spline")
+        yield sampling.name, estimator, pvalue
+    is_cox = has_methods and fit.fit.acts_on == "hazard" and fit.method == "spline"
+    # The partial likelihood has no effects that vary in time.
+    if is_cox and getattr(fit.estimator, "time_varying", None) is None:
+        partial = {"sampling": LEFT_TRUNCATED.argument, "method": "partial"}
+        yield _PARTIAL_ROW, clone(fit.estimator).set_params(**partial), pvalues[-1]
+
+
+@contextmanager
+def _tabled_warnings() -> Iterator[None]:
+    """The table itself says how each assumption fares."""
     with warnings.catch_warnings():
-        # The table itself says how each assumption fares.
         warnings.simplefilter("ignore", StationarityWarning)
-        warnings.filterwarnings("ignore", "Entry depends on the covariates|censoring_groups has no")
-        return estimator.fit(X, y, sample_weight, *([] if groups is None else [groups]))
+        warnings.simplefilter("ignore", EntryWarning)
+        warnings.filterwarnings("ignore", "censoring_groups has no|.*A wrong sampling does this")
+        yield
 
 
 def _population_median(training: Training) -> float:
@@ -185,9 +208,9 @@ def _coefficients(model: Any, training: Training, **arguments: Any) -> dict[str,
     names = np.array(feature_names(model))
     if len(names) > estimator.coef_.shape[-1]:
         names = names[training.fit.feature_columns]
-    if estimator.coef_.ndim == 2:
-        links = [getattr(link, "__name__", link) for link in estimator.link]
-        names = np.array([f"{name}_{link}" for link in links for name in names])
+    if blocks := training.fit.fit.blocks():
+        labels = [getattr(label, "__name__", label) for label in blocks[1]]
+        names = np.array([f"{name}_{label}" for label in labels for name in names])
     if training.fit.penalised or len(names) == 0:
         return {f"coef_{n}": coef for n, coef in zip(names, estimator.coef_.ravel(), strict=True)}
     table = summary(estimator, **arguments)

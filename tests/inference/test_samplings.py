@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from sklearn.pipeline import make_pipeline
@@ -29,7 +30,9 @@ def test_channing_house_against_r():
     assert_allclose(table["coef_sex_Male"].iloc[[0, 3]], [0.122515, 0.27264], atol=1e-5)
     assert_allclose(table["std_error_sex_Male"].iloc[3], 0.17630, atol=1e-5)
     assert (table["p_value"].iloc[:2] < 0.01).all()
-    assert np.isnan(table["p_value"].iloc[3])
+    rows = pd.DataFrame({"male": X["sex"] == "Male", **pd.DataFrame(y)}).eval("late = entry")
+    peer = CoxPHFitter().fit(rows, "time", "event", entry_col="entry")
+    assert table["p_value"].iloc[3] == pytest.approx(peer.summary.loc["late", "p"], abs=0.005)
 
 
 def test_one_population_has_its_own_medians():
@@ -37,7 +40,7 @@ def test_one_population_has_its_own_medians():
     table = compare_samplings(LengthBiasedNPMLE().fit(None, y), None, y)
     medians = [LengthBiasedNPMLE(name).fit(None, y).predict_quantile(None)[0] for name in NAMES]
     assert_allclose(table["median"], medians)
-    assert table["p_value"].isna().tolist() == [False, False, True, True]
+    assert table["p_value"].isna().tolist() == [False, False, True, False]
 
 
 def test_the_median_is_that_of_the_population_and_not_of_the_cohort():
@@ -61,7 +64,7 @@ def test_the_median_is_that_of_the_population_and_not_of_the_cohort():
 def test_each_test_finds_its_own_violation(design, rejected):
     X, y = design.draw(np.random.default_rng(0))
     table = compare_samplings(LBProportionalHazards("left-truncated").fit(X, y), X, y)
-    assert table.index[table["p_value"] < 0.01].tolist() == rejected
+    assert table.index[:3][table["p_value"].iloc[:3] < 0.01].tolist() == rejected
 
 
 def test_entry_that_depends_on_a_covariate():
@@ -101,12 +104,12 @@ def test_auto_does_not_choose_another_method_for_each_row(alpha):
     X, y = make_prevalent_cohort(200, model="cox", random_state=0)
     model = LBProportionalHazards("prevalent", alpha=alpha, l1_ratio=1).fit(X, y)
     table = compare_samplings(model, X, y)
-    assert set(table.attrs["methods"].values()) == {"spline"}
+    assert list(table.attrs["methods"].values()) == ["spline"] * 4 + ["partial"]
     assert 'Every row is by method="spline"' in repr(table)
     steady = LBProportionalHazards(method="spline", alpha=alpha, l1_ratio=1).fit(X, y)
     assert_allclose(table["coef_x0"].iloc[[0, 2]], [steady.coef_[0], model.coef_[0]])
     if not alpha:
-        assert table["std_error_x0"].is_monotonic_increasing
+        assert table["std_error_x0"].iloc[:4].is_monotonic_increasing
 
 
 def test_the_models_own_row_is_its_summary_also_by_cluster():
@@ -140,3 +143,21 @@ def test_an_unfitted_model_is_fitted_as_a_copy():
     table = compare_samplings(model, X, y, sample_weight=weight)
     assert not hasattr(model[-1], "coef_")
     assert_allclose(table[["coef_x0", "coef_x1"]].iloc[0], model[-1].fit(X, y, weight).coef_)
+
+
+def test_the_partial_likelihood_follows_four_splines():
+    X, y = make_prevalent_cohort(200, model="cox", random_state=0)
+    table = compare_samplings(LBProportionalHazards("prevalent"), X, y)
+    assert table.index.tolist() == [*NAMES, "left-truncated, partial"]
+    usual = summary(LBProportionalHazards("left-truncated").fit(X, y), X, y)
+    assert_allclose(table.iloc[4, 2:], usual[["coef", "std_error"]].to_numpy().ravel())
+
+
+def test_entry_that_foretells_the_hazard_rejects_left_truncation():
+    rng = np.random.default_rng(0)
+    entry = rng.uniform(0, 2, 400)
+    y = make_target(entry=entry, follow_up=rng.exponential(np.exp(-entry)), event=np.ones(400))
+    X, model = np.c_[rng.normal(size=400), -entry], LBProportionalHazards("left-truncated")
+    assert compare_samplings(model, X[:, :1], y)["p_value"].iloc[3] < 1e-6
+    # A model that holds the entry time already allows for it.
+    assert np.isnan(compare_samplings(model, X, y)["p_value"].iloc[3])

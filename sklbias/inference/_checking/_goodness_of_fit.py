@@ -173,6 +173,11 @@ def goodness_of_fit_test(
 
 def _check_testable(training: Training, labels: Array | None) -> None:
     cohort = training.cohort
+    if (blocks := training.fit.fit.blocks()) and blocks[0] == "cause":
+        raise ValueError(
+            "goodness_of_fit_test cannot draw competing causes. Test LBProportionalHazards on the "
+            "same y, which fits the time to any cause, and read this model's findings_."
+        )
     if (n_events := cohort.weight @ cohort.event) < _FEWEST_EVENTS:
         raise ValueError(
             f"goodness_of_fit_test needs at least {_FEWEST_EVENTS} events, and y has {n_events:g}."

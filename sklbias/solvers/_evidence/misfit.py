@@ -51,9 +51,14 @@ class Misfit:
         return self.pvalue < _LEVEL and self.gap > _LARGE_GAP
 
 
-def baseline_misfit(cohort: Cohort, predict: Callable[[Array], Any]) -> Misfit:
-    """Compare informative rows with a fit. ``predict`` takes positions to their distributions."""
-    rows = spread_rows(len(cohort), _MOST_ROWS)
+def baseline_misfit(
+    cohort: Cohort, predict: Callable[[Array], Any], costly: bool = False
+) -> Misfit:
+    """Compare informative rows with a fit. ``predict`` takes positions to their distributions.
+
+    Fewer rows are read if those are ``costly``, as a density ratio's are: each is an integral.
+    """
+    rows = spread_rows(len(cohort), _MOST_ROWS // 4 if costly else _MOST_ROWS)
     some, scale = cohort.take(rows), cohort.weight.sum() / cohort.weight[rows].sum()
     start, weight = _risk_starts(some), some.weight
     at_risk = some.time > start * (1 + TIE_TOLERANCE)
