@@ -15,6 +15,7 @@ from sklbias.numerics._design import find_whitening, whiten
 from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, PREVALENT, TREND
 from sklbias.solvers._cox.method import Partial
 from sklbias.solvers._evidence.rows import entry_units, spread_rows
+from sklbias.solvers._spline.baseline import Family
 from sklbias.solvers._spline.entry_tests import dependence_pvalue, rate_pvalue
 from sklbias.solvers._spline.fit import Solution, fit_spline
 from sklbias.solvers._spline.hazards import ProportionalHazards
@@ -33,6 +34,8 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_STRATA, _LEAST_EVENTS = 10_000, 100, 10, 15
 _MOST_TOGETHER, _EVENTS_A_COLUMN, _WORST = 30, 3, 3
 # Beside the worst column, another is named if it is significant at this level over all of them.
 _NAMED = 0.02
+# A correlation with the entry time that only its own copy, perhaps rounded, can have.
+_SAME = 0.95
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,7 @@ def _parts_of_entry(columns: Array, entry: Array) -> Array:
     entry = (entry - entry.mean()) / entry.std()
     weights = np.linalg.lstsq(columns, entry, rcond=1e-8)[0]
     pair = np.array([entry, columns @ weights])
-    if min(np.corrcoef(each)[0, 1] for each in (pair, pair.argsort().argsort())) < 0.95:
+    if min(np.corrcoef(each).min() for each in (pair, pair.argsort().argsort())) < _SAME:
         return np.zeros(0, dtype=np.intp)
     return np.flatnonzero(np.abs(weights) > 0.3 * np.abs(weights).max())
 
@@ -173,7 +176,8 @@ def _smooth_fit(
     cohort = _as_evidence(cohort).under(PREVALENT)
     if not cohort.sampling.favours_long or not cohort.event.any():
         return None
-    white, family, df = whiten(features, cohort.weight).matrix, ProportionalHazards, "auto"
+    family: Family = ProportionalHazards
+    white, df = whiten(features, cohort.weight).matrix, "auto"
     if model is not None:
         family, df = SMOOTH[model.acts_on].family_for(cohort, model.settings), model.settings.df
     n_strata = 1 if strata is None else strata.max() + 1
