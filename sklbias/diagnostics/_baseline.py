@@ -52,4 +52,9 @@ def _remedy(cohort: Cohort, fit: Fit) -> str:
     if cohort.sampling.favours_long and cohort.entry is not None:
         return f'A wrong sampling does this too, so use sampling="left-truncated" with {free}.'
     more = "Raise df" if fit.method in ("spline", "boosting") else 'Use method="spline"'
-    return f"{more}, or use {free}, which assumes no shape."
+    # Not every method that leaves the baseline free takes every rate of onsets.
+    return (
+        f"{more}."
+        if cohort.sampling.favours_long
+        else f"{more}, or use {free}, which assumes no shape."
+    )
