@@ -52,9 +52,6 @@ def _remedy(cohort: Cohort, fit: Fit) -> str:
     if cohort.sampling.favours_long and cohort.entry is not None:
         return f'A wrong sampling does this too, so use sampling="left-truncated" with {free}.'
     more = "Raise df" if fit.method in ("spline", "boosting") else 'Use method="spline"'
-    # Not every method that leaves the baseline free takes every rate of onsets.
-    return (
-        f"{more}."
-        if cohort.sampling.favours_long
-        else f"{more}, or use {free}, which assumes no shape."
-    )
+    if cohort.sampling.favours_long:  # the free methods take only some rates of onsets
+        return f"{more}."
+    return f"{more}, or use {free}, which assumes no shape."

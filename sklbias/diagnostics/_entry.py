@@ -17,7 +17,7 @@ from sklbias.solvers._cox.method import Partial
 from sklbias.solvers._spline.models import SplineHazards
 
 # The share of sound cohorts that may be warned of. A stricter level loses most of the power.
-_LEVEL = 0.01
+ENTRY_LEVEL = 0.01
 _USE = 'Use sampling="left-truncated".'
 # So many rows, and such a share of those with an entry, must go on from another.
 _LEAST_LINKS, _LINKED_SHARE = 20, 0.1
@@ -34,7 +34,7 @@ def check_entry(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
             f"start, so its estimates mean nothing. {_USE}",
         )
         return
-    found = entry_dependence(*fit.split(X), cohort, _LEVEL, fit)
+    found = entry_dependence(*fit.split(X), cohort, ENTRY_LEVEL, fit)
     if found is None:
         return
     names = " and ".join(feature(each) if each >= 0 else "the strata" for each in found.features)

@@ -8,9 +8,11 @@ from scipy import sparse
 from scipy.special import chdtrc
 
 from sklbias._typing import Array
-from sklbias._warnings import warn
+from sklbias._warnings import EntryWarning, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
+from sklbias.diagnostics._entry import ENTRY_LEVEL
+from sklbias.diagnostics._entry_tests import entry_dependence
 from sklbias.diagnostics._sampling_warnings import cohort_findings
 from sklbias.diagnostics._strata import are_small
 from sklbias.estimators._cox import LBProportionalHazards
@@ -104,6 +106,14 @@ def logrank_test(
             "of the events: True or 1 must mean that the event was observed."
         )
     report(cohort_findings(cohort))
+    is_modelled = cohort.sampling.favours_long and cohort.entry is not None
+    if is_modelled and entry_dependence(indicators, layers, cohort, ENTRY_LEVEL):
+        warn(
+            f"Entry differs between the {'groups' if layers is None else 'groups or strata'}, and "
+            f"{cohort.sampling!r} mistakes that for a difference in survival. Use "
+            'sampling="left-truncated".',
+            EntryWarning,
+        )
     statistic, df = _by_risk_sets(replace(cohort, groups=codes), indicators, layers)
     if df == 0:
         raise ValueError(

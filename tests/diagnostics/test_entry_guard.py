@@ -14,7 +14,7 @@ from sklbias import (
     LBProportionalHazards,
     make_target,
 )
-from sklbias.inference import compare_samplings
+from sklbias.inference import compare_samplings, logrank_test
 
 SIX = ("age", "large", "grade", "nodes", "pgr", "hormone")
 
@@ -34,6 +34,13 @@ def test_a_treatment_that_spread_is_named_with_both_coefficients():
     (found,) = of_entry(model)
     assert found.features[0] == "hormone"
     assert f"'hormone' is {model.coef_[-1]:.3g} here and {safe.coef_[-1]:.3g} left" in found.message
+
+
+@pytest.mark.parametrize("sampling", ["length-biased", "prevalent"])
+def test_the_log_rank_test_is_guarded_too(sampling):
+    (X, y), _ = census("Rotterdam", 1994, 2, SIX)
+    with pytest.warns(EntryWarning, match="left-truncated"):
+        logrank_test(y, X["hormone"], sampling=sampling)
 
 
 def test_the_guard_has_the_p_value_of_compare_samplings():
