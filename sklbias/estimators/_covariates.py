@@ -11,6 +11,7 @@ from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._read.frames import refuse_lazy, refuse_words
+from sklbias.estimators._missing import refuse_missing_covariates
 from sklbias.estimators._strata import codes_among, row_labels, strata_columns
 from sklbias.fits._fit import Fit
 
@@ -45,6 +46,7 @@ class CovariatesMixin:
             X = self._check_stratified(X, reset=reset)
         else:
             refuse_words(X)
+            refuse_missing_covariates(X, None)
             X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
         return as_dense(X) if sparse.issparse(X) and not self._method.keeps_sparse else X
 
@@ -62,6 +64,7 @@ class CovariatesMixin:
             names = getattr(self, "feature_names_in_", None)
             self._strata_columns = strata_columns(vars(self)["strata"], X.shape[1], names)
         columns = np.asarray(self._strata_columns)
+        refuse_missing_covariates(X, columns)
         codes, labels = row_labels(X, columns)
         if reset:
             self.strata_ = labels

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sklbias.estimators._strata import plain_dates
 from sklbias.fits._findings import Finding
 from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
@@ -89,6 +90,8 @@ def _from_format_1(state: dict[str, Any], first_method: str) -> None:
 
 def _from_format_2(state: dict[str, Any], estimator: str, kind: type[Fit]) -> None:
     """Format 2 kept the fields of the fit as attributes of the estimator, and no findings."""
+    for name in state.keys() & {"strata_", "_labels"}:
+        state[name] = np.array([plain_dates(label) for label in state[name]], dtype=str)
     old = {name[:-1]: value for name, value in state.items() if name.endswith("_")}
     private = [name for name in state if name.startswith("_") and name not in _OWN]
     old |= {name[1:]: state.pop(name) for name in private}

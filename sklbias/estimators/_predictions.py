@@ -9,10 +9,12 @@ from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times, check_aligned
+from sklbias.diagnostics._extrapolation import means_beyond_the_data
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._covariates import CovariatesMixin
 from sklbias.estimators._curves import curve_functions
 from sklbias.estimators._distribution import PredictedDistribution, as_curve_times
+from sklbias.fits._findings import report
 from sklbias.fits._fit import Fit
 from sklbias.metrics._given_entry import score_given_entry
 from sklbias.metrics._held_out import held_out
@@ -38,8 +40,8 @@ class PredictionMixin(CovariatesMixin):
     def predict(self, X: Any) -> Array:
         """Predict the population mean time from onset: higher means longer.
 
-        Mass that the fit leaves beyond the last time is placed on it, which makes the mean a
-        restricted one.
+        A step curve's mean is restricted to its last time, and a smooth curve's is extrapolated.
+        An :class:`~sklbias.ExtrapolationWarning` says when most of the mean lies beyond the data.
 
         Parameters
         ----------
@@ -51,7 +53,9 @@ class PredictionMixin(CovariatesMixin):
         ndarray of shape (n_samples,)
             The mean times.
         """
-        return self._predict_distributions(X).mean()
+        predicted = self._predict_distributions(X)
+        report(means_beyond_the_data(predicted, self.unique_times_[-1]))
+        return predicted.mean()
 
     def predict_quantile(self, X: Any, q: Any = 0.5) -> Array:
         """Predict the least time by which a share ``q`` of the population has had the event.

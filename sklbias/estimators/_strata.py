@@ -1,5 +1,7 @@
 """Taking the columns that name strata out of ``X``."""
 
+import re
+from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,6 +11,8 @@ from scipy import sparse
 from sklearn.utils import _safe_indexing
 
 from sklbias._typing import Array
+
+_DATE_AND_TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?")
 
 
 def strata_columns(strata: Any, n_columns: int, names: Array | None) -> Array:
@@ -55,11 +59,6 @@ def row_labels(X: Any, columns: Array) -> tuple[Array, Array]:
             X[:, [column]].toarray() if sparse.issparse(X) else _safe_indexing(X, column, axis=1)
         )
         own, levels = pd.factorize(np.asarray(values).ravel())
-        if (own < 0).any():
-            raise ValueError(
-                f"Column {column} of X names strata, and is missing in {np.sum(own < 0):,} rows, "
-                f"the first at positions {np.flatnonzero(own < 0)[:5].tolist()}. Fill or drop them."
-            )
         codes, pairs = pd.factorize(codes * len(levels) + own)
         labels = [
             f"{labels[pair // len(levels)]}, {_as_text(levels[pair % len(levels)])}"
@@ -71,9 +70,21 @@ def row_labels(X: Any, columns: Array) -> tuple[Array, Array]:
 
 def _as_text(level: Any) -> str:
     """The same text for 1, 1.0 and True, which a change of container turns into one another."""
+    if isinstance(level, np.timedelta64 | timedelta):
+        level = pd.Timedelta(level).value
     if isinstance(level, Real | np.bool_):
         return np.format_float_positional(float(level), trim="-")
-    return str(level).strip()
+    return plain_dates(str(level).strip())
+
+
+def plain_dates(text: str) -> str:
+    """Write each date and time in one way, whatever the resolution at which it was stored."""
+
+    def plain(match: re.Match[str]) -> str:
+        clock = match[2] + (match[3] or "").rstrip(".0")
+        return match[1] if clock == "00:00:00" else f"{match[1]} {clock}"
+
+    return _DATE_AND_TIME.sub(plain, text)
 
 
 def codes_among(labels: Array, fitted: Array) -> Array:
@@ -84,4 +95,4 @@ def codes_among(labels: Array, fitted: Array) -> Array:
             f"{unseen[:5].tolist()}. The model knows {fitted[:20].tolist()}. In cross-validation, "
             "merge rare strata or stratify the folds by them."
         )
-    return np.searchsorted(fitted, labels)
+    return pd.Index(fitted).get_indexer(labels)
