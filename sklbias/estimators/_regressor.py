@@ -3,9 +3,9 @@
 from typing import Any, Self
 
 from sklbias._checks import check_choice, check_df, check_number
-from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._base import SurvivalEstimator
+from sklbias.estimators._selectors import GuardedCoefficients
 from sklbias.sampling._choice import Need, check_method
 
 
@@ -16,9 +16,14 @@ class SurvivalRegressor(SurvivalEstimator):
     df: Any
     alpha: float
     l1_ratio: float
-    coef_: Array
+    coef_ = GuardedCoefficients()
     method_: str
     _has_automatic_method = True
+
+    @property
+    def penalty(self) -> str | None:
+        """The kind of penalty, by which ``SelectFromModel`` keeps all of a lasso's columns."""
+        return {0.0: "l2", 1.0: "l1"}.get(self.l1_ratio, "elasticnet") if self.alpha else None
 
     @classmethod
     def _needs(cls) -> dict[str, Need]:
