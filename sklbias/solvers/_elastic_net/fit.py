@@ -23,17 +23,20 @@ from sklbias.solvers._elastic_net.steps import Quadratic
 _MEMORY, _FIRST_COLUMNS, _MOST_FACTORED = 12, 30, 1000
 # Profiling the baseline leaves errors of up to these sizes in the loss and in its gradient.
 _NOISE, _GRADIENT_NOISE = 1e-11, 1e-7
+# A column on its way to infinity has moved the scores further than this by the time it stops.
+_LARGE_EFFECT = 3.0
 
 History = list[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
 class NetFit:
-    """Where the search ended."""
+    """Where the search ended. ``unbounded``: an unpenalised coefficient is best at infinity."""
 
     coef: Array
     n_iter: int
     converged: bool
+    unbounded: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,18 @@ class Net:
                 change = moved.score - point.score, moved.terms.gradient - point.terms.gradient
                 history = [*history[1 - _MEMORY :], change]
             point = moved
-        return NetFit(point.coef, len(errors), bool(converged))
+        unbounded = self._is_unbounded(loss, point)
+        return NetFit(point.coef, len(errors), bool(converged) and not unbounded, unbounded)
+
+    def _is_unbounded(self, loss: RowLoss, point: _Point) -> bool:
+        """Whether a large coefficient that has no penalty would do as well if it were larger."""
+        for column in np.flatnonzero((self.l1 + self.l2 == 0) & (point.coef != 0)):
+            step = point.coef * (np.arange(len(point.coef)) == column)
+            if (effect := np.ptp(self.columns.times(step))) > _LARGE_EFFECT:
+                further = point.coef + step * _LARGE_EFFECT / effect
+                if self._evaluate(loss, further, point.value + 10 * _NOISE):
+                    return True
+        return False
 
     def _search_row_space(self, loss: RowLoss, start: Array) -> NetFit:
         """A ridge keeps the coefficients in the span of the rows, which has fewer dimensions."""

@@ -33,7 +33,8 @@ class Penalised(Fit):
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
         (features, strata), size = settings.split(X), cohort.weight.sum()
-        factor = np.ones(features.shape[1])
+        given = settings.penalty_factor
+        factor = np.ones(features.shape[1]) if given is None else given
         l1, l2 = factor * settings.alpha * settings.l1_ratio, factor * cls.ridge(settings, size)
         net = Net(Columns(features, cohort.weight), size, l1, l2, settings.tol, settings.max_iter)
         first = np.zeros(features.shape[1]) if start is None else start.coef
@@ -63,7 +64,12 @@ class Penalised(Fit):
 
 def net_fields(net: Net, found: NetFit, settings: Settings, cause: str = "") -> dict[str, Any]:
     """The fields that a search settles. ``cause`` is any trouble that the baseline had."""
-    if not found.converged:
+    if found.unbounded:
+        cause = (
+            "A column whose penalty_factor is 0 has no finite coefficient, as when one of its "
+            "levels has no event. Give it a small positive factor, or merge rare levels."
+        )
+    elif not found.converged:
         cause = (
             f"{settings.estimator} did not converge to tol={settings.tol:g} in {found.n_iter} "
             f"steps. Raise alpha, which at {settings.alpha:g} may let the columns fit the times "
