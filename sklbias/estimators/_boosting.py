@@ -1,4 +1,4 @@
-"""Proportional hazards with a boosted risk score."""
+"""Boosted hazards."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -6,29 +6,32 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from sklbias._checks import check_choice, check_df, check_fraction, check_number
 from sklbias._typing import Array, Seed
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._read.frames import refuse_lazy
+from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.estimators import _categories
 from sklbias.estimators._base import SurvivalEstimator
 from sklbias.estimators._strata import named_columns
 from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
+from sklbias.solvers._boosting.free import FreeHazards
 from sklbias.solvers._boosting.method import Boosted
-from sklbias.solvers._boosting.rounds import BoostingSettings
+from sklbias.solvers._boosting.rounds import BoostingSettings, TreeFit
 from sklbias.solvers._boosting.trees import require_lightgbm
 
 
 class LBGradientBoosting(SurvivalEstimator):
-    """Proportional hazards in the population, with a sum of trees as the log hazard ratio.
+    """Gradient-boosted trees for the hazard in the population.
 
-    The hazard is a smooth baseline times ``exp(trees(x))``. The trees raise the likelihood of the
-    sampling, so the predicted curves are those of the population, not of the cohort. They find
-    curved effects and interactions, and take missing values and categories as they come. LightGBM
-    grows them: ``pip install "sklbias[boost]"``.
+    The hazard is a smooth baseline times ``exp(trees(x))`` or, with ``hazards="free"``, any
+    function of ``x`` and time. The trees raise the likelihood of the sampling, so the predicted
+    curves are those of the population, not of the cohort. They find curved effects and
+    interactions, and take missing values and categories as they come. LightGBM grows them:
+    ``pip install "sklbias[boost]"``.
 
     Parameters
     ----------
@@ -45,7 +48,8 @@ class LBGradientBoosting(SurvivalEstimator):
         The most splits on the way to a leaf. 1 gives a model with no interactions.
     min_samples_leaf : int, default=20
         The fewest rows in a leaf, whatever their weights. LightGBM estimates the count from the
-        events that the leaf expects, so a leaf of high risk may hold fewer.
+        events that the leaf expects, so a leaf of high risk may hold fewer. In a column with fewer
+        missing values than this, a missing number is taken for the column's median.
     l2_regularization : float, default=5.0
         Shrinks each leaf, as if it held this many more events that agreed with the fit so far.
     max_features : float, default=1.0
@@ -76,12 +80,19 @@ class LBGradientBoosting(SurvivalEstimator):
     tol : float, default=1e-7
         The least gain in the mean held-out log-likelihood that counts as an improvement.
     df : int or "auto", default="auto"
-        The flexibility of the baseline: 1 is Weibull. ``"auto"`` chooses it by AIC.
+        The flexibility of the baseline: 1 is Weibull. ``"auto"`` chooses it from the data. For free
+        hazards it is about the number of intervals of time: ``"auto"`` is the steps in which the
+        times were recorded, if there are at most 260, and else up to 60 quantiles of the events.
     verbose : int, default=0
         Whether to show a progress bar.
     random_state : int, Generator or RandomState, optional
         Draws the held-out rows, thresholds and columns. The same integer gives the same fit, on any
-        number of threads and with the rows in any order.
+        number of threads (to rounding error, for free hazards) and with the rows in any order.
+    hazards : {"proportional", "free"}, default="proportional"
+        With ``"free"`` the trees split on time too, so an effect may fade, reverse or come only at
+        a contract's renewal. It takes ``sampling="left-truncated"`` or ``"unbiased"``. Times in
+        steps give step curves; otherwise the hazard is constant within each interval, and the last
+        goes on for ever. Constraints bind the columns at each time, and never the time itself.
 
     Attributes
     ----------
@@ -98,7 +109,7 @@ class LBGradientBoosting(SurvivalEstimator):
     is_categorical_ : ndarray of shape (n_features,)
         Which columns were taken as categories.
     df_ : int
-        The flexibility of the baseline.
+        The flexibility of the baseline, or the number of intervals of time.
     onset_growth_ : float
         The growth of onsets in a unit of time, under ``"trend"``.
     findings_ : tuple of Finding
@@ -125,7 +136,7 @@ class LBGradientBoosting(SurvivalEstimator):
     1
     """
 
-    _methods: ClassVar[dict[str, type[Fit]]] = {"boosting": Boosted}
+    _methods: ClassVar[dict[str, type[Fit]]] = {"boosting": Boosted, "free boosting": FreeHazards}
     _of_columns = (*SurvivalEstimator._of_columns, "is_categorical_", "_labels", "_label_columns")
 
     def __init__(
@@ -151,6 +162,7 @@ class LBGradientBoosting(SurvivalEstimator):
         df: Any = "auto",
         verbose: int = 0,
         random_state: Seed = None,
+        hazards: str = "proportional",
     ) -> None:
         self.sampling = sampling
         self.learning_rate = learning_rate
@@ -172,11 +184,57 @@ class LBGradientBoosting(SurvivalEstimator):
         self.df = df
         self.verbose = verbose
         self.random_state = random_state
+        self.hazards = hazards
+
+    def predict_contributions(self, X: Any, time: Any = None) -> Array:
+        """Split each row's log hazard ratio among its columns, by LightGBM's SHAP values.
+
+        A positive value raises the hazard, and so shortens the time.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Covariates.
+        time : float or array-like of shape (n_samples,), optional
+            The time from onset at which to explain the hazard. Free hazards need it; proportional
+            ones are the same at any time. Between two steps it stands for the later one.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features + 1), or (n_samples, n_features + 2)
+            A column for each feature, and last the base value, which all rows share. A row sums
+            to its log hazard ratio against the baseline. Free hazards have one more column before
+            the last, for the time, and a row sums to the log of its hazard at that time.
+
+        Examples
+        --------
+        >>> from sklbias import LBGradientBoosting
+        >>> from sklbias.datasets import make_prevalent_cohort
+        >>> X, y = make_prevalent_cohort(500, model="cox", coef=(0, 2, 0), random_state=0)
+        >>> model = LBGradientBoosting(random_state=0).fit(X, y)
+        >>> int(abs(model.predict_contributions(X)[:, :-1]).mean(axis=0).argmax())
+        1
+        """
+        check_is_fitted(self)
+        assert isinstance(self._fit, TreeFit)
+        rows = self._check_X(X, reset=False)
+        if time is None:
+            return self._fit.contributions(rows, None)
+        times, n_rows = as_times(time, "time"), rows.shape[0]
+        if len(times) not in (1, n_rows) or times.min() < 0:
+            raise ValueError(
+                f"time must be one number of at least 0, or one for each of the {n_rows:,} rows of "
+                f"X; got {len(times):,}, of which the least is {times.min():g}."
+            )
+        if len(times) > 1:
+            check_aligned(X=X, time=time)
+        return self._fit.contributions(rows, np.resize(times, n_rows))
 
     def _check_parameters(self) -> None:
         require_lightgbm()
         super()._check_parameters()
         check_df(self.df)
+        check_choice("hazards", self.hazards, ["proportional", "free"])
         check_choice("splitter", self.splitter, ["random", "best"])
         check_number("l2_regularization", self.l2_regularization, at_least=0)
         check_fraction("validation_fraction", self.validation_fraction)
@@ -192,7 +250,14 @@ class LBGradientBoosting(SurvivalEstimator):
             raise ValueError(f"early_stopping must be True or False; got {self.early_stopping!r}.")
 
     def _choose_method(self, cohort: Cohort) -> str:
-        return "boosting"
+        if self.hazards == "proportional":
+            return "boosting"
+        if not FreeHazards.need.accepts(cohort.sampling):
+            raise ValueError(
+                f'hazards="free" does not model entry, as {cohort.sampling!r} asks. Use '
+                'sampling="left-truncated" or "unbiased", or hazards="proportional".'
+            )
+        return "free boosting"
 
     def _settings(self) -> Settings:
         options: dict[str, Any] = {

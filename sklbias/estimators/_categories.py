@@ -98,7 +98,8 @@ def encode(X: Any, frame: pd.DataFrame | None, mask: Array, labels: Array, owner
     if not mask.all():
         numbers = table.iloc[:, ~mask]
         refuse_words(numbers)
-        rows[:, ~mask] = _numbers(numbers.to_numpy(dtype=float, na_value=np.nan))
+        dtype = object if any(each.kind == "O" for each in numbers.dtypes) else float
+        rows[:, ~mask] = _numbers(numbers.to_numpy(dtype=dtype, na_value=np.nan))
     for k in np.flatnonzero(mask):
         known, (codes, own) = labels[owners == k], _labels(table.iloc[:, k])
         positions = pd.Index(known).get_indexer(own)
@@ -139,4 +140,11 @@ def _are_numbers(labels: Array) -> Array:
 
 
 def _numbers(X: Any) -> Any:
-    return check_array(X, "csr", dtype=np.float64, ensure_all_finite="allow-nan", input_name="X")
+    """Floats, with NaN however a missing value was spelt, and one entry for a sparse cell."""
+    if X.dtype == object:
+        X = np.where(pd.isna(X), np.nan, X)
+    X = check_array(X, "csr", dtype=np.float64, ensure_all_finite="allow-nan", input_name="X")
+    if sparse.issparse(X) and not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+    return X

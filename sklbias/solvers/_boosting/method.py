@@ -13,7 +13,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.fits._settings import Settings
 from sklbias.solvers._boosting.rounds import TreeFit, TreeLoss, boost
-from sklbias.solvers._boosting.trees import Trees, predict_score
+from sklbias.solvers._boosting.trees import Trees, contributions, predict_score
 from sklbias.solvers._spline.fit import Solution, maximise_fit, whole_cohort
 from sklbias.solvers._spline.hazards import ProportionalHazards
 from sklbias.solvers._spline.likelihood import Likelihood
@@ -44,7 +44,10 @@ class Boosted(TreeFit, SplineHazards):
         return cls.of(None, fit, cohort, np.zeros((1, 0)), settings, **fields)
 
     def score(self, features: Array) -> Array:
-        return predict_score(self.trees, features)
+        return predict_score(self.trees, self.filled(features))
+
+    def contributions(self, X: Array, time: Array | None) -> Array:
+        return contributions(self.trees, self.filled(X))
 
     def covariance(self, *rows: Any) -> Any:
         return None

@@ -12,6 +12,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.fits._fit import Fit
 from sklbias.fits._settings import Settings
 from sklbias.solvers._boosting.holdout import hold_out, standard_order
+from sklbias.solvers._boosting.missing import fill, stand_ins
 from sklbias.solvers._boosting.trees import Trees
 
 # A smaller cohort cannot spare the rows that were held out, and is quick to fit again.
@@ -30,7 +31,7 @@ class BoostingSettings(Settings):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TreeFit(Fit):
-    """``trees`` is LightGBM's model text."""
+    """``trees`` is LightGBM's model text; ``stand_ins`` replace missing values, unless NaN."""
 
     keeps_sparse = True
     takes_strata = False
@@ -40,6 +41,15 @@ class TreeFit(Fit):
     feature_importances: Array
     train_score: Array
     validation_score: Array
+    stand_ins: Array | None = None
+
+    def filled(self, X: Any) -> Any:
+        """The rows as the trees take them."""
+        return X if self.stand_ins is None else fill(X, self.stand_ins)
+
+    @abstractmethod
+    def contributions(self, X: Array, time: Array | None) -> Array:
+        """SHAP values, at one time for each row if they change with time."""
 
 
 class TreeLoss(ABC):
@@ -75,7 +85,8 @@ def boost(
     assert isinstance(settings, BoostingSettings)
     order, repeats = standard_order(X, cohort)
     X, cohort, rng = X[order], cohort.take(order), make_rng(settings.random_state)
-    options = settings.options | {"seed": int(rng.integers(2**31 - 1))}
+    medians = stand_ins(X, cohort.weight, settings.options["min_data_in_leaf"])
+    X, options = fill(X, medians), settings.options | {"seed": int(rng.integers(2**31 - 1))}
     held_out = hold_out(cohort.event, repeats, settings.validation_fraction, rng)
 
     loss = kind(X, cohort, held_out, settings, options)
@@ -86,7 +97,7 @@ def boost(
     trees, gains = loss.trees.save(n_trees)
     importances = gains[: X.shape[1]] / (gains[: X.shape[1]].sum() or 1)
     fields = {"trees": trees, "feature_importances": importances, "n_iter": max(n_trees, 1)}
-    return loss, fields | history
+    return loss, fields | history | {"stand_ins": medians}
 
 
 def _grow(

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sklbias._checks import check_size
 from sklbias._typing import Array
 
+# The bins of the columns come from this many rows: some 200 to a bin.
+BINNED_ROWS = 50_000
 _FIXED: dict[str, Any] = {
     "objective": "none",
     "metric": "none",
@@ -16,12 +19,14 @@ _FIXED: dict[str, Any] = {
     "deterministic": True,
     "force_col_wise": True,
     "feature_pre_filter": False,
-    "bin_construct_sample_cnt": 50_000,
+    "bin_construct_sample_cnt": BINNED_ROWS,
     # A leaf that expects next to no events would otherwise take a Newton step without bound.
     "max_delta_step": 3.0,
 }
 # A draw of columns or thresholds may allow no split where another would.
 _DRAWS = 50
+# Above any value of a column.
+_TOP = 1e300
 
 
 def require_lightgbm() -> Any:
@@ -37,29 +42,50 @@ def require_lightgbm() -> Any:
 
 
 class Trees:
-    """A growing sum of trees, with its ``scores`` on the training rows and on any held out."""
+    """A growing sum of trees, with its ``scores`` on the training rows and on any held out.
 
-    def __init__(self, parts: list[Any], n_rows: int, options: dict[str, Any]) -> None:
+    Each of those two ``parts`` is a matrix, or slices into matrices. The columns are binned by
+    the rows of ``sample``, which the first part stands for by default.
+    """
+
+    def __init__(
+        self, parts: list[Any], n_rows: int, options: dict[str, Any], sample: Any = None
+    ) -> None:
         lightgbm, depth = require_lightgbm(), options["max_depth"]
         leaves = min(options["num_leaves"] or n_rows, 2 ** min(depth or 17, 17), n_rows)
         options = _FIXED | options | {"num_leaves": max(leaves, 2), "max_depth": depth or -1}
-        named = {"categorical_feature": options.pop("categorical_feature"), "params": options}
-        self.scores = [np.zeros(part.shape[0]) for part in parts]
-        rows = lightgbm.Dataset(_as_input(parts[0]), self.scores[0], **named).construct()
-        self._n_columns, self._booster = parts[0].shape[1], None
+        categorical = options.pop("categorical_feature")
+
+        def dataset(rows: Any, bins: Any = None, **more: Any) -> Any:
+            if not hasattr(rows, "shape"):
+                lightgbm.Sequence.register(type(rows))
+            label = np.zeros(rows.shape[0] if sparse.issparse(rows) else len(rows), np.float32)
+            named = {"categorical_feature": categorical, "params": options | more}
+            return lightgbm.Dataset(_as_input(rows), label, bins, **named).construct()
+
+        if options["extra_trees"]:
+            sample = _with_top_bin(parts[0] if sample is None else sample, categorical)
+            sample = dataset(sample, bin_construct_sample_cnt=sample.shape[0])
+        elif sample is not None:
+            sample = dataset(sample)
+        rows = dataset(parts[0], sample)
+        held_out = [dataset(part, rows) for part in parts[1:]]
+        self.scores = [np.zeros(part.num_data()) for part in (rows, *held_out)]
+        self._n_columns, self._booster, self._n_stored = rows.num_feature(), None, [0]
         is_random = options["extra_trees"] or options["feature_fraction_bynode"] < 1
         self._draws = _DRAWS if is_random else 1
         if any(rows.feature_num_bin(column) > 1 for column in range(self._n_columns)):
             self._booster = lightgbm.Booster(options, rows)
-            for part, label in zip(parts[1:], self.scores[1:], strict=True):
-                held_out = rows.create_valid(_as_input(part), label, params=options)
-                self._booster.add_valid(held_out, "held out")
+            for part in held_out:
+                self._booster.add_valid(part, "held out")
 
     def add(self, gradient: Array, hessian: Array) -> bool:
         """Add a tree that takes a Newton step in each leaf; False if no split was found."""
         booster, terms = self._booster, lambda *_: (gradient, hessian)
         if booster is None or all(booster.update(fobj=terms) for _ in range(self._draws)):
             return False
+        # If the very first draw fails, LightGBM stores an empty tree for it.
+        self._n_stored.append(booster.current_iteration())
         # A metric is the one public way to the scores that LightGBM keeps up to date.
         self.scores = []
         booster.eval_train(self._note_score)
@@ -74,8 +100,20 @@ class Trees:
         """The first trees as LightGBM's model text, and what each column gained in them."""
         if self._booster is None or not n_trees:
             return "", np.zeros(self._n_columns)
-        gains = self._booster.feature_importance("gain", n_trees)
-        return self._booster.model_to_string(n_trees), gains
+        gains = self._booster.feature_importance("gain", self._n_stored[n_trees])
+        return self._booster.model_to_string(self._n_stored[n_trees]), gains
+
+
+def _with_top_bin(X: Any, categorical: list[int]) -> Any:
+    """Rows to bin by, which give each ordered column an empty bin above all its values.
+
+    LightGBM never draws a column's last threshold, and would not split off its highest level.
+    """
+    X, top = X[:: -(-X.shape[0] // BINNED_ROWS)], np.full(X.shape[1], _TOP)
+    top[categorical] = 0
+    if sparse.issparse(X):
+        return sparse.vstack([X, sparse.csr_array(top[None])], format="csr")
+    return np.vstack([X, top])
 
 
 def predict_score(text: str, X: Any) -> Array:
@@ -83,6 +121,15 @@ def predict_score(text: str, X: Any) -> Array:
     if not text:
         return np.zeros(X.shape[0])
     return _load(text).predict(_as_input(X), raw_score=True)
+
+
+def contributions(text: str, X: Any) -> Array:
+    """The SHAP values of that sum, one for each column, and then the base value."""
+    check_size(X.shape[0], X.shape[1] + 1, "The contributions", "Pass fewer rows at a time.")
+    if not text:
+        return np.zeros((X.shape[0], X.shape[1] + 1))
+    found = _load(text).predict(_as_input(X), pred_contrib=True)
+    return found.toarray() if sparse.issparse(found) else found
 
 
 @lru_cache(maxsize=4)
