@@ -6,5 +6,6 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["plot"] + extras["dask"] + extras["boost"]:
+optional = [each for name in ("plot", "dask", "boost", "formula") for each in extras[name]]
+for requirement in project["dependencies"] + optional:
     print(re.sub(r"(\[.*\])?>=", "==", requirement))

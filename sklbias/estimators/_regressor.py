@@ -1,11 +1,14 @@
 """What the estimators with coefficients share: the choice of a method, and of a penalty."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 from sklbias._checks import check_choice, check_df, check_number
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._base import SurvivalEstimator
+from sklbias.estimators._penalty import read_penalty_factor
 from sklbias.estimators._selectors import GuardedCoefficients
+from sklbias.fits._settings import Settings
 from sklbias.sampling._choice import Need, check_method
 
 
@@ -16,6 +19,7 @@ class SurvivalRegressor(SurvivalEstimator):
     df: Any
     alpha: float
     l1_ratio: float
+    penalty_factor: Any = None
     coef_ = GuardedCoefficients()
     method_: str
     _has_automatic_method = True
@@ -39,6 +43,11 @@ class SurvivalRegressor(SurvivalEstimator):
         check_number("l1_ratio", self.l1_ratio, at_least=0)
         if self.l1_ratio > 1:
             raise ValueError(f"l1_ratio must lie between 0 and 1; got {self.l1_ratio!r}.")
+
+    def _settings(self) -> Settings:
+        columns = getattr(self, "n_features_in_", 0), getattr(self, "feature_names_in_", None)
+        factors = read_penalty_factor(self.penalty_factor, *columns, self._strata_columns)
+        return replace(super()._settings(), penalty_factor=factors)
 
     def __sklbias_method__(self, cohort: Cohort) -> str:
         """The method that would fit a cohort, which a search may ask before any fit."""
