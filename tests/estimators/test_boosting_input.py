@@ -11,6 +11,8 @@ from scipy import sparse
 from sklbias import LBGradientBoosting, predict_distribution
 from tests.estimators.test_boosting import one_thread  # noqa: F401
 
+pytestmark = pytest.mark.filterwarnings("error:::lightgbm")
+
 
 def fit(X, log_risk, **options):
     time = np.random.default_rng(1).exponential(np.exp(-log_risk))

@@ -19,6 +19,8 @@ from sklbias.datasets import make_prevalent_cohort
 from sklbias.model_selection import cross_val_check
 from tests.estimators.test_boosting import one_thread  # noqa: F401
 
+pytestmark = pytest.mark.filterwarnings("error:::lightgbm")
+
 X, Y = make_prevalent_cohort(400, model="cox", coef=(1.5, -1, 0), random_state=0)
 STEPS = make_target(time=np.ceil(8 * Y["time"]), event=Y["event"], entry=np.floor(8 * Y["entry"]))
 EITHER = pytest.mark.parametrize("y", [Y, STEPS], ids=["exact", "steps"])

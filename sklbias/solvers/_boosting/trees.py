@@ -56,19 +56,17 @@ class Trees:
         options = _FIXED | options | {"num_leaves": max(leaves, 2), "max_depth": depth or -1}
         categorical = options.pop("categorical_feature")
 
-        def dataset(rows: Any, bins: Any = None, **more: Any) -> Any:
+        def dataset(rows: Any, bins: Any = None) -> Any:
             if not hasattr(rows, "shape"):
                 lightgbm.Sequence.register(type(rows))
             label = np.zeros(rows.shape[0] if sparse.issparse(rows) else len(rows), np.float32)
-            named = {"categorical_feature": categorical, "params": options | more}
+            named = {"categorical_feature": categorical, "params": options}
             return lightgbm.Dataset(_as_input(rows), label, bins, **named).construct()
 
         if options["extra_trees"]:
             sample = _with_top_bin(parts[0] if sample is None else sample, categorical)
-            sample = dataset(sample, bin_construct_sample_cnt=sample.shape[0])
-        elif sample is not None:
-            sample = dataset(sample)
-        rows = dataset(parts[0], sample)
+            options["bin_construct_sample_cnt"] = sample.shape[0]
+        rows = dataset(parts[0], None if sample is None else dataset(sample))
         held_out = [dataset(part, rows) for part in parts[1:]]
         self.scores = [np.zeros(part.num_data()) for part in (rows, *held_out)]
         self._n_columns, self._booster, self._n_stored = rows.num_feature(), None, [0]
