@@ -6,6 +6,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.fits._findings import Finding
 from sklbias.fits._fit import Fit
+from sklbias.solvers._boosting.free import FreeHazards
 from sklbias.solvers._evidence.misfit import Misfit, baseline_misfit
 
 # What leaves the baseline free, by the estimator or else by what its covariates multiply.
@@ -19,7 +20,10 @@ _FREE = {
 
 
 def check_baseline(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
-    if fit.trouble or not (first := fit.distributions(X[[cohort.event.argmax()]])).smooth:
+    # Free hazards have a baseline for each interval of time, which cannot be off.
+    if fit.trouble or isinstance(fit, FreeHazards):
+        return
+    if not (first := fit.distributions(X[[cohort.event.argmax()]])).smooth:
         return
     if getattr(first, "causes", None) is None:
         costly = fit.acts_on == "density"

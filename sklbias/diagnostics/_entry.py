@@ -16,8 +16,8 @@ from sklbias.sampling._choice import LEFT_TRUNCATED
 from sklbias.solvers._cox.method import Partial
 from sklbias.solvers._spline.models import SplineHazards
 
-# The share of sound cohorts that may be warned of. A stricter level loses most of the power.
-ENTRY_LEVEL = 0.01
+# Two tests must reject at this level, which they do for about 1% of sound cohorts.
+ENTRY_LEVEL = 0.015
 _USE = 'Use sampling="left-truncated".'
 # So many rows, and such a share of those with an entry, must go on from another.
 _LEAST_LINKS, _LINKED_SHARE = 20, 0.1

@@ -98,8 +98,8 @@ def entry_dependence(
     """The third test of :func:`entry_pvalues`, if it rejects at this level, at a bounded cost.
 
     That test needs a fit, and a wrong model misleads it. The drift needs neither, and has the same
-    power, but censoring that goes with the covariates misleads it. So the drift comes first, at
-    twice the level, and the two must agree.
+    power, but censoring that goes with the covariates misleads it. So the drift comes first, and
+    both must reject.
     """
     rows = np.arange(len(cohort)) if cohort.incident is None else np.flatnonzero(~cohort.incident)
     rows = rows[spread_rows(len(rows), _MOST_ROWS)]
@@ -124,8 +124,8 @@ def entry_dependence(
         # Given the others, a column may drift that does not by itself.
         scores = np.fmax(scores, np.abs(root @ (drift @ root)) / np.linalg.norm(root, axis=1))
     else:
-        pvalue, tested = 4 * len(drift) * ndtr(-scores.max()), np.argsort(-scores)[:_WORST]
-    if not pvalue < 2 * level:
+        pvalue, tested = 2 * len(drift) * ndtr(-scores.max()), np.argsort(-scores)[:_WORST]
+    if not pvalue < level:
         return None
     if len(parts := _parts_of_entry(columns[:, tested], entry)):
         return Dependence(float(pvalue), positions[tested][parts].tolist(), is_entry=True)

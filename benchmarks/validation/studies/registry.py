@@ -1,5 +1,6 @@
 """Cox's coefficients from censuses of real registries, against those of the whole registry."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -46,8 +47,9 @@ def outcomes(rng, design, fits, size):
     rows = rng.permutation(len(y))[:size]
     X, y, found = X.iloc[rows], y[rows], []
     for sampling, method in fits:
-        model = LBProportionalHazards(sampling, method=method).fit(X, y)
-        error, std_error = model.coef_ - truth(design), np.full(X.shape[1], np.nan)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            model = LBProportionalHazards(sampling, method=method).fit(X, y)
+            error, std_error = model.coef_ - truth(design), np.full(X.shape[1], np.nan)
         if all(each.kind != "convergence" for each in model.findings_):
             std_error = summary(model, X, y)["std_error"].to_numpy()
         is_missed = ~(np.abs(error) <= 1.96 * std_error)
@@ -121,7 +123,8 @@ before that year. There are four censuses of each of four registries.
 
 Squared errors are in units of the left-truncated variance, averaged over censuses and coefficients,
 and shown relative to the left-truncated fit's. The other figures are percentages of the 95%
-intervals. A *silent miss* is one that misses while the fit has no finding of any kind. Censuses
+intervals. A *silent miss* is one that misses while the fit has no finding of any kind. Even the
+left-truncated fit misses where an effect changes with time or with the years. Censuses
 overlap with each other and with their truth, so the figures are rough, and coverage is flattered.
 
 {tabulated(whole)}
