@@ -19,6 +19,11 @@ from benchmarks.validation.harness import Runner, table
 
 FOLDER = Path(__file__).parent
 STUDIES = sorted(path.stem for path in (FOLDER / "studies").glob("[!_]*.py"))
+# These count no findings, which change no estimate, so their fits skip the checks behind them.
+UNCHECKED = {
+    *("aft", "bands", "checking", "checking_samplings", "clusters_and_standardized", "cox_ties"),
+    *("learning", "link_choice", "one_sample", "shariati", "shen", "spline", "treatment_effects"),
+}
 
 
 def main():
@@ -30,7 +35,8 @@ def main():
     if unknown := set(arguments.studies) - set(STUDIES):
         parser.error(f"no such study: {', '.join(sorted(unknown))}")
     for name in arguments.studies or STUDIES:
-        started, runner = time.perf_counter(), Runner(arguments.scale, arguments.n_jobs)
+        started = time.perf_counter()
+        runner = Runner(arguments.scale, arguments.n_jobs, name not in UNCHECKED)
         text = importlib.import_module(f"benchmarks.validation.studies.{name}").run(runner).strip()
         if runner.headlines:
             text += "\n\n### In brief\n\n" + table(["What", "Measured"], runner.headlines)

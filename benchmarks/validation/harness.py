@@ -3,10 +3,13 @@
 import warnings
 import zlib
 from dataclasses import dataclass, field
+from unittest.mock import patch
 
 import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
+
+from sklbias.diagnostics import _checks
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class Runner:
 
     scale: float = 1.0
     n_jobs: int = -1
+    checks: bool = True
     headlines: list = field(default_factory=list)
 
     def headline(self, what, measured):
@@ -29,13 +33,14 @@ class Runner:
         seed = zlib.crc32(f"{name}{args!r}".encode())
         batches = np.array_split(np.arange(self.count(replications)), 16)
         results = Parallel(n_jobs=self.n_jobs)(
-            delayed(_run_batch)(function, args, seed, batch) for batch in batches
+            delayed(_run_batch)(function, args, seed, batch, self.checks) for batch in batches
         )
         return np.array([row for batch in results for row in batch], dtype=float)
 
 
-def _run_batch(function, args, seed, numbers):
-    with threadpool_limits(1), warnings.catch_warnings():
+def _run_batch(function, args, seed, numbers, checks):
+    listed = _checks.CHECKS if checks else (_checks.check_convergence,)
+    with threadpool_limits(1), warnings.catch_warnings(), patch.object(_checks, "CHECKS", listed):
         warnings.simplefilter("ignore", UserWarning)
         return [function(np.random.default_rng([seed, number]), *args) for number in numbers]
 
