@@ -1,5 +1,6 @@
 """The density ratio regression estimator."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from sklearn.utils.validation import check_is_fitted
@@ -10,12 +11,15 @@ from sklbias.diagnostics._density_ratio import long_wait
 from sklbias.estimators._regressor import SurvivalRegressor
 from sklbias.fits._findings import report
 from sklbias.fits._fit import Fit
+from sklbias.fits._settings import Settings
 from sklbias.solvers._density_ratio.composite import CompositeRatio
 from sklbias.solvers._density_ratio.conditional import ConditionalRatio
 from sklbias.solvers._density_ratio.full_method import Tilted
 from sklbias.solvers._density_ratio.links import link_parts
 from sklbias.solvers._density_ratio.penalised import PenalisedTilted
 from sklbias.solvers._elastic_net.spline import PenalisedSplineRatio
+from sklbias.solvers._link.discrete import TiltedPower
+from sklbias.solvers._link.spline import SplinePower
 from sklbias.solvers._spline.models import SplineRatio
 
 
@@ -33,9 +37,11 @@ class DensityRatioRegressor(SurvivalRegressor):
 
     Parameters
     ----------
-    link : {"identity", "log", "sqrt"}, float, callable or tuple of these, default="identity"
+    link : {"identity", "log", "sqrt", "auto"}, float, callable or tuple, default="identity"
         The function of time. A number is a Box-Cox power. A callable takes an array of times. A
-        tuple gives every covariate one coefficient on each link.
+        tuple gives every covariate one coefficient on each link. ``"auto"`` estimates the power,
+        from -1 to 3 (from 0.2 if any time is 0), by maximum likelihood, and all intervals and
+        tests allow for that. It needs ``method="full"`` or ``"spline"``, and no penalty.
     method : {"full", "spline", "conditional", "pairwise", "triplewise"}, default="full"
         The likelihood. ``"full"`` leaves the baseline free and ``"spline"`` makes it smooth; both
         take any data and sampling. Choose ``"spline"`` for a hazard or a density, when many outlive
@@ -66,12 +72,19 @@ class DensityRatioRegressor(SurvivalRegressor):
         coefficients. All strata share the coefficients and the rate of onsets.
     verbose : bool, default=False
         Show the progress of ``"pairwise"`` and ``"triplewise"``, which can take long.
+    penalty_factor : array-like of shape (n_features,) or dict, optional
+        What multiplies ``alpha`` for each column. With 0 a column is never shrunk, as suits a
+        treatment beside its confounders. A dict maps names or positions to factors, and leaves
+        the others at 1. It needs ``method="full"`` or ``"spline"``.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,), or (n_links, n_features) for a tuple
         In the units of ``X`` and of the link. If ``X`` is rank deficient, those of least norm.
         Columns that name strata are left out.
+    link_power_ : float
+        With ``link="auto"``, the estimated power: 0 is ``"log"``, 0.5 ``"sqrt"`` and 1
+        ``"identity"``. The other attributes are those of ``link=link_power_``.
     unique_times_ : ndarray of shape (n_times,)
         The distinct times, of events and censoring alike.
     probabilities_ : ndarray of shape (n_times,), or (n_strata, n_times) with strata
@@ -101,6 +114,7 @@ class DensityRatioRegressor(SurvivalRegressor):
     --------
     LBProportionalHazards : Covariates multiply the hazard.
     LBAcceleratedFailureTime : Covariates multiply the time.
+    sklbias.inference.link_profile : Which links the data support.
     sklbias.inference.summary : Standard errors, intervals and tests for the coefficients.
 
     References
@@ -126,6 +140,8 @@ class DensityRatioRegressor(SurvivalRegressor):
         "conditional": ConditionalRatio,
         "pairwise": CompositeRatio,
         "triplewise": CompositeRatio,
+        "auto full": TiltedPower,
+        "auto spline": SplinePower,
         "penalised full": PenalisedTilted,
         "penalised spline": PenalisedSplineRatio,
     }
@@ -144,6 +160,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         l1_ratio: float = 0.0,
         strata: Any = None,
         verbose: bool = False,
+        penalty_factor: Any = None,
     ) -> None:
         self.link = link
         self.method = method
@@ -155,6 +172,7 @@ class DensityRatioRegressor(SurvivalRegressor):
         self.l1_ratio = l1_ratio
         self.strata = strata
         self.verbose = verbose
+        self.penalty_factor = penalty_factor
 
     def tilt_intercept(self, X: Any) -> Array:
         """Return ``alpha(x)``, the constant that makes each row's tilted masses sum to 1.
@@ -175,7 +193,27 @@ class DensityRatioRegressor(SurvivalRegressor):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        link_parts(self.link)
+        if not self._estimates_link:
+            link_parts(self.link)
+        elif self.alpha or f"auto {self.method}" not in self._methods:
+            raise ValueError(
+                'link="auto" needs method="full" or "spline", and alpha=0. Otherwise choose among '
+                'links with GridSearchCV, over {"link": ["identity", "sqrt", "log"]}.'
+            )
+
+    @property
+    def _estimates_link(self) -> bool:
+        return isinstance(self.link, str) and self.link == "auto"
+
+    def _choose_method(self, cohort: Cohort) -> str:
+        name = super()._choose_method(cohort)
+        if not self._estimates_link:
+            return name
+        cohort.require_positive_times('link="auto"', 'Use link="identity".', or_zero=True)
+        return f"auto {name}"
+
+    def _settings(self) -> Settings:
+        return replace(super()._settings(), method=self.method)
 
     def _fit_rows(self, X: Array, cohort: Cohort, start: Fit | None, *, resample: bool) -> None:
         if self._method is CompositeRatio and not resample and not self.verbose:
@@ -185,5 +223,6 @@ class DensityRatioRegressor(SurvivalRegressor):
 
     def _penalised_method(self, name: str) -> str:
         # The likelihoods from which the baseline cancels take the ridge in their own Newton steps.
-        own_ridge = not self.l1_ratio and f"penalised {name}" not in self._methods
+        is_plain = not self.l1_ratio and self.penalty_factor is None
+        own_ridge = is_plain and f"penalised {name}" not in self._methods
         return name if own_ridge else super()._penalised_method(name)

@@ -21,8 +21,8 @@ def link_parts(link: Any) -> tuple[Any, ...]:
     parts = tuple(link) if isinstance(link, tuple | list) else (link,)
     if not parts or not all(_is_link(part) for part in parts):
         raise ValueError(
-            "link must be 'identity', 'log', 'sqrt', a number (a Box-Cox power), a callable, "
-            f"or a tuple of these; got {link!r}."
+            "link must be 'auto', 'identity', 'log', 'sqrt', a Box-Cox power, a callable, "
+            f"or a tuple of fixed links; got {link!r}."
         )
     return parts
 

@@ -84,7 +84,7 @@ class PenalisedTilted(PenalisedRatio, Tilted):
 
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
-        if settings.l1_ratio or sparse.issparse(X) or X.shape[1] > min(len(X), _NARROW):
+        if _needs_net(settings) or sparse.issparse(X) or X.shape[1] > min(len(X), _NARROW):
             return super().solve(X, cohort, settings, start)
         return super(Penalised, cls).solve(X, cohort, settings, start)
 
@@ -102,9 +102,14 @@ class PenalisedTilted(PenalisedRatio, Tilted):
         return cls.of(total.problem, total.fit, cohort, **fields)
 
     def ask(self, hook: str, X: Array, cohort: Cohort, *more: Any) -> Any:
-        if self.settings.l1_ratio or X.shape[1] > max(X.shape[0], _NARROW):
+        if _needs_net(self.settings) or X.shape[1] > max(X.shape[0], _NARROW):
             return None
         return getattr(Tilted, hook)(self, _dense(X), cohort, *map(_dense, more))
+
+
+def _needs_net(settings: Settings) -> bool:
+    """Newton's method knows only a ridge that is the same for every column."""
+    return bool(settings.l1_ratio) or settings.penalty_factor is not None
 
 
 def _dense(X: Any) -> Array:

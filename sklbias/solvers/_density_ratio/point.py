@@ -128,6 +128,18 @@ class Point:
         by_beta += self._problem.penalty @ beta - beta_change
         return np.concatenate([by_mass, by_beta, by_rate])
 
+    def row_values(self) -> Array:
+        """The log-likelihood of one subject of each row, less any known ``log h(entry)``."""
+        problem, cohort = self._problem, self._problem.cohort
+        effects = problem.design.matrix @ problem.as_matrix(self.tilt.beta)
+        tilts = (effects * problem.link[problem.reached]).sum(axis=1)
+        values = np.where(cohort.event, self.log_masses[problem.reached] + tilts, 0)
+        values += cohort.sampling.entry_basis(cohort) @ self.lengths.sampling.parameters
+        values -= self.likelihood.prevalent * np.log(self.lengths.unit)
+        for sign, term in self._signed_terms():
+            values[term.rows.index] += sign * term.row_values
+        return values
+
     def row_scores(self, direction: Array) -> Array:
         """The derivative in a direction of the log-likelihood of one subject of each row."""
         problem, (masses, beta, rates) = self._problem, self.parts(direction)

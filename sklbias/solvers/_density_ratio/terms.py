@@ -45,8 +45,8 @@ class LogSum:
         self.variance -= self.mean[:, None] * self.mean
 
     @property
-    def value(self) -> float:
-        return float(self.rows.weight @ (np.log(self._total) + self._sums.shift))
+    def row_values(self) -> Array:
+        return np.log(self._total) + self._sums.shift
 
     @property
     def by_mass(self) -> Array:
@@ -95,7 +95,7 @@ class LogSums:
 
     @property
     def value(self) -> float:
-        return sum(term.value for term in self.terms)
+        return sum(term.rows.weight @ term.row_values for term in self.terms)
 
     @cached_property
     def by_mass(self) -> Array:

@@ -1,0 +1,1 @@
+"""The density ratio model with the Box-Cox power of its link estimated."""

@@ -1,0 +1,121 @@
+"""The estimated power, with a smooth baseline.
+
+A plain fit has its link among the terms of its baseline, as the tails need. So the likelihoods of
+plain fits at two powers differ in their baselines as well as in their effects, and the better is
+often the one that mends the baseline: with Weibull times it rejects the true link in most cohorts.
+The profile therefore has one baseline for all powers, wide enough to stand in for any of them.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sklbias._typing import Array
+from sklbias.cohort._cohort import Cohort
+from sklbias.fits._fit import Fit
+from sklbias.fits._settings import Settings
+from sklbias.numerics._design import Design
+from sklbias.solvers._link.method import EstimatedPower
+from sklbias.solvers._link.profile import WARM_STEPS, PowerProfile
+from sklbias.solvers._spline.curves import Curves
+from sklbias.solvers._spline.fit import Solution, maximise_fit, set_up, whole_cohort
+from sklbias.solvers._spline.likelihood import Likelihood
+from sklbias.solvers._spline.links import Links
+from sklbias.solvers._spline.models import SplineRatio
+from sklbias.solvers._spline.ratio import DensityRatio, TiltedSpline
+from sklbias.solvers._spline.rows import Rows, read_rows
+
+# The baseline has the powers 0 and 1 already. These complete the range that is searched.
+_EXTRA_POWERS = (-1.0, 2.0, 3.0)
+
+
+class _WideSpline(TiltedSpline):
+    """The first of the ``links`` carries the effect, and the others are terms of the baseline."""
+
+    n_scores = 1
+
+    def features(self, points: Array) -> Array:
+        return np.delete(super().features(points), slice(1, len(self.new_links)), axis=0)
+
+
+class _WideFamily(DensityRatio):
+    n_scores = 1
+
+    def _widened(self, baseline: TiltedSpline) -> TiltedSpline:
+        in_baseline = np.arange(len(self.links.center)) > 0
+        return _WideSpline(self.links, baseline.basis, baseline.edges, in_baseline)
+
+    def place(self, rows: Rows, score: Array, df: Any) -> TiltedSpline:
+        return self._widened(super().place(rows, score, df))
+
+    def restore(self, state: Array) -> TiltedSpline:
+        return self._widened(DensityRatio(self.links).restore(state))
+
+
+class _WideFit(SplineRatio):
+    """A point of the profile. Its knots and its horizon do not depend on the power."""
+
+    @classmethod
+    def family_for(cls, cohort: Cohort, settings: Settings) -> DensityRatio:
+        powers, rows = (settings.link, *_EXTRA_POWERS), read_rows(cohort)
+        parts = [Links.of_rows(power, rows) for power in powers]
+        domain = np.array([parts[1].domain[0], parts[-1].domain[1]])
+        center, spread = np.hstack([(part.center, part.spread) for part in parts])
+        links = Links(powers, parts[0].middle, domain, center, spread)
+        return _WideFamily(links, tuple(cohort.sampling.cuts))
+
+    @property
+    def family(self) -> DensityRatio:
+        assert self.links is not None
+        return _WideFamily(Links.restore((self.settings.link, *_EXTRA_POWERS), self.links))
+
+    @staticmethod
+    def link_spreads(family: Any) -> Array:
+        return SplineRatio.link_spreads(family)[:1]
+
+    @classmethod
+    def search(
+        cls,
+        family: Any,
+        cohort: Cohort,
+        design: Design,
+        features: Array,
+        strata: Array | None,
+        settings: Settings,
+        start: Any,
+    ) -> tuple[Solution, str]:
+        whole, coef = whole_cohort(cohort, design.matrix), np.zeros((1, design.rank))
+        parts = whole.split(strata, settings.n_strata)
+        curves = set_up(family, whole, parts, coef @ whole.features, settings.df)
+        if isinstance(start, cls):
+            warm = Likelihood(parts, Curves(curves.baselines, start.curves.thetas), start.sampling)
+            steps = min(settings.max_iter, WARM_STEPS)
+            if (
+                found := maximise_fit(warm, start.white_coef, settings.tol, steps)
+            ).search.converged:
+                return found, ""
+        cold = Likelihood(parts, curves, cohort.sampling)
+        return maximise_fit(cold, coef, settings.tol, settings.max_iter), ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SplinePower(EstimatedPower, SplineRatio):
+    """The plain fit, at the power that is best with the wide baseline."""
+
+    plain = SplineRatio
+
+    @staticmethod
+    def solve_near(X: Array, cohort: Cohort, settings: Settings, start: Any) -> SplineRatio:
+        return _WideFit.solve(X, cohort, settings, start)
+
+    @staticmethod
+    def row_values(fit: Any, X: Array, cohort: Cohort) -> Array:
+        likelihood, point = fit.likelihood(X, cohort)
+        return likelihood.row_values(point)
+
+    @classmethod
+    def plain_at(cls, profile: PowerProfile, power: float, like: Any = None) -> Fit:
+        df = profile.settings.df if like is None else like.df
+        settings = replace(profile.settings, link=power, df=df)
+        return SplineRatio.solve(profile.X, profile.cohort, settings, None)
