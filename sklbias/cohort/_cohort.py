@@ -13,7 +13,7 @@ from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to, tally, tie_groups
 from sklbias.sampling._base import Sampling, require_entry
 from sklbias.sampling._choice import LEFT_TRUNCATED
 
-_COLUMNS = ("time", "event", "entry", "weight", "groups", "incident", "clusters")
+_COLUMNS = ("time", "event", "entry", "weight", "groups", "incident", "clusters", "cause")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,9 @@ class Cohort:
         Which rows were followed from onset; None unless the sampling models entry and some were.
     clusters
         Integer codes of rows that are not independent. They bear on errors, and never on a fit.
+    cause, causes
+        Each row's position among the sorted labels of the competing causes, or -1 if it is
+        censored; and those labels. None if the target names no causes.
     """
 
     time: Array
@@ -45,6 +48,8 @@ class Cohort:
     groups: Array | None = None
     incident: Array | None = None
     clusters: Array | None = None
+    cause: Array | None = None
+    causes: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -138,6 +143,15 @@ class Cohort:
         """Return the same rows with other weights."""
         return self._with(weight=weight)
 
+    def of_cause(self, cause: int) -> "Cohort":
+        """Return the same rows, with those that ended in any other cause censored there."""
+        if self.cause is None:
+            return self
+        one = self._with(event=self.cause == cause, cause=None, causes=None)
+        # The times are the same, and need not be sorted again.
+        vars(one).update(_grid=self._grid, first_at_risk=self.first_at_risk)
+        return one
+
     def under(self, sampling: Sampling) -> "Cohort":
         """Return the same rows as recruited in another way, which is prepared for them."""
         sampling = sampling.prepare(self)
@@ -151,7 +165,9 @@ class Cohort:
 
     def to_target(self) -> Array:
         """Return the rows as the structured array that ``fit`` takes."""
-        return pack_target(self.time, self.event, self.entry, self.incident)
+        return pack_target(
+            self.time, self.event, self.entry, self.incident, self.cause, self.causes
+        )
 
     def _with(self, **changes: Any) -> "Cohort":
         """Change fields, but keep the decision on how the times were recorded."""
@@ -161,12 +177,22 @@ class Cohort:
 
 
 def pack_target(
-    time: Array, event: Array, entry: Array | None, incident: Array | None = None
+    time: Array,
+    event: Array,
+    entry: Array | None,
+    incident: Array | None = None,
+    cause: Array | None = None,
+    causes: Array | None = None,
 ) -> Array:
     """Lay clean columns out as a structured array."""
     given = {"event": event, "time": time, "entry": entry, "incident": incident}
     columns = {name: column for name, column in given.items() if column is not None}
-    dtype = [(name, bool if name in ("event", "incident") else np.float64) for name in columns]
+    types = {name: bool if name in ("event", "incident") else np.float64 for name in columns}
+    dtype: list[tuple[str, Any]] = list(types.items())
+    if cause is not None and causes is not None:
+        blank: Any = "" if causes.dtype.kind == "U" else np.nan if 0 in causes else 0
+        columns["cause"] = np.append(causes, blank)[np.where(event, cause, -1)]
+        dtype.append(("cause", columns["cause"].dtype))
     target = np.empty(len(time), dtype=dtype)
     for name, column in columns.items():
         target[name] = column

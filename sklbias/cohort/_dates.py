@@ -9,7 +9,8 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import pack_target
 from sklbias.cohort._convert.calendar import check_date_format, to_dates, to_moments
-from sklbias.cohort._convert.events import to_events, to_incident
+from sklbias.cohort._convert.causes import to_outcomes
+from sklbias.cohort._convert.events import to_incident
 from sklbias.cohort._convert.plausible import CENTURY, check_dates
 from sklbias.cohort._messages import show
 from sklbias.cohort._read.columns import as_column, check_aligned, gather_columns, is_scalar
@@ -28,6 +29,7 @@ def make_target_from_dates(
     unit: str = "years",
     date_format: str | None = None,
     incident: Any = None,
+    cause: Any = None,
 ) -> Array:
     """Build the target ``y`` from columns of dates.
 
@@ -56,12 +58,14 @@ def make_target_from_dates(
     incident : array-like of shape (n_samples,), optional
         True or 1 for the subjects of a mixed cohort who were followed from onset. They enter at
         0: their ``enrolment`` may be missing, or before onset, but not after it.
+    cause : array-like of shape (n_samples,), optional
+        Which of several competing causes ended each row, as in :func:`make_target`.
 
     Returns
     -------
     structured array of shape (n_samples,)
         Fields ``event``, ``time`` (onset to exit), ``entry`` (onset to enrolment) and, if
-        it was given, ``incident``.
+        they were given, ``incident`` and ``cause``.
 
     Raises
     ------
@@ -97,7 +101,7 @@ def make_target_from_dates(
     if date_format is not None:
         check_date_format(date_format)
     given = {"onset": onset, "enrolment": enrolment, "exit": exit}
-    check_aligned(**given, event=event, incident=incident)
+    check_aligned(**given, event=event, incident=incident, cause=cause)
     zones = {}
     for name, values in given.items():
         if values is None:
@@ -106,11 +110,11 @@ def make_target_from_dates(
                 "needed; if subjects were followed from onset, pass those dates as enrolment too."
             )
         given[name], zones[name] = split_time_zone(values)
-    columns = gather_columns(**given, event=event, incident=incident)
+    columns = gather_columns(**given, event=event, incident=incident, cause=cause)
 
     mask = to_incident(columns.get("incident"))
     moments = to_moments({name: columns[name] for name in given}, zones, date_format, mask)
-    events = to_events(columns.get("event"), len(columns["onset"]), event_value)
+    events, codes, causes = to_outcomes(columns, event_value)
 
     two_digit = "%y" in (date_format or "") and any(columns[n].dtype.kind != "M" for n in given)
     check_dates(moments, mask, two_digit)
@@ -122,7 +126,7 @@ def make_target_from_dates(
         (moments[end] - moments["onset"]) / np.timedelta64(1, "D") / _DAYS_IN[unit]
         for end in ("exit", "enrolment")
     )
-    return pack_target(time, events, entry, mask)
+    return pack_target(time, events, entry, mask, codes, causes)
 
 
 def as_date(value: Any, name: str) -> np.datetime64:

@@ -4,8 +4,9 @@ from typing import Any
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import pack_target
+from sklbias.cohort._convert.causes import to_outcomes
 from sklbias.cohort._convert.durations import to_durations
-from sklbias.cohort._convert.events import to_events, to_incident
+from sklbias.cohort._convert.events import to_incident
 from sklbias.cohort._read.columns import gather_columns
 
 
@@ -17,6 +18,7 @@ def make_target(
     follow_up: Any = None,
     event_value: Any = None,
     incident: Any = None,
+    cause: Any = None,
 ) -> Array:
     """Build the target ``y`` from columns of durations.
 
@@ -40,12 +42,17 @@ def make_target(
     incident : array-like of shape (n_samples,), optional
         True or 1 for the subjects of a mixed cohort who were followed from onset. They enter at
         0, so their ``entry`` may be missing; a positive one is an error.
+    cause : array-like of shape (n_samples,), optional
+        Which of several competing causes ended each row, as codes, words or a categorical. 0, a
+        missing value or ``"censored"`` is censored, unless ``event`` says who is. Letter case and
+        spaces around a word are ignored. Only :class:`LBCompetingRisks` and what takes a ``cause``
+        tell the causes apart; all else reads the time to any of them.
 
     Returns
     -------
     structured array of shape (n_samples,)
-        Fields ``event``, ``time`` and, if they were given, ``entry`` and ``incident``. Without
-        those two it is an ordinary scikit-survival target.
+        Fields ``event``, ``time`` and, if they were given, ``entry``, ``incident`` and ``cause``.
+        Without those it is an ordinary scikit-survival target.
 
     Raises
     ------
@@ -66,6 +73,9 @@ def make_target(
     ... )
     >>> y["time"], y["event"]
     (array([3. , 4.5]), array([ True, False]))
+    >>> y = make_target(time=[2.0, 4.0, 5.0], cause=["relapse", None, "death"])
+    >>> y["event"].tolist(), y["cause"].tolist()
+    ([True, False, True], ['relapse', '', 'death'])
     """
     if time is not None and follow_up is not None:
         raise ValueError(
@@ -78,16 +88,16 @@ def make_target(
             "follow_up (from enrolment to exit). If follow-up began at onset, pass it as time."
         )
     columns = gather_columns(
-        time=time, follow_up=follow_up, entry=entry, event=event, incident=incident
+        time=time, follow_up=follow_up, entry=entry, event=event, incident=incident, cause=cause
     )
     return pack_target(*clean_fields(columns, event_value))
 
 
 def clean_fields(
     columns: dict[str, Array], event_value: Any = None
-) -> tuple[Array, Array, Array | None, Array | None]:
-    """Convert and check the columns that were read: new time, event, entry and incident."""
+) -> tuple[Array, Array, Array | None, Array | None, Array | None, Array | None]:
+    """Convert and check the columns that were read, into the arguments of ``pack_target``."""
     incident = to_incident(columns.get("incident"))
     time, entry = to_durations(columns, incident)
-    event = to_events(columns.get("event"), len(next(iter(columns.values()))), event_value)
-    return time, event, entry, incident
+    event, cause, causes = to_outcomes(columns, event_value)
+    return time, event, entry, incident, cause, causes

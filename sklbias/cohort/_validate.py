@@ -19,9 +19,17 @@ from sklbias.cohort._read.columns import (
     is_scalar,
 )
 from sklbias.cohort._read.forms import split_target
+from sklbias.cohort._read.frames import column_labels
 from sklbias.sampling._choice import as_sampling
 
-__all__ = ["as_cohort", "as_labels", "as_times", "check_aligned", "informative_rows"]
+__all__ = [
+    "as_cohort",
+    "as_labels",
+    "as_times",
+    "check_aligned",
+    "check_causes",
+    "informative_rows",
+]
 
 
 def as_cohort(y: Any, sampling: Any, sample_weight: Any = None, groups: Any = None) -> Cohort:
@@ -31,13 +39,13 @@ def as_cohort(y: Any, sampling: Any, sample_weight: Any = None, groups: Any = No
     ``informative`` rows are positive.
     """
     sampling = as_sampling(sampling)
-    time, event, entry, incident = clean_fields(split_target(y))
+    time, event, entry, incident, cause, causes = _read_target(y)
     check_aligned(y=y, sample_weight=sample_weight, censoring_groups=groups)
     weight = _as_weights(sample_weight, len(time))
     codes = None if groups is None else as_labels(groups, "censoring_groups", len(time))[0]
     if incident is not None and not weight[incident].any():
         incident = None
-    cohort = Cohort(time, event, entry, weight, sampling, codes, incident)
+    cohort = Cohort(time, event, entry, weight, sampling, codes, incident, None, cause, causes)
     if sampling.has_entry and time.min() <= 0:
         # Where risk starts at entry, a row censored at 0 is one more that is never at risk.
         idle = (time == 0) & ~event & sampling.delays_risk
@@ -49,6 +57,24 @@ def as_cohort(y: Any, sampling: Any, sample_weight: Any = None, groups: Any = No
             time,
         )
     return cohort.under(sampling)
+
+
+def _read_target(y: Any) -> tuple[Any, ...]:
+    columns = split_target(y)
+    try:
+        return clean_fields(columns)
+    except ValueError:
+        # Beside time, event and entry a table may hold any columns, of which one called "cause"
+        # need not be meant for us. What does need it calls check_causes.
+        if isinstance(y, np.ndarray) or not {"event", "entry", "cause"} <= set(columns):
+            raise
+        return clean_fields({name: columns[name] for name in columns if name != "cause"})
+
+
+def check_causes(y: Any) -> None:
+    """Refuse a table whose column of causes :func:`as_cohort` would pass over as unreadable."""
+    if column_labels(y) is not None and "cause" in (columns := split_target(y)):
+        clean_fields(columns)
 
 
 def _as_weights(sample_weight: Any, n_rows: int) -> Array:

@@ -12,7 +12,7 @@ from sklbias.cohort._messages import refuse_missing, refuse_rows, show, show_all
 from sklbias.cohort._read.columns import distinct_values, is_scalar, trim
 
 _TRUTH = {"true": 1.0, "false": 0.0}
-_MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "missing", ".", "?")
+MISSING_WORDS = ("na", "n/a", "#n/a", "<na>", "nan", "null", "missing", ".", "?")
 
 
 def to_events(column: Array | None, n_rows: int, event_value: Any = None) -> Array:
@@ -34,7 +34,8 @@ def to_events(column: Array | None, n_rows: int, event_value: Any = None) -> Arr
         column,
         "event",
         "It holds {values}. If those are codes, say which is the event, as in "
-        "make_target(..., event_value=...); otherwise correct or drop those rows.",
+        "make_target(..., event_value=...), or pass competing causes as cause=; otherwise correct "
+        "or drop those rows.",
     )
 
 
@@ -64,7 +65,7 @@ def _read_codes(column: Array, name: str) -> tuple[Array, Array, Array]:
     """Each row's position among the distinct values, those values, and the code of each."""
     rows, values = distinct_values(column, name)
     codes = np.fromiter(map(normalise_code, values), dtype=object, count=len(values))
-    refuse_missing(np.array([code in _MISSING for code in codes])[rows], name, column)
+    refuse_missing(np.array([code in MISSING_WORDS for code in codes])[rows], name, column)
     return rows, values, codes
 
 
@@ -103,7 +104,8 @@ def _match(column: Array, event_value: Any) -> Array:
         np.array([code not in (wanted, censored) for code in codes])[rows],
         f"event {known if counts else f'looks like a misspelt {show(event_value)}'}",
         "Correct any misspelling. If the codes are all meant, pass event=column.isin([...]) and "
-        "no event_value, listing every code of the event just as column.unique() spells it.",
+        "no event_value, listing every code of the event just as column.unique() spells it. For "
+        "competing causes, pass the column as cause=.",
         column,
     )
     return is_event[rows]

@@ -89,10 +89,14 @@ def trim(value: Any) -> Any:
     return value.strip() or None
 
 
-def distinct_values(column: Array, name: str) -> tuple[Array, Array]:
-    """Return each row's position among the distinct values, and those, as first met."""
+def distinct_values(column: Array, name: str, *, gaps: bool = False) -> tuple[Array, Array]:
+    """Return each row's position among the distinct values, and those, as first met.
+
+    With ``gaps``, a missing value is one of them rather than an error.
+    """
     try:
-        codes, values = pd.factorize(column.astype(column.dtype.newbyteorder("="), copy=False))
+        native = column.astype(column.dtype.newbyteorder("="), copy=False)
+        codes, values = pd.factorize(native, use_na_sentinel=not gaps)
     except TypeError:
         raise ValueError(f"{name} must hold one value a row, not lists or the like.") from None
     refuse_missing(codes < 0, name)
@@ -158,8 +162,8 @@ def gather_columns(**named_inputs: Any) -> dict[str, Array]:
     """Convert the inputs that are not None to columns of one length, repeating any single value."""
     given = {name: values for name, values in named_inputs.items() if values is not None}
     check_aligned(**given)
-    # An incident row has no need of an entry.
-    optional = ("entry", "enrolment") if "incident" in given else ()
+    # A censored row has no need of a cause, nor an incident row of an entry.
+    optional = ("cause", "entry", "enrolment") if "incident" in given else ("cause",)
     columns = {
         name: as_column(values, name, gaps=name in optional) for name, values in given.items()
     }

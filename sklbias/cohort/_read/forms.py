@@ -12,7 +12,7 @@ from sklbias.cohort._messages import show, show_all
 from sklbias.cohort._read.columns import as_array, gather_columns
 from sklbias.cohort._read.frames import column_labels, refuse_lazy
 
-_FIELDS = ("time", "event", "entry", "incident")
+_FIELDS = ("time", "event", "entry", "incident", "cause")
 _MEND = "Name each column with y = make_target(time=..., event=..., entry=...)."
 
 
@@ -36,9 +36,9 @@ def split_target(y: Any) -> dict[str, Array]:
         appended = {_normalise(name): records[name] for name in names[2:]}
         if (
             len(names) == 2 + len(appended)
-            and set(appended) <= {"entry", "incident"}
+            and set(appended) <= set(_FIELDS[2:])
             and array.dtype[0].kind == "b"
-            and _normalise(names[0]) != "incident"
+            and _normalise(names[0]) not in _FIELDS[3:]
         ):
             return gather_columns(time=records[names[1]], event=records[names[0]], **appended)
         return _by_name(records, list(names))

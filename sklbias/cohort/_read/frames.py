@@ -50,6 +50,9 @@ def refuse_words(X: Any) -> None:
 
 def split_time_zone(values: Any) -> tuple[Any, Any]:
     """Return a column of dates in UTC beside its zone, which NumPy would lose."""
+    if (labels := column_labels(values)) is not None and len(labels) == 1:
+        refuse_lazy(values, "A column of dates")
+        values = values[labels[0]]
     native = pd.Series(values) if isinstance(values, pd.Index) and values.nlevels == 1 else values
     if isinstance(native, pd.api.extensions.ExtensionArray):
         native = pd.Series(native)
