@@ -20,7 +20,7 @@ def load_channing_house(origin: float = 65) -> tuple[pd.DataFrame, Array]:
 
     Only those who lived long enough to move in were seen. The cohort is not length-biased, from
     any origin: entries would then thin out with age, but a third as many came at 65 to 68 as at
-    71 to 74. Fit with ``sampling="prevalent"`` or ``"left-truncated"``.
+    71 to 74. Fit with ``sampling="left-truncated"``.
 
     Parameters
     ----------
@@ -83,6 +83,44 @@ def load_leukemia() -> tuple[pd.DataFrame, Array]:
     marker = np.where(data["ag"] == "present", 1, 2)
     X = pd.DataFrame({"log10_wbc": np.log10(data["wbc"]), "ag": marker})
     return X, make_target(time=data["time"])
+
+
+def load_mgus() -> tuple[pd.DataFrame, Array]:
+    """Load 1,371 Mayo Clinic patients with a monoclonal gammopathy, and two competing causes.
+
+    Each was followed from diagnosis until the condition progressed to a plasma cell malignancy, or
+    until death without that. Time is age, so that each enters at diagnosis: fit with
+    ``sampling="left-truncated"``. Few were seen young, so predict from an age such as ``given=60``.
+    Thirteen patients with no haemoglobin are left out.
+
+    Returns
+    -------
+    X : DataFrame
+        ``sex``, which is ``"Female"`` or ``"Male"``, and ``hgb``, the haemoglobin at diagnosis.
+    y : structured array
+        With ``time`` and ``entry`` as ages in years, and ``cause`` as ``"progression"`` or
+        ``"death"``.
+
+    See Also
+    --------
+    make_competing_cohort : A simulated cohort with competing causes.
+
+    Examples
+    --------
+    >>> from sklbias.datasets import load_mgus
+    >>> X, y = load_mgus()
+    >>> len(y), int((y["cause"] == "progression").sum())
+    (1371, 114)
+    """
+    data = _read("mgus").dropna(subset="hgb").reset_index(drop=True)
+    progressed, died = data["pstat"] == 1, data["death"] == 1
+    y = make_target(
+        entry=data["age"],
+        follow_up=data["ptime"].where(progressed, data["futime"]) / 12,
+        cause=np.select([progressed, died], ["progression", "death"], ""),
+    )
+    sex = data["sex"].map({"F": "Female", "M": "Male"})
+    return pd.DataFrame({"sex": sex, "hgb": data["hgb"]}), y
 
 
 def load_myeloma() -> tuple[pd.DataFrame, Array]:

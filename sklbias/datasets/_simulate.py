@@ -106,9 +106,7 @@ def make_prevalent_cohort(
     check_choice("link", link, ("identity", "log"))
     check_choice("errors", errors, ("normal", "uniform", "extreme-value"))
     sampling = as_sampling(sampling)
-    check_number("censoring", censoring, at_least=0)
-    if censoring >= 1:
-        raise ValueError(f"censoring is a share, and must be below 1; got {censoring!r}.")
+    check_censoring(censoring)
     check_number("incident", incident, at_least=0)
     if incident > 1:
         raise ValueError(f"incident is a share, and must be at most 1; got {incident!r}.")
@@ -125,7 +123,7 @@ def make_prevalent_cohort(
     mask = rng.permutation(n_samples) < round(incident * n_samples) if incident else None
     if mask is not None and mask.any():
         X[mask], time[mask], entry[mask] = recruit(truth, int(mask.sum()), UNBIASED, rng)
-    end = entry + _censoring_times(time - entry, censoring, rng) if follow_up else entry
+    end = entry + censoring_times(time - entry, censoring, rng) if follow_up else entry
     event = (time <= end) & follow_up
     y = pack_target(np.minimum(time, end), event, entry if sampling.has_entry else None, mask)
     return (X, y, truth) if return_truth else (X, y)
@@ -155,7 +153,15 @@ def _onset_rate(truth: Population, sampling: Sampling, growth: float | None) -> 
     return examples.get(sampling, sampling.onsets.rate)
 
 
-def _censoring_times(residual: Array, share: float, rng: np.random.Generator) -> Array:
+def check_censoring(censoring: Any) -> None:
+    """Refuse what is not a share below 1."""
+    check_number("censoring", censoring, at_least=0)
+    if censoring >= 1:
+        raise ValueError(f"censoring is a share, and must be below 1; got {censoring!r}.")
+
+
+def censoring_times(residual: Array, share: float, rng: np.random.Generator) -> Array:
+    """Exponential times from entry, which cut short this share of the ``residual`` lives."""
     if share == 0:
         return np.full(len(residual), np.inf)
     log_rate = optimize.brentq(
