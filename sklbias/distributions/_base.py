@@ -87,6 +87,19 @@ class Distributions(ABC):
         """Whether the curves have a :meth:`hazard`."""
         return False
 
+    @property
+    def causes(self) -> Array | None:
+        """The labels of the competing causes, if the model tells any apart."""
+        return None
+
+    def of_cause(self, cause: int) -> "Distributions":
+        """What has the hazard of the cause at this position. Its survival is no probability."""
+        return self
+
+    def incidence_since(self, start: Array, times: Array, *, cause: int) -> Array:
+        """``P(T <= t, cause | T > start)`` at any times, with one start a row."""
+        return -np.expm1(-self.hazard_since(start, times))
+
     def origin(self) -> Array:
         """A time that each row is sure to outlive."""
         return np.full(len(self), -np.finfo(float).tiny)
@@ -114,11 +127,13 @@ class Distributions(ABC):
         """``P(T > t | T > start)`` at times that all rows share, with one start a row."""
         reached, curves = self.survival_at(start), self._distinct_survival(times)
         result = curves if len(curves) == len(self) else np.empty((len(self), len(times)))
-        curves = np.broadcast_to(curves, result.shape)
         factor = 1 / np.maximum(reached, FAINT)[:, None] * (1 + 4e-16)
         for rows in row_blocks(*result.shape):
-            block = np.multiply(curves[rows], factor[rows], out=result[rows])
-            np.minimum(block, 1, out=block)
+            if curves is result:
+                result[rows] *= factor[rows]
+            else:
+                np.dot(factor[rows], curves, out=result[rows])
+            result[rows].clip(0, 1, out=result[rows])
         if len(faint := np.flatnonzero(reached < FAINT)):
             result[faint] = np.exp(-self.take(faint).hazard_since(start[faint], times))
         return result
@@ -180,6 +195,11 @@ class Prognosis:
             return self.predicted.survival_since(self.start, times)
         hazard = self.cumulative_hazard(times)
         return np.exp(np.negative(hazard, out=hazard), out=hazard)
+
+    def cumulative_incidence(self, times: Array, cause: int) -> Array:
+        """The chance of ending by each time in the cause at this position."""
+        start = self.predicted.origin() if self.start is None else self.start
+        return self.predicted.incidence_since(start, times, cause=cause)
 
     def hazard(self, times: Array) -> Array:
         hazard = self.predicted.hazard(times)

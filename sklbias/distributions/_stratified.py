@@ -70,6 +70,14 @@ class StratifiedDistributions(Distributions):
     def smooth(self) -> bool:
         return all(part.smooth for part in self.parts)
 
+    @property
+    def causes(self) -> Array | None:
+        return self.parts[0].causes
+
+    def of_cause(self, cause: int) -> Distributions:
+        return StratifiedDistributions([part.of_cause(cause) for part in self.parts], self.part)
+
+    incidence_since = _ask_parts("incidence_since", ends_in_times=True)
     survival = _ask_parts("survival", ends_in_times=True)
     length_biased_survival = _ask_parts("length_biased_survival", ends_in_times=True)
     cumulative_hazard = _ask_parts("cumulative_hazard", ends_in_times=True)

@@ -7,8 +7,11 @@ import numpy as np
 from sklbias._checks import check_size
 from sklbias._typing import Array
 from sklbias._warnings import ExtrapolationWarning, warn
+from sklbias.cohort._causes import find_cause
 from sklbias.cohort._validate import as_times, check_aligned
-from sklbias.distributions._base import Distributions
+from sklbias.diagnostics._extrapolation import means_beyond_the_data
+from sklbias.distributions._base import Distributions, Prognosis
+from sklbias.fits._findings import report
 from sklbias.metrics._models import final_step
 
 _FEWER = "Pass fewer rows at a time, or fewer times."
@@ -55,7 +58,7 @@ def predict_distribution(model: Any, X: Any, *, given: Any = None) -> "Predicted
     fit, transformed = final_step(model, X)
     predicted = fit.distributions(fit.clean(transformed))
     if given is None:
-        return PredictedDistribution(predicted)
+        return PredictedDistribution(predicted, None, fit.last_time)
     start = as_times(given, "given")
     if len(predicted) == 1 < len(start):
         predicted = predicted.take(np.zeros(len(start), dtype=np.intp))
@@ -64,7 +67,7 @@ def predict_distribution(model: Any, X: Any, *, given: Any = None) -> "Predicted
     start = one_a_row(start, "given", len(predicted))
     if fit.sampling.has_entry and start.min() < 0:
         raise ValueError(f"given counts from onset, and cannot be negative; got {start.min():g}.")
-    return PredictedDistribution(predicted, start)
+    return PredictedDistribution(predicted, start, fit.last_time)
 
 
 class PredictedDistribution:
@@ -81,6 +84,8 @@ class PredictedDistribution:
         What a fit says of the rows. :func:`predict_distribution` supplies it.
     given : ndarray of shape (n,), optional
         A time that each row is known to have outlived.
+    last_time : float, default=inf
+        The last time of the training rows. A mean that lies mostly past it gets a warning.
 
     See Also
     --------
@@ -99,7 +104,10 @@ class PredictedDistribution:
     (200, 2)
     """
 
-    def __init__(self, distributions: Distributions, given: Array | None = None) -> None:
+    def __init__(
+        self, distributions: Distributions, given: Array | None = None, last_time: float = np.inf
+    ) -> None:
+        self._last_time = last_time
         self._predicted, self._prognosis = distributions, distributions.given(given)
         self._unanswered = np.flatnonzero(self._prognosis.unanswered())
         if given is not None and len(rows := self._unanswered):
@@ -140,35 +148,57 @@ class PredictedDistribution:
         """
         return self._answered(self._prognosis.survival(self._times(times)))
 
-    def cumulative_hazard(self, times: Any) -> Array:
+    def cumulative_incidence(self, times: Any, cause: Any) -> Array:
+        """Return the chance of ending in one cause by each time, while the others compete.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (k,) or (n, k)
+            Times from onset, for all rows or for each its own.
+        cause : str or number
+            One of the ``causes_`` of an :class:`LBCompetingRisks`.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            0 up to ``given``. The incidences of all the causes and the survival sum to 1.
+        """
+        position = find_cause(self._predicted.causes, cause)
+        return self._answered(self._prognosis.cumulative_incidence(self._times(times), position))
+
+    def cumulative_hazard(self, times: Any, cause: Any = None) -> Array:
         """Return ``-log P(T > t)``, which is infinite only once a step curve has fallen to 0.
 
         Parameters
         ----------
         times : float or array-like of shape (k,) or (n, k)
             Times from onset, for all rows or for each its own.
+        cause : str or number, optional
+            One of a competing risks model's ``causes_``, for its own hazard. By default, all.
 
         Returns
         -------
         ndarray of shape (n, k)
             The hazard met by each time, since ``given``.
         """
-        return self._answered(self._prognosis.cumulative_hazard(self._times(times)))
+        return self._answered(self._of(cause).cumulative_hazard(self._times(times)))
 
-    def hazard(self, times: Any) -> Array:
+    def hazard(self, times: Any, cause: Any = None) -> Array:
         """Return the rate of events among those alive, 0 before ``given``. Steps have none.
 
         Parameters
         ----------
         times : float or array-like of shape (k,) or (n, k)
             Times from onset, for all rows or for each its own.
+        cause : str or number, optional
+            One of a competing risks model's ``causes_``, for its own hazard. By default, all.
 
         Returns
         -------
         ndarray of shape (n, k)
             Events for each unit of time at risk.
         """
-        return self._answered(self._prognosis.hazard(self._times(times)))
+        return self._answered(self._of(cause).hazard(self._times(times)))
 
     def density(self, times: Any) -> Array:
         """Return the density, 0 before ``given``. Step curves have none.
@@ -234,6 +264,7 @@ class PredictedDistribution:
             Each row's mean, counted from onset.
         """
         if horizon is None or (np.ndim(horizon) == 0 and horizon == np.inf):
+            report(means_beyond_the_data(self._predicted, self._last_time, self._prognosis.start))
             return self._answered(self._prognosis.mean())
         horizon = one_a_row(as_times(horizon, "horizon"), "horizon", len(self))
         end = self._predicted.end()
@@ -247,6 +278,12 @@ class PredictedDistribution:
                     ExtrapolationWarning,
                 )
         return self._answered(self._prognosis.mean(horizon))
+
+    def _of(self, cause: Any) -> Prognosis:
+        if cause is None:
+            return self._prognosis
+        one = self._predicted.of_cause(find_cause(self._predicted.causes, cause))
+        return one.given(self._prognosis.start)
 
     def _answered(self, values: Array) -> Array:
         values[self._unanswered] = np.nan

@@ -1,0 +1,1 @@
+"""Competing causes where nothing is assumed of entry."""
