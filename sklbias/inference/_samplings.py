@@ -161,6 +161,8 @@ def _estimators(
         estimator = fit.estimator
         if estimator.sampling != sampling.argument:
             estimator = clone(estimator).set_params(sampling=sampling.argument)
+            if hasattr(fit.estimator, "link_power_"):  # coefficients are in the link's units
+                estimator.set_params(link=fit.estimator.link_power_)
             if has_methods:
                 # With incident rows no entry is uniform, which only the prepared sampling knows.
                 rows = cohort if sampling.is_steady else replace(cohort, sampling=sampling)

@@ -161,3 +161,11 @@ def test_entry_that_foretells_the_hazard_rejects_left_truncation():
     assert compare_samplings(model, X[:, :1], y)["p_value"].iloc[3] < 1e-6
     # A model that holds the entry time already allows for it.
     assert np.isnan(compare_samplings(model, X, y)["p_value"].iloc[3])
+
+
+def test_an_estimated_link_is_kept_in_every_row():
+    X, y = make_prevalent_cohort(200, random_state=0)
+    model = DensityRatioRegressor("auto").fit(X, y)
+    fixed = DensityRatioRegressor(model.link_power_, sampling="left-truncated").fit(X, y)
+    row = compare_samplings(model, X, y).loc["left-truncated"]
+    assert_allclose(row[["coef_x0", "coef_x1"]], fixed.coef_)
