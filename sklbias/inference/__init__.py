@@ -16,6 +16,7 @@ from sklbias.inference._empirical import (
     survival_interval,
 )
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
+from sklbias.inference._link_profile import LinkProfileResult, link_profile
 from sklbias.inference._logrank import logrank_test
 from sklbias.inference._prediction import PredictionResult, survival_prediction_interval
 from sklbias.inference._proportional_hazards import proportional_hazards_test
@@ -30,6 +31,7 @@ __all__ = [
     "GoodnessOfFitResult",
     "HypothesisResult",
     "IntervalResult",
+    "LinkProfileResult",
     "PredictionResult",
     "StandardizedResult",
     "StationarityResult",
@@ -38,6 +40,7 @@ __all__ = [
     "compare_samplings",
     "goodness_of_fit_test",
     "likelihood_ratio_test",
+    "link_profile",
     "logrank_test",
     "mean_interval",
     "mean_residual_life_interval",

@@ -3,6 +3,7 @@
 from sklbias.plotting._coefficients import CoefficientDisplay
 from sklbias.plotting._goodness_of_fit import GoodnessOfFitDisplay
 from sklbias.plotting._hazard import HazardDisplay
+from sklbias.plotting._link_profile import LinkProfileDisplay
 from sklbias.plotting._model_check import ModelCheckDisplay
 from sklbias.plotting._onset_rate import OnsetRateDisplay
 from sklbias.plotting._residual_life import MeanResidualLifeDisplay
@@ -13,6 +14,7 @@ __all__ = [
     "CoefficientDisplay",
     "GoodnessOfFitDisplay",
     "HazardDisplay",
+    "LinkProfileDisplay",
     "MeanResidualLifeDisplay",
     "ModelCheckDisplay",
     "OnsetRateDisplay",
