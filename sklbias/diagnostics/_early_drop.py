@@ -10,10 +10,7 @@ from sklbias.solvers._spline.method import SmoothFit
 
 
 def check_early_drop(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
-    if not isinstance(fit, SmoothFit) or fit.trouble:
-        return
-    pairs = zip(fit.curves.baselines, fit.curves.thetas, strict=True)
-    if any(baseline.drops_at_once(theta) for baseline, theta in pairs):
+    if isinstance(fit, SmoothFit) and not fit.trouble and fit.drops_at_once:
         yield Finding(
             "extrapolation",
             "The data say next to nothing of early times, and the fitted curve drops at once, so "

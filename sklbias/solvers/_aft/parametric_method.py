@@ -25,6 +25,7 @@ class Parametric(SmoothFit):
     acts_on = "time"
     takes_strata = False
     exact_entries = True
+    has_knots = False
     harmed_by_rounding: ClassVar[tuple[str, ...]] = ("entry", "logs")
     published = ("coef", "intercept", "scale", "log_likelihood")
     undetermined = (

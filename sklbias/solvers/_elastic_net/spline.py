@@ -28,6 +28,11 @@ class PenalisedSpline(Penalised, SmoothFit):
     harmed_by_rounding: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
+    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+        solve = super().solve
+        return cls.with_enough_df(lambda each: solve(X, cohort, each, start), X, cohort, settings)
+
+    @classmethod
     def fit_net(
         cls, net: Net, cohort: Cohort, strata: Array | None, start: Array, settings: Settings
     ) -> Self:
@@ -42,7 +47,7 @@ class PenalisedSpline(Penalised, SmoothFit):
             )
 
         coef = cls.link_spreads(family)[:, None] * start
-        if family.knots_follow_score and settings.method == "spline" and settings.df != 1:
+        if family.knots_follow_score and cls.has_knots and settings.df != 1:
             coef = replace(net, tol=max(net.tol, 1e-3)).fit(profile(1, coef), coef).coef
         total = profile(settings.df, coef)
         for _ in range(_REFINEMENTS):

@@ -53,7 +53,7 @@ def integrate(
 
     ``S`` is smooth between the log times in the same row of ``edges``.
     """
-    points, logs = _cells(edges, onsets)
+    points, logs = cells(edges, onsets)
     shape, scores = points.shape, np.repeat(score, points.shape[1], axis=1)
     survival = log_survival(points.ravel(), scores)
     if not survival.value.min() > -_SPENT:
@@ -86,7 +86,7 @@ def integrate(
     return LogTerm((peak + np.log(total))[:, 0], mean, mixed, hessian)
 
 
-def _cells(edges: Array, onsets: OnsetRate) -> tuple[Array, Array]:
+def cells(edges: Array, onsets: OnsetRate) -> tuple[Array, Array]:
     """Log times, and the logs of their weights in an integral over time, a row for each score."""
     with np.errstate(divide="ignore"):
         low, high = np.log(onsets.window)

@@ -18,14 +18,18 @@ from sklbias.distributions._spline import SplineDistributions
 from sklbias.distributions._spline_basis import RisingBasis, RisingSpline
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import hinge
-from sklbias.solvers._spline.knots import choose_df, place_knots
+from sklbias.solvers._spline.knots import knots_for
 from sklbias.solvers._spline.rows import Rows
 from sklbias.solvers._spline.survival import LogTerm, SurvivalBaseline
 
 # The penalty is that of a normal prior on the steps from each log slope to the next. These are the
 # spreads of each step on its own, and of an even drift from the first slope to the last.
 _STEP_SPREAD, _DRIFT_SPREAD = 0.35, 1.0
-# Slopes are Weibull shapes. None is let far below the first, nor above the second at all.
+# A flexible baseline has wider steps, and two knots this far past the last log time. Its tail then
+# starts after the data, which may end flat.
+_FLEXIBLE_SPREAD, _TAIL = 1.25, np.array([0.2, 0.4])
+# Slopes are Weibull shapes. The outer two, which go on for ever, are not let far below the first of
+# these, and none above the second at all.
 _LEAST_LOG_SLOPE, _MOST_LOG_SLOPE = np.log(0.15), np.log(1e5)
 # Cells of an integral end at these logs of the hazard met since the window of onsets opened.
 _LEVELS = np.array([-14, -10, -7, -4.5, -2.7, -1.3, -0.1, 0.9, 1.7, 2.4, 3.0, 3.5])
@@ -39,18 +43,20 @@ class LogCumulative(SurvivalBaseline):
     """What the two models share. A subclass is its own :class:`~.baseline.Family`."""
 
     basis: RisingBasis
+    is_flexible: bool = False
 
     @classmethod
     def place(cls, rows: Rows, score: Array, df: Any) -> Self:
         points = rows.log_time - score[0] * cls.knots_follow_score
-        return cls.restore(place_knots(points, rows.weight, choose_df(df, rows)))
+        knots, is_flexible = knots_for(points, rows, df)
+        return cls(RisingBasis(np.r_[knots, knots[-1] + _TAIL] if is_flexible else knots), is_flexible)
 
     @classmethod
     def restore(cls, state: Array) -> Self:
-        return cls(RisingBasis(state))
+        return cls(RisingBasis(state[np.isfinite(state)]), bool(np.isinf(state[-1])))
 
     def state(self) -> Array:
-        return self.basis.knots
+        return np.append(self.basis.knots, [np.inf] * self.is_flexible)
 
     @property
     def df(self) -> int:
@@ -79,13 +85,14 @@ class LogCumulative(SurvivalBaseline):
     @cached_property
     def _roughness(self) -> Array:
         steps = np.diff(np.eye(1 + self.df)[1:], axis=0)
-        prior = _STEP_SPREAD**2 * np.eye(len(steps)) + (_DRIFT_SPREAD / max(len(steps), 1)) ** 2
+        spread = _FLEXIBLE_SPREAD if self.is_flexible else _STEP_SPREAD
+        prior = spread**2 * np.eye(len(steps)) + (_DRIFT_SPREAD / max(len(steps), 1)) ** 2
         return steps.T @ np.linalg.inv(prior) @ steps
 
     def penalty(self, theta: Array) -> tuple[float, Array, Array]:
         gradient, hessian = self._roughness @ theta, self._roughness.copy()
         value = theta @ gradient / 2 if theta[1:].max() < _MOST_LOG_SLOPE else np.inf
-        for j in 1 + np.flatnonzero(theta[1:] < _LEAST_LOG_SLOPE):
+        for j in {1, self.df}:
             push = hinge(_LEAST_LOG_SLOPE - theta[j])
             value += push[0]
             gradient[j] -= push[1]

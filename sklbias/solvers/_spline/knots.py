@@ -1,5 +1,6 @@
 """How flexible a baseline is, and where its knots lie."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,64 @@ _ENTRY_WORTH, _MOST_FROM_ENTRIES = 0.2, 1500
 _BINS = 1024
 # The outer knots are these quantiles, within so many interquartile ranges of the quartiles.
 _OUTER_LEVEL, _FURTHEST = 0.005, 3.5
+# Flexible knots follow the events, all the times, and log time itself, in these shares. The last
+# two put some where no event is, so that a curve can go flat.
+_SHARES = np.array([0.55, 0.2, 0.25])
+# The check of a baseline needs the first many events. Past the second, more knots gain nothing.
+_LEAST_EVENTS, _MOST_EVENTS = 20, 3000
+# They start at most this far, in log time, before the median event, and lie so many steps apart.
+_EARLIEST, _STEPS_APART = 6.0, 2
+
+
+@dataclass(frozen=True)
+class Flexible:
+    """A value of ``df`` for a baseline that failed its check: many knots, most among the events.
+
+    There are ``density`` times the cube root of the number of events. ``step`` is the cohort's.
+    """
+
+    density: float
+    step: float
+
+    def knots(self, points: Array, rows: Rows) -> Array | None:
+        """Up to the last point; None if the rows are too few for more than the usual knots."""
+        events = rows.weight * rows.event
+        n_events = events.sum() / weight_of_one(rows.weight)
+        df = min(round(self.density * min(n_events, _MOST_EVENTS) ** (1 / 3)), _n_distinct(rows) // 3)
+        if n_events < _LEAST_EVENTS or df <= choose_df("auto", rows):
+            return None
+        first, middle = quantiles(points, events, np.array([_OUTER_LEVEL, 0.5]))
+        low, high = max(first, middle - _EARLIEST), points.max()
+        levels = np.linspace(0, 1, 201)
+        grid = np.linspace(low, high, 1025)
+        shares = [np.interp(grid, quantiles(points, each, levels), levels) for each in (events, rows.weight)]
+        # Denser towards the first and the last events, where a hazard may set in or die out.
+        shares[0] = np.arcsin(np.sqrt(shares[0])) * 2 / np.pi
+        mixture = _SHARES @ [*shares, (grid - low) / (high - low)]
+        knots = [low]
+        for knot in np.interp(np.linspace(mixture[0], mixture[-1], df + 1)[1:], mixture, grid):
+            # Knots around each step of a clock would let the hazard pile up on the recorded times.
+            if np.exp(knot) - np.exp(knots[-1]) > _STEPS_APART * self.step:
+                knots.append(knot)
+        return np.r_[knots[:-1], high] if len(knots) > 3 else None
+
+
+def _n_distinct(rows: Rows) -> int:
+    return 1 + int(np.count_nonzero(np.diff(np.sort(rows.log_time)) > 1e-9))
+
+
+def knots_for(points: Array, rows: Rows, df: Any) -> tuple[Array, bool]:
+    """The knots for any value of ``df``, and whether they are those of a :class:`Flexible`."""
+    if isinstance(df, Flexible):
+        if (knots := df.knots(points, rows)) is not None:
+            return knots, True
+        df = "auto"
+    return place_knots(points, rows.weight, choose_df(df, rows)), False
 
 
 def choose_df(df: Any, rows: Rows) -> int:
     """The ``df`` argument as a number that the distinct times can bear."""
-    n_distinct = 1 + int(np.count_nonzero(np.diff(np.sort(rows.log_time)) > 1e-9))
+    n_distinct = _n_distinct(rows)
     if not isinstance(df, str):
         return max(min(int(df), n_distinct - 1), 1)
     weight = rows.weight / weight_of_one(rows.weight)

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from scipy import linalg
+from scipy.special import chdtrc
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -18,9 +19,12 @@ from sklbias.fits._settings import Settings
 from sklbias.fits._tiny import merged_if_tiny
 from sklbias.numerics._design import Design, whiten
 from sklbias.numerics._leverage import cluster_leverage
+from sklbias.sampling._base import weight_of_one
+from sklbias.solvers._evidence.misfit import baseline_misfit
 from sklbias.solvers._spline.baseline import Family, scores_of
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.fit import Solution, fit_spline, whole_cohort
+from sklbias.solvers._spline.knots import Flexible
 from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.survival import SurvivalBaseline
 
@@ -31,6 +35,10 @@ UNDETERMINED = (
 )
 # No parameter of the engine is this large at a real maximum.
 _FAR = 10
+# The flexible baselines that are tried in turn: about 12 and 24 knots for 500 events.
+_DENSITIES = (1.5, 3.0)
+# One that leaves the verdict of the check as it was must raise the likelihood at this level.
+_LEVEL = 0.1
 
 
 def _empty() -> Array:
@@ -41,6 +49,8 @@ def _empty() -> Array:
 class SmoothFit(LogLinear):
     """``baselines`` is the state of the :class:`Curves`, and ``links`` that of any links.
 
+    ``passed_check`` means that the baseline was checked against the rows, and fits them.
+
     For inference it also keeps the engine's coefficients, ``white_coef``, the ``white_basis``
     that takes them to the user's columns, and the covariance of the engine's whole vector.
     """
@@ -49,12 +59,14 @@ class SmoothFit(LogLinear):
     harmed_by_rounding: ClassVar[tuple[str, ...]] = ("direction", "first step")
     #: Whether entries are taken as recorded, even where the times come in coarse steps.
     exact_entries: ClassVar[bool] = False
+    has_knots: ClassVar[bool] = True
     undetermined: ClassVar[str] = UNDETERMINED
     published: ClassVar[tuple[str, ...]] = ("coef", "df", "log_likelihood")
 
     baselines: Array
     log_likelihood: float
     links: Array | None = None
+    passed_check: bool = False
     white_basis: Array = field(default_factory=_empty)
     white_coef: Array = field(default_factory=_empty)
     parameter_covariance: Array = field(default_factory=_empty)
@@ -97,6 +109,44 @@ class SmoothFit(LogLinear):
 
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+        return cls.with_enough_df(lambda each: cls._solve(X, cohort, each, start), X, cohort, settings)
+
+    @classmethod
+    def with_enough_df(
+        cls, solve: Callable[[Settings], Self], X: Array, cohort: Cohort, settings: Settings
+    ) -> Self:
+        """Solve, and with ``df="auto"`` do so again with more knots while the baseline misfits."""
+        fit = solve(settings)
+        if settings.df != "auto" or not cls.has_knots or fit.trouble:
+            return fit
+        fits = fit.has_shape_of(X, cohort)
+        # A curve that drops at once may be too stiff to follow a high early hazard.
+        for density in _DENSITIES if not fits or fit.drops_at_once else ():
+            other = solve(replace(settings, df=Flexible(density, cohort.step)))
+            if other.trouble or (added := other.curves.bounds[-1] - fit.curves.bounds[-1]) <= 0:
+                break
+            gain = (other.log_likelihood - fit.log_likelihood) / weight_of_one(cohort.weight)
+            now_fits = other.has_shape_of(X, cohort)
+            # What more knots do not mend, such as a wrong sampling, is not worth their noise.
+            if now_fits < fits or (now_fits == fits and not chdtrc(added, 2 * gain) < _LEVEL):
+                break
+            fit, fits = other, now_fits
+            if fits:
+                break
+        return replace(fit, settings=settings, passed_check=fits)
+
+    def has_shape_of(self, X: Array, cohort: Cohort) -> bool:
+        """Whether the training rows show no clear misfit of the baseline."""
+        return not baseline_misfit(cohort, lambda rows: self.distributions(X[rows])).is_clear
+
+    @property
+    def drops_at_once(self) -> bool:
+        """Whether only the penalty keeps some curve from losing everyone at onset."""
+        pairs = zip(self.curves.baselines, self.curves.thetas, strict=True)
+        return any(baseline.drops_at_once(theta) for baseline, theta in pairs)
+
+    @classmethod
+    def _solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
         cls.require_information(cohort, settings)
         X, cohort = merged_if_tiny(X, cohort)
         (features, strata), family = settings.split(X), cls.family_for(cohort, settings)

@@ -20,7 +20,7 @@ from sklbias.numerics._interpolation import panels
 from sklbias.numerics._quadrature import cell_rule
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
-from sklbias.solvers._spline.knots import choose_df, place_knots
+from sklbias.solvers._spline.knots import knots_for
 from sklbias.solvers._spline.links import Links
 from sklbias.solvers._spline.ratio_cells import Cells, Nodes, place_edges
 from sklbias.solvers._spline.rows import Rows
@@ -51,7 +51,7 @@ class DensityRatio:
         return len(self.links.center)
 
     def place(self, rows: Rows, score: Array, df: Any) -> "TiltedSpline":
-        knots = place_knots(rows.log_time, rows.weight, choose_df(df, rows))
+        knots = knots_for(rows.log_time, rows, df)[0]
         cuts = np.r_[np.log(self.cuts), self.links.cuts(), self.links.domain[0]]
         points = np.linspace(knots[0], knots[-1], 33)
         gamma = np.c_[np.ones(33), points - knots[0], np.exp(points - knots[-1])]
