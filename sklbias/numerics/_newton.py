@@ -27,8 +27,38 @@ class Maximum:
     unbounded: bool = False
 
 
+def ascent_step(gradient: Array, information: Array) -> Array:
+    """Newton's step, with any negative or vanishing curvature made positive."""
+    curvature, axes = np.linalg.eigh(information)
+    floor = max(1e-14 * np.abs(curvature).max(initial=0), 1e-30)
+    return (axes / np.maximum(np.abs(curvature), floor)) @ (axes.T @ gradient)
+
+
+def block_step(gradient: Array, information: Array, blocks: list[slice]) -> Array:
+    """The same where the blocks touch only the other parameters, in time linear in their number."""
+    common = np.delete(np.arange(len(gradient)), np.r_[tuple(blocks)])
+    reduced, parts = np.c_[gradient[common], information[common[:, None], common]], []
+    for block in blocks:
+        crossed = information[block, common]
+        parts.append(ascent_step(np.c_[gradient[block], crossed], information[block, block]))
+        reduced -= crossed.T @ parts[-1]
+    step = np.empty(len(gradient))
+    step[common] = ascent_step(reduced[:, 0], reduced[:, 1:])
+    for block, part in zip(blocks, parts, strict=True):
+        step[block] = part[:, 0] - part[:, 1:] @ step[common]
+    return step
+
+
 def maximise(
-    derivatives: Derivatives, start: Array, *, tol: float, max_iter: int, inexact: bool = False
+    derivatives: Derivatives,
+    start: Array,
+    *,
+    tol: float,
+    max_iter: int,
+    inexact: bool = False,
+    reach: float = np.inf,
+    stale: float = 0.0,
+    solve: Callable[[Array, Array], Array] = ascent_step,
 ) -> Maximum:
     """Take steps until ``sqrt(gradient @ inverse(information) @ gradient) <= tol``.
 
@@ -38,18 +68,30 @@ def maximise(
 
     If the value is ``inexact``, as an interpolated one is, its error hides the gain of a short
     step. Such a step is then judged by whether it shrinks the gradient.
+
+    No parameter moves by more than ``reach``, or twice the last step, at once. A step shorter than
+    ``stale`` that is bound to meet ``tol`` is not evaluated: the information is from before it.
     """
     point = np.array(start, dtype=float)
     value, gradient, information = derivatives(point)
     if inexact and not np.isfinite(value):
         return Maximum(point, value, information, 0, False)
+    last, limit = 0.0, reach
     for n_iter in range(1, max_iter + 1):
-        step = ascent_step(gradient, information)
+        step = solve(gradient, information)
         decrement = max(float(gradient @ step), 0) ** 0.5
         unbounded = decrement <= max(tol, 1e-4) and has_flattened(information)
         if unbounded or decrement <= max(tol, 1e-13):
             return Maximum(point, value, information, n_iter, not unbounded, unbounded)
-        step *= min(1, 10 * (1 + np.linalg.norm(point)) / np.linalg.norm(step))
+        # Convergence is quadratic, at the pace of the last step.
+        if (
+            decrement < stale
+            and decrement**3 < tol * last**2
+            and np.abs(step).max() < 100 * decrement
+        ):
+            return Maximum(point + step, value + decrement**2 / 2, information, n_iter, True)
+        farthest = 10 * (1 + np.linalg.norm(point))
+        step *= min(1, farthest / np.linalg.norm(step), limit / np.abs(step).max())
         for length in 0.5 ** np.arange(40):
             with np.errstate(all="ignore"):
                 trial = derivatives(point + length * step)
@@ -57,26 +99,24 @@ def maximise(
             if finite and trial[0] >= value - 1e-13 * (1 + abs(value)):
                 break
             is_short = inexact and finite and decrement < 1e-2 and trial[0] > value - 1e-5
-            if is_short and trial[1] @ ascent_step(trial[1], information) < decrement**2 / 2:
+            if is_short and trial[1] @ solve(trial[1], information) < decrement**2 / 2:
                 break
             if inexact and decrement < 1e-7:
                 return Maximum(point, value, information, n_iter, True)
         else:
             break
         point, (value, gradient, information) = point + length * step, trial
+        last, limit = decrement, max(reach, 2 * length * np.abs(step).max())
     return Maximum(point, value, information, n_iter, False, has_flattened(information))
-
-
-def ascent_step(gradient: Array, information: Array) -> Array:
-    """Newton's step, with any negative or vanishing curvature made positive."""
-    curvature, axes = np.linalg.eigh(information)
-    floor = max(1e-14 * np.abs(curvature).max(initial=0), 1e-30)
-    return axes @ (axes.T @ gradient / np.maximum(np.abs(curvature), floor))
 
 
 def has_flattened(information: Array) -> bool:
     """Tell whether some direction holds next to no information about parameters of order 1."""
-    return bool(np.linalg.eigvalsh(information).min(initial=np.inf) < 1e-9)
+    try:
+        np.linalg.cholesky(information - 1e-9 * np.eye(len(information)))
+    except np.linalg.LinAlgError:
+        return True
+    return False
 
 
 def find_zeros(

@@ -10,6 +10,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 from sklbias.sampling._base import Sampling
+from sklbias.solvers._spline.chance import LogTerm
 from sklbias.solvers._spline.rows import Rows
 
 
@@ -27,17 +28,32 @@ class Terms:
         Of shape (L, D, n): the derivative of ``gradient`` in each score.
     hessian
         Of shape (D - L, D - L): the weighted sum over the rows, in all but the scores.
+    chance, weights
+        If given, ``log N`` at a few nodes, and the weights, (K, n), that take it to the rows. It is
+        yet to be taken from the first three, which then leave out the rate.
     """
 
     value: Array
     gradient: Array
     mixed: Array
     hessian: Array
+    chance: LogTerm | None = None
+    weights: Array | None = None
+
+    def whole(self) -> "Terms":
+        """With ``log N`` taken from each row. Sums over the rows are quicker without."""
+        if self.chance is None or self.weights is None:
+            return self
+        value, gradient, mixed = (-each @ self.weights for each in self.chance[:3])
+        gradient[: len(self.gradient)] += self.gradient
+        mixed[:, : len(self.gradient)] += self.mixed
+        return Terms(value + self.value, gradient, mixed, self.hessian)
 
     @classmethod
     def zeros(cls, n_rows: int, n_scores: int, size: int) -> Self:
         shapes = (n_rows,), (size, n_rows), (n_scores, size, n_rows), (size - n_scores,) * 2
-        return cls(*(np.zeros(shape) for shape in shapes))
+        value, gradient, mixed, hessian = map(np.zeros, shapes)
+        return cls(value, gradient, mixed, hessian)
 
 
 class Baseline(ABC):
@@ -49,6 +65,8 @@ class Baseline(ABC):
 
     n_scores = 1
     n_known = 0
+    #: How many of the last entries of ``theta`` are the same in all strata.
+    n_shared = 0
     #: Whether the score rescales time, so that knots are placed on the rescaled times.
     knots_follow_score: ClassVar[bool] = False
 
@@ -60,9 +78,17 @@ class Baseline(ABC):
     def start(self, rows: Rows, score: Array) -> Array:
         """A first ``theta``."""
 
+    def start_from(self, other: Self, theta: Array) -> Array | None:
+        """The ``theta`` that gives the curve of a baseline with ``df=1``, if that is known."""
+        return None
+
     def penalty(self, theta: Array) -> tuple[float, Array, Array]:
         """What is taken from the log-likelihood for roughness, with its two derivatives."""
         return 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+
+    def shared_penalty(self, shared: Array) -> tuple[float, Array, Array]:
+        """The same for the shared entries, which is counted once."""
+        return Baseline.penalty(self, shared)
 
     @abstractmethod
     def terms(
@@ -94,7 +120,8 @@ class Baseline(ABC):
 
         def in_score(score: Array) -> Array:
             own, result = np.arange(self.n_scores), np.empty((1 + 2 * self.n_scores, len(rows)))
-            for block, terms in self.terms(theta, sampling, rows, score):
+            for block, part in self.terms(theta, sampling, rows, score):
+                terms = part.whole()
                 result[:, block] = np.vstack(
                     [terms.value, terms.gradient[own], terms.mixed[own, own]]
                 )

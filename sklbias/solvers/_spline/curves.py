@@ -1,6 +1,8 @@
 """Fitted baselines, from which distributions are made for any scores."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -27,17 +29,41 @@ class Curves:
         """That of the most flexible stratum."""
         return max(baseline.df for baseline in self.baselines)
 
-    @property
+    @cached_property
     def bounds(self) -> Array:
-        """Where each stratum's parameters start in :meth:`flat`, and where the last end."""
-        return np.cumsum([0, *map(len, self.thetas)])
+        """Where each stratum's parameters start in :meth:`flat`, and where the last end.
+
+        Those that the strata share are kept once, with the last stratum's.
+        """
+        sizes = [len(theta) - self.baselines[0].n_shared for theta in self.thetas[:-1]]
+        return np.cumsum([0, *sizes, len(self.thetas[-1])])
+
+    @cached_property
+    def positions(self) -> list[Array]:
+        """Of each stratum's ``theta`` in :meth:`flat`."""
+        shared = np.arange(self.bounds[-1] - self.baselines[0].n_shared, self.bounds[-1])
+        ends = np.minimum(self.bounds, self.bounds[-1] - len(shared))
+        return [np.append(np.arange(*each), shared) for each in pairwise(ends)]
 
     def flat(self) -> Array:
-        return np.concatenate(self.thetas)
+        return np.concatenate(
+            [theta[:size] for theta, size in zip(self.thetas, np.diff(self.bounds), strict=True)]
+        )
 
     def at(self, flat: Array) -> Self:
         """The same baselines with other parameters."""
-        return replace(self, thetas=np.split(flat, self.bounds[1:-1]))
+        return replace(self, thetas=[flat[own] for own in self.positions])
+
+    def started_from(self, simple: Self) -> Self:
+        """The same baselines, set to the curves of a fit with ``df=1`` where they can be."""
+        parts = zip(self.baselines, simple.baselines, simple.thetas, strict=True)
+        thetas = [baseline.start_from(other, theta) for baseline, other, theta in parts]
+        return replace(
+            self,
+            thetas=[
+                old if new is None else new for old, new in zip(self.thetas, thetas, strict=True)
+            ],
+        )
 
     def distributions(self, score: Array, strata: Array | None = None) -> Distributions:
         """Of rows with scores of shape (n,), or (n, n_links)."""
@@ -63,9 +89,9 @@ class Curves:
         times = np.broadcast_to(times, errors.shape)
         starts = np.zeros(len(features)) if given is None else np.maximum(given, 0)
         asked = (times > starts[:, None]) & np.isfinite(times)
-        bounds, n_scores = coef.size + self.bounds, len(coef)
+        n_scores = len(coef)
         for code, (baseline, theta) in enumerate(zip(self.baselines, self.thetas, strict=True)):
-            own = np.r_[: coef.size, bounds[code] : bounds[code + 1]]
+            own = np.r_[: coef.size, coef.size + self.positions[code]]
             pairs = np.argwhere(asked if strata is None else asked & (strata == code)[:, None])
             for first in range(0, len(pairs), _BLOCK):
                 row, column = pairs[first : first + _BLOCK].T

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._newton import Maximum
+from sklbias.numerics._newton import Maximum, has_flattened
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Family, scores_of
 from sklbias.solvers._spline.curves import Curves
@@ -54,7 +54,10 @@ class Solution:
 
     def covariance(self) -> Array:
         """Of the whole vector: the inverse of the penalised information."""
-        curvature, axes = np.linalg.eigh(self.search.information)
+        if not has_flattened(information := self.search.information):
+            inverse = np.linalg.inv(information)
+            return (inverse + inverse.T) / (2 * self.likelihood.total_weight)
+        curvature, axes = np.linalg.eigh(information)
         return (axes / np.maximum(curvature, 1e-12)) @ axes.T / self.likelihood.total_weight
 
 
@@ -95,11 +98,14 @@ def fit_spline(
     curves = set_up(family, whole, parts, scores_of(coef, whole.features), 1 if has_pilot else df)
     if has_pilot:
         # Knots need no precision, but must not depend on the rows that gave a head start.
-        loose = 1e-2 if len(cohort) < _LARGE else 1e-5
-        pilot = maximise_fit(Likelihood(parts, curves, sampling), coef, loose, _PILOT_STEPS)
-        if pilot.search.converged:
-            coef, sampling = pilot.coef, pilot.sampling
+        is_large = len(cohort) >= _LARGE
+        pilot = Likelihood(parts, curves, sampling, saves_steps=is_large)
+        search = _search(pilot, pilot.pack(coef), 1e-5 if is_large else 1e-2, _PILOT_STEPS, True)
+        if search.converged:
+            coef, sampling = pilot.coef_at(search.point), pilot.sampling_at(search.point)
         curves = set_up(family, whole, parts, scores_of(coef, whole.features), df)
+        if search.converged:
+            curves = curves.started_from(pilot.curves_at(search.point))
     fit = maximise_fit(Likelihood(parts, curves, sampling), coef, tol, max_iter)
     fitted = zip(curves.baselines, fit.curves.thetas, parts, strict=True)
     if df != "auto" or not any(
@@ -127,12 +133,14 @@ def maximise_fit(likelihood: Likelihood, coef: Array, tol: float, max_iter: int)
     return Solution(likelihood, search)
 
 
-def _search(likelihood: Likelihood, start: Array, tol: float, max_iter: int) -> Maximum:
+def _search(
+    likelihood: Likelihood, start: Array, tol: float, max_iter: int, is_rough: bool = False
+) -> Maximum:
     if (near := _head_start(likelihood, start)) is not None:
-        search = likelihood.maximise(near, tol=tol, max_iter=max_iter)
+        search = likelihood.maximise(near, tol=tol, max_iter=max_iter, is_rough=is_rough)
         if search.converged:
             return search
-    return likelihood.maximise(start, tol=tol, max_iter=max_iter)
+    return likelihood.maximise(start, tol=tol, max_iter=max_iter, is_rough=is_rough)
 
 
 def _head_start(likelihood: Likelihood, start: Array) -> Array | None:
@@ -140,7 +148,7 @@ def _head_start(likelihood: Likelihood, start: Array) -> Array | None:
         return None
     thinned = [each.take(np.arange(0, len(each.rows), _THINNING)) for each in likelihood.strata]
     few = replace(likelihood, strata=thinned)
-    search = _search(few, start, 1e-3, _PILOT_STEPS)
+    search = _search(few, start, 1e-3, _PILOT_STEPS, is_rough=True)
     # A rare level that these rows miss, or all but miss, would be given a wild coefficient.
     own = slice(few.bounds[0])
     least = np.linalg.eigvalsh(search.information[own, own]).min(initial=1)

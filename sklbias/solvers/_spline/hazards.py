@@ -49,7 +49,9 @@ class LogCumulative(SurvivalBaseline):
     def place(cls, rows: Rows, score: Array, df: Any) -> Self:
         points = rows.log_time - score[0] * cls.knots_follow_score
         knots, is_flexible = knots_for(points, rows, df)
-        return cls(RisingBasis(np.r_[knots, knots[-1] + _TAIL] if is_flexible else knots), is_flexible)
+        return cls(
+            RisingBasis(np.r_[knots, knots[-1] + _TAIL] if is_flexible else knots), is_flexible
+        )
 
     @classmethod
     def restore(cls, state: Array) -> Self:
@@ -81,6 +83,10 @@ class LogCumulative(SurvivalBaseline):
         expected = max(rows.weight @ met, rows.weight.min() / 2)
         theta[0] = np.log(expected) - logsumexp(z, b=exposure)
         return theta
+
+    def start_from(self, other: Self, theta: Array) -> Array:
+        level = other.spline(theta)(np.median(self.basis.knots, keepdims=True))
+        return np.r_[level, np.full(self.df, theta[1])]
 
     @cached_property
     def _roughness(self) -> Array:

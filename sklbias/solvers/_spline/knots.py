@@ -40,14 +40,19 @@ class Flexible:
         """Up to the last point; None if the rows are too few for more than the usual knots."""
         events = rows.weight * rows.event
         n_events = events.sum() / weight_of_one(rows.weight)
-        df = min(round(self.density * min(n_events, _MOST_EVENTS) ** (1 / 3)), _n_distinct(rows) // 3)
+        df = min(
+            round(self.density * min(n_events, _MOST_EVENTS) ** (1 / 3)), _n_distinct(rows) // 3
+        )
         if n_events < _LEAST_EVENTS or df <= choose_df("auto", rows):
             return None
         first, middle = quantiles(points, events, np.array([_OUTER_LEVEL, 0.5]))
         low, high = max(first, middle - _EARLIEST), points.max()
         levels = np.linspace(0, 1, 201)
         grid = np.linspace(low, high, 1025)
-        shares = [np.interp(grid, quantiles(points, each, levels), levels) for each in (events, rows.weight)]
+        shares = [
+            np.interp(grid, quantiles(points, each, levels), levels)
+            for each in (events, rows.weight)
+        ]
         # Denser towards the first and the last events, where a hazard may set in or die out.
         shares[0] = np.arcsin(np.sqrt(shares[0])) * 2 / np.pi
         mixture = _SHARES @ [*shares, (grid - low) / (high - low)]

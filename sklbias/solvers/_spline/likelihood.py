@@ -6,21 +6,30 @@ truncation, or plus ``log h(A) - log N`` if it is prevalent and its entry is mod
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
 from sklbias._typing import Array
-from sklbias.numerics._newton import Maximum, maximise
+from sklbias.numerics._newton import Maximum, block_step, maximise
 from sklbias.sampling._base import Sampling, weight_of_one
 from sklbias.solvers._spline.baseline import Terms, scores_of
+from sklbias.solvers._spline.chance import LogTerm
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.rows import Rows, pick
 
 # One of several strata that has fewer events is tied to its start, by a prior of this spread.
 _FEW_EVENTS, _ANCHOR_SPREAD = 3, 2.0
 _LARGEST_SCORE = 1e4
+# A wild trial point costs ten evaluations, and steps of this length in any parameter meet few.
+_REACH = 1.0
+# The last step goes unevaluated if shorter than this times the root of the rows, which moves no
+# standard error by 1e-7; or, in a rough search, than the second number.
+_STALE, _ROUGH = 5e-8, 0.05
+# Past this many strata, a step is quicker block by block.
+_FEW_STRATA = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +55,15 @@ class Likelihood:
     """A function of one vector: coefficients (a run for each score), baselines, and the rate.
 
     ``curves`` gives the shapes of the baselines, and ``offset``, of shape (L, n), adds to scores.
+    Where knots or trees depend on the point at which a loose search stops, ``saves_steps`` is
+    False: such a search takes Newton's steps as they come, and evaluates the last.
     """
 
     strata: list[Stratum]
     curves: Curves
     sampling: Sampling
     offset: Array | None = None
+    saves_steps: bool = True
 
     @cached_property
     def total_weight(self) -> float:
@@ -99,59 +111,84 @@ class Likelihood:
 
     def _blocks(self, point: Array) -> Iterator[tuple[Stratum, Array | slice, Array, Terms]]:
         """Yield blocks of rows, the positions of their baseline and rate, and their terms."""
-        sampling, bounds = self.sampling_at(point), self.bounds
-        rate = np.arange(bounds[-1], len(point))
-        for k, (stratum, baseline) in enumerate(
-            zip(self.strata, self.curves.baselines, strict=True)
-        ):
-            own, rows = np.arange(bounds[k], bounds[k + 1]), stratum.rows
-            score = self.score_at(point, stratum)
+        sampling, rate = self.sampling_at(point), np.arange(self.bounds[-1], len(point))
+        parts = zip(self.strata, self.curves.baselines, self.curves.positions, strict=True)
+        for stratum, baseline, positions in parts:
+            own, score = self.bounds[0] + positions, self.score_at(point, stratum)
             if not np.abs(score).max(initial=0) < _LARGEST_SCORE:
                 raise OverflowError
-            for block, terms in baseline.terms(point[own], sampling, rows, score):
-                if rows.entry_basis is not None:
-                    basis = pick(rows.entry_basis, block)
-                    terms.value[:] += point[rate] @ basis
-                    terms.gradient[-len(rate) :] += basis
+            for block, terms in baseline.terms(point[own], sampling, stratum.rows, score):
                 yield stratum, block, np.concatenate([own, rate]), terms
+
+    @cached_property
+    def entry_totals(self) -> Array:
+        """The gradient, in the rate's parameters, of the sum of ``log h(A)``."""
+        totals = np.zeros(len(self.sampling.parameters))
+        for rows in (stratum.rows for stratum in self.strata):
+            totals += 0 if rows.entry_basis is None else rows.entry_basis @ rows.weight
+        return totals
 
     def sums(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, but for a known rate's ``log h(A)``, and its two derivatives."""
         (n_scores, p), n_coef = self.coef_shape, self.bounds[0]
-        value, gradient, hessian = 0.0, np.zeros(len(point)), np.zeros((len(point), len(point)))
+        gradient, hessian = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        gradient[self.bounds[-1] :] = self.entry_totals
+        value = gradient @ point
         for stratum, block, own, terms in self._blocks(point):
             weight, features = stratum.rows.weight[block], pick(stratum.features[:p], block)
-            weighted = features * weight
-            value += terms.value @ weight
-            gradient[:n_coef] += (terms.gradient[:n_scores] @ weighted.T).ravel()
-            gradient[own] += terms.gradient[n_scores:] @ weight
-            hessian[own[:, None], own] += terms.hessian
-            for j, mixed in enumerate(terms.mixed):
-                run = slice(j * p, j * p + p)
-                hessian[run, own] += weighted @ mixed[n_scores:].T
-                for k in range(n_scores):
-                    hessian[run, k * p : k * p + p] += (weighted * mixed[k]) @ features.T
+            weighted, in_scores = features * weight, terms.mixed[:, :n_scores]
+            parts: list[tuple[Terms | LogTerm, Array, Array]] = [(terms, weight, weighted)]
+            if terms.chance is not None and terms.weights is not None:
+                # The nodes of log N act as a few more rows, of negative weight.
+                parts.append(
+                    (terms.chance, -(terms.weights @ weight), -(weighted @ terms.weights.T))
+                )
+                at_nodes = terms.chance.mixed[:, :n_scores].reshape(n_scores**2, -1)
+                in_scores = in_scores - (at_nodes @ terms.weights).reshape(in_scores.shape)
+            for part, total, by_feature in parts:
+                some = own[: len(part.gradient) - n_scores]
+                value += part.value @ total
+                gradient[:n_coef] += (part.gradient[:n_scores] @ by_feature.T).ravel()
+                gradient[some] += part.gradient[n_scores:] @ total
+                crossed = by_feature @ part.mixed[:, n_scores:].transpose(0, 2, 1)
+                hessian[:n_coef, some] += crossed.reshape(n_coef, len(some))
+            some = own[: len(terms.hessian)]
+            hessian[some[:, None], some] += terms.hessian
+            for j, k in np.ndindex(n_scores, n_scores):
+                hessian[j * p : j * p + p, k * p : k * p + p] += (
+                    weighted * in_scores[j, k]
+                ) @ features.T
         hessian[n_coef:, :n_coef] = hessian[:n_coef, n_coef:].T
         return value, gradient, hessian
 
+    def _rows(self, point: Array, in_value: bool) -> Array:
+        (n_scores, p), rate = self.coef_shape, slice(self.bounds[-1], None)
+        position = np.arange(sum(len(each.rows) for each in self.strata))
+        result = np.zeros((len(position), 1 if in_value else len(point)))
+        for stratum, block, own, part in self._blocks(point):
+            rows, terms = position[stratum.members][block], part.whole()
+            basis = stratum.rows.entry_basis
+            if in_value:
+                result[rows, 0] = terms.value + (
+                    0 if basis is None else point[rate] @ basis[:, block]
+                )
+                continue
+            in_coef = terms.gradient[:n_scores, None] * stratum.features[:p, block]
+            result[rows, : self.bounds[0]] = in_coef.reshape(-1, len(rows)).T
+            result[rows[:, None], own[: len(terms.gradient) - n_scores]] = terms.gradient[
+                n_scores:
+            ].T
+            if basis is not None:
+                result[rows, rate] += basis[:, block].T
+        return result
+
     def row_gradients(self, point: Array) -> Array:
         """The gradient of one subject's log-likelihood, for each row of the cohort."""
-        (n_scores, p), n_rows = self.coef_shape, sum(len(each.rows) for each in self.strata)
-        gradients, position = np.zeros((n_rows, len(point))), np.arange(n_rows)
-        for stratum, block, own, terms in self._blocks(point):
-            rows = position[stratum.members][block]
-            in_coef = terms.gradient[:n_scores, None] * stratum.features[:p, block]
-            gradients[rows, : self.bounds[0]] = in_coef.reshape(-1, len(rows)).T
-            gradients[rows[:, None], own] = terms.gradient[n_scores:].T
-        return gradients
+        return self._rows(point, in_value=False)
 
     def row_values(self, point: Array) -> Array:
         """One subject's log-likelihood for each row of the cohort, but for a known ``log h(A)``."""
-        position = np.arange(sum(len(each.rows) for each in self.strata))
-        values = np.zeros(len(position))
-        for stratum, block, _, terms in self._blocks(point):
-            values[position[stratum.members][block]] = terms.value
-        return values
+        return self._rows(point, in_value=True)[:, 0]
 
     @cached_property
     def _anchors(self) -> list[Array | None]:
@@ -168,16 +205,23 @@ class Likelihood:
         return [anchor(stratum, k) for k, stratum in enumerate(self.strata)]
 
     def penalty(self, point: Array) -> tuple[float, Array, Array]:
-        value, gradient, hessian = 0.0, np.zeros(len(point)), np.zeros((len(point), len(point)))
-        for k, baseline in enumerate(self.curves.baselines):
-            own = slice(self.bounds[k], self.bounds[k + 1])
-            part, gradient[own], hessian[own, own] = baseline.penalty(point[own])
-            value += part
-            if (anchor := self._anchors[k]) is not None:
-                distance = (point[own] - anchor) / _ANCHOR_SPREAD
+        gradient, hessian = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        first, end = self.curves.baselines[0], self.bounds[-1]
+        shared = slice(end - first.n_shared, end)
+        value, gradient[shared], hessian[shared, shared] = first.shared_penalty(point[shared])
+        parts = zip(self.curves.baselines, self.curves.positions, self._anchors, strict=True)
+        for baseline, positions, anchor in parts:
+            own = self.bounds[0] + positions
+            roughness = baseline.penalty(point[own])
+            value += roughness[0]
+            gradient[own] += roughness[1]
+            hessian[own[:, None], own] += roughness[2]
+            if anchor is not None:
+                own = own[: len(own) - first.n_shared]
+                distance = (point[own] - anchor[: len(own)]) / _ANCHOR_SPREAD
                 value += distance @ distance / 2
                 gradient[own] += distance / _ANCHOR_SPREAD
-                hessian[own, own] += np.eye(len(anchor)) / _ANCHOR_SPREAD**2
+                hessian[own, own] += 1 / _ANCHOR_SPREAD**2
         return value * self.unit, gradient * self.unit, hessian * self.unit
 
     def objective(self, point: Array) -> tuple[float, Array, Array]:
@@ -197,16 +241,32 @@ class Likelihood:
         return (value - penalty[0]) / size, gradient / size, information / size
 
     def maximise(
-        self, start: Array, *, tol: float, max_iter: int, directions: Array | None = None
+        self,
+        start: Array,
+        *,
+        tol: float,
+        max_iter: int,
+        directions: Array | None = None,
+        is_rough: bool = False,
     ) -> Maximum:
-        """Search from ``start``, along the orthonormal columns of ``directions`` if given."""
+        """Search from ``start``, along the orthonormal columns of ``directions`` if given.
+
+        A search that ``is_rough`` is for the point alone, and not for the information there.
+        """
+        options: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "inexact": True}
+        if self.saves_steps:
+            n_rows = sum(len(each.rows) for each in self.strata)
+            options |= {"reach": _REACH, "stale": _ROUGH if is_rough else _STALE * n_rows**0.5}
         if directions is None:
-            return maximise(self.objective, start, tol=tol, max_iter=max_iter, inexact=True)
+            if len(self.strata) > _FEW_STRATA:
+                blocks = [slice(*ends) for ends in pairwise(self.bounds[:-1])]
+                options["solve"] = partial(block_step, blocks=blocks)
+            return maximise(self.objective, start, **options)
 
         def along(step: Array) -> tuple[float, Array, Array]:
             value, gradient, information = self.objective(start + directions @ step)
             return value, gradient @ directions, directions.T @ information @ directions
 
         first = np.zeros(directions.shape[1])
-        found = maximise(along, first, tol=tol, max_iter=max_iter, inexact=True)
+        found = maximise(along, first, **options)
         return replace(found, point=start + directions @ found.point)

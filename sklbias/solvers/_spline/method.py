@@ -109,7 +109,9 @@ class SmoothFit(LogLinear):
 
     @classmethod
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
-        return cls.with_enough_df(lambda each: cls._solve(X, cohort, each, start), X, cohort, settings)
+        return cls.with_enough_df(
+            lambda each: cls._solve(X, cohort, each, start), X, cohort, settings
+        )
 
     @classmethod
     def with_enough_df(

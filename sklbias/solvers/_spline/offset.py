@@ -78,7 +78,9 @@ class ScoreProfile:
         offset = np.zeros((family.n_scores, len(cohort))) if score is None else score.T
         offset = np.atleast_2d(offset)
         curves = set_up(family, whole, parts, offset, df)
-        likelihood = Likelihood(parts, curves, cohort.sampling, None if score is None else offset)
+        likelihood = Likelihood(
+            parts, curves, cohort.sampling, None if score is None else offset, saves_steps=False
+        )
         self.fit = maximise_fit(likelihood, np.zeros(0), 1e-7, 100)
 
     def refit(self, score: Array, *, tol: float = 1e-7, max_iter: int = 50) -> bool:

@@ -61,7 +61,7 @@ class SurvivalBaseline(Baseline):
         if rows.prevalent is None:
             for first in range(0, len(rows), _BLOCK):
                 run = slice(first, first + _BLOCK)
-                yield run, self._given_entry(theta, sampling, rows.take(run), score[:, run])
+                yield run, self._given_entry(theta, rows.take(run), score[:, run])
             return
         for grid, chance in self.chance_tables(theta, sampling, score):
             n_done, node_weight = 0, np.zeros(len(chance.value))
@@ -69,17 +69,20 @@ class SurvivalBaseline(Baseline):
                 is_run = some[-1] - some[0] == len(some) - 1
                 block = slice(some[0], some[-1] + 1) if is_run else some
                 own = rows.take(block)
-                terms = self._given_entry(theta, sampling, own, pick(score, block))
-                weights *= own.prevalent
-                terms.value[:] -= chance.value @ weights
-                terms.gradient[:] -= chance.gradient @ weights
-                terms.mixed[:] -= chance.mixed @ weights
+                terms = self._given_entry(theta, own, pick(score, block))
+                if own.prevalent is not None and not own.prevalent.all():
+                    weights *= own.prevalent
                 node_weight += weights @ own.weight
+                hessian = np.zeros((len(chance.gradient) - self.n_scores,) * 2)
                 if (n_done := n_done + len(some)) == len(grid.rows):
-                    terms.hessian[:] -= chance.hessian(node_weight)
-                yield block, terms
+                    hessian -= chance.hessian(node_weight)
+                hessian[: len(theta), : len(theta)] += terms.hessian
+                yield (
+                    block,
+                    Terms(terms.value, terms.gradient, terms.mixed, hessian, chance, weights),
+                )
 
-    def _given_entry(self, theta: Array, sampling: Sampling, rows: Rows, score: Array) -> Terms:
+    def _given_entry(self, theta: Array, rows: Rows, score: Array) -> Terms:
         """All but the chance of recruitment."""
         observed = self.observe(theta, rows, score)
         parts = observed[:3]
@@ -91,10 +94,4 @@ class SurvivalBaseline(Baseline):
             for total, part in zip(parts, before[:3], strict=True):
                 total -= part if delayed.all() else part * delayed
             terms.hessian[:] -= before.hessian(rows.weight * delayed)
-        if not sampling.fits_rate:
-            return terms
-        size, own = len(terms.gradient), len(theta)
-        wide = Terms.zeros(len(rows), self.n_scores, size + len(sampling.parameters))
-        wide.value[:], wide.gradient[:size], wide.mixed[:, :size] = parts
-        wide.hessian[:own, :own] = terms.hessian
-        return wide
+        return terms

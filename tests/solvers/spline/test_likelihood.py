@@ -97,6 +97,7 @@ def test_the_chances_are_interpolated_well_under_a_rate_that_ends_steeply():
     # So few rows are integrated one by one.
     for few in np.arange(len(y)).reshape(-1, 6)[::5]:
         ((_, exact),) = baseline.terms(theta, sampling, stratum.rows.take(few), score[:, few])
+        exact = exact.whole()
         assert_allclose(tabled[:2, few], [exact.value, exact.gradient[0]], atol=1e-4)
 
 
