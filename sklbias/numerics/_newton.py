@@ -27,10 +27,10 @@ class Maximum:
     unbounded: bool = False
 
 
-def ascent_step(gradient: Array, information: Array) -> Array:
+def ascent_step(gradient: Array, information: Array, least: float = 0.0) -> Array:
     """Newton's step, with any negative or vanishing curvature made positive."""
     curvature, axes = np.linalg.eigh(information)
-    floor = max(1e-14 * np.abs(curvature).max(initial=0), 1e-30)
+    floor = max(1e-14 * np.abs(curvature).max(initial=0), 1e-30, least)
     return (axes / np.maximum(np.abs(curvature), floor)) @ (axes.T @ gradient)
 
 
@@ -39,8 +39,10 @@ def block_step(gradient: Array, information: Array, blocks: list[slice]) -> Arra
     common = np.delete(np.arange(len(gradient)), np.r_[tuple(blocks)])
     reduced, parts = np.c_[gradient[common], information[common[:, None], common]], []
     for block in blocks:
-        crossed = information[block, common]
-        parts.append(ascent_step(np.c_[gradient[block], crossed], information[block, block]))
+        crossed, own = information[block, common], gradient[block]
+        # No block's step is longer than 1, so that one flat block cannot hold back the rest.
+        least = float(np.linalg.norm(own))
+        parts.append(ascent_step(np.column_stack([own, crossed]), information[block, block], least))
         reduced -= crossed.T @ parts[-1]
     step = np.empty(len(gradient))
     step[common] = ascent_step(reduced[:, 0], reduced[:, 1:])

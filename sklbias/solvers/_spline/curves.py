@@ -54,17 +54,6 @@ class Curves:
         """The same baselines with other parameters."""
         return replace(self, thetas=[flat[own] for own in self.positions])
 
-    def started_from(self, simple: Self) -> Self:
-        """The same baselines, set to the curves of a fit with ``df=1`` where they can be."""
-        parts = zip(self.baselines, simple.baselines, simple.thetas, strict=True)
-        thetas = [baseline.start_from(other, theta) for baseline, other, theta in parts]
-        return replace(
-            self,
-            thetas=[
-                old if new is None else new for old, new in zip(self.thetas, thetas, strict=True)
-            ],
-        )
-
     def distributions(self, score: Array, strata: Array | None = None) -> Distributions:
         """Of rows with scores of shape (n,), or (n, n_links)."""
         score = np.atleast_2d(score.T)

@@ -11,7 +11,7 @@ from sklbias.numerics._newton import Maximum, has_flattened
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Family, scores_of
 from sklbias.solvers._spline.curves import Curves
-from sklbias.solvers._spline.likelihood import Likelihood, Stratum
+from sklbias.solvers._spline.likelihood import FEW_STRATA, Likelihood, Stratum
 from sklbias.solvers._spline.rows import read_rows
 
 # A large cohort starts from the fit to one in this many of its rows.
@@ -94,18 +94,19 @@ def fit_spline(
     parts = whole.split(strata, n_strata)
     coef = np.zeros((family.n_scores, len(whole.features) - family.n_known))
     sampling = cohort.sampling
-    has_pilot = family.knots_follow_score and coef.size > 0 and df != 1
-    curves = set_up(family, whole, parts, scores_of(coef, whole.features), 1 if has_pilot else df)
-    if has_pilot:
+    moves_knots = family.knots_follow_score and coef.size > 0 and df != 1
+    zeros = scores_of(coef, whole.features)
+    curves = set_up(family, whole, parts, zeros, df)
+    if moves_knots or n_strata > FEW_STRATA:
         # Knots need no precision, but must not depend on the rows that gave a head start.
-        is_large = len(cohort) >= _LARGE
-        pilot = Likelihood(parts, curves, sampling, saves_steps=is_large)
+        is_large, simple = len(cohort) >= _LARGE, set_up(family, whole, [whole], zeros, 1)
+        pilot = Likelihood([whole], simple, sampling, saves_steps=is_large or not moves_knots)
         search = _search(pilot, pilot.pack(coef), 1e-5 if is_large else 1e-2, _PILOT_STEPS, True)
         if search.converged:
             coef, sampling = pilot.coef_at(search.point), pilot.sampling_at(search.point)
-        curves = set_up(family, whole, parts, scores_of(coef, whole.features), df)
-        if search.converged:
-            curves = curves.started_from(pilot.curves_at(search.point))
+            if moves_knots:
+                curves = set_up(family, whole, parts, scores_of(coef, whole.features), df)
+            curves = _started_from(pilot.curves_at(search.point), curves, parts)
     fit = maximise_fit(Likelihood(parts, curves, sampling), coef, tol, max_iter)
     fitted = zip(curves.baselines, fit.curves.thetas, parts, strict=True)
     if df != "auto" or not any(
@@ -118,6 +119,16 @@ def fit_spline(
     saved = (len(fit.search.point) - len(simple.search.point)) * fit.likelihood.unit
     is_enough = simple.search.converged and fit.penalised_value - simple.penalised_value < saved
     return simple if is_enough else fit
+
+
+def _started_from(simple: Curves, curves: Curves, strata: list[Stratum]) -> Curves:
+    """Start the baselines at one curve of ``df=1``. One with no rows is tied to its own start."""
+    thetas = list(curves.thetas)
+    for k, baseline in enumerate(curves.baselines):
+        theta = baseline.start_from(simple.baselines[0], simple.thetas[0])
+        if theta is not None and len(strata[k].rows):
+            thetas[k] = theta
+    return replace(curves, thetas=thetas)
 
 
 def maximise_fit(likelihood: Likelihood, coef: Array, tol: float, max_iter: int) -> Solution:

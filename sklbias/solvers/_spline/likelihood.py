@@ -28,8 +28,8 @@ _REACH = 1.0
 # The last step goes unevaluated if shorter than this times the root of the rows, which moves no
 # standard error by 1e-7; or, in a rough search, than the second number.
 _STALE, _ROUGH = 5e-8, 0.05
-# Past this many strata, a step is quicker block by block.
-_FEW_STRATA = 12
+# Past this many strata, a step is quicker block by block, and a pooled start pays.
+FEW_STRATA = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,7 +258,7 @@ class Likelihood:
             n_rows = sum(len(each.rows) for each in self.strata)
             options |= {"reach": _REACH, "stale": _ROUGH if is_rough else _STALE * n_rows**0.5}
         if directions is None:
-            if len(self.strata) > _FEW_STRATA:
+            if len(self.strata) > FEW_STRATA:
                 blocks = [slice(*ends) for ends in pairwise(self.bounds[:-1])]
                 options["solve"] = partial(block_step, blocks=blocks)
             return maximise(self.objective, start, **options)

@@ -139,7 +139,10 @@ class SmoothFit(LogLinear):
 
     def has_shape_of(self, X: Array, cohort: Cohort) -> bool:
         """Whether the training rows show no clear misfit of the baseline."""
-        return not baseline_misfit(cohort, lambda rows: self.distributions(X[rows])).is_clear
+        costly = self.acts_on == "density"
+        return not baseline_misfit(
+            cohort, lambda rows: self.distributions(X[rows]), costly
+        ).is_clear
 
     @property
     def drops_at_once(self) -> bool:
