@@ -10,7 +10,9 @@ COEF = np.array([0.7, -0.5])
 SHAPES = {
     "A cured third": (lambda t: -np.expm1(-((t / 2) ** 1.5)), 15, [1.5, 5, 12]),
     "Two peaks": (
-        lambda t: 0.6 * (norm.cdf(t, 2, 0.5) - norm.cdf(0, 2, 0.5)) + 1.2 * norm.cdf(t, 9, 1) + 0.03 * t,
+        lambda t: (
+            0.6 * (norm.cdf(t, 2, 0.5) - norm.cdf(0, 2, 0.5)) + 1.2 * norm.cdf(t, 9, 1) + 0.03 * t
+        ),
         20,
         [2.5, 6, 10],
     ),

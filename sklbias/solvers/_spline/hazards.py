@@ -26,8 +26,8 @@ from sklbias.solvers._spline.survival import LogTerm, SurvivalBaseline
 # spreads of each step on its own, and of an even drift from the first slope to the last.
 _STEP_SPREAD, _DRIFT_SPREAD = 0.35, 1.0
 # A flexible baseline has wider steps, and two knots this far past the last log time. Its tail then
-# starts after the data, which may end flat.
-_FLEXIBLE_SPREAD, _TAIL = 1.25, np.array([0.2, 0.4])
+# starts after the data, and by a step so free that they may end flat.
+_FLEXIBLE_SPREAD, _TAIL_SPREAD, _TAIL = 1.25, 5.0, np.array([0.2, 0.4])
 # Slopes are Weibull shapes. The outer two, which go on for ever, are not let far below the first of
 # these, and none above the second at all.
 _LEAST_LOG_SLOPE, _MOST_LOG_SLOPE = np.log(0.15), np.log(1e5)
@@ -93,6 +93,7 @@ class LogCumulative(SurvivalBaseline):
         steps = np.diff(np.eye(1 + self.df)[1:], axis=0)
         spread = _FLEXIBLE_SPREAD if self.is_flexible else _STEP_SPREAD
         prior = spread**2 * np.eye(len(steps)) + (_DRIFT_SPREAD / max(len(steps), 1)) ** 2
+        prior[-1:, -1:] += self.is_flexible * _TAIL_SPREAD**2
         return steps.T @ np.linalg.inv(prior) @ steps
 
     def penalty(self, theta: Array) -> tuple[float, Array, Array]:

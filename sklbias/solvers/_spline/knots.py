@@ -56,8 +56,15 @@ class Flexible:
         # Denser towards the first and the last events, where a hazard may set in or die out.
         shares[0] = np.arcsin(np.sqrt(shares[0])) * 2 / np.pi
         mixture = _SHARES @ [*shares, (grid - low) / (high - low)]
+        wanted = np.interp(np.linspace(mixture[0], mixture[-1], df + 1), mixture, grid)
+        # A curve can go flat at once after the last event only if the next knot is close by.
+        after = int(np.searchsorted(wanted, last := points[events > 0].max()))
+        if 1 < after <= df and wanted[after] - last > 2 * (
+            width := wanted[after - 1] - wanted[after - 2]
+        ):
+            wanted = np.insert(wanted, after, last + width)
         knots = [low]
-        for knot in np.interp(np.linspace(mixture[0], mixture[-1], df + 1)[1:], mixture, grid):
+        for knot in wanted[1:]:
             # Knots around each step of a clock would let the hazard pile up on the recorded times.
             if np.exp(knot) - np.exp(knots[-1]) > _STEPS_APART * self.step:
                 knots.append(knot)
