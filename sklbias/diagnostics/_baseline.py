@@ -23,9 +23,11 @@ def check_baseline(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
     # Free hazards have a baseline for each interval of time, which cannot be off.
     if fit.trouble or isinstance(fit, FreeHazards):
         return
+    if getattr(fit, "passed_check", False):  # the search over df ran this very test
+        return
     if not (first := fit.distributions(X[[cohort.event.argmax()]])).smooth:
         return
-    if getattr(first, "causes", None) is None:
+    if first.causes is None:
         costly = fit.acts_on == "density"
         misfits = {"": baseline_misfit(cohort, lambda rows: fit.distributions(X[rows]), costly)}
     else:
@@ -55,7 +57,10 @@ def _remedy(cohort: Cohort, fit: Fit) -> str:
     free = _FREE.get(fit.settings.estimator, _FREE[fit.acts_on])
     if cohort.sampling.favours_long and cohort.entry is not None:
         return f'A wrong sampling does this too, so use sampling="left-truncated" with {free}.'
-    more = "Raise df" if fit.method in ("spline", "boosting") else 'Use method="spline"'
+    if fit.method not in ("spline", "boosting"):
+        more = 'method="spline"'
+    else:
+        more = "" if fit.settings.df == "auto" else 'df="auto"'
     if cohort.sampling.favours_long:  # the free methods take only some rates of onsets
-        return f"{more}."
-    return f"{more}, or use {free}, which assumes no shape."
+        return f"Use {more}." if more else "Check the sampling, which this cohort cannot test."
+    return f"Use {more and f'{more}, or '}{free}, which assumes no shape."

@@ -10,6 +10,7 @@ from sklbias.diagnostics._early_drop import check_early_drop
 from sklbias.diagnostics._entry import check_entry
 from sklbias.diagnostics._inverse_weights import check_unseen_events
 from sklbias.diagnostics._link import check_link
+from sklbias.diagnostics._rare_causes import check_rare_causes
 from sklbias.diagnostics._risk_sets import check_early_times
 from sklbias.diagnostics._rounding import check_rounding
 from sklbias.diagnostics._sampling_warnings import check_cohort
@@ -37,6 +38,7 @@ CHECKS: tuple[Check, ...] = (
     check_baseline,
     check_strata,
     check_link,
+    check_rare_causes,
     check_rounding,
 )
 

@@ -13,6 +13,7 @@ from sklbias import (
     make_target,
 )
 from sklbias.cohort._validate import as_cohort
+from sklbias.estimators._competing import LBCompetingRisks
 from sklbias.solvers._evidence.misfit import baseline_misfit
 
 SHAPE = "does not have the shape of the data"
@@ -63,7 +64,7 @@ def test_a_misfit_that_is_significant_but_slight_is_not_clear():
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_a_stiff_baseline_is_warned_of(name):
-    with pytest.warns(MisfitWarning, match=f"{SHAPE}.*Raise df, or use LengthBiasedNPMLE"):
+    with pytest.warns(MisfitWarning, match=f'{SHAPE}.*df="auto", or LengthBiasedNPMLE'):
         LengthBiasedSpline("left-truncated", df=1).fit(
             None, shaped(np.random.default_rng(0), name, 2000)
         )
@@ -83,6 +84,16 @@ def test_a_stiff_baseline_is_warned_of(name):
 def test_every_smooth_model_is_checked(model):
     rng = np.random.default_rng(0)
     assert is_warned(model.fit(rng.normal(size=(1000, 1)), shaped(rng, "Two peaks", 1000)))
+
+
+def test_the_cause_whose_baseline_is_off_is_named():
+    rng, model = np.random.default_rng(0), LBCompetingRisks("left-truncated", method="spline", df=1)
+    y = shaped(rng, "Two peaks", 2000)
+    other = y["entry"] + rng.exponential(10, 2000)
+    cause = np.where(other < y["time"], "steady", np.where(y["event"], "peaked", None))
+    y = make_target(time=np.minimum(y["time"], other), entry=y["entry"], cause=cause)
+    with pytest.warns(MisfitWarning, match="events of the cause 'peaked'"):
+        model.fit(rng.normal(size=(2000, 1)), y)
 
 
 def test_whole_times_are_checked_with_no_entries():

@@ -14,7 +14,8 @@ from sklbias import (
     LBProportionalHazards,
     make_target,
 )
-from sklbias.inference import compare_samplings, logrank_test
+from sklbias.estimators._competing import LBCompetingRisks
+from sklbias.inference import compare_samplings, goodness_of_fit_test, logrank_test
 
 SIX = ("age", "large", "grade", "nodes", "pgr", "hormone")
 
@@ -65,6 +66,19 @@ def test_the_guard_has_the_p_value_of_compare_samplings():
 def test_every_fit_that_assumes_something_of_entry_is_guarded(model):
     X, y = Design(n=600, dependence=1.0).draw(np.random.default_rng(0))
     assert of_entry(model.fit(X, y))[0].features[0] == "x0"
+
+
+def test_competing_causes_are_guarded_and_compared():
+    rng = np.random.default_rng(0)
+    X, y = Design(dependence=1.0).draw(rng)
+    y = make_target(time=y["time"], entry=y["entry"], cause=y["event"] * rng.integers(1, 3, 400))
+    model = LBCompetingRisks("trend").fit(X, y)
+    assert "'x0' is ({:.3g}, {:.3g}) here".format(*model.coef_[:, 0]) in of_entry(model)[0].message
+    table, safe = compare_samplings(model, X, y), LBCompetingRisks("left-truncated").fit(X, y)
+    assert table.loc["prevalent", "p_value"] < 0.001
+    assert table.loc["left-truncated, partial", "coef_x0_2"] == pytest.approx(safe.coef_[1, 0])
+    with pytest.raises(ValueError, match="competing causes"):
+        goodness_of_fit_test(model, X, y)
 
 
 def test_wide_sparse_columns_and_strata_are_guarded():
