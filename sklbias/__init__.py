@@ -11,6 +11,7 @@ from sklbias.cohort import make_target, make_target_from_dates
 from sklbias.estimators import (
     DensityRatioRegressor,
     LBAcceleratedFailureTime,
+    LBCompetingRisks,
     LBGradientBoosting,
     LBProportionalHazards,
     LengthBiasedNPMLE,
@@ -26,6 +27,7 @@ __all__ = [
     "EntryWarning",
     "ExtrapolationWarning",
     "LBAcceleratedFailureTime",
+    "LBCompetingRisks",
     "LBGradientBoosting",
     "LBProportionalHazards",
     "LengthBiasedNPMLE",

@@ -2,6 +2,7 @@
 
 from sklbias.estimators._aft import LBAcceleratedFailureTime
 from sklbias.estimators._boosting import LBGradientBoosting
+from sklbias.estimators._competing import LBCompetingRisks
 from sklbias.estimators._cox import LBProportionalHazards
 from sklbias.estimators._density_ratio import DensityRatioRegressor
 from sklbias.estimators._distribution import PredictedDistribution, predict_distribution
@@ -11,6 +12,7 @@ from sklbias.estimators._spline import LengthBiasedSpline
 __all__ = [
     "DensityRatioRegressor",
     "LBAcceleratedFailureTime",
+    "LBCompetingRisks",
     "LBGradientBoosting",
     "LBProportionalHazards",
     "LengthBiasedNPMLE",

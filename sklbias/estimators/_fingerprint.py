@@ -19,6 +19,7 @@ def of_target(cohort: Cohort) -> Array:
     by_entry = 0.0 if cohort.entry is None else size @ cohort.entry
     by_entry += 0.0 if cohort.incident is None else size**2 @ cohort.incident
     by_group = 0.0 if cohort.groups is None else size @ cohort.groups
+    by_group += 0.0 if cohort.cause is None else size @ cohort.cause.clip(0)
     return np.array([cohort.weight.sum(), size.sum(), size[cohort.event].sum(), by_entry, by_group])
 
 

@@ -16,8 +16,15 @@ def merged_if_tiny(X: Array, cohort: Cohort) -> tuple[Array, Cohort]:
     """The distinct rows, sorted, with their total weights."""
     if len(cohort) > _MOST_ROWS or sparse.issparse(X):
         return X, cohort
-    columns = [cohort.time, cohort.event, cohort.entry, cohort.incident, cohort.groups, X]
-    columns.append(getattr(cohort, "cause", None))
+    columns = [
+        cohort.time,
+        cohort.event,
+        cohort.entry,
+        cohort.incident,
+        cohort.groups,
+        X,
+        cohort.cause,
+    ]
     table = np.column_stack([each for each in columns if each is not None])
     _, rows, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
     return X[rows], cohort.take(rows).with_weight(np.bincount(which.ravel(), cohort.weight))

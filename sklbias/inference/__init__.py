@@ -16,6 +16,7 @@ from sklbias.inference._empirical import (
     survival_interval,
 )
 from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_test, wald_test
+from sklbias.inference._incidence import IncidenceResult, cumulative_incidence_interval
 from sklbias.inference._link_profile import LinkProfileResult, link_profile
 from sklbias.inference._logrank import logrank_test
 from sklbias.inference._prediction import PredictionResult, survival_prediction_interval
@@ -30,6 +31,7 @@ __all__ = [
     "BootstrapResult",
     "GoodnessOfFitResult",
     "HypothesisResult",
+    "IncidenceResult",
     "IntervalResult",
     "LinkProfileResult",
     "PredictionResult",
@@ -38,6 +40,7 @@ __all__ = [
     "TreatmentEffectResult",
     "bootstrap",
     "compare_samplings",
+    "cumulative_incidence_interval",
     "goodness_of_fit_test",
     "likelihood_ratio_test",
     "link_profile",

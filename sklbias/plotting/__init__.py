@@ -3,6 +3,7 @@
 from sklbias.plotting._coefficients import CoefficientDisplay
 from sklbias.plotting._goodness_of_fit import GoodnessOfFitDisplay
 from sklbias.plotting._hazard import HazardDisplay
+from sklbias.plotting._incidence import CumulativeIncidenceDisplay
 from sklbias.plotting._link_profile import LinkProfileDisplay
 from sklbias.plotting._model_check import ModelCheckDisplay
 from sklbias.plotting._onset_rate import OnsetRateDisplay
@@ -12,6 +13,7 @@ from sklbias.plotting._survival import SurvivalCurveDisplay
 
 __all__ = [
     "CoefficientDisplay",
+    "CumulativeIncidenceDisplay",
     "GoodnessOfFitDisplay",
     "HazardDisplay",
     "LinkProfileDisplay",
