@@ -1,0 +1,164 @@
+"""Formulas as transformers."""
+
+import pickle
+import sys
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from sklbias import Formula, LBProportionalHazards
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(
+    {
+        "sex": RNG.choice(["F", "M"], 120),
+        "age": RNG.uniform(40, 90, 120),
+        "site": RNG.choice(["a", "b", "c"], 120),
+        "treated": RNG.integers(2, size=120),
+    }
+)
+y = RNG.exponential(size=120)
+
+
+def test_factors_and_interactions_equal_those_made_by_hand():
+    found = Formula("sex * treated + C(site, contr.treatment('b')) + log(age)").fit_transform(X)
+    male = X["sex"] == "M"
+    expected = {
+        "sex[M]": male,
+        "treated": X["treated"],
+        "site[a]": X["site"] == "a",
+        "site[c]": X["site"] == "c",
+        "log(age)": np.log(X["age"]),
+        "sex[M]:treated": male * X["treated"],
+    }
+    pd.testing.assert_frame_equal(found, pd.DataFrame(expected, dtype=float))
+
+
+def test_a_natural_spline_keeps_its_knots_and_leaves_the_constant_to_the_baseline():
+    formula = Formula("cr(age, df=4)").fit(X)
+    knots, ages = np.quantile(X["age"], [0, 1 / 3, 2 / 3, 1]), np.array([45.0, 60, 85])
+    expected = CubicSpline(knots, np.eye(4), bc_type="natural")(ages)[:, 1:]
+    assert_allclose(formula.transform(pd.DataFrame({"age": ages})), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sex * cr(age, df=4)",
+        "sex + sex:cr(age, df=3)",
+        "treated * cc(age, df=3)",
+        "cr(age, df=3, constraints='center')",
+        "~ bs(age, df=4) + site",
+        "poly(age, 2) + scale(treated)",
+        ".",
+    ],
+)
+def test_features_are_identified_and_the_same_for_any_rows(text):
+    formula = Formula(text)
+    whole = formula.fit_transform(X)
+    assert np.linalg.matrix_rank(np.c_[np.ones(120), whole]) == whole.shape[1] + 1
+    saved = pickle.dumps(formula)
+    assert b"formulaic" not in saved
+    pd.testing.assert_frame_equal(pickle.loads(saved).transform(X.iloc[[7, 7]]), whole.iloc[[7, 7]])
+    assert np.isfinite(formula.transform(X.assign(age=95))).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    "container",
+    [
+        pl.from_pandas,
+        pa.table,
+        pd.DataFrame.convert_dtypes,
+        lambda X: X.convert_dtypes(dtype_backend="pyarrow"),
+        lambda X: X.astype({"site": pd.CategoricalDtype(list("abcd")), "treated": bool}),
+        lambda X: pl.from_pandas(X).cast({"site": pl.Enum(list("abc")), "sex": pl.Categorical}),
+        lambda X: X.assign(unused=np.nan, C=1, ag=None).set_axis([0] * 120),
+    ],
+)
+def test_every_kind_of_table_gives_the_same_features(container):
+    formula = Formula("sex * treated + C(site) + cr(age, df=3)")
+    expected, found = formula.fit_transform(X), clone(formula).fit_transform(container(X))
+    assert found.columns.tolist() == expected.columns.tolist()
+    assert_allclose(found, expected)
+    assert_allclose(formula.transform(container(X)), expected)
+
+
+def test_arrays_have_numbered_columns():
+    expected = Formula("sex * age").fit_transform(X)
+    for rows in (X.to_numpy(), X.to_numpy().tolist()):
+        assert_allclose(Formula("x0 * x1").fit_transform(rows), expected)
+
+
+def test_strata_are_handed_on_as_they_are():
+    cox = LBProportionalHazards("unbiased", strata="site")
+    model = make_pipeline(Formula("age + strata(site)"), clone(cox)).fit(X, y)
+    assert_allclose(
+        model.predict(X[:5]), cox.fit(X[["age", "site"]], y).predict(X[["age", "site"]][:5])
+    )
+    assert model[-1].strata_.tolist() == ["a", "b", "c"]
+
+
+def test_a_search_chooses_among_formulas():
+    model = make_pipeline(Formula("age"), LBProportionalHazards("unbiased"))
+    grid = {"formula__formula": ["bs(age, df=4)", "sex"]}
+    search = GridSearchCV(model, grid, cv=2, error_score="raise")
+    assert search.fit(X, y * np.where(X["sex"] == "M", 9, 1)).best_index_ == 1
+
+
+def test_names_and_contents_are_not_run(capsys):
+    odd = pd.DataFrame({"print('name')": X["age"], "a b": X["sex"].map("print('{}')".format)})
+    assert Formula(".").fit_transform(odd).columns.tolist() == ["print('name')", "a b[print('M')]"]
+    formula = Formula("cr(`print('name')`, df=3) + C(`a b`)").fit(odd)
+    assert list(formula.sources_.values()) == [["print('name')"]] * 2 + [["a b"]]
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "rows", "cause"),
+    [
+        ("time ~ age", X, "right-hand side"),
+        ("age +* sex", X, "cannot be read"),
+        (None, X, "must be text"),
+        ("weight", X, "`weight` is not present"),
+        ("1", X, "must have a term"),
+        ("age:strata(site)", X, "term of its own"),
+        ("treated + strata(treated)", X, "also strata"),
+        ("log(treated)", X, r"'log\(treated\)' is not finite"),
+        ("I(age - age.mean())", X, "depends on the other rows"),
+        ("sex", X.mask(X == "M"), "'sex' is missing.*imputer"),
+        ("cr(age, df=3)", X.assign(age=X["age"].mask(X["age"] > 80)), "'age' is missing"),
+        ("age + day", X.assign(day=pd.Timestamp("2020-01-01")), "dates"),
+        ("age", pl.from_pandas(X).lazy(), "collect"),
+    ],
+)
+def test_a_bad_fit_names_the_cause_and_changes_nothing(text, rows, cause):
+    formula = Formula("age").fit(X).set_params(formula=text)
+    with pytest.raises(ValueError, match=cause):
+        formula.fit(rows)
+    assert formula.transform(X).columns.tolist() == ["age"]
+
+
+def test_bad_new_rows_name_the_cause():
+    formula = Formula("sex + age + C(treated)").fit(X)
+    for rows, cause in [
+        (X.assign(sex="m"), r"'sex' holds \['m'\]"),
+        (X.assign(treated=2), r"'treated' holds \[2\]"),
+        (X.assign(age="old"), "now holds text"),
+        (X.drop(columns="age"), r"lacks the columns \['age'\]"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            formula.transform(rows)
+
+
+def test_without_formulaic_it_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "formulaic", None)
+    with pytest.raises(ImportError, match=r"sklbias\[formula\]"):
+        Formula("age").fit(X)
