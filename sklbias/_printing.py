@@ -78,9 +78,11 @@ class Table(pd.DataFrame):
     The values are exact, and whatever is derived from it is a plain data frame.
     """
 
-    _metadata = ["caption", "notes"]  # noqa: RUF012
+    _metadata = ["caption", "notes", "df_complete"]  # noqa: RUF012
     caption = ""
     notes: tuple[str, ...] = ()
+    # The degrees of freedom behind a table of effects, which pooling starts from.
+    df_complete: Any = np.inf
 
     def __repr__(self) -> str:
         # A table of results is read whole: wrap its columns rather than leave some out.
@@ -94,7 +96,7 @@ class Table(pd.DataFrame):
         return "".join([_paragraph(self.caption), table, *map(_paragraph, self.notes)])
 
 
-def captioned(frame: pd.DataFrame, caption: str = "", notes: Iterable[str] = ()) -> pd.DataFrame:
+def captioned(frame: pd.DataFrame, caption: str = "", notes: Iterable[str] = ()) -> Table:
     """Return the same data frame, to be shown rounded, under a caption and over any notes."""
     table = Table(frame)
     table.attrs, table.caption, table.notes = dict(frame.attrs), caption, tuple(notes)

@@ -205,6 +205,23 @@ class Refits:
         refit = unwrap(fitted)[1].__sklbias_fit__().fit
         return self.training.fit.fit.coef_of(refit, self.training.cohort)
 
+    def all_coefficients(self, fitted: Any) -> Array:
+        """Those in one row, then any terms in time, on the basis of the original fit."""
+        fit, cohort = self.training.fit.fit, self.training.cohort
+        coef, features = self.coef(fitted).flatten(), fit.time_terms()[0]
+        if not len(features):
+            return coef
+        # A refit places its own knots, so its curves are matched at the times of the events.
+        refit, times = unwrap(fitted)[1].__sklbias_fit__().fit, cohort.time[cohort.event]
+        owners, values = refit.time_terms()
+        basis, parts = fit.time_basis(times), refit.time_basis(times) * values
+        in_time = np.zeros(len(features))
+        for feature in np.unique(features):
+            own, curve = features == feature, coef[feature] + parts @ (owners == feature)
+            matched = np.linalg.lstsq(np.c_[np.ones(len(times)), basis[:, own]], curve)[0]
+            coef[feature], in_time[own] = matched[0], matched[1:]
+        return np.r_[coef, in_time]
+
     def refit(self, rng: np.random.Generator) -> tuple[Any, Array]:
         """Return the model as fitted to one resample, and each training row's weight in that."""
         training = self.training

@@ -1,4 +1,4 @@
-"""The coefficients of a fitted regression: their names, which the data determine, and how well."""
+"""The coefficients of a fitted regression: their names, and which the data determine."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,25 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtr, ndtri
+from scipy.linalg import block_diag
+from scipy.special import chdtri
 
-from sklbias._resampling import Resamples, Resampling
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.inference._bootstrap import Refits, not_analytic
+from sklbias.fits._fit import Fit
+from sklbias.inference._curves import cause_position
 from sklbias.inference._terms import Terms
 from sklbias.inference._training import Training, feature_names
 from sklbias.numerics._design import Whitening
+
+_TIME = ":time"
 
 
 @dataclass(frozen=True)
 class Coefficients:
     """``values`` holds all the features of the first link or cause, then those of the next.
 
-    Strata are not features.
+    Last come any terms in time. ``owners`` is the feature that each value belongs to. Strata are
+    not features.
     """
 
     values: Array
+    owners: Array
     names: list[str]
     index: pd.Index
     model: Any
@@ -43,10 +48,18 @@ class Coefficients:
             )
         every = feature_names(model)
         names = [every[column] for column in training.fit.feature_columns]
-        index = pd.Index(names, name="feature")
+        varying, in_time = fit.time_terms()
+        counts = pd.Series(varying).groupby(varying).cumcount() + 1 if len(varying) else ()
+        labels = [f"{names[j]}{_TIME}[{k}]" for j, k in zip(varying, counts, strict=True)]
+        index = pd.Index([*names, *labels], name="feature")
         if blocks := fit.blocks():
             index = pd.MultiIndex.from_product([blocks[1], names], names=[blocks[0], "feature"])
-        return cls(fit.coef.ravel(), names, index, model, training)
+        owners = np.r_[np.arange(fit.coef.size) % len(names), varying]
+        return cls(np.r_[fit.coef.ravel(), in_time], owners, names, index, model, training)
+
+    @property
+    def fit(self) -> Fit:
+        return self.training.fit.fit
 
     @cached_property
     def terms(self) -> Terms:
@@ -67,50 +80,81 @@ class Coefficients:
         return np.sqrt(np.average(centered**2, 0, self.training.cohort.weight))
 
     @property
-    def n_blocks(self) -> int:
-        return len(self.values) // len(self.names)
-
-    @property
     def identified(self) -> Array:
-        if self.training.fit.penalised:
+        if self.fit.penalised:
             return np.ones(len(self.values), dtype=bool)
-        return np.tile(self.design.identified, self.n_blocks)
+        return self.design.identified[self.owners]
+
+    def determine(self, differences: Array) -> Array:
+        """Whether the data determine the effect of each of these differences in the features."""
+        if self.fit.penalised or self.design.identified.all():
+            return np.ones(len(differences), dtype=bool)
+        spread = self._spread(np.arange(len(self.names)))
+        standard = differences / np.where(spread > 0, spread, 1)
+        lost = np.linalg.norm(standard @ self.design.null_space, axis=1)
+        return lost <= 1e-5 * np.linalg.norm(standard, axis=1)
+
+    def blocks_of(self, cause: Any) -> Array:
+        """The positions of all the links or causes, or of this one cause."""
+        if cause is None:
+            return np.arange(self.fit.coef.size // len(self.names))
+        return np.array([cause_position(self.fit, cause)])
+
+    def calibrated(self, pvalue: float, positions: Array, df: float) -> float:
+        """The p-value of a test that these are 0, corrected if the fit says that it must be."""
+        X, cohort, statistic = self.training.X, self.training.cohort, float(chdtri(df, pvalue))
+        if not 0 < pvalue < 1:
+            return pvalue
+        corrected = self.fit.calibrated_pvalue(X, cohort, positions, statistic, df)
+        return pvalue if corrected is None else corrected
 
     def refuse_penalty(self, what: str) -> None:
         """Refuse a method whose theory does not cover shrunken coefficients."""
-        if self.training.fit.penalised:
+        if self.fit.penalised:
             raise ValueError(
                 f"{what} is not valid for a penalised fit, which is biased towards 0. "
                 "Refit with alpha=0, or use bootstrap for the spread of the penalised estimate."
             )
 
-    def hypothesis(self, features: Any) -> tuple[Array, Array]:
+    def hypothesis(self, features: Any, cause: Any = None) -> tuple[Array, Array]:
         """For "these features can be dropped": their positions, and the contrasts that it zeroes.
 
         There is one contrast for each degree of freedom, so a full one-hot coding of k levels has
         k - 1.
         """
-        columns = self._columns(features)
+        (columns, in_time), count = self._chosen(features), len(self.names)
         left, singular, _ = np.linalg.svd(self.design.null_space[columns])
-        testable = left[:, np.sum(singular > 1e-5) :]
-        if testable.shape[1] == 0:
+        testable = left[:, np.sum(singular > 1e-5) :].T * self._spread(columns)
+        if len(testable) + len(in_time) == 0:
             raise ValueError(
                 f"There is nothing to test: {[self.names[column] for column in columns]} are "
                 "constant or determined by the other features. Test all the levels of a category "
                 "together, or drop one level from its coding."
             )
-        contrasts = np.zeros((testable.shape[1], len(self.names)))
-        contrasts[:, columns] = testable.T * self._spread(columns)
-        positions = (np.arange(self.n_blocks)[:, None] * len(self.names) + columns).ravel()
-        return positions, np.kron(np.eye(self.n_blocks), contrasts)
+        blocks = self.blocks_of(cause)
+        positions = np.r_[(blocks[:, None] * count + columns).ravel(), in_time]
+        pieces = block_diag(*[testable] * len(blocks), np.eye(len(in_time)))
+        contrasts = np.zeros((len(pieces), len(self.values)))
+        contrasts[:, positions] = pieces
+        return positions, contrasts
 
-    def _columns(self, features: Any) -> Array:
+    def _chosen(self, features: Any) -> tuple[Array, Array]:
+        """The features that are named, and the positions of the terms in time that are."""
+        in_time = np.arange(self.fit.coef.size, len(self.values))
         if features is None:
-            return np.arange(len(self.names))
+            return np.arange(len(self.names)), in_time
         chosen = [features] if isinstance(features, str | Integral) else list(features)
         if not chosen:
             raise ValueError("features is empty. Name the features to test, or pass None for all.")
-        return np.unique(np.concatenate([self._named(feature) for feature in chosen]))
+        whole, varying = [], []
+        for feature in chosen:
+            if len(in_time) and str(feature).endswith(_TIME) and feature not in self.names:
+                varying += (named := self._named(str(feature).removesuffix(_TIME)))
+                if not np.isin(named, self.owners[in_time]).any():
+                    raise ValueError(f"There is no {feature!r}: name that column in time_varying.")
+            else:
+                whole += self._named(feature)
+        return np.unique(whole).astype(int), in_time[np.isin(self.owners[in_time], whole + varying)]
 
     def _named(self, feature: Any) -> list[int]:
         count = len(self.names)
@@ -123,6 +167,8 @@ class Coefficients:
                 return [self.names.index(feature)]
             if feature in self.terms.columns:
                 return self.terms.features_of(feature)
+            if term := self.terms.features_in(feature):
+                return term
             if feature in feature_names(self.model):
                 raise ValueError(f"{feature!r} names strata, which have no coefficient to test.")
         columns = [name for name in self.terms.columns if name not in self.names[:20]]
@@ -144,53 +190,3 @@ class Coefficients:
 
 def _listed(names: list[str]) -> str:
     return ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
-
-
-@dataclass(frozen=True)
-class AnalyticErrors:
-    """From the fit's information, or from a sandwich."""
-
-    covariance: Array
-    method = "wald"
-    n_failed = 0
-
-    def columns(self, estimate: Array, confidence_level: float) -> list[Array]:
-        """The standard errors, the two limits and the p-values."""
-        error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
-        sure, reach = np.where(estimate == 0, 0, np.inf), error * ndtri((1 + confidence_level) / 2)
-        ratio = np.divide(np.abs(estimate), error, out=sure, where=error > 0)
-        return [error, estimate - reach, estimate + reach, 2 * ndtr(-ratio)]
-
-
-@dataclass(frozen=True)
-class BootstrapErrors(Resamples):
-    """From draws of the coefficients, with the features taken as they are."""
-
-    method = "bootstrap"
-
-    @property
-    def covariance(self) -> Array:
-        return np.atleast_2d(np.cov(self.values.T))
-
-    def columns(self, estimate: Array, confidence_level: float) -> list[Array]:
-        """The p-value is the level at which the percentile interval would reach 0."""
-        beyond_zero = np.minimum((self.values <= 0).sum(axis=0), (self.values >= 0).sum(axis=0))
-        pvalues = np.minimum(2 * (beyond_zero + 1) / (len(self.values) + 1), 1)
-        return [*self.spread(confidence_level), pvalues]
-
-
-def find_errors(
-    coefficients: Coefficients, method: str, resampling: Resampling
-) -> AnalyticErrors | BootstrapErrors:
-    """``"auto"`` resamples only if it must, and no other method but ``"bootstrap"`` does."""
-    training, analytic = coefficients.training, method not in ("auto", "bootstrap")
-    if analytic:
-        coefficients.refuse_penalty(f'method="{method}"')
-    resamples = method == "bootstrap" or training.fit.penalised
-    if not resamples and (covariance := training.covariance()) is not None:
-        return AnalyticErrors(covariance)
-    if analytic:
-        raise not_analytic(method)
-    refits = Refits(training)
-    draws = refits.draw(refits.coef, resampling, len(coefficients.values))
-    return BootstrapErrors(draws.values.reshape(len(draws.values), -1), draws.n_failed)

@@ -1,6 +1,7 @@
 """What the intervals for predicted and for standardised survival share."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,14 +9,21 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from sklbias._typing import Array
+from sklbias.cohort._causes import find_cause
+from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times
 from sklbias.distributions._base import Distributions
-from sklbias.fits._fit import Linearisation
+from sklbias.fits._fit import Fit, Linearisation
 from sklbias.inference._clusters import sandwich
 from sklbias.inference._training import Training
+from sklbias.numerics._ties import TIE_TOLERANCE
 
+# An error in survival below this is not worth a warning, as in the checks of a fit.
+NEGLIGIBLE = 0.02
 # The step of a finite difference, in standard deviations of one subject's influence.
 _STEP = 1e-6
+# With a step curve moved at so many times, an area's error is within 1% of the exact one.
+_TIMES_FOR_AREAS = 24
 
 
 def as_given(given: Any, n_rows: int) -> Array | None:
@@ -42,19 +50,85 @@ def survival(predicted: Distributions, times: Array, starts: Array | None) -> Ar
     return prognosis.survival(times)
 
 
+def cause_position(fit: Fit, cause: Any) -> int:
+    """The position of the user's ``cause`` among those that the fit tells apart."""
+    axis, labels = fit.blocks() or ("", [])
+    return find_cause(np.array(labels) if axis == "cause" else None, cause)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number from 0 to 1 that each row's distribution gives at each time.
+
+    A restricted mean is taken as the average survival up to its horizon.
+    """
+
+    name: str = "survival"
+    cause: int | None = None
+
+    def of(self, predicted: Distributions, times: Array, starts: Array | None) -> Array:
+        if self.name == "survival":
+            return survival(predicted, times, starts)
+        if starts is not None:
+            survival(predicted, starts[:1], starts)  # refuses a start past the end of a curve
+        if self.cause is not None:
+            return predicted.given(starts).cumulative_incidence(times, self.cause)
+        origin = np.zeros(len(predicted)) if starts is None else np.maximum(starts, 0)
+        means = [predicted.given(starts).mean(np.full(len(origin), time)) for time in times]
+        return (np.column_stack(means) - origin[:, None]) / (times - origin[:, None])
+
+    def exact_times(self, cohort: Cohort, times: Array, starts: Array | None) -> Array:
+        """Where a step curve must move exactly. An area or an incidence reads all of it."""
+        exact = np.union1d(times, times[:0] if starts is None else starts)
+        events = cohort.time[cohort.event & (cohort.time <= times.max())]
+        if self.name == "survival" or not len(events):
+            return exact
+        levels = np.linspace(0, 1, _TIMES_FOR_AREAS)
+        spaced = np.linspace(events.min(), events.max(), _TIMES_FOR_AREAS // 2)
+        return np.union1d(exact, np.r_[np.quantile(events, levels), spaced])
+
+
 def unseen_times(training: Training, rows: Array, times: Array, starts: Array | None) -> Array:
-    """Where a step curve is still 1 only because nobody of the row's stratum had entered."""
-    fit, cohort = training.fit, training.cohort
-    entries, n_rows = fit.sampling.first_seen(cohort), rows.shape[0]
-    if entries is None or fit.distributions(rows[:1]).smooth:
-        return np.zeros((n_rows, len(times)), dtype=bool)
-    first, strata = np.full(n_rows, entries.min()), fit.split(training.X)[1]
-    if strata is not None:
-        earliest = np.full(fit.fit.settings.n_strata, np.inf)
-        np.minimum.at(earliest, strata, entries)
-        first = earliest[fit.split(rows)[1]]
+    """Where a step curve is flat only because nobody of the row's stratum was there to be seen.
+
+    That is before any had entered, and once a stratum's follow-up has ended.
+    """
+    fit, cohort, strata = training.fit, training.cohort, training.fit.split(training.X)[1]
+    unseen = np.zeros((rows.shape[0], len(times)), dtype=bool)
+    if fit.distributions(rows[:1]).smooth:
+        return unseen
     start = 0.0 if starts is None else np.maximum(starts[:, None], 0)
-    return (start < times) & (times <= first[:, None])
+    if (entries := fit.sampling.first_seen(cohort)) is not None:
+        unseen = (start < times) & (times <= -_greatest(training, -entries, rows)[:, None])
+    if strata is not None:
+        end, left = follow_up_end(training, rows, starts)
+        unseen |= (times > end[:, None]) & (left > NEGLIGIBLE)[:, None]
+    return unseen
+
+
+def follow_up_end(training: Training, rows: Array, starts: Array | None) -> tuple[Array, Array]:
+    """When the data stop informing each row's curve, and its survival then.
+
+    A smooth curve is meant to run on, unless the follow-up of its own stratum stops early.
+    """
+    predicted, time = training.fit.distributions(rows), training.cohort.time
+    end = _greatest(training, time, rows)
+    if predicted.smooth:
+        end = np.where(end < time.max(), end, np.inf)
+    elif training.fit.split(rows)[1] is None:
+        end = predicted.end()
+    left = predicted.given(starts).survival(np.where(np.isinf(end), time.max(), end)[:, None])
+    return end * (1 + np.sign(end) * TIE_TOLERANCE), left[:, 0]
+
+
+def _greatest(training: Training, values: Array, rows: Array) -> Array:
+    """For each of some clean rows, the greatest value among the training rows of its stratum."""
+    fit = training.fit.fit
+    if (strata := fit.split(training.X)[1]) is None:
+        return np.full(rows.shape[0], values.max())
+    greatest = np.full(fit.settings.n_strata, -np.inf)
+    np.maximum.at(greatest, strata, values)
+    return greatest[fit.split(rows)[1]]
 
 
 def derivative(function: Callable[[Array], Array], linear: Linearisation, total: float) -> Array:

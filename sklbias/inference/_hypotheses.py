@@ -11,7 +11,8 @@ from scipy.special import chdtrc
 from sklbias._printing import Printable
 from sklbias._resampling import Resampling, resampled_pvalue, run_resamples
 from sklbias._typing import Array, Seed
-from sklbias.inference._coefficients import Coefficients, find_errors
+from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._errors import analytic_errors, find_errors
 from sklbias.inference._training import Training, training_data
 
 
@@ -54,8 +55,10 @@ def wald_test(
     y: Any,
     *,
     features: Any = None,
+    cause: Any = None,
     clusters: Any = None,
     sample_weight: Any = None,
+    small_sample: bool = False,
     n_resamples: int = 999,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -75,12 +78,17 @@ def wald_test(
         The target that it was fitted to.
     features : str, int or list of these, optional
         Names or positions, as in :func:`summary`. The name of a column of ``X`` stands for all that
-        a pipeline made of it: a factor's levels, a spline's terms, and any interactions. By default
-        all the features.
+        a pipeline made of it: a factor's levels, a spline's terms, and any interactions. A term of
+        a :class:`~sklbias.Formula`, such as ``"sex:cr(age)"``, stands for that term alone, and
+        ``"age:time"`` for the change over time in a time-varying effect. By default all features.
+    cause : str or number, optional
+        For competing risks, test the effects on this cause alone. By default on all of them.
     clusters : array-like of shape (n_samples,), optional
         Labels of groups of rows that are not independent, as in :func:`bootstrap`.
     sample_weight : array-like of shape (n_samples,), optional
         The weights that the model was fitted with.
+    small_sample : bool, default=False
+        With ``clusters``, correct for their being few or uneven, as in :func:`summary`.
     n_resamples : int, default=999
         How many refits the bootstrap makes, if it is used.
     random_state : int, Generator or RandomState, optional
@@ -114,13 +122,14 @@ def wald_test(
     training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
     coefficients.refuse_penalty("The Wald test")
-    contrasts = coefficients.hypothesis(features)[1]
+    positions, contrasts = coefficients.hypothesis(features, cause)
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    errors = find_errors(coefficients, "auto", resampling)
+    errors = find_errors(coefficients, "auto", resampling, small_sample)
     effects, df = contrasts @ coefficients.values, len(contrasts)
     statistic = _quadratic_form(effects, contrasts @ errors.covariance @ contrasts.T)
     method = "analytic" if errors.method == "wald" else errors.method
-    return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), method, errors.n_failed)
+    pvalue = coefficients.calibrated(errors.pvalue(statistic, df, contrasts), positions, df)
+    return HypothesisResult(statistic, df, pvalue, method, errors.n_failed)
 
 
 def _quadratic_form(effects: Array, covariance: Array) -> float:
@@ -141,8 +150,10 @@ def likelihood_ratio_test(
     y: Any,
     *,
     features: Any = None,
+    cause: Any = None,
     clusters: Any = None,
     sample_weight: Any = None,
+    small_sample: bool = False,
     n_resamples: int = 999,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -167,12 +178,17 @@ def likelihood_ratio_test(
         The target that it was fitted to.
     features : str, int or list of these, optional
         Names or positions, as in :func:`summary`. The name of a column of ``X`` stands for all that
-        a pipeline made of it: a factor's levels, a spline's terms, and any interactions. By default
-        all the features.
+        a pipeline made of it: a factor's levels, a spline's terms, and any interactions. A term of
+        a :class:`~sklbias.Formula`, such as ``"sex:cr(age)"``, stands for that term alone, and
+        ``"age:time"`` for the change over time in a time-varying effect. By default all features.
+    cause : str or number, optional
+        For competing risks, test the effects on this cause alone. By default on all of them.
     clusters : array-like of shape (n_samples,), optional
         Labels of groups of rows that are not independent, as in :func:`bootstrap`.
     sample_weight : array-like of shape (n_samples,), optional
         The weights that the model was fitted with.
+    small_sample : bool, default=False
+        With ``clusters``, correct for their being few or uneven, as in :func:`summary`.
     n_resamples : int, default=999
         How many refits the bootstrap makes, if it is used.
     random_state : int, Generator or RandomState, optional
@@ -206,27 +222,30 @@ def likelihood_ratio_test(
     training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
     coefficients.refuse_penalty("The likelihood ratio test")
-    positions, contrasts = coefficients.hypothesis(features)
+    positions, contrasts = coefficients.hypothesis(features, cause)
     statistic, df = _ratio(training, positions, np.zeros(len(positions))), len(contrasts)
-    if training.fit.fit.ratio_is_chi_squared(training.cohort):
-        if training.clusters is None:
-            return HypothesisResult(statistic, df, float(chdtrc(df, statistic)), "analytic")
-        if (effects := _design_effects(training, contrasts)) is not None:
-            # The ratio is a sum of squares weighted by the effects. Match its mean and variance.
-            unit = effects @ effects / effects.sum()
-            pvalue = float(chdtrc(effects.sum() / unit, statistic / unit))
-            return HypothesisResult(statistic / float(effects.mean()), df, pvalue, "rao-scott")
+    is_chi_squared = coefficients.fit.ratio_is_chi_squared(training.cohort)
+    sandwich = is_chi_squared and training.clusters is not None
+    errors = analytic_errors(training if sandwich else None, small_sample)
+    if is_chi_squared and training.clusters is None:
+        pvalue = coefficients.calibrated(float(chdtrc(df, statistic)), positions, df)
+        return HypothesisResult(statistic, df, pvalue, "analytic")
+    if errors and (effects := _design_effects(training, errors.covariance, contrasts)) is not None:
+        # The ratio is a sum of squares weighted by the effects. Match its mean and variance.
+        unit = effects @ effects / effects.sum()
+        pvalue = errors.pvalue(statistic / unit, effects.sum() / unit, contrasts)
+        pvalue = coefficients.calibrated(pvalue, positions, df)
+        return HypothesisResult(statistic / float(effects.mean()), df, pvalue, "rao-scott")
     task = partial(_resampled_ratio, training, positions, coefficients.values[positions])
     draws = run_resamples(task, n_resamples, random_state, n_jobs, verbose)
     pvalue = resampled_pvalue(statistic, draws.values)
     return HypothesisResult(statistic, df, pvalue, "bootstrap", draws.n_failed, draws.values)
 
 
-def _design_effects(training: Training, contrasts: Array) -> Array | None:
+def _design_effects(training: Training, clustered: Array, contrasts: Array) -> Array | None:
     """By how much the clusters multiply the variance, in each direction that is tested."""
     independent = replace(training, cohort=replace(training.cohort, clusters=None))
-    clustered, plain = training.covariance(), independent.covariance()
-    if clustered is None or plain is None:
+    if (plain := independent.covariance()) is None:
         return None
     return eigvalsh(contrasts @ clustered @ contrasts.T, contrasts @ plain @ contrasts.T)
 

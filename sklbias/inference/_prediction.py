@@ -13,7 +13,14 @@ from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import Refits, not_analytic
-from sklbias.inference._curves import as_given, delta_method, logit_limits, survival, unseen_times
+from sklbias.inference._curves import (
+    Quantity,
+    as_given,
+    cause_position,
+    delta_method,
+    logit_limits,
+    unseen_times,
+)
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
 
@@ -38,6 +45,8 @@ class PredictionResult(Tabulated):
         How many bootstrap refits failed.
     given : ndarray of shape (len(X_new),) or None
         The time that each row is known to have outlived.
+    cause : str, number or None
+        If set, the curves are the cumulative incidence of this cause.
 
     See Also
     --------
@@ -52,6 +61,7 @@ class PredictionResult(Tabulated):
     method: str
     n_failed: int = 0
     given: Array | None = None
+    cause: Any = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return the intervals as a data frame.
@@ -77,6 +87,7 @@ def survival_prediction_interval(
     times: Any,
     *,
     given: Any = None,
+    cause: Any = None,
     method: str = "auto",
     confidence_level: float = 0.95,
     clusters: Any = None,
@@ -88,9 +99,10 @@ def survival_prediction_interval(
 ) -> PredictionResult:
     """Give pointwise confidence intervals for ``P(T > t)`` in the population at new covariates.
 
-    Until somebody has entered, the data say nothing of a step curve: its interval is from 0 to 1,
-    and its standard error NaN. From then to the first event the curve is exactly 1, and so is its
-    interval. A smooth curve's interval rests on its shape at such times.
+    Until somebody has entered, and after a stratum's follow-up ends, the data say nothing of a step
+    curve: its interval is from 0 to 1, and its standard error NaN. From the first entry to the
+    first event the curve is exactly 1, and so is its interval.
+    A smooth curve's interval rests on its shape at such times.
 
     Parameters
     ----------
@@ -106,6 +118,8 @@ def survival_prediction_interval(
         Counted from onset.
     given : float or array-like of shape (n_new,), optional
         A time that the subject is known to have outlived. The curves are ``P(T > t | T > given)``.
+    cause : str or number, optional
+        For competing risks, give the cumulative incidence of this cause in place of survival.
     method : {"auto", "wald", "bootstrap"}, default="auto"
         ``"wald"`` uses analytic standard errors on the log-odds scale, and ``"bootstrap"`` gives
         percentile intervals. ``"auto"`` is Wald where that is available and quicker.
@@ -154,42 +168,47 @@ def survival_prediction_interval(
     rows = fit.clean(final_step(model, X_new)[1])
     check_size(rows.shape[0], len(times), "The curves", "Pass fewer rows or times.")
     starts = as_given(given, rows.shape[0])
-    estimate, error, n_failed = survival(fit.distributions(rows), times, starts), None, 0
+    quantity = (
+        Quantity() if cause is None else Quantity("incidence", cause_position(fit.fit, cause))
+    )
+    estimate, error, n_failed = quantity.of(fit.distributions(rows), times, starts), None, 0
 
     is_quick = fit.method in _CLOSED_FORM or estimate.size <= _ERRORS_PER_REFIT * n_resamples
     if (method == "wald" or (method == "auto" and is_quick)) and not fit.penalised:
-        error = _std_error(training, rows, times, starts)
+        error = _std_error(training, quantity, rows, times, starts)
     if error is not None:
         more = fit.fit.overlooked_hazard(training.X, training.cohort, rows, starts)
-        kept = None if more is None else np.exp(-more)[:, None]
+        kept = None if more is None or cause is not None else np.exp(-more)[:, None]
         method, (low, high) = "wald", logit_limits(estimate, error, confidence_level, kept)
     elif method == "wald":
         raise not_analytic(method)
     else:
-        statistic = partial(_refitted_survival, X_new, times, starts)
+        statistic = partial(_refitted, quantity, X_new, times, starts)
         resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
         draws = Refits(training, model, X, y).draw(statistic, resampling, estimate.size)
         method, n_failed = "bootstrap", draws.n_failed
         error, low, high = draws.spread(confidence_level)
     unseen = unseen_times(training, rows, times, starts)
     error[unseen], low[unseen], high[unseen] = np.nan, 0.0, 1.0
-    return PredictionResult(times, estimate, error, low, high, method, n_failed, starts)
+    return PredictionResult(times, estimate, error, low, high, method, n_failed, starts, cause)
 
 
-def _std_error(training: Training, rows: Array, times: Array, starts: Array | None) -> Array | None:
+def _std_error(
+    training: Training, quantity: Quantity, rows: Array, times: Array, starts: Array | None
+) -> Array | None:
     """By the fit's own formula if it has one, and otherwise by the delta method."""
     fit, error = training.fit.fit, None
-    if training.clusters is None:
+    if training.clusters is None and quantity.name == "survival":
         error = fit.survival_std_error(training.X, training.cohort, rows, times, starts)
     if error is not None:
         return error
     return delta_method(
         training,
-        lambda linear, step: survival(linear.distributions(step, rows), times, starts),
-        times if starts is None else np.r_[times, starts],
+        lambda linear, step: quantity.of(linear.distributions(step, rows), times, starts),
+        quantity.exact_times(training.cohort, times, starts),
     )
 
 
-def _refitted_survival(X: Any, times: Array, starts: Array | None, model: Any) -> Array:
+def _refitted(quantity: Quantity, X: Any, times: Array, starts: Array | None, model: Any) -> Array:
     fit, transformed = final_step(model, X)
-    return survival(fit.distributions(fit.clean(transformed)), times, starts)
+    return quantity.of(fit.distributions(fit.clean(transformed)), times, starts)

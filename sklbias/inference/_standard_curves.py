@@ -7,19 +7,27 @@ the cohort's own mix. So the latest entries are then left out, for all covariate
 remains is the population whose onsets were the more recent.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
+from sklbias.fits._fit import Linearisation
 from sklbias.inference._bootstrap import Refits, take_rows
 from sklbias.inference._clusters import independent_parts
-from sklbias.inference._curves import derivative, survival
+from sklbias.inference._curves import (
+    Quantity,
+    derivative,
+    follow_up_end,
+    logit_limits,
+    unseen_times,
+)
 from sklbias.inference._training import Training
 from sklbias.metrics._models import final_step, unwrap
 from sklbias.numerics._ties import TIE_TOLERANCE
@@ -32,6 +40,9 @@ _ROWS_FOR_GRADIENTS = 4000
 # The weights depend on the whole of a step curve, which is moved at so many times for them.
 _TIMES_FOR_WEIGHTS = 16
 
+# Times are taken in blocks, so that no array of rows by times is larger than this (16 MB).
+_BLOCK_SIZE = 2**21
+
 Predict = Callable[[Array], Distributions]
 
 
@@ -42,6 +53,7 @@ class StandardCurves:
     ``X`` holds those rows, clean and as they are, and ``variants`` as they are set.
     """
 
+    quantity: Quantity
     times: Array
     given: float | None
     rows: Array
@@ -52,7 +64,7 @@ class StandardCurves:
     def take(self, rows: Array) -> "StandardCurves":
         X, *variants = (each[rows] for each in (self.X, *self.variants))
         cohort = self.cohort.take(rows)
-        return StandardCurves(self.times, self.given, self.rows[rows], cohort, X, variants)
+        return replace(self, rows=self.rows[rows], cohort=cohort, X=X, variants=variants)
 
     @property
     def starts(self) -> Array | None:
@@ -74,15 +86,44 @@ class StandardCurves:
 
     def by_row(self, predict: Predict) -> Array:
         """Of shape (values, rows, times)."""
-        return np.stack([survival(predict(X), self.times, self.starts) for X in self.variants])
+        return np.stack(
+            [self.quantity.of(predict(X), self.times, self.starts) for X in self.variants]
+        )
+
+    def blocks(self) -> Iterator["StandardCurves"]:
+        """The same, for a few times at once."""
+        step = max(_BLOCK_SIZE // (len(self.rows) * len(self.variants)), 1)
+        for first in range(0, len(self.times), step):
+            yield replace(self, times=self.times[first : first + step])
 
     def average(self, predict: Predict, sampling: Sampling) -> Array:
-        return _average(self.by_row(predict), self.shares(predict, sampling))
+        shares = self.shares(predict, sampling)
+        return np.hstack([_average(block.by_row(predict), shares) for block in self.blocks()])
 
-    def std_errors(self, training: Training, shares: Array) -> Array | None:
-        """Of the curves and of their differences, stacked; None if the fit cannot be linearised."""
-        if (linear := training.linearise(self._exact_times())) is None:
-            return None
+    def spread(self, training: Training, shares: Array, level: float) -> Array | None:
+        """The standard errors and limits of the curves and their differences, by the delta method.
+
+        None if the fit cannot be linearised.
+        """
+        parts, linear = [], None
+        for block in self.blocks():
+            if linear is None or not training.fit.distributions(self.X[:1]).smooth:
+                linear = training.linearise(block.exact_times())
+            if linear is None:
+                return None
+            curves = block.by_row(training.fit.distributions)
+            error = block.std_errors(training, linear, curves, shares)
+            both, reach = with_differences(_average(curves, shares)), error * ndtri((1 + level) / 2)
+            low, high = np.maximum(both - reach, -1), np.minimum(both + reach, 1)
+            kept = self._kept_by_one_more_event(training, curves, shares)
+            low[0], high[0] = logit_limits(both[0], error[0], level, kept)
+            parts.append([error, low, high])
+        return np.concatenate(parts, axis=-1)
+
+    def std_errors(
+        self, training: Training, linear: Linearisation, curves: Array, shares: Array
+    ) -> Array:
+        """Of the averages of these curves, and of their differences."""
         fit, cohort, weight = training.fit, self.cohort, training.cohort.weight
         few = self.take(np.argsort(cohort.time)[:: -(-len(cohort) // _ROWS_FOR_GRADIENTS)])
         gradients = derivative(
@@ -90,7 +131,7 @@ class StandardCurves:
             linear,
             weight.sum(),
         )
-        curves, plain, parts = self.by_row(fit.distributions), shares, []
+        plain, parts = shares, []
         if cohort.incident is not None:
             plain = fit.sampling.population_weights(fit.distributions(self.X), cohort)
         for own, mean, gradient in zip(curves, _average(curves, shares), gradients, strict=True):
@@ -99,15 +140,33 @@ class StandardCurves:
             parts.append(independent_parts(influence, weight, training.clusters))
         return np.linalg.norm(with_differences(np.stack(parts)), axis=2)
 
-    def kept_by_one_more_event(self, training: Training, shares: Array) -> Array | None:
+    def _kept_by_one_more_event(
+        self, training: Training, curves: Array, shares: Array
+    ) -> Array | None:
         """The share of each curve that one more early event would leave, if the fit asks."""
         overlooked = partial(training.fit.fit.overlooked_hazard, training.X, training.cohort)
         more = [overlooked(rows, self.starts) for rows in self.variants]
-        if more[0] is None:
+        if more[0] is None or self.quantity.cause is not None:
             return None
-        curves = self.by_row(training.fit.distributions)
         lowered = shares @ (curves * np.exp(-np.array(more))[:, :, None])
         return lowered / np.maximum(shares @ curves, 1e-300)
+
+    def unseen(self, training: Training) -> Array:
+        """For each value and time, whether the data say nothing of any row's curve."""
+        return np.block(
+            [
+                [
+                    unseen_times(training, X, each.times, self.starts).all(0)
+                    for each in self.blocks()
+                ]
+                for X in self.variants
+            ]
+        )
+
+    def outliving_follow_up(self, training: Training, shares: Array) -> Array:
+        """For each value and time, the share whose follow-up ended earlier and left them alive."""
+        ends = (follow_up_end(training, X, self.starts) for X in self.variants)
+        return np.array([[shares @ (left * (end < t)) for t in self.times] for end, left in ends])
 
     def resampled(self, refits: Refits, raw: list[Any], rng: np.random.Generator) -> Array:
         """The curves and their differences in one resample.
@@ -124,12 +183,12 @@ class StandardCurves:
             drawn = replace(drawn, X=X, variants=variants)
         return with_differences(drawn.average(fit.distributions, fit.sampling))
 
-    def _exact_times(self) -> Array:
+    def exact_times(self) -> Array:
         """Where a step curve must move exactly, for the curves and for the weights."""
         cohort = self.cohort
-        times = self.times if self.given is None else np.append(self.times, self.given)
+        times = self.quantity.exact_times(cohort, self.times, self.starts)
         if not cohort.sampling.has_entry:
-            return np.unique(times)
+            return times
         entries = cohort.sampling.risk_starts(cohort)
         # Short times are rare in the cohort and weigh much in the population.
         levels = np.linspace(0, 1, _TIMES_FOR_WEIGHTS + 1)[1:] ** (2 if entries is None else 1)

@@ -1,26 +1,25 @@
 """Survival curves of the whole population, with one covariate set to chosen values."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtri
 
-from sklbias._checks import check_choice, check_fraction, check_size
+from sklbias._checks import check_choice, check_fraction
 from sklbias._printing import Tabulated, captioned
 from sklbias._resampling import run_resamples
 from sklbias._typing import Array, Seed
-from sklbias._warnings import warn
+from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import Refits, not_analytic, take_rows
-from sklbias.inference._curves import logit_limits, unseen_times
-from sklbias.inference._interventions import as_values, column_position, with_value
+from sklbias.inference._curves import NEGLIGIBLE, Quantity, cause_position
+from sklbias.inference._interventions import as_values, column_position, with_values
 from sklbias.inference._standard_curves import StandardCurves, population_rows, with_differences
 from sklbias.inference._terms import column_names
-from sklbias.inference._training import training_data
+from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
 
 
@@ -53,6 +52,10 @@ class StandardizedResult(Tabulated):
         Each curve less that of the first value, whose own row is 0. It has no ``difference``.
     unseen : ndarray of bool, of the shape of ``estimate``
         Where the cohort says nothing of the curve, as before anybody has entered.
+    quantity : {"survival", "restricted-mean", "incidence"}
+        What the estimates are.
+    cause : str, number or None
+        The cause of an incidence.
 
     See Also
     --------
@@ -73,6 +76,8 @@ class StandardizedResult(Tabulated):
     latest_entry: float | None = None
     difference: Any = None
     unseen: Array = field(kw_only=True, repr=False)
+    quantity: str = field(default="survival", kw_only=True)
+    cause: Any = field(default=None, kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the curves and their differences as a data frame.
@@ -98,6 +103,8 @@ def standardized_survival(
     values: Any,
     times: Any,
     *,
+    quantity: str = "survival",
+    cause: Any = None,
     given: Any = None,
     method: str = "auto",
     confidence_level: float | None = 0.95,
@@ -118,6 +125,10 @@ def standardized_survival(
     often tiny, the average is over the rows that entered by ``latest_entry``. That changes the
     population only if its covariates depend on the time since onset.
 
+    A curve is not known past the end of follow-up. If over 2% of the population is still alive
+    there, an :class:`~sklbias.ExtrapolationWarning` says so. Where that is because some strata of a
+    step curve end early, the interval is also the widest possible.
+
     Parameters
     ----------
     model : estimator, pipeline or search
@@ -132,6 +143,12 @@ def standardized_survival(
         The values to set it to. The first is the reference for ``difference``.
     times : array-like
         Counted from onset.
+    quantity : {"survival", "restricted-mean", "incidence"}, default="survival"
+        ``"restricted-mean"`` is the mean of ``min(T, t)``, counted from onset, with ``times`` as
+        the horizons. Its differences are the time gained or lost. ``"incidence"`` is the chance of
+        ending in one ``cause`` by each time.
+    cause : str or number, optional
+        For ``"incidence"``, one of the ``causes_`` of a competing risks model.
     given : float, optional
         The curves are then ``P(T > t | T > given)``, averaged over those of the population who
         outlive that time.
@@ -182,58 +199,89 @@ def standardized_survival(
     training = training_data(model, X, y, sample_weight, clusters, refits_preprocessing=refits_all)
     names, values, times = column_names(model), as_values(values), as_times(times)
     position, start = column_position(feature, names), _one_time(given)
-    check_size(len(training.cohort), len(values) * len(times), "The curves", "Ask for fewer times.")
-    used = take_rows(X, np.flatnonzero(training.rows))
-    variants = [with_value(used, position, value) for value in values]
+    asked = _as_quantity(quantity, cause, training, times, start)
+    used, everyone = take_rows(X, np.flatnonzero(training.rows)), np.arange(len(training.cohort))
+    variants = [with_values(used, position, [value], 0 * everyone, used) for value in values]
     clean = [training.fit.clean(final_step(model, variant)[1]) for variant in variants]
     if len(set(values)) > 1 and all(_same(each, training.X) for each in clean):
         raise ValueError(f"The model does not use the column {names[position]!r}.")
 
     fit, (rows, latest_entry) = training.fit, population_rows(training, start)
-    everyone = np.arange(len(training.cohort))
-    curves = StandardCurves(times, start, everyone, training.cohort, training.X, clean).take(rows)
+    curves = StandardCurves(asked, times, start, everyone, training.cohort, training.X, clean)
+    curves = curves.take(rows)
+    both = with_differences(curves.average(fit.distributions, fit.sampling))
     shares = curves.shares(fit.distributions, fit.sampling)
     _warn_of_a_heavy_row(shares, curves.cohort.weight)
-    both, error, n_failed = (
-        with_differences(curves.average(fit.distributions, fit.sampling)),
-        None,
-        0,
-    )
-    if confidence_level is not None and method != "bootstrap":
-        error = curves.std_errors(training, shares)
+    unseen = _unseen(curves, training, shares)
+    how, n_failed, spread = None, 0, None
     if confidence_level is None:
-        error, low, high = np.full((3, *both.shape), np.nan)
-    elif error is not None:
-        method, reach = "wald", error * ndtri((1 + confidence_level) / 2)
-        low, high = np.maximum(both - reach, -1), np.minimum(both + reach, 1)
-        kept = curves.kept_by_one_more_event(training, shares)
-        low[0], high[0] = logit_limits(both[0], error[0], confidence_level, kept)
-    elif method == "wald":
+        spread = np.full((3, *both.shape), np.nan)
+    elif method != "bootstrap":
+        how, spread = "wald", curves.spread(training, shares, confidence_level)
+    if spread is None and method == "wald":
         raise not_analytic(method)
-    else:
+    if spread is None:
         refits = Refits(training, model, X, y)
         task = partial(curves.resampled, refits, [] if refits.y is None else [used, *variants])
         shortcut = "confidence_level=None gives the estimates alone, at once."
         draws = run_resamples(
             task, n_resamples, random_state, n_jobs, verbose, n_values=both.size, shortcut=shortcut
         )
-        method, n_failed = "bootstrap", draws.n_failed
-        error, low, high = draws.spread(confidence_level)
+        how, n_failed, spread = "bootstrap", draws.n_failed, draws.spread(confidence_level or 0)
+    error, low, high = spread
+    if how:
+        error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
+    if quantity == "restricted-mean":
+        origin = max(start or 0, 0)
+        both, error, low, high = np.stack([both, error, low, high]) * (times - origin)
+        for shifted in (both, low, high):
+            shifted[0] += origin
 
-    starts = None if start is None else np.full(len(training.cohort), start)
-    blank = np.array([unseen_times(training, each, times, starts).all(axis=0) for each in clean])
+    def result(k: int, difference: StandardizedResult | None) -> StandardizedResult:
+        return StandardizedResult(
+            *(names[position], values, times, both[k], error[k], low[k], high[k]),
+            *(confidence_level, how, n_failed, start, latest_entry, difference),
+            unseen=unseen[k],
+            quantity=quantity,
+            cause=cause,
+        )
+
+    return result(0, result(1, None))
+
+
+def _as_quantity(
+    name: str, cause: Any, training: Training, times: Array, start: float | None
+) -> Quantity:
+    check_choice("quantity", name, ("survival", "restricted-mean", "incidence"))
+    if name == "incidence":
+        return Quantity(name, cause_position(training.fit.fit, cause))
+    if cause is not None:
+        raise ValueError(f'cause is for quantity="incidence"; {name!r} is of any cause.')
+    if name == "restricted-mean" and training.cohort.time.min() < 0:
+        raise ValueError("A restricted mean needs times of at least 0, and y has some below.")
+    if name == "restricted-mean" and times.min() <= max(start or 0, 0):
+        raise ValueError(f"times are horizons, later than 0 and than given; got {times.min():g}.")
+    return Quantity(name)
+
+
+def _unseen(curves: StandardCurves, training: Training, shares: Array) -> Array:
+    """Where the cohort says nothing of the curves, and of their differences."""
+    blank, outliving = curves.unseen(training), curves.outliving_follow_up(training, shares)
+    if (late := outliving > NEGLIGIBLE).any():
+        stratified = training.fit.fit.settings.strata is not None
+        whose, remedy = "the cohort's", "Ask for earlier times."
+        if stratified:
+            whose, remedy = "its stratum's", "Ask for earlier times, or make the strata covariates."
+        warn(
+            f"From time {curves.times[late.any(axis=0)].min():g} on, up to {outliving.max():.0%} "
+            f"of the population is still alive at the end of {whose} follow-up. The data say "
+            f"nothing more of them, so those estimates are not to be trusted. {remedy}",
+            ExtrapolationWarning,
+        )
+        blank |= late & (stratified and not training.fit.distributions(curves.X[:1]).smooth)
     unseen = np.stack([blank, blank | blank[0]])
     unseen[1, 0] = False
-    if confidence_level is not None:
-        error[unseen], low[0, unseen[0]], low[1, unseen[1]], high[unseen] = np.nan, 0.0, -1.0, 1.0
-    how = None if confidence_level is None else method
-    common: Any = confidence_level, how, n_failed, start, latest_entry
-    head = names[position], values, times
-    result, difference = (
-        StandardizedResult(*head, both[k], error[k], low[k], high[k], *common, unseen=unseen[k])
-        for k in range(2)
-    )
-    return replace(result, difference=difference)
+    return unseen
 
 
 def _one_time(given: Any) -> float | None:

@@ -1,24 +1,29 @@
 """A table of coefficients with their uncertainty."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from sklbias._checks import check_choice, check_fraction
-from sklbias._printing import captioned
+from sklbias._checks import check_choice, check_fraction, check_size
+from sklbias._printing import Table, captioned
 from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
 from sklbias._warnings import warn
-from sklbias.inference._coefficients import Coefficients, find_errors
+from sklbias.fits._findings import Finding
+from sklbias.fits._fit import Fit
+from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._errors import Errors, find_errors
 from sklbias.inference._training import Training, training_data
 from sklbias.numerics._bracket import solve_increasing
 
 _INTERVALS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "bootstrap percentile"}
 _RATIOS = {"hazard": "the hazard ratio", "time": "the time ratio", "density": "exp(coef)"}
-_COLUMNS = ["std_error", "ci_low", "ci_high", "p_value"]
+COLUMNS = ["coef", "std_error", "ci_low", "ci_high", "p_value"]
+RATIOS = ["ratio", "ratio_low", "ratio_high"]
 
 
 def summary(
@@ -31,6 +36,7 @@ def summary(
     exponentiate: bool = False,
     clusters: Any = None,
     sample_weight: Any = None,
+    small_sample: bool = False,
     n_resamples: int = 999,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -61,6 +67,11 @@ def summary(
         Labels of groups of rows that are not independent, as in :func:`bootstrap`.
     sample_weight : array-like of shape (n_samples,), optional
         The weights that the model was fitted with.
+    small_sample : bool, default=False
+        With ``clusters``, correct for their being few or uneven, as survey weights make them. The
+        sandwich is enlarged for the number of clusters and, in Cox and spline fits, for each one's
+        leverage, and the intervals take Student's t with degrees of freedom estimated from the
+        clusters' terms. The default is the plain sandwich of R's ``coxph``.
     n_resamples : int, default=999
         How many refits the bootstrap makes, if it is used.
     random_state : int, Generator or RandomState, optional
@@ -73,12 +84,14 @@ def summary(
     Returns
     -------
     DataFrame
-        Indexed by feature name (by link and feature for a tuple of links), with columns ``coef``,
+        Indexed by feature name (by link or cause, and feature, if there are several), with
+        columns ``coef``,
         ``std_error``, ``ci_low``, ``ci_high`` and ``p_value``. ``attrs["method"]`` is the method
         used and ``attrs["n_failed"]`` counts failed refits. A coefficient that the data do not
         identify has NaN in the last four columns, and a penalised fit has NaN for p-values; each
         comes with a warning. It is shown rounded, under a caption that states the rows, events,
-        sampling and method, and over the model's ``findings_``; its values are exact.
+        sampling and method, and over the model's ``findings_``; its values are exact. The terms
+        of a time-varying effect come last, as ``"age:time[1]"`` and so on.
 
     See Also
     --------
@@ -112,25 +125,146 @@ def summary(
         )
     training = training_data(model, X, y, sample_weight, clusters)
     coefficients = Coefficients.of(model, training)
-    coef = coefficients.values
     resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
-    errors = find_errors(coefficients, method, resampling)
-    columns = errors.columns(coef, confidence_level)
+    errors = find_errors(coefficients, method, resampling, small_sample)
+    columns = errors.columns(coefficients.values, None, confidence_level)
     if method == "profile":
-        columns = _profile_columns(coefficients, columns[0], ndtri((1 + confidence_level) / 2))
-    else:
-        method = errors.method
-
-    table = pd.DataFrame(np.column_stack([coef, *columns]), coefficients.index, ["coef", *_COLUMNS])
-    _withhold(table, coefficients)
-    if exponentiate:
-        with np.errstate(over="ignore"):
-            ratios = np.exp(table[["coef", "ci_low", "ci_high"]].to_numpy())
-        table[["ratio", "ratio_low", "ratio_high"]] = ratios
+        columns[2:] = _profile_columns(coefficients, columns[1], ndtri((1 + confidence_level) / 2))
+    table = pd.DataFrame(np.column_stack(columns), coefficients.index, COLUMNS)
+    table.loc[~coefficients.identified, COLUMNS[1:]] = np.nan
+    _warn_if_unidentified(coefficients)
+    method = method if method == "profile" else errors.method
     table.attrs.update(method=method, confidence_level=confidence_level, n_failed=errors.n_failed)
-    findings = [finding.named(coefficients.names) for finding in training.fit.findings]
+    return reported(with_ratios(table) if exponentiate else table, coefficients, errors)
+
+
+def covariance(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    method: str = "auto",
+    clusters: Any = None,
+    sample_weight: Any = None,
+    small_sample: bool = False,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Return the covariance of the coefficients, from which :func:`summary` takes its errors.
+
+    Parameters
+    ----------
+    model : estimator, pipeline or search
+        A fitted model.
+    X : array-like of shape (n_samples, n_features)
+        The covariates that it was fitted to.
+    y : array-like of shape (n_samples,)
+        The target that it was fitted to.
+    method : {"auto", "wald", "bootstrap"}, default="auto"
+        ``"auto"`` is analytic where the fit allows and has no penalty, and else the bootstrap.
+    clusters : array-like of shape (n_samples,), optional
+        Labels of groups of rows that are not independent, as in :func:`bootstrap`.
+    sample_weight : array-like of shape (n_samples,), optional
+        The weights that the model was fitted with.
+    small_sample : bool, default=False
+        With ``clusters``, correct for their being few or uneven, as in :func:`summary`.
+    n_resamples : int, default=999
+        How many refits the bootstrap makes, if it is used.
+    random_state : int, Generator or RandomState, optional
+        Fixes the bootstrap's draws.
+    n_jobs : int, optional
+        How many workers share the refits; -1 for every core.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    DataFrame
+        With the index of :func:`summary` on both axes, and its ``attrs["method"]`` and
+        ``attrs["n_failed"]``. Where coefficients are collinear the matrix is singular, and right
+        only for the combinations that the data determine, which a warning says.
+
+    See Also
+    --------
+    contrast : Combinations of coefficients, stated by the values of a column.
+    summary : The standard errors alone.
+
+    Examples
+    --------
+    >>> from sklbias import DensityRatioRegressor
+    >>> from sklbias.datasets import load_leukemia
+    >>> from sklbias.inference import covariance
+    >>> X, y = load_leukemia()
+    >>> model = DensityRatioRegressor(sampling="unbiased").fit(X, y)
+    >>> round(float(covariance(model, X, y).loc["ag", "ag"]) ** 0.5, 4)
+    0.0162
+    """
+    check_choice("method", method, ("auto", "wald", "bootstrap"))
+    coefficients = Coefficients.of(model, training_data(model, X, y, sample_weight, clusters))
+    check_size(len(coefficients.values), len(coefficients.values), "The covariance", "Use summary.")
+    resampling = Resampling(n_resamples, random_state, n_jobs, verbose)
+    errors = find_errors(coefficients, method, resampling, small_sample)
+    _warn_if_unidentified(coefficients)
+    if coefficients.fit.penalised:
+        warn("The fit is penalised, so this is the spread of an estimate that is biased towards 0.")
+    table = pd.DataFrame(errors.covariance, coefficients.index, coefficients.index, copy=True)
+    table.attrs.update(method=errors.method, n_failed=errors.n_failed)
+    return table
+
+
+def _warn_if_unidentified(coefficients: Coefficients) -> None:
+    if not coefficients.identified.all():
+        names = np.array(coefficients.names)[~coefficients.design.identified].tolist()
+        warn(
+            f"The coefficients of {names[:10]}{' and others' * (len(names) > 10)} are not "
+            "identified: those features are constant or collinear. Drop a level of each category, "
+            'as OneHotEncoder(drop="first") does. Predictions are not affected.'
+        )
+
+
+def with_ratios(table: pd.DataFrame) -> pd.DataFrame:
+    """Append the exponentials of the estimate and of its limits."""
+    with np.errstate(over="ignore"):
+        table[RATIOS] = np.exp(table[["coef", "ci_low", "ci_high"]].to_numpy())
+    return table
+
+
+def reported(
+    table: pd.DataFrame,
+    coefficients: Coefficients,
+    errors: Errors,
+    contrasts: Array | None = None,
+    findings: Sequence[Finding] = (),
+) -> Table:
+    """Finish a table of effects: its p-values, its caption, and the findings beneath it."""
+    training, cohort = coefficients.training, coefficients.training.cohort
+    if training.fit.penalised:
+        table["p_value"] = np.nan
+        warn(
+            "The fit is penalised (alpha > 0), so there are no p-values, and the intervals show "
+            "the spread of the shrunken estimate, not where the true coefficient lies."
+        )
+    elif errors.method != "bootstrap":
+        tested = np.c_[: len(table)] if contrasts is None else map(np.flatnonzero, contrasts)
+        table["p_value"] = list(map(coefficients.calibrated, table["p_value"], tested, repeat(1)))
+    findings = [*(each.named(coefficients.names) for each in training.fit.findings), *findings]
     notes = [f"Finding ({finding.kind}): {finding.message}" for finding in findings]
-    return captioned(table, caption(training, table), notes)
+    df = errors.df(contrasts)
+    table = captioned(table, _caption(training, table, bool(np.isfinite(df).any())), notes)
+    # As R's mice counts them for a Cox model. A survey of durations so far has no events.
+    count = cohort.weight @ cohort.event or cohort.weight.sum()
+    most = count - len(coefficients.values) if cohort.clusters is None else cohort.clusters.max()
+    table.df_complete = np.minimum(df, max(most, 1))
+    return table
+
+
+def ratio_name(fit: Fit) -> str:
+    """What the exponential of a coefficient is."""
+    if (blocks := fit.blocks()) and blocks[0] == "cause":
+        return "the cause-specific hazard ratio"
+    return _RATIOS[fit.acts_on]
 
 
 def _profile_columns(coefficients: Coefficients, error: Array, quantile: float) -> list[Array]:
@@ -151,7 +285,7 @@ def _profile_columns(coefficients: Coefficients, error: Array, quantile: float) 
         coef = coefficients.values[k]
         low[k], high[k] = (_limit(deviance, coef, side * error[k], quantile) for side in (-1, 1))
         p_value[k] = chdtrc(1, deviance(0.0))
-    return [error, low, high, p_value]
+    return [low, high, p_value]
 
 
 def _limit(deviance: Callable[[float], float], coef: float, unit: float, quantile: float) -> float:
@@ -169,25 +303,7 @@ def _limit(deviance: Callable[[float], float], coef: float, unit: float, quantil
     return coef + unit * (distance if distance < 0.999 * farthest else np.inf)
 
 
-def _withhold(table: pd.DataFrame, coefficients: Coefficients) -> None:
-    """Blank out the figures that would mislead, and say why."""
-    if coefficients.training.fit.penalised:
-        table["p_value"] = np.nan
-        warn(
-            "The fit is penalised (alpha > 0), so there are no p-values, and the intervals show "
-            "the spread of the shrunken estimate, not where the true coefficient lies."
-        )
-    if not coefficients.identified.all():
-        table.loc[~coefficients.identified, _COLUMNS] = np.nan
-        names = np.array(coefficients.names)[~coefficients.design.identified].tolist()
-        warn(
-            f"The coefficients of {names[:10]}{' and others' * (len(names) > 10)} are not "
-            "identified: those features are constant or collinear. Drop a level of each category, "
-            'as OneHotEncoder(drop="first") does. Predictions are not affected.'
-        )
-
-
-def caption(training: Training, table: pd.DataFrame) -> str:
+def _caption(training: Training, table: pd.DataFrame, corrected: bool) -> str:
     """Three lines, for a table whose ``attrs`` say how its intervals were found."""
     fit, cohort, attrs = training.fit.fit, training.cohort, table.attrs
     settings = fit.settings
@@ -201,7 +317,7 @@ def caption(training: Training, table: pd.DataFrame) -> str:
         rows.append(f"{settings.n_strata:,} strata")
     if training.clusters is not None:
         rows.append(f"{training.clusters.max() + 1:,} clusters")
-        text += ", by cluster"
+        text += ", by cluster" + " with a small-sample correction" * corrected
     if left_out := len(training.rows) - len(cohort):
         rows.append(f"{left_out:,} more left out (no weight, or never at risk)")
     if fit.penalised:
@@ -209,6 +325,6 @@ def caption(training: Training, table: pd.DataFrame) -> str:
     if attrs["n_failed"]:
         text += f"; {attrs['n_failed']:,} refits failed"
     if "ratio" in table:
-        text += f"; ratio is {_RATIOS[fit.acts_on]}"
+        text += f"; ratio is {ratio_name(fit)}"
     model = f'{settings.estimator}, method="{fit.method}", {fit.sampling!r}'
     return "\n".join([model, ", ".join(rows), text])

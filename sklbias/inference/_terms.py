@@ -12,6 +12,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import _safe_indexing
 
+from sklbias._formula import Formula, short_name
 from sklbias._typing import Array
 from sklbias.inference._training import feature_names
 from sklbias.metrics._models import unwrap
@@ -63,6 +64,16 @@ class Terms:
             )
         return found
 
+    def features_in(self, term: str) -> list[int]:
+        """The positions of the features of one term, such as ``"sex:age"`` or ``"cr(age)"``."""
+        wanted = _factors(term) if not term.endswith("]") else frozenset()
+        by_name = [k for k, name in enumerate(self.names) if _factors(name) == wanted]
+        return by_name or [
+            k
+            for k, (columns, blended) in enumerate(self.origins)
+            if not blended and columns and wanted == {self.columns[c] for c in columns}
+        ]
+
     def by_term(self) -> dict[str, list[int]]:
         """Part the features, in order, into terms such as ``"age"`` and ``"age:sex"``.
 
@@ -77,10 +88,19 @@ class Terms:
 
 def column_names(model: Any) -> list[str]:
     """The names of the columns that a fitted model takes: ``x0``, ``x1``, ... if they had none."""
-    if (preprocessing := unwrap(model)[0]) is None:
-        return feature_names(model)
-    count = getattr(preprocessing[0], "n_features_in_", 0)
-    return list(getattr(preprocessing[0], "feature_names_in_", (f"x{k}" for k in range(count))))
+    preprocessing = unwrap(model)[0]
+    return feature_names(model) if preprocessing is None else _input_names(preprocessing[0])
+
+
+def _input_names(step: Any) -> list[str]:
+    count = getattr(step, "n_features_in_", 0)
+    return list(getattr(step, "feature_names_in_", (f"x{k}" for k in range(count))))
+
+
+def _factors(term: str) -> frozenset[str]:
+    """What is multiplied in a term or a feature, without the levels or a spline's options."""
+    parts = (short_name(part.strip()) for part in re.split(r":(?![^()\[\]]*[)\]])", term))
+    return frozenset(re.sub(r"\[.*\]$", "", part) for part in parts)
 
 
 def _through_all(steps: list[Any], inputs: list[Origin], width: int | None) -> list[Origin]:
@@ -99,6 +119,10 @@ def _through(step: Any, inputs: list[Origin], width: int | None) -> list[Origin]
         outputs = _through_all([part for _, part in step.steps], inputs, width)
     elif isinstance(step, ColumnTransformer) and len(inputs) == step.n_features_in_:
         outputs = _through_columns(step, inputs)
+    elif isinstance(step, Formula) and len(inputs) == step.n_features_in_:
+        known = dict(zip(_input_names(step), inputs, strict=False))
+        sources = [[known[name] for name in names] for names in step.sources_.values()]
+        outputs = [_merged(each, blends=False) for each in sources]
     elif isinstance(step, FeatureUnion):
         parts = [part for _, part in step.transformer_list if part != "drop"]
         outputs = [origin for part in parts for origin in _through_all([part], inputs, None)]
