@@ -9,13 +9,13 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._messages import refuse_missing
-from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
+from sklbias.cohort._validate import as_times, check_aligned, informative_rows
 from sklbias.diagnostics._risk_sets import thin_risk_sets
 from sklbias.fits._findings import report
 from sklbias.metrics._brier import brier, relative_chances, weighable
 from sklbias.metrics._concordance import count_pairs
 from sklbias.metrics._entry_dependence import warn_if_entry_depends
-from sklbias.metrics._held_out import require_follow_up
+from sklbias.metrics._held_out import require_follow_up, scored_rows
 
 _PROBABILITY_SLACK = 1e-6
 
@@ -64,25 +64,10 @@ def brier_score(
     >>> brier_score([1.0, 4.0], [[0.5], [1.0]], times=[2])
     array([0.2])
     """
-    cohort, times = as_cohort(y, sampling, sample_weight), as_times(times)
+    cohort, times = scored_rows(y, sampling, sample_weight), as_times(times)
     check_aligned(y=y, survival=survival)
     check_size(len(cohort), len(times), "The curves", "Pass a shorter list of times.")
-    curves = _as_numbers(survival, "survival")
-    if curves.ndim < 2:
-        curves = curves.reshape((-1, 1) if len(times) == 1 else (1, -1))
-    if curves.shape not in ((len(cohort), len(times)), (1, len(times))):
-        raise ValueError(
-            f"survival must have one row for each of the {len(cohort)} rows of y and one column "
-            f"for each of the {len(times)} times; its shape is {np.shape(survival)}."
-        )
-    wrong = ~(np.abs(curves - 0.5) <= 0.5 + _PROBABILITY_SLACK)
-    if wrong.any():
-        row, column = np.argwhere(wrong)[0]
-        raise ValueError(
-            f"survival must hold probabilities, from 0 to 1; row {row} has "
-            f"{curves[row, column]:g}. Pass P(T > t), not a risk or a percentage."
-        )
-    return cohort_brier(cohort, np.broadcast_to(curves, (len(cohort), len(times))), times)
+    return cohort_brier(cohort, as_survival(survival, len(cohort), len(times), "times"), times)
 
 
 def concordance_index(
@@ -129,7 +114,7 @@ def concordance_index(
     >>> concordance_index(y, [3, 4, 1])
     0.5
     """
-    cohort = as_cohort(y, sampling, sample_weight)
+    cohort = scored_rows(y, sampling, sample_weight)
     check_aligned(y=y, predicted_time=predicted_time)
     predicted = _as_numbers(predicted_time, "predicted_time")
     if predicted.shape not in ((len(cohort),), (len(cohort), 1)):
@@ -179,6 +164,29 @@ def cohort_concordance(cohort: Cohort, predicted: Array) -> float:
         warn("No event happened while another row was at risk, so the concordance is set to 0.5.")
         return 0.5
     return float(np.clip(concordant / total, 0, 1))
+
+
+def as_survival(survival: Any, n_rows: int, n_times: int, what: str, used: Any = True) -> Array:
+    """Validate predicted chances, in the rows that are ``used``. One curve may serve all rows."""
+    curves = _as_numbers(survival, "survival")
+    if curves.ndim < 2:
+        curves = curves.reshape((-1, 1) if n_times == 1 else (1, -1))
+    if curves.shape not in ((n_rows, n_times), (1, n_times)):
+        raise ValueError(
+            f"survival must have one row for each of the {n_rows} rows of y and one column for "
+            f"each of the {n_times} {what}; its shape is {np.shape(survival)}."
+        )
+    wrong = ~(np.abs(curves - 0.5) <= 0.5 + _PROBABILITY_SLACK) & np.reshape(used, (-1, 1))
+    curves = np.broadcast_to(curves, (n_rows, n_times))
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        mend = "Pass P(T > t), not a risk or a percentage."
+        if np.isnan(value := curves[row, column]):
+            mend = "A step curve says nothing past its last time: drop such rows, or fit a spline."
+        raise ValueError(
+            f"survival must hold probabilities, from 0 to 1; row {row} has {value:g}. {mend}"
+        )
+    return curves
 
 
 def _as_numbers(values: Any, name: str) -> Array:

@@ -16,7 +16,7 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.metrics._held_out import at_risk, entry_times
-from sklbias.metrics._smoothing import subjects
+from sklbias.metrics._smoothing import log_cause_shares, subjects
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._npmle.population import time_quantiles
 
@@ -41,7 +41,8 @@ def _by_row(predicted: Distributions, cohort: Cohort) -> Array:
     edges = _edges(cohort, entry.min())
     stop = np.clip(edges[-1], entry, cohort.time)
     met = predicted.hazard_since(entry, stop[:, None])[:, 0]
-    result = -np.minimum(met, _MOST_HAZARD)
+    result = log_cause_shares(predicted, cohort, edges, 1 / (subjects(cohort).sum() + 1))
+    result -= np.minimum(met, _MOST_HAZARD)
 
     where = count_up_to(edges[1:], cohort.time, strictly=True)
     if len(rows := np.flatnonzero(cohort.event & (where < len(edges) - 1))):

@@ -1,9 +1,4 @@
-"""Scores of what became of each row in a fixed time after its entry.
-
-The time from entry to the event is censored but not truncated. The events up to a horizon share
-out its Kaplan-Meier masses, and the rows that outlive the horizon share what is left, which is to
-weight by the inverse chance of being uncensored (Graf et al. 1999; Uno et al. 2007).
-"""
+"""Each row's chance of outliving its entry by a horizon, from any library, and its scores."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,78 +6,165 @@ from typing import Any
 
 import numpy as np
 
-from sklbias._checks import check_size
 from sklbias._typing import Array
-from sklbias._warnings import warn
-from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._validate import as_times
-from sklbias.metrics._brier import event_shares
-from sklbias.metrics._held_out import entry_times
-from sklbias.numerics._sums import tail_sums
-from sklbias.numerics._ties import TIE_TOLERANCE, tie_groups
-from sklbias.sampling._choice import UNBIASED
-from sklbias.solvers._npmle.population import time_quantiles
+from sklbias._warnings import ExtrapolationWarning, warn
+from sklbias.cohort._causes import find_cause
+from sklbias.cohort._validate import check_aligned
+from sklbias.metrics._arrays import as_survival
+from sklbias.metrics._held_out import at_risk, entry_times, followed_rows
+from sklbias.metrics._models import final_step
+from sklbias.metrics._status import Outcomes, Status
+
+_WHO = "A prognosis"
+# Up to this share of rows may outrun a step curve in silence: the longest times of any sample do.
+_MOST_PAST_END = 0.05
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """The times from entry as a cohort of their own, and the horizons at which they are scored."""
+class Forecasts:
+    """The user's ``rows`` that are ever at risk, with a column of ``survival`` for each horizon.
 
-    cohort: Cohort
+    With a cause, ``survival`` is the chance of not having ended in that cause.
+    """
+
+    rows: Array
+    outcomes: Outcomes
     horizons: Array
-    # The rounding error of a time less an entry.
-    slack: float
+    survival: Array
 
     @classmethod
-    def of(cls, rows: Cohort, horizons: Any) -> "Outcomes":
-        """From informative rows, and the user's horizons."""
-        distinct, index = tie_groups(rows.time - entry_times(rows), rows.time)
-        cohort = Cohort(distinct[index], rows.event, None, rows.weight, UNBIASED)
-        slack, last = TIE_TOLERANCE * float(rows.time.max()), distinct[-1]
-        if horizons is None:
-            return cls(cohort, time_quantiles(cohort, np.array([0.25, 0.5, 0.75])), slack)
-        horizons = np.unique(as_times(horizons, "horizons"))
-        if horizons[0] <= 0:
-            raise ValueError(
-                f"horizons count from entry and must be positive; got {horizons[0]:g}."
-            )
-        check_size(len(rows), len(horizons), "The prognoses", "Pass fewer horizons.")
-        if horizons[-1] > last + slack and cohort.censored_counts[-1] > 0:
+    def of_array(
+        cls, y: Any, survival: Any, horizons: Any, sample_weight: Any, cause: Any = None
+    ) -> "Forecasts":
+        everyone = followed_rows(y, sample_weight, _WHO)
+        check_aligned(y=y, survival=survival)
+        outcomes = Outcomes.of(everyone.take(rows := everyone.informative), cause)
+        horizons = outcomes.check(horizons)
+        survival = as_survival(survival, len(rows), len(horizons), "horizons", rows)
+        return cls(rows, outcomes, horizons, np.clip(survival[rows], 0, 1))
+
+    @classmethod
+    def of_model(
+        cls, model: Any, X: Any, y: Any, horizons: Any, sample_weight: Any, cause: Any
+    ) -> "Forecasts":
+        fit, transformed = final_step(model, X)
+        check_aligned(X=X, y=y)
+        everyone = followed_rows(y, sample_weight, _WHO, needs_entry=fit.lacked_entries)
+        predicted, cohort = at_risk(fit.distributions(fit.clean(transformed, everyone)), everyone)
+        outcomes = Outcomes.of(cohort, cause)
+        horizons, prognosis = outcomes.check(horizons), predicted.given(cohort.entry)
+        times = entry_times(cohort)[:, None] + horizons
+        survival = prognosis.survival(times)
+        past = (times > predicted.end()[:, None]) & (survival > 0)
+        if (share := np.average(past, 0, cohort.weight).max()) > _MOST_PAST_END:
             warn(
-                f"No row is followed for more than {last:g} after entry, so horizons past that, "
-                f"up to {horizons[-1]:g}, are scored at {last:g}. They count from entry, not onset."
+                f"For {share:.0%} of the rows a horizon lies past the end of the model's curve, at "
+                f"{predicted.end().max():g} from onset. It predicts no events there, so its risks "
+                "are too low. Use shorter horizons, or a smooth model.",
+                ExtrapolationWarning,
             )
-            horizons = np.minimum(horizons, last)
-        return cls(cohort, horizons, slack)
-
-    def _shares(self) -> Iterator[tuple[Array, Array]]:
-        """At each horizon, what each row stands for as having had the event, and as not."""
-        cohort, (as_event, _, beyond) = self.cohort, event_shares(self.cohort)
-        for horizon in self.horizons:
-            ended = cohort.event & (cohort.time <= horizon + self.slack)
-            alive = cohort.weight * (~ended & (cohort.time >= horizon - self.slack))
-            left = beyond + as_event @ ~ended
-            yield as_event * ended, alive * (left / alive.sum()) if alive.any() else alive
-
-    def brier(self, survival: Array) -> float:
-        """The mean over the horizons, with a column of predictions for each."""
-        scores = [
-            ended @ predicted**2 + alive @ (1 - predicted) ** 2
-            for (ended, alive), predicted in zip(self._shares(), survival.T, strict=True)
-        ]
-        return float(np.mean(scores))
-
-    def auc(self, risks: Array) -> float:
-        """The mean over the horizons that have rows of both kinds."""
-        scores = []
-        for (ended, alive), risk in zip(self._shares(), risks.T, strict=True):
-            if ended.any() and alive.any():
-                rank = tie_groups(np.minimum(risk, 1e300))[1]
-                cases, controls = (np.bincount(rank, kind / kind.sum()) for kind in (ended, alive))
-                scores.append(controls @ (tail_sums(cases) - cases / 2))
-        if not scores:
-            warn(
-                "At no horizon do some rows have the event and some not, so the AUC is set to 0.5."
+        if cause is not None:
+            survival = 1 - prognosis.cumulative_incidence(
+                times, find_cause(predicted.causes, cause)
             )
-            return 0.5
-        return float(np.mean(scores))
+        return cls(everyone.informative, outcomes, horizons, survival)
+
+    def __iter__(self) -> Iterator[tuple[Status, Array]]:
+        return zip(self.outcomes.at(self.horizons), self.survival.T, strict=True)
+
+
+def prognosis_brier_score(
+    y: Any, survival: Any, horizons: Any, *, sample_weight: Any = None
+) -> Array:
+    """Estimate the mean squared error of each row's chance of outliving its entry by a horizon.
+
+    Lower is better. It describes the enrolled subjects, so it needs no ``sampling``. Rows are
+    reweighted for censoring, which must depend neither on entry nor on the covariates.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,)
+        In any form that ``fit`` takes. Without entry times, all rows were followed from onset.
+    survival : array-like of shape (n_samples, n_horizons)
+        ``P(T > entry + horizon | T > entry)``, from any library.
+    horizons : float or array-like of shape (n_horizons,)
+        Times after each row's entry.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
+
+    Returns
+    -------
+    ndarray of shape (n_horizons,)
+        The score at each horizon.
+
+    See Also
+    --------
+    neg_prognosis_brier_score : The same, as a scorer of a model.
+    sklbias.model_selection.cross_val_predict_survival : Predictions out of fold.
+
+    References
+    ----------
+    Graf et al. (1999), here on the time from entry.
+
+    Examples
+    --------
+    The first row has the event within 2 of its entry, and the second does not.
+
+    >>> from sklbias import make_target
+    >>> from sklbias.metrics import prognosis_brier_score
+    >>> y = make_target(entry=[5, 1], follow_up=[1, 3])
+    >>> prognosis_brier_score(y, [0.4, 0.8], 2)
+    array([0.1])
+    """
+    forecasts = Forecasts.of_array(y, survival, horizons, sample_weight)
+    return np.array([status.brier(predicted)[0] for status, predicted in forecasts])
+
+
+def prognosis_auc(y: Any, survival: Any, horizons: Any, *, sample_weight: Any = None) -> Array:
+    """Estimate how often a row with the event by a horizon had a worse outlook than one without.
+
+    This is the area under the cumulative/dynamic ROC curve on the time from entry, with ties as
+    halves. It assumes what :func:`prognosis_brier_score` does.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,)
+        In any form that ``fit`` takes. Without entry times, all rows were followed from onset.
+    survival : array-like of shape (n_samples, n_horizons)
+        ``P(T > entry + horizon | T > entry)``, from any library. For a classifier's chance of the
+        event, pass 1 minus it.
+    horizons : float or array-like of shape (n_horizons,)
+        Times after each row's entry.
+    sample_weight : array-like of shape (n_samples,), optional
+        How many subjects each row stands for.
+
+    Returns
+    -------
+    ndarray of shape (n_horizons,)
+        NaN, with a warning, at a horizon by which no row or every row has had the event.
+
+    See Also
+    --------
+    prognosis_auc_score : The same, as a scorer of a model.
+    sklbias.model_selection.validate : With confidence intervals.
+
+    References
+    ----------
+    Uno et al. (2007), here on the time from entry.
+
+    Examples
+    --------
+    >>> from sklbias import make_target
+    >>> from sklbias.metrics import prognosis_auc
+    >>> y = make_target(entry=[5, 1, 2], follow_up=[1, 3, 4])
+    >>> prognosis_auc(y, [0.4, 0.8, 0.3], 2)
+    array([0.5])
+    """
+    forecasts = Forecasts.of_array(y, survival, horizons, sample_weight)
+    scores = np.array([status.auc(-predicted)[0] for status, predicted in forecasts])
+    if (lacking := np.isnan(scores)).any():
+        warn(
+            f"By the horizon {forecasts.horizons[lacking][0]:g} no row, or every row, has had the "
+            "event, so the AUC is NaN there. Choose a horizon that has rows of both kinds."
+        )
+    return scores

@@ -1,11 +1,13 @@
 """Metrics of a fitted model, each of which is a ``scoring=`` callable of scikit-learn's."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times, check_aligned
 from sklbias.distributions._base import Distributions
@@ -13,7 +15,7 @@ from sklbias.metrics._arrays import cohort_brier, cohort_concordance
 from sklbias.metrics._given_entry import score_given_entry
 from sklbias.metrics._held_out import after_entry, at_risk, entry_times, held_out
 from sklbias.metrics._models import final_step
-from sklbias.metrics._prognosis import Outcomes
+from sklbias.metrics._status import Outcomes, Status
 from sklbias.metrics._weighted import takes_weights
 from sklbias.solvers._npmle.population import time_quantiles
 
@@ -27,7 +29,8 @@ def log_likelihood_score(
     """Return the mean log-likelihood of held-out rows: higher is better.
 
     This is the model's ``score``, and the sharpest of the metrics for choosing among models that
-    share a ``sampling``.
+    share a ``sampling``. That of a model of competing risks includes which cause each row met, so
+    it compares only with others of its kind.
 
     Parameters
     ----------
@@ -178,7 +181,7 @@ def neg_prognosis_brier_score(
     X : array-like of shape (n_samples, n_features)
         The rows to score.
     y : array-like of shape (n_samples,)
-        With entry times, unless all rows were followed from onset.
+        With entry times, which are 0 for rows that were followed from onset.
     sample_weight : array-like of shape (n_samples,), optional
         How many subjects each row stands for.
     horizons : float or array-like, optional
@@ -193,6 +196,7 @@ def neg_prognosis_brier_score(
     See Also
     --------
     prognosis_auc_score : How well the same chances rank the subjects.
+    prognosis_brier_score : The score at each horizon, from an array of predictions.
 
     Examples
     --------
@@ -204,8 +208,8 @@ def neg_prognosis_brier_score(
     >>> -0.25 < neg_prognosis_brier_score(model, X, y, horizons=0.5) < 0
     True
     """
-    outcomes, hazards = _prognoses(model, X, y, sample_weight, horizons)
-    return -outcomes.brier(np.exp(-hazards))
+    prognoses = _prognoses(model, X, y, sample_weight, horizons)
+    return -float(np.mean([status.brier(np.exp(-hazard))[0] for status, hazard in prognoses]))
 
 
 @takes_weights
@@ -225,7 +229,7 @@ def prognosis_auc_score(
     X : array-like of shape (n_samples, n_features)
         The rows to score.
     y : array-like of shape (n_samples,)
-        With entry times, unless all rows were followed from onset.
+        With entry times, which are 0 for rows that were followed from onset.
     sample_weight : array-like of shape (n_samples,), optional
         How many subjects each row stands for.
     horizons : float or array-like, optional
@@ -240,6 +244,7 @@ def prognosis_auc_score(
     See Also
     --------
     neg_prognosis_brier_score : The squared error of the same chances.
+    prognosis_auc : The AUC at each horizon, from an array of predictions.
 
     Examples
     --------
@@ -251,19 +256,26 @@ def prognosis_auc_score(
     >>> prognosis_auc_score(model, X, y) > 0.55
     True
     """
-    outcomes, hazards = _prognoses(model, X, y, sample_weight, horizons)
-    return outcomes.auc(hazards)
+    prognoses = _prognoses(model, X, y, sample_weight, horizons)
+    scores = [status.auc(hazard)[0] for status, hazard in prognoses]
+    if np.isnan(scores).all():
+        warn("At no horizon do some rows have the event and some not, so the AUC is set to 0.5.")
+        return 0.5
+    return float(np.nanmean(scores))
 
 
 def _prognoses(
     model: Any, X: Any, y: Any, sample_weight: Any, horizons: Any
-) -> tuple[Outcomes, Array]:
-    """What followed entry, and the cumulative hazard that was predicted up to each horizon."""
+) -> Iterator[tuple[Status, Array]]:
+    """At each horizon, what followed entry, and the cumulative hazard that was predicted."""
     who = "A prognosis score"
     predicted, cohort = at_risk(*_predict(model, X, y, sample_weight, after_entry_for=who))
-    outcomes = Outcomes.of(cohort, horizons)
-    times = entry_times(cohort)[:, None] + outcomes.horizons
-    return outcomes, predicted.given(cohort.entry).cumulative_hazard(times)
+    outcomes = Outcomes.of(cohort)
+    horizons = outcomes.check(horizons, shorten=True)
+    hazards = predicted.given(cohort.entry).cumulative_hazard(
+        entry_times(cohort)[:, None] + horizons
+    )
+    return zip(outcomes.at(horizons), hazards.T, strict=True)
 
 
 def _predict(

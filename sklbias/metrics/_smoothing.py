@@ -13,6 +13,7 @@ from scipy.special import exp1
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._convert.events import normalise_code
 from sklbias.distributions._base import Distributions
 from sklbias.numerics._integrals import distinct_edges
 from sklbias.numerics._sums import tail_sums
@@ -63,12 +64,30 @@ def choose_bins(cohort: Cohort) -> Bins:
 
 def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins) -> Array:
     """The log-likelihood of each row, which is always finite."""
-    result, prevalent = np.empty(len(cohort)), cohort.sampling.prevalent(cohort)
+    last = max(bins.edges[-1] + 3 * bins.tail_scale, cohort.time.max())
+    result = log_cause_shares(predicted, cohort, np.r_[bins.edges, last], bins.floor)
+    prevalent = cohort.sampling.prevalent(cohort)
     for kind, of_kind in ((~prevalent, _from_entry), (prevalent, _prevalent)):
         if kind.all():
-            return of_kind(predicted, cohort, bins)
-        if len(rows := np.flatnonzero(kind)):
-            result[rows] = of_kind(predicted.take(rows), cohort.take(rows), bins)
+            result += of_kind(predicted, cohort, bins)
+        elif len(rows := np.flatnonzero(kind)):
+            result[rows] += of_kind(predicted.take(rows), cohort.take(rows), bins)
+    return result
+
+
+def log_cause_shares(predicted: Distributions, cohort: Cohort, edges: Array, floor: float) -> Array:
+    """The log share of the hazard in its bin that each event's cause has, if both name causes."""
+    result, where = np.zeros(len(cohort)), count_up_to(edges[1:], cohort.time, strictly=True)
+    rows = np.flatnonzero(cohort.event & cohort.informative & (where < len(edges) - 1))
+    if predicted.causes is None or cohort.cause is None or cohort.causes is None or not len(rows):
+        return result
+    low, high = edges[where[rows]], edges[where[rows] + 1]
+    own, labels = predicted.take(rows), [normalise_code(x) for x in predicted.causes.tolist()]
+    hazards = [own.of_cause(k).hazard_since(low, high[:, None]) for k in range(len(labels))]
+    met = np.clip(np.hstack(hazards), 1e-300, 1e300)
+    matches = np.array([[normalise_code(x) == y for y in labels] for x in cohort.causes.tolist()])
+    share = (met * matches[cohort.cause[rows]]).sum(axis=1) / met.sum(axis=1)
+    result[rows] = np.log((1 - floor) * share + floor / len(labels))
     return result
 
 

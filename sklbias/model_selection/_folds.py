@@ -9,13 +9,14 @@ import numpy as np
 from sklearn.model_selection import check_cv, cross_validate
 from sklearn.utils import _safe_indexing, indexable
 
-from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned
 from sklbias.distributions._base import Distributions
+from sklbias.estimators._distribution import as_row_times, one_a_row
+from sklbias.metrics._fit_params import with_fit_params
 from sklbias.metrics._models import predict_rows, unwrap
-from sklbias.model_selection._fit_params import with_fit_params
 from sklbias.model_selection._split import EventStratifiedKFold
 from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, as_sampling
 
@@ -92,6 +93,7 @@ def cross_val_predict_survival(
     y: Any,
     times: Any,
     *,
+    given: Any = None,
     cv: Any = 5,
     groups: Any = None,
     sample_weight: Any = None,
@@ -108,8 +110,11 @@ def cross_val_predict_survival(
         Covariates.
     y : array-like of shape (n_samples,)
         In any form that ``fit`` takes.
-    times : array-like of shape (n_times,)
-        Counted from onset.
+    times : array-like of shape (n_times,) or (n_samples, n_times)
+        Counted from onset: the same for all rows, or for each its own.
+    given : float or array-like of shape (n_samples,), optional
+        A time from onset that each row is known to have outlived, such as its entry. A row that
+        starts at or past the end of its fold's step curve is NaN, with a warning.
     cv : int, splitter or iterable of splits, default=5
         An integer means :class:`EventStratifiedKFold`. Each row must be tested exactly once.
     groups : array-like of shape (n_samples,), optional
@@ -131,7 +136,7 @@ def cross_val_predict_survival(
     See Also
     --------
     cross_val_check : Tests and a calibration table from the same fits.
-    sklbias.metrics.brier_score : Scores these predictions.
+    sklbias.metrics.prognosis_brier_score : Scores predictions that are given entry.
 
     Examples
     --------
@@ -141,9 +146,36 @@ def cross_val_predict_survival(
     >>> X, y = make_prevalent_cohort(200, model="cox", random_state=0)
     >>> cross_val_predict_survival(LBProportionalHazards(), X, y, times=[0.5, 1.0]).shape
     (200, 2)
+
+    The chance of lasting another half a unit after entry:
+
+    >>> ahead = y["entry"][:, None] + 0.5
+    >>> model = LBProportionalHazards("left-truncated", method="spline")
+    >>> cross_val_predict_survival(model, X, y, ahead, given=y["entry"]).shape
+    (200, 1)
     """
-    times = as_times(times)
     n_rows = len(as_cohort(y, "unbiased"))
-    check_size(n_rows, len(times), "The curves", "Pass a shorter list of times.")
+    if np.size(given) == n_rows:
+        check_aligned(y=y, given=given)
+    start = None if given is None else one_a_row(as_times(given, "given"), "given", n_rows)
+    points = as_row_times(times, n_rows)
+    if points.ndim == 2:
+        check_aligned(y=y, times=times)
     folds = fit_folds(estimator, X, y, cv, groups, sample_weight, params, n_jobs)
-    return folds.gather(lambda predicted, _: predicted.survival(times))
+    if start is not None and folds.cohort.sampling.has_entry and start.min() < 0:
+        raise ValueError(f"given counts from onset, and cannot be negative; got {start.min():g}.")
+
+    def survival(predicted: Distributions, rows: Array) -> Array:
+        prognosis = predicted.given(None if start is None else start[rows])
+        curves = prognosis.survival(points if points.ndim == 1 else points[rows])
+        return np.where(prognosis.unanswered()[:, None], np.nan, curves)
+
+    result = folds.gather(survival)
+    if len(rows := np.flatnonzero(np.isnan(result[:, 0]))):
+        warn(
+            f"{len(rows):,} of the rows, the first at positions {rows[:5].tolist()}, are given a "
+            "time at or past the end of their fold's curve, and their results are NaN. A smooth "
+            'model extrapolates: method="spline", or LengthBiasedSpline.',
+            ExtrapolationWarning,
+        )
+    return result

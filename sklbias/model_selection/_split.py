@@ -16,8 +16,8 @@ from sklbias.cohort._validate import as_cohort
 class EventStratifiedKFold(BaseCrossValidator):
     """K folds, whose sizes and numbers of events each differ by at most one.
 
-    The events, and then the censored rows, are dealt out in turn like cards. So even without
-    shuffling, a table that is sorted by time or by group is spread over all the folds.
+    The events, cause by cause, and then the censored rows, are dealt out in turn like cards. So
+    even without shuffling, a table that is sorted by time or by group is spread over all the folds.
 
     Parameters
     ----------
@@ -89,8 +89,8 @@ class EventStratifiedKFold(BaseCrossValidator):
             raise ValueError("EventStratifiedKFold needs y to find the events: call split(X, y).")
         if groups is not None:
             warn("EventStratifiedKFold ignores groups. To keep them together, use GroupKFold.")
-        event = as_cohort(y, "unbiased").event
-        n_rows = len(event)
+        rows = as_cohort(y, "unbiased")
+        n_rows, suit = len(rows), ~rows.event if rows.cause is None else -rows.cause
         if X is not None and (given := X.shape[0] if hasattr(X, "shape") else len(X)) != n_rows:
             raise ValueError(f"X has {given} rows and y has {n_rows}.")
         if self.n_splits > n_rows:
@@ -99,6 +99,6 @@ class EventStratifiedKFold(BaseCrossValidator):
             make_rng(self.random_state).permutation(n_rows) if self.shuffle else np.arange(n_rows)
         )
         fold = np.empty(n_rows, dtype=np.intp)
-        fold[deck[np.argsort(~event[deck], kind="stable")]] = np.arange(n_rows) % self.n_splits
+        fold[deck[np.argsort(suit[deck], kind="stable")]] = np.arange(n_rows) % self.n_splits
         for number in range(self.n_splits):
             yield np.flatnonzero(fold != number), np.flatnonzero(fold == number)

@@ -36,16 +36,21 @@ def at_risk_times(at_risk: Any, groups: list[Group], times: Array) -> Array | No
     return ticks
 
 
-def count_at_risk(groups: list[Group], names: list[str], times: Array) -> pd.DataFrame:
+def count_at_risk(
+    groups: list[Group], names: list[str], times: Array, weighted: bool = True
+) -> pd.DataFrame:
     """A row for each curve and a column for each time. The first to enter count at their entry."""
     counts = []
     for group in groups:
         cohort = group.cohort
-        table = risk_table(cohort.to_target(), times, sample_weight=cohort.weight)
+        table = risk_table(
+            cohort.to_target(), times, sample_weight=cohort.weight if weighted else None
+        )
         # Until somebody is at risk, all who have entered did so at this very time.
         is_first = times <= (-np.inf if cohort.entry is None else cohort.entry.min())
         counts.append(np.where(is_first, table["entered"], table["at_risk"]))
-    return pd.DataFrame(counts, index=names, columns=times)
+    heading = None if weighted else "Number at risk (unweighted)"
+    return pd.DataFrame(counts, index=pd.Index(names, name=heading), columns=times)
 
 
 def table_height(table: pd.DataFrame) -> float:
@@ -73,7 +78,7 @@ def draw_at_risk(ax: Any, table: pd.DataFrame, colors: list[Any]) -> Array:
         )
 
     if not n_above:
-        write("Number at risk", 0, "axes fraction", 0, fontweight="bold")
+        write(table.index.name or "Number at risk", 0, "axes fraction", 0, fontweight="bold")
     texts = np.empty(table.shape, dtype=object)
     margin = 0.6 + 0.3 * len(f"{table.iloc[:, 0].max():,.0f}")
     for k, (name, counts) in enumerate(table.iterrows()):

@@ -191,8 +191,8 @@ def survival_curves(
 ) -> dict[str, Any]:
     """The arguments of a display of each group's survival; quick limits get ``n_quick`` times.
 
-    A curve is of those who reach its start, where it has no interval. Unless the user has chosen
-    the times, it has none until the group's first event, as when the group is drawn alone.
+    A curve is of those who reach its start, so a chosen time there has no interval. On the default
+    grid the start's values are drawn up to the first event, and have the limits just before that.
     """
     grid, drawn = survival_times(groups, times, N_STEPS)
     if (chosen := choose_method(method, groups, drawn)) != method:
@@ -204,13 +204,28 @@ def survival_curves(
             warn_about_sampling(group.cohort)
         return common | {"estimate": np.where(drawn, kaplan_meier(groups, grid), np.nan)}
     options |= {"steps": steps, "method": chosen}
-    curves = group_curves(survival_interval, groups, grid, drawn, **options)
-    if "low" in curves and steps:
-        closed = curves["estimate"] >= 1 - 1e-12
-        if times is not None or len(groups) == 1:
-            closed &= np.array([reached(-grid, -group.start) for group in groups])
-        curves["low"][closed] = curves["estimate"][closed]
+    if not steps or options["confidence_level"] is None:
+        return common | group_curves(survival_interval, groups, grid, drawn, **options)
+    early = np.array([_before_first_event(group) for group in groups])
+    points = grid if times is not None else np.union1d(grid, early)
+    asked, shown = (points == early[:, None]) & (times is None), np.isin(points, grid)
+    asked[:, shown] |= drawn
+    curves = group_curves(survival_interval, groups, points, asked, **options)
+    for group, time, estimate, low in zip(
+        groups, early, curves["estimate"], curves["low"], strict=True
+    ):
+        if times is None:
+            low[estimate >= 1 - 1e-12] = low[points == time]
+        else:
+            low[reached(-points, -group.start) & (estimate >= 1 - 1e-12)] = 1
+    curves |= {name: curves[name][:, shown] for name in ("estimate", "low", "high")}
     return common | curves
+
+
+def _before_first_event(group: Group) -> float:
+    cohort = group.cohort
+    first = cohort.time[cohort.event & (cohort.time > group.start)].min(initial=group.end)
+    return float(first - 1e-6 * (first - group.start))
 
 
 def kaplan_meier(groups: list[Group], times: Array) -> Array:

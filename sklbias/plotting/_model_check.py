@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 
 from sklbias._checks import check_choice
 from sklbias._typing import Array
+from sklbias._warnings import warn
 from sklbias.cohort._cohort import Cohort
+from sklbias.metrics._models import fitted_model
 from sklbias.model_selection import CrossValCheckResult, cross_val_check
 from sklbias.numerics._sums import sums_by
 from sklbias.plotting._canvas import (
@@ -122,7 +126,8 @@ class ModelCheckDisplay:
         Parameters
         ----------
         estimator : estimator, pipeline or search
-            It is cloned, and need not be fitted.
+            It is cloned and refitted to each fold, so it warns of one that was fitted to other
+            rows. To judge that fit itself, use :class:`CalibrationDisplay`.
         X, y : array-like
             The rows to cross-validate on.
         component, ax : optional
@@ -137,7 +142,27 @@ class ModelCheckDisplay:
             Already drawn.
         """
         pyplot()
-        return cls(cross_val_check(estimator, X, y, **options)).plot(ax, component=component)
+        result = cross_val_check(estimator, X, y, **options)
+        _warn_of_refit(estimator, y, options.get("sample_weight"))
+        return cls(result).plot(ax, component=component)
+
+
+def _warn_of_refit(model: Any, y: Any, sample_weight: Any) -> None:
+    """A fitted model and rows that it has not seen look like a request to validate it."""
+    try:
+        fit = fitted_model(model)
+    except NotFittedError:
+        return
+    try:
+        fit.training_cohort(y, sample_weight)
+    except ValueError:
+        if not isinstance(model, FrozenEstimator):
+            warn(
+                "This model was fitted to other rows or settings, and ModelCheckDisplay refits it "
+                "to folds of these, so the figure says nothing of that fit. To judge it on new "
+                "rows, use CalibrationDisplay or model_selection.validate. To check its form "
+                "here, pass clone(model)."
+            )
 
 
 def _choose_component(result: CrossValCheckResult, component: str) -> str:

@@ -144,6 +144,7 @@ class SurvivalCurveDisplay(CurveDisplay):
         sampling: Any = "length-biased",
         groups: Any = None,
         at_risk: Any = False,
+        weighted_at_risk: bool = True,
         given: float | None = None,
         confidence_level: float | None = 0.95,
         simultaneous: bool = False,
@@ -173,6 +174,8 @@ class SurvivalCurveDisplay(CurveDisplay):
         at_risk : bool or array-like, default=False
             Write the numbers at risk beneath, at round times or at these. They are those of
             :func:`~sklbias.inference.risk_table`, but at a first entry they count who enter.
+        weighted_at_risk : bool, default=True
+            False counts rows, not their weights, as suits survey weights.
         given : float, optional
             Draw the survival of those who outlive this time, like R's ``start.time``. Groups whose
             first entries differ are comparable only from a time that all have reached.
@@ -213,7 +216,9 @@ class SurvivalCurveDisplay(CurveDisplay):
             curves["uncorrected"] = np.where(hidden, np.nan, kaplan_meier(parts, grid))
         names = group_names(parts, name, "Corrected" if has_entry else "Kaplan-Meier")
         if (ticks := at_risk_times(at_risk, parts, grid)) is not None:
-            curves["at_risk"] = count_at_risk(parts, group_names(parts, name, "All"), ticks)
+            curves["at_risk"] = count_at_risk(
+                parts, group_names(parts, name, "All"), ticks, weighted_at_risk
+            )
         return cls(names=names, **curves).plot(ax)
 
     @classmethod

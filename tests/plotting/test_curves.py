@@ -219,3 +219,26 @@ def test_bad_arguments_are_named_and_leave_no_figure(options, message):
     with pytest.raises(ValueError, match=message):
         SurvivalCurveDisplay.from_target(y, **options)
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("sampling", ["length-biased", "prevalent", TRUNCATED, "unbiased"])
+@pytest.mark.parametrize("given", [None, 0.4])
+def test_the_band_has_its_width_before_the_first_event(sampling, given):
+    options = {"sampling": sampling, "given": given}
+    rows, groups = y[:60], X[:60, 0]
+    display = SurvivalCurveDisplay.from_target(rows, groups=groups, **options)
+    for group, low in enumerate(display.low):
+        own = rows[groups == group]
+        early = own["time"][own["event"] & (own["time"] > (given or 0))].min() * (1 - 1e-7)
+        expected = survival_interval(own, early, **options).low
+        assert low[~np.isnan(low)][0] == pytest.approx(expected, abs=1e-4)
+        assert expected < 1
+
+
+def test_numbers_at_risk_may_count_rows_and_not_weights():
+    options = {"sampling": TRUNCATED, "confidence_level": None, "weighted_at_risk": False}
+    display = SurvivalCurveDisplay.from_target(
+        SMALL, sample_weight=[1, 4, 0, 1, 1, 1, 1], at_risk=[4], **options
+    )
+    assert display.at_risk_texts_[0, 0].get_text() == "4"
+    assert display.ax_.texts[0].get_text() == "Number at risk (unweighted)"
