@@ -52,6 +52,13 @@ def brier_score(
     --------
     neg_integrated_brier_score : Its average over time, as a scorer of a model.
 
+    Notes
+    -----
+    Under length bias an event at ``Y`` weighs ``1 / W(Y)``, for ``W`` the area under the curve of
+    the time from entry to censoring. Under other samplings the events up to ``t`` share out
+    Kaplan-Meier's masses, and the rows at risk just after ``t`` share the rest. All weights come
+    from the rows that are scored.
+
     References
     ----------
     Graf et al. (1999) weight the score for censoring; here it is weighted for the sampling too.
@@ -77,7 +84,8 @@ def concordance_index(
 
     A pair counts if one row had the event while the other was at risk: enrolled, and still
     followed. Tied predictions count a half. With ``sampling="unbiased"`` this is Harrell's index,
-    as in :func:`sksurv.metrics.concordance_index_censored`.
+    as in :func:`sksurv.metrics.concordance_index_censored`. Like that, it depends on how long the
+    cohort was followed, so compare it between models and not between cohorts.
 
     Parameters
     ----------

@@ -56,6 +56,12 @@ def log_likelihood_score(
     neg_prognosis_brier_score : A score of the predictions for enrolled subjects.
     make_scorer : Sets a scorer's options.
 
+    Notes
+    -----
+    Step curves have no hazard, so given entry every model's is averaged over up to 15 bins of
+    time and their neighbours, as far as the 98th percentile of the times. Finer detail, such as a
+    spike at a renewal date, is not scored: use :func:`neg_prognosis_brier_score` for that.
+
     Examples
     --------
     >>> from sklearn.model_selection import cross_val_score
