@@ -95,7 +95,7 @@ def elimination():
     assert draws.standard_error > 0
     stratified = selection.RFE(clone(COX).set_params(strata=-1), n_features_to_select=3)
     assert stratified.fit(X[:, ::-1], Y).support_.tolist() == [True, False, True, True]
-    with pytest.raises(ValueError, match="strata=-1"):
+    with pytest.raises(ValueError, match="Put the strata last"):
         stratified.set_params(estimator__strata=0).fit(X, Y)
 
 

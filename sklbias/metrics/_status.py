@@ -129,7 +129,7 @@ class Outcomes:
         """From informative rows. With a ``cause``, those that end in another are controls."""
         distinct, index = tie_groups(rows.time - entry_times(rows), rows.time)
         cohort = Cohort(distinct[index], rows.event, None, rows.weight, UNBIASED)
-        meant = rows.event if cause is None else rows.cause == find_cause(rows.causes, cause)
+        meant = (rows if cause is None else rows.of_cause(find_cause(rows.causes, cause))).event
         return cls(cohort, meant, TIE_TOLERANCE * float(rows.time.max()))
 
     def take(self, rows: Array) -> "Outcomes":

@@ -119,8 +119,8 @@ def validate(
 def _cells(status: Status, survival: Array, clusters: Array | None, level: float) -> Array:
     """Each statistic, followed by its limits."""
     weight, risk = status.cohort.weight, 1 - survival
-    found = status.auc(-survival), status.brier(survival), status.mean(status.case * 1.0)
-    found += (status.slope(survival),)
+    observed = status.mean(status.case * 1.0)
+    found = status.auc(-survival), status.brier(survival), observed, status.slope(survival)
     values = np.array([value for value, _ in found])
     influence = np.column_stack([status.influence(derivative) for _, derivative in found])
     expected = np.average(risk, weights=weight)

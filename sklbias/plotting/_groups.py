@@ -175,6 +175,7 @@ def group_curves(
         if steps and len(groups) > 1:
             passed = count_up_to(cohort.unique_times, points)
             is_new = (np.diff(passed, prepend=-1) > 0) | np.isin(passed, [passed[0], passed[-1]])
+            is_new |= points <= _before_first_event(group)
             points, place = points[is_new], np.cumsum(is_new) - 1
         options |= {"sampling": cohort.sampling.argument, "given": group.given}
         options |= {"clusters": cohort.clusters, "sample_weight": cohort.weight}

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sklbias import make_target, predict_distribution
+from sklbias import LBCompetingRisks, make_target, predict_distribution
 from sklbias.datasets import make_competing_cohort
-from sklbias.estimators._competing import LBCompetingRisks
 from sklbias.metrics import log_likelihood_score
 from sklbias.model_selection import EventStratifiedKFold, validate
 from tests.model_selection.test_validate import direct, on_scales
