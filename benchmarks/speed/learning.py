@@ -11,12 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.speed.report import memory_row, row
 from benchmarks.speed.timing import isolated, seconds
+from benchmarks.validation import hazards_design
 from benchmarks.validation import learning_design as design
 from sklbias import (
     DensityRatioRegressor,
     LBAcceleratedFailureTime,
     LBGradientBoosting,
     LBProportionalHazards,
+    make_target,
 )
 
 TREES, FEW_TREES = 100, 10
@@ -66,6 +68,25 @@ def against_lightgbm(sampling):
     return *ours, on_one_thread(peer)
 
 
+def free_against_lightgbm():
+    """Both on 100,000 customers with 20 columns, followed for up to 12 of 71 months."""
+    rng = np.random.default_rng(0)
+    parts = [hazards_design.customers(rng, 25_000, n_noise=18) for _ in range(10)]
+    X, y = (np.concatenate(each)[:100_000] for each in zip(*parts, strict=True))
+    leaves = LBGradientBoosting().max_leaf_nodes
+    ours = boosting(X, y, TREES, "left-truncated", hazards="free")
+    return ours, on_one_thread(lambda: hazards_design.poisson_trees(X, y, TREES, num_leaves=leaves))
+
+
+def free_on_many_cells():
+    """Nine subjects in ten are at risk in all 60 intervals. More trees take no more memory."""
+    rng, n = np.random.default_rng(0), 100_000
+    time = rng.integers(1, 600, n)
+    y = make_target(time=np.minimum(time, 60), event=time <= 60)
+    model = LBGradientBoosting("unbiased", hazards="free", max_iter=FEW_TREES, random_state=0)
+    model.fit(rng.normal(size=(n, 20)), y)
+
+
 def against_scikit_survival():
     X, y = curved_cohort(10_000)
     peer = GradientBoostingSurvivalAnalysis(n_estimators=FEW_TREES, max_depth=3)
@@ -108,6 +129,11 @@ def learning():
         work = f"Boosting, {sampling}, {TREES} trees, 100,000 rows by 20"
         row(work, ours, memory, "LightGBM's Poisson", peer, 2)
         row("The same", ours, memory, "10,000 rows", tenth, 12)
+    ours, peer = isolated(free_against_lightgbm)[0]
+    work = f"Free hazards, {TREES} trees, 100,000 subjects by 20"
+    row(work, ours, None, "LightGBM's Poisson, with its expansion", peer, 1.5, 1.1)
+    work = "Free hazards, 100,000 subjects by 20, 60 intervals"
+    memory_row(work, isolated(free_on_many_cells)[1], 2)
     ours, peer = isolated(against_scikit_survival)[0]
     work = f"Boosting, {FEW_TREES} trees, 10,000 rows by 20"
     row(work, ours, None, "1/30 of scikit-survival's", peer / 30, 1)

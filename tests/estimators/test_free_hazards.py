@@ -77,6 +77,7 @@ def test_an_anniversary_among_days_keeps_its_whole_drop():
     model = fit(np.ones((5000, 1)), time, sampling="unbiased")
     dropped = 1 - predict_distribution(model, [[1]], given=364).survival(365)
     assert dropped == pytest.approx(np.mean(time[time >= 365] == 365), abs=0.002)
+    assert model.findings_ == ()
 
 
 def test_the_log_likelihood_is_that_of_the_predictions():

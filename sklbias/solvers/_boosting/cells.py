@@ -39,8 +39,9 @@ class TimeGrid:
             n_events = counts.sum() / weight_of_one(cohort.weight)
             df = int(np.clip(np.sqrt(n_events / 2), 1, _MOST_INTERVALS))
         # A time that has an interval's share of the events, as an anniversary may, is cut out.
-        heavy = np.flatnonzero(counts * df > counts.sum())
-        cuts = np.r_[time_quantiles(cohort, np.arange(1, df) / df), times[heavy[heavy > 0] - 1]]
+        heavy = np.flatnonzero(counts[1:] * df > counts.sum())
+        before = (times[heavy] + times[heavy + 1]) / 2
+        cuts = np.r_[time_quantiles(cohort, np.arange(1, df) / df), before]
         return cls(np.union1d(origin, cuts[(origin < cuts) & (cuts < times[-1])]), False)
 
     def interval(self, times: Array) -> Array:

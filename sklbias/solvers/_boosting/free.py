@@ -28,8 +28,9 @@ from sklbias.solvers._boosting.cells import Cells, TimeGrid, with_time
 from sklbias.solvers._boosting.rounds import TreeFit, TreeLoss, boost
 from sklbias.solvers._boosting.trees import BINNED_ROWS, Trees, contributions, predict_score
 
-# An interval with no event is drawn towards the overall rate by this many, as Jeffreys' prior would
-# add, and so keeps a finite log hazard. The more events it has, the less it is drawn.
+# A step's baseline is drawn towards the overall rate by this many events, as Jeffreys' prior would
+# add, so that one with no event, or no survivor, keeps a finite log hazard. Intervals are cut to
+# hold many events each, and only one with none needs it.
 _PRIOR_EVENTS = 0.5
 # The peak memory of a cell, as measured, beside a byte for each dense feature.
 _CELL_BYTES = 100
@@ -96,7 +97,7 @@ class PoissonLoss(TreeLoss):
         _refuse_too_many_cells(X, cohort, grid)
         masks = [~held_out, held_out][: 1 + held_out.any()]
         self._parts = [Cells(X, cohort, np.flatnonzero(mask), grid) for mask in masks]
-        self._unit = weight_of_one(cohort.weight)
+        self._prior = _PRIOR_EVENTS * weight_of_one(cohort.weight)
         self._baseline = np.zeros(len(grid.times))
 
         # The bins come from these rows, among which each interval is common enough to get its own.
@@ -149,7 +150,7 @@ class PoissonLoss(TreeLoss):
         for cells, score in zip(parts, scores, strict=True):
             counts = _observed(cells, score, baseline)
             observed += np.bincount(cells.interval[cells.events], counts, len(baseline))
-        prior = _PRIOR_EVENTS * self._unit / (1 + observed / self._unit)
+        prior = self._prior * (self.grid.in_steps | (observed * totals == 0))
         return (observed + prior) / (totals + prior * totals.sum() / observed.sum())
 
 
