@@ -65,6 +65,17 @@ def test_with_nothing_to_split_steps_give_the_product_limit_curve():
     assert_allclose(found, curve.predict_survival_function(None, times, True), atol=1e-4)
 
 
+def test_a_step_in_which_nothing_happened_is_still_a_step():
+    model = fit(np.ones((400, 1)), np.resize([1.0, 2, 3, 7], 400), sampling="unbiased")
+    survival = model.predict_survival_function([[1]], np.arange(1, 7), return_array=True)[0]
+    assert model.df_ == 7 and np.all(np.diff(survival) < 0)
+    assert_allclose(survival, [0.75, 0.5, 0.25, 0.25, 0.25, 0.25], atol=0.005)
+
+
+def test_times_that_are_all_tied_are_one_step():
+    assert_allclose(fit(y=np.full(400, 3.0), sampling="unbiased").predict(X), 3)
+
+
 def test_one_interval_is_the_exponential_fit():
     rate = predict_distribution(fit(np.ones((400, 1)), df=1), [[1]]).hazard(1.0)
     assert rate == pytest.approx(Y["event"].sum() / (Y["time"] - Y["entry"]).sum(), rel=0.02)

@@ -33,14 +33,17 @@ class TimeGrid:
         starts = cohort.sampling.risk_starts(cohort)
         origin = 0.0 if starts is None else starts.min()
         most = _MOST_STEPS if df == "auto" else df
-        if times[-1] == origin or (cohort.step and np.ptp(times) < (most - 0.5) * cohort.step):
+        if len(times) < 3:
             return cls(times, True)
-        if df == "auto":
-            n_events = counts.sum() / weight_of_one(cohort.weight)
-            df = int(np.clip(np.sqrt(n_events / 2), 1, _MOST_INTERVALS))
+        if cohort.step and np.ptp(times) < (most - 0.5) * cohort.step:
+            # Steps in which nothing happened count too, or the hazard would be that of the others.
+            places = np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(times) / cohort.step), 1))]
+            return cls(np.interp(np.arange(places[-1] + 1), places, times), True)
+        n_events = counts.sum() / weight_of_one(cohort.weight)
+        wanted = min(np.sqrt(n_events / 2), _MOST_INTERVALS) if df == "auto" else min(df, n_events)
+        df = max(int(wanted), 1)
         # A time that has an interval's share of the events, as an anniversary may, is cut out.
-        heavy = np.flatnonzero(counts[1:] * df > counts.sum())
-        before = (times[heavy] + times[heavy + 1]) / 2
+        before = (times - np.diff(times, prepend=origin) / 2)[counts * df > counts.sum()]
         cuts = np.r_[time_quantiles(cohort, np.arange(1, df) / df), before]
         return cls(np.union1d(origin, cuts[(origin < cuts) & (cuts < times[-1])]), False)
 
