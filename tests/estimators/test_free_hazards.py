@@ -11,6 +11,7 @@ from benchmarks.validation import hazards_design as design
 from sklbias import (
     LBGradientBoosting,
     LengthBiasedNPMLE,
+    MisfitWarning,
     make_target,
     metrics,
     predict_distribution,
@@ -185,3 +186,26 @@ def test_what_cannot_be_done_is_refused_with_the_way_round():
     many = 1.0 + np.arange(400_000) % 250
     with pytest.raises(ValueError, match=r"50,200,000 rows.*fewer intervals with df="):
         fit(np.zeros((400_000, 1)), many, sampling="unbiased")
+
+
+def test_a_proportional_fit_to_renewals_points_to_free_hazards():
+    customers = design.customers(np.random.default_rng(0), 12_000)
+    with pytest.warns(MisfitWarning, match='hazards="free"'):
+        fit(*customers, hazards="proportional")
+    assert fit(hazards="proportional").findings_ == ()
+
+
+def test_a_proportional_baseline_goes_flat_for_the_cured():
+    rng = np.random.default_rng(0)
+    group, entry = rng.integers(2, size=20_000), rng.uniform(0, 15, 20_000)
+    met = np.minimum(rng.exponential(size=20_000) / np.exp(0.7 * group), 1)
+    with np.errstate(divide="ignore"):
+        left = 2 * (-np.log1p(-met)) ** (1 / 1.5) - entry
+    seen = left > 0
+    y = make_target(entry=entry[seen], follow_up=left[seen].clip(max=5), event=left[seen] <= 5)
+    predicted = predict_distribution(
+        fit(group[seen, None], y, hazards="proportional"), [[0]], given=2
+    )
+    left_to_meet = np.exp(-((np.array([2, 5, 18]) / 2) ** 1.5))
+    truth = np.exp(left_to_meet[1:] - left_to_meet[0])
+    assert_allclose(predicted.survival([5, 18])[0], truth, atol=0.03)

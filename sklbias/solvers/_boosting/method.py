@@ -30,13 +30,13 @@ _ENOUGH = 8000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Boosted(TreeFit, SplineHazards):
-    """Trees have no analytic errors."""
+    """Trees have no analytic errors. They are grown again for any more flexible baseline."""
 
     harmed_by_rounding = ()
     published = (*TreeFit.published, "df")
 
     @classmethod
-    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+    def _solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
         cls.require_information(cohort, settings)
         loss, fields = boost(SmoothLoss, X, cohort, settings)
         fit = loss.final_baseline()
