@@ -1,5 +1,6 @@
 """scikit-learn estimators for survival data from prevalent cohorts."""
 
+from sklbias._formula import Formula
 from sklbias._warnings import (
     EntryWarning,
     ExtrapolationWarning,
@@ -26,6 +27,7 @@ __all__ = [
     "DensityRatioRegressor",
     "EntryWarning",
     "ExtrapolationWarning",
+    "Formula",
     "LBAcceleratedFailureTime",
     "LBCompetingRisks",
     "LBGradientBoosting",

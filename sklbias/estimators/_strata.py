@@ -37,6 +37,8 @@ def named_columns(argument: str, value: Any, n_columns: int, names: Array | None
             positions.append(int(column) % n_columns)
         elif isinstance(column, str) and column in known:
             positions.append(known.index(column))
+        elif coded := [k for k, name in enumerate(known) if _is_level_of(name, column)]:
+            positions += coded
         else:
             hint = (
                 f"Its columns are {', '.join(map(repr, known[:20]))}."
@@ -49,6 +51,11 @@ def named_columns(argument: str, value: Any, n_columns: int, names: Array | None
                 f"of the {n_columns} columns of X. {hint}"
             )
     return np.array(positions, dtype=np.intp)
+
+
+def _is_level_of(name: str, factor: Any) -> bool:
+    """Whether a formula made this column for one level of a factor, as ``site[T.b]``."""
+    return bool(re.fullmatch(rf"{re.escape(str(factor))}\[[^\]]*\]", name))
 
 
 def row_labels(X: Any, columns: Array) -> tuple[Array, Array]:

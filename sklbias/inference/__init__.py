@@ -7,6 +7,7 @@ from sklbias.inference._checking import (
     goodness_of_fit_test,
     stationarity_test,
 )
+from sklbias.inference._contrast import contrast
 from sklbias.inference._empirical import (
     IntervalResult,
     TreatmentEffectResult,
@@ -19,12 +20,13 @@ from sklbias.inference._hypotheses import HypothesisResult, likelihood_ratio_tes
 from sklbias.inference._incidence import IncidenceResult, cumulative_incidence_interval
 from sklbias.inference._link_profile import LinkProfileResult, link_profile
 from sklbias.inference._logrank import logrank_test
+from sklbias.inference._pool import pool
 from sklbias.inference._prediction import PredictionResult, survival_prediction_interval
 from sklbias.inference._proportional_hazards import proportional_hazards_test
 from sklbias.inference._risk_table import risk_table
 from sklbias.inference._samplings import compare_samplings
 from sklbias.inference._standardized import StandardizedResult, standardized_survival
-from sklbias.inference._summary import summary
+from sklbias.inference._summary import covariance, summary
 from sklbias.inference._treatment import treatment_effect
 
 __all__ = [
@@ -40,6 +42,8 @@ __all__ = [
     "TreatmentEffectResult",
     "bootstrap",
     "compare_samplings",
+    "contrast",
+    "covariance",
     "cumulative_incidence_interval",
     "goodness_of_fit_test",
     "likelihood_ratio_test",
@@ -47,6 +51,7 @@ __all__ = [
     "logrank_test",
     "mean_interval",
     "mean_residual_life_interval",
+    "pool",
     "proportional_hazards_test",
     "quantile_interval",
     "risk_table",

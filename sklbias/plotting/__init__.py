@@ -1,6 +1,7 @@
 """Displays in scikit-learn's style. They need matplotlib, which is imported on first use."""
 
 from sklbias.plotting._coefficients import CoefficientDisplay
+from sklbias.plotting._effects import EffectDisplay
 from sklbias.plotting._goodness_of_fit import GoodnessOfFitDisplay
 from sklbias.plotting._hazard import HazardDisplay
 from sklbias.plotting._incidence import CumulativeIncidenceDisplay
@@ -14,6 +15,7 @@ from sklbias.plotting._survival import SurvivalCurveDisplay
 __all__ = [
     "CoefficientDisplay",
     "CumulativeIncidenceDisplay",
+    "EffectDisplay",
     "GoodnessOfFitDisplay",
     "HazardDisplay",
     "LinkProfileDisplay",

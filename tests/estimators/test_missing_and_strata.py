@@ -9,8 +9,9 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn.pipeline import make_pipeline
 
-from sklbias import LBProportionalHazards
+from sklbias import Formula, LBProportionalHazards
 from sklbias.datasets import make_prevalent_cohort
 
 X, Y = make_prevalent_cohort(200, model="cox", random_state=0)
@@ -61,3 +62,10 @@ def test_a_stratum_is_the_same_at_any_resolution_of_time(trained, asked):
     plain = LBProportionalHazards(strata=1).fit(np.c_[X[:, 1], np.arange(200) % 2], Y)
     expected = plain.predict(np.c_[X[:, 1], np.arange(200) % 2])
     assert_array_equal(model.predict(frame.assign(wave=asked)), expected)
+
+
+def test_a_factor_that_a_formula_coded_names_strata():
+    frame = pd.DataFrame({"x": X[:, 1], "site": np.array(list("abc"))[np.arange(200) % 3]})
+    cox = LBProportionalHazards(strata="site")
+    coded = make_pipeline(Formula("x + site"), cox).fit(frame, Y)[-1].coef_
+    assert coded == pytest.approx(LBProportionalHazards(strata="site").fit(frame, Y).coef_)
