@@ -31,7 +31,8 @@ def read_penalty_factor(
         )
     if isinstance(given, Mapping):
         named, factors = factors, np.ones(n_columns)
-        factors[named_columns("penalty_factor", given, n_columns, names)] = named
+        for column, factor in zip(given, named, strict=True):
+            factors[named_columns("penalty_factor", column, n_columns, names)] = factor
     if len(factors) not in (n_columns, len(features)):
         raise ValueError(
             f"penalty_factor has {len(factors):,} numbers, and X has {n_columns:,} columns. In a "

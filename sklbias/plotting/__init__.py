@@ -1,5 +1,6 @@
 """Displays in scikit-learn's style. They need matplotlib, which is imported on first use."""
 
+from sklbias.plotting._calibration import CalibrationDisplay
 from sklbias.plotting._coefficients import CoefficientDisplay
 from sklbias.plotting._effects import EffectDisplay
 from sklbias.plotting._goodness_of_fit import GoodnessOfFitDisplay
@@ -13,6 +14,7 @@ from sklbias.plotting._stationarity import StationarityDisplay
 from sklbias.plotting._survival import SurvivalCurveDisplay
 
 __all__ = [
+    "CalibrationDisplay",
     "CoefficientDisplay",
     "CumulativeIncidenceDisplay",
     "EffectDisplay",
