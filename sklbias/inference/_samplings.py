@@ -21,8 +21,8 @@ from sklbias.fits._model import FittedModel
 from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.inference._summary import summary
 from sklbias.inference._training import Training, feature_names, training_data
+from sklbias.metrics._fit_params import with_fit_params
 from sklbias.metrics._models import final_step
-from sklbias.model_selection._fit_params import with_fit_params
 from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, NESTED
 from sklbias.solvers._npmle.population import average_survival, time_quantiles
 
