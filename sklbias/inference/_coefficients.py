@@ -15,7 +15,7 @@ from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.fits._fit import Fit
 from sklbias.inference._curves import cause_position
-from sklbias.inference._terms import Terms
+from sklbias.inference._terms import ColumnTerms
 from sklbias.inference._training import Training, feature_names
 from sklbias.numerics._design import Whitening
 
@@ -62,9 +62,9 @@ class Coefficients:
         return self.training.fit.fit
 
     @cached_property
-    def terms(self) -> Terms:
+    def terms(self) -> ColumnTerms:
         """Which features each of the user's columns became."""
-        return Terms.of(self.model, self.names, self.training.fit.feature_columns)
+        return ColumnTerms.of(self.model, self.names, self.training.fit.feature_columns)
 
     @cached_property
     def design(self) -> Whitening:

@@ -36,7 +36,8 @@ from sklbias.sampling._base import Sampling
 # The share of the population that may rest on rows with hardly any chance of being recruited.
 _UNSTABLE_SHARE = 0.05
 # A gradient is itself an average over the rows, and so many give it well enough for an error.
-_ROWS_FOR_GRADIENTS = 4000
+# Areas and incidences read every step of a curve; with 500 rows their errors move by under 1%.
+_ROWS_FOR_GRADIENTS, _ROWS_FOR_AREAS = 4000, 500
 # The weights depend on the whole of a step curve, which is moved at so many times for them.
 _TIMES_FOR_WEIGHTS = 16
 
@@ -125,7 +126,8 @@ class StandardCurves:
     ) -> Array:
         """Of the averages of these curves, and of their differences."""
         fit, cohort, weight = training.fit, self.cohort, training.cohort.weight
-        few = self.take(np.argsort(cohort.time)[:: -(-len(cohort) // _ROWS_FOR_GRADIENTS)])
+        most = _ROWS_FOR_GRADIENTS if self.quantity.name == "survival" else _ROWS_FOR_AREAS
+        few = self.take(np.argsort(cohort.time)[:: -(-len(cohort) // most)])
         gradients = derivative(
             lambda step: few.average(partial(linear.distributions, step), linear.sampling(step)),
             linear,

@@ -31,7 +31,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
+class ColumnTerms:
     """The names of the user's ``columns``, and the name and origin of each fitted feature."""
 
     columns: list[str]
@@ -39,7 +39,7 @@ class Terms:
     origins: list[Origin]
 
     @classmethod
-    def of(cls, model: Any, names: list[str], positions: Array) -> "Terms":
+    def of(cls, model: Any, names: list[str], positions: Array) -> "ColumnTerms":
         """For the features with these names, at these positions in the estimator's input."""
         preprocessing, estimator = unwrap(model)
         steps = [step for _, step in preprocessing.steps] if preprocessing else []
@@ -167,3 +167,6 @@ def _through_names(step: Any, inputs: list[Origin]) -> list[Origin]:
 def _merged(origins: list[Origin], *, blends: bool) -> Origin:
     columns = frozenset().union(*(origin.columns for origin in origins))
     return Origin(columns, len(columns) > 1 and (blends or any(one.blended for one in origins)))
+
+
+Terms = ColumnTerms

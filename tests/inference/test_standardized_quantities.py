@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklbias import (
     ExtrapolationWarning,
@@ -16,7 +18,7 @@ from sklbias import (
     make_target,
 )
 from sklbias.datasets import make_prevalent_cohort
-from sklbias.inference import standardized_survival, survival_prediction_interval
+from sklbias.inference import standardized_survival, summary, survival_prediction_interval
 
 X, Y = make_prevalent_cohort(150, model="cox", random_state=0)
 MEAN = {"quantity": "restricted-mean"}
@@ -138,3 +140,18 @@ def test_memory_does_not_grow_as_rows_by_times(monkeypatch, sampling):
     assert many < 1.2 * few
     assert_allclose(result.estimate, whole.estimate)
     assert_allclose(result.std_error, whole.std_error, rtol=0.01)
+
+
+def test_a_nested_pipeline_works_as_a_flat_one():
+    rows = pd.DataFrame(X, columns=["a", "b"])
+    nested = make_pipeline(make_pipeline("passthrough", StandardScaler()), LBProportionalHazards())
+    found = standardized_survival(nested.fit(rows, Y), rows, Y, "a", [0, 1], [1.0])
+    expected = standardized_survival(LBProportionalHazards().fit(X, Y), X, Y, 0, [0, 1], [1.0])
+    assert_allclose(found.low, expected.low, rtol=1e-5)
+
+
+def test_a_step_that_drops_rows_is_named():
+    model = make_pipeline(FunctionTransformer(pd.DataFrame.dropna), LBProportionalHazards())
+    rows = pd.DataFrame(X)
+    with pytest.raises(ValueError, match="FunctionTransformer turned 150 rows into"):
+        summary(model.fit(rows, Y), rows.mask(rows > 0.9), Y)
