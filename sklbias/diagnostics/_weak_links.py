@@ -2,6 +2,12 @@
 
 Risk sets always start and end small, and late gaps in them are usual. What counts is how far they
 move the curve, which is a product: a fall while few are at risk scales all that follows.
+
+- Events while under a third of the most are at risk count if the root of the sum of their squared
+  steps exceeds 0.1, or up to 0.45 in a small cohort.
+- A gap with nobody at risk counts if the events that it would have held are worth 0.05 of the
+  curve, or up to 0.25 if few rows follow.
+- A fall to 0 before the last entry counts if it, and the share of rows cut off, add up to 0.25.
 """
 
 import numpy as np

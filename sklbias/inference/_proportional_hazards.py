@@ -17,12 +17,12 @@ from sklbias.inference._coefficients import Coefficients
 from sklbias.inference._score_test import ScoreTest
 from sklbias.inference._training import Training, training_data
 from sklbias.numerics._design import whiten
-from sklbias.numerics._sums import Spans
 from sklbias.sampling._base import has_follow_up
 from sklbias.solvers._cox.influence import Influence
 from sklbias.solvers._cox.partial import PartialLikelihood
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
+from sklbias.solvers._npmle.product_limit import step_hazards, survivors
 
 
 def proportional_hazards_test(
@@ -149,8 +149,7 @@ def _transformed(cohort: Cohort, transform: str) -> Array:
         counts = events + cohort.censored_counts
         return np.cumsum(counts) - counts / 2
     if transform == "km":
-        spans = Spans(cohort.first_at_risk, cohort.time_index + 1, len(times))
-        surviving = 1 - events / spans.at_risk(cohort.weight)
+        surviving = 1 - step_hazards(events, survivors(cohort))
         # A curve that a thin risk set ended would be blind to a drift among all the later events.
         ends_early = (surviving < 1e-12) & (np.cumsum(events) < 0.9 * events.sum())
         return 1 - np.r_[1, np.cumprod(np.where(ends_early, 1, surviving))[:-1]]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +23,6 @@ _FEW_POINTS, _MAX_BAND_TIMES, _MAX_TIMES = 10, 2000, 100_000
 # An interval by empirical likelihood takes a time in proportion to the distinct times plus the
 # first of these. A request of the second's size takes about 20 seconds.
 _OVERHEAD, _LONG_REQUEST = 2000, 2e7
-
-
-class _Curve(Protocol):
-    """The evidence at each point in turn, and the covariance of the estimates."""
-
-    def __iter__(self) -> Iterator[Evidence]: ...
-
-    def covariance(self) -> Array: ...
 
 
 def intervals(
@@ -79,7 +71,7 @@ def intervals(
 
 def _choose(
     population: FittedPopulation | Survey, quantity: Quantity, points: Array, options: Options
-) -> tuple[str, _Curve]:
+) -> "tuple[str, Bootstrap | Smooth | ProfileCurve]":
     if options.method == "bootstrap":
         return "bootstrap", Bootstrap(population, quantity, points, options)
     if isinstance(population, Survey):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import norm
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -41,30 +42,13 @@ class Survey:
 
     @property
     def distribution(self) -> Prognosis:
-        return self._conditioned(self.fit.distributions(_ONE_ROW))
+        return self.conditioned(self.fit.distributions(_ONE_ROW))
 
     def reweighted(self, weight: Array) -> "Survey":
         cohort = self.cohort.with_weight(weight).take(weight > 0)
         return Survey(self.fit.refit(np.empty((len(cohort), 0)), cohort), cohort, self.given)
 
-    def shifts(self, quantity: Quantity, points: Array) -> Array:
-        """How far the estimates move along each axis of the fit's covariance, one a column."""
-        cohort = self.cohort
-        linear = self.fit.fit.linearise(np.empty((len(cohort), 0)), cohort, points[:0])
-        assert linear is not None
-        covariance = linear.covariance
-        if self.clusters is not None:
-            covariance = sandwich(linear.influence, cohort.weight, self.clusters)
-        variances, axes = np.linalg.eigh(covariance)
-
-        def values(step: Array) -> Array:
-            moved = self._conditioned(linear.distributions(step, _ONE_ROW))
-            return quantity.values(moved, points)[0]
-
-        steps = _STEP * (axes * np.sqrt(np.maximum(variances, 0))).T
-        return np.column_stack([values(step) - values(-step) for step in steps]) / (2 * _STEP)
-
-    def _conditioned(self, fitted: Distributions) -> Prognosis:
+    def conditioned(self, fitted: Distributions) -> Prognosis:
         return fitted.given(None if self.given is None else np.array([self.given]))
 
 
@@ -72,17 +56,26 @@ class Smooth:
     """The normal approximation at each point of a survey's curve."""
 
     def __init__(self, survey: Survey, quantity: Quantity, points: Array) -> None:
-        self._estimates = quantity.values(survey.distribution, points)[0]
-        self._shifts = survey.shifts(quantity, points)
-        self._bounds = np.broadcast_arrays(*quantity.bounds(survey.given or 0.0, points), points)[
-            :2
-        ]
+        cohort = survey.cohort
+        linear = survey.fit.fit.linearise(np.empty((len(cohort), 0)), cohort, points[:0])
+        assert linear is not None
+        covariance = linear.covariance
+        if survey.clusters is not None:
+            covariance = sandwich(linear.influence, cohort.weight, survey.clusters)
+        variances, axes = np.linalg.eigh(covariance)
+
+        def values(step: Array) -> Array:
+            moved = survey.conditioned(linear.distributions(step, _ONE_ROW))
+            return quantity.values(moved, points)[0]
+
+        # How far the estimates move along each axis of the covariance.
+        steps = _STEP * (axes * np.sqrt(np.maximum(variances, 0))).T
+        self._shifts = np.transpose([values(step) - values(-step) for step in steps]) / (2 * _STEP)
+        bounds, errors = quantity.bounds(survey.given or 0.0, points), norm(self._shifts, axis=1)
+        self._rows = np.transpose(np.broadcast_arrays(values(0 * steps[0]), errors, *bounds))
 
     def __iter__(self) -> Iterator[Evidence]:
-        for estimate, shift, low, high in zip(
-            self._estimates, self._shifts, *self._bounds, strict=True
-        ):
-            error = float(np.linalg.norm(shift))
+        for estimate, error, low, high in self._rows:
             if low < estimate < high and error > 0:
                 yield Wald(estimate, error, (low, high), (low, high))
             else:

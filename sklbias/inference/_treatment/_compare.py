@@ -14,7 +14,6 @@ from sklbias.inference._empirical._population import checked_cohort
 from sklbias.inference._empirical._results import TreatmentEffectResult
 from sklbias.inference._treatment._control_arm import FAMILIES, ControlArm
 from sklbias.inference._treatment._effects import EFFECTS, check_effect
-from sklbias.inference._treatment._short_times import Widened
 from sklbias.inference._treatment._treated_arm import weigh_events
 from sklbias.inference._treatment._two_arms import EmpiricalEffect, NormalEffect
 from sklbias.sampling._choice import LEFT_TRUNCATED, UNBIASED, as_sampling
@@ -133,14 +132,12 @@ def treatment_effect(
             f"{profile.std_error:g}, so no interval can be given: the arms do not overlap, or "
             f"family={family!r} is far from the control arm. Are both in the same unit of time?"
         )
-    law = profile.reference()
-    evidence = Widened(profile, favours_survivors * profile.n_missed * profile.first_step)
-    low, high = evidence.limits(law.threshold(confidence_level))
+    low, high, pvalue = profile.widened(favours_survivors, target.null_value, confidence_level)
     return TreatmentEffectResult(
         profile.estimate,
-        float(low),
-        float(high),
-        float(law.pvalues(np.asarray(evidence.deviance(target.null_value)))),
+        low,
+        high,
+        pvalue,
         fitted.parameters(),
         effect,
         None if at is None else float(at),

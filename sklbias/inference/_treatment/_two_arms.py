@@ -69,18 +69,22 @@ class NormalEffect(Profile):
         z = (value - self.estimate) / self.std_error
         return z * z, 2 * z / self.std_error
 
-    def deviance(self, value: float) -> float:
-        return self._deviance(value)[0]
+    def widened(self, is_prevalent: bool, null_value: float, level: float) -> tuple[float, ...]:
+        """The limits and the p-value, allowing for short times that a prevalent arm missed.
 
-    def limits(self, threshold: float) -> tuple[float, float]:
-        half = float(np.sqrt(threshold)) * self.std_error
-        return max(self.estimate - half, self.bounds[0]), min(self.estimate + half, self.bounds[1])
+        Those are rarely recruited, so an arm without them has too high a mean and too small a
+        variance at once. As Fay and Feuer (1997) do for weighted counts, the limit on that side is
+        moved out by what one more of the heaviest events would do: here the earliest.
+        """
+        law, shifts = self.reference(), np.sort([0, is_prevalent * self.n_missed * self.first_step])
+        limits = np.clip(self.limits(law.threshold(level)) + shifts, *self.bounds)
+        deviance = self.deviance(null_value - float(np.clip(null_value - self.estimate, *shifts)))
+        return *limits.tolist(), float(law.pvalues(np.asarray(deviance)))
 
 
 class EmpiricalEffect(NormalEffect):
     """The scaled empirical likelihood."""
 
-    deviance, limits = Profile.deviance, Profile.limits
     n_missed = 0.5  # the likelihood already leans that way
 
     def reference(self) -> Pointwise:

@@ -20,12 +20,12 @@ from sklbias.solvers._aft.entries import (
     observed_spells,
     with_exact_entries,
 )
-from sklbias.solvers._aft.guideline import choose_method
 from sklbias.solvers._aft.inverse_weighted import (
     inverse_chances,
     inverse_weighted_influence,
     solve_inverse_weighted,
 )
+from sklbias.solvers._aft.normality import choose_method
 from sklbias.solvers._aft.pilot import Pilot, fit_pilot
 from sklbias.solvers._aft.rank import rank_influence, solve_rank
 from sklbias.solvers._aft.root import Root

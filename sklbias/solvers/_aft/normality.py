@@ -19,6 +19,9 @@ from sklbias.solvers._spline.location_scale import fit_location_scale
 
 # The integrals are tabled up to this many standard deviations, smoothed by this many.
 _REACH, _BANDWIDTH = 12, 0.03
+# Between the 30% that the paper calls moderate and the 50% that it calls heavy.
+_HEAVY_CENSORING = 0.4 + 1e-9
+_LEVEL = 0.05
 
 
 def normality_pvalue(pilot: Pilot) -> float:
@@ -80,3 +83,17 @@ def _information(pilot: Pilot, z: Array, entry: Array | None, tilt: float) -> Ar
     degrees = (rates * sums_above(counts)) @ jumps + weight.sum() * of_entry
     cross = with_location @ matrix
     return np.block([[degrees, cross], [cross.T, (matrix.T * with_location[0]) @ matrix]])
+
+
+def choose_method(pilot: Pilot) -> str:
+    """Ning, Qin and Shen's (2014, section 4) advice, which turns on normality and on censoring."""
+    cohort = pilot.cohort
+    if cohort.sampling.delays_risk:
+        return "rank"
+    if cohort.sampling.has_entry and cohort.entry is None and not cohort.event.all():
+        return "buckley-james"  # the others need entry times
+    censored = np.average(~cohort.event, weights=cohort.weight)
+    heavy = cohort.sampling.has_entry and censored > _HEAVY_CENSORING
+    if normality_pvalue(pilot) > _LEVEL:
+        return "least-squares" if heavy else "buckley-james"
+    return "weighted-rank" if heavy else "rank"

@@ -58,10 +58,11 @@ def solve_vardi(
     n_iter = 0
     while True:
         n_iter += 1
-        state = problem.at(masses / (problem.cost @ masses))
-        outside, gain = times.possible_violators(state)
+        masses = masses / (problem.cost @ masses)
+        tails, of_censored, gradient = problem.scores(masses)
+        outside, gain = times.possible_violators(problem, tails, of_censored)
         excess = gain / times.cost[outside] - 1
-        gap = float(max((state.gradient / problem.cost).max(), excess.max(initial=0)))
+        gap = float(max((gradient / problem.cost).max(), excess.max(initial=0)))
         if gap <= tol or n_iter == max_iter:
             break
         wanted = excess > max(tol, 1e-4 * gap) / 2
@@ -69,15 +70,16 @@ def solve_vardi(
             outside[wanted], (gain - times.cost[outside])[wanted], problem.support
         )
         if len(added):
-            kept = state.masses > 0
+            kept = masses > 0
             position = np.searchsorted(problem.support[kept], added)
             problem = times.on(np.insert(problem.support[kept], position, added))
-            state = problem.at(np.insert(state.masses[kept], position, 0))
-        masses = state.improved()
+            masses = np.insert(masses[kept], position, 0)
+            tails, _, gradient = problem.scores(masses)
+        masses = problem.improved(masses, tails, gradient)
 
     solution = np.zeros(len(cost))
-    solution[problem.support] = state.masses * (n / unit)
-    log_likelihood = n * (problem.objective(state.masses, state.tails) + 1 + np.log(n / unit))
+    solution[problem.support] = masses * (n / unit)
+    log_likelihood = n * (problem.objective(masses, tails) + 1 + np.log(n / unit))
     return VardiFit(solution, log_likelihood, gap, n_iter)
 
 
@@ -99,17 +101,19 @@ class _Times:
         censored = pool(self.censored, support)
         return _Problem(support, events, events == 0, censored, self.cost[support], floor)
 
-    def possible_violators(self, state: "_State") -> tuple[Array, Array]:
+    def possible_violators(
+        self, problem: "_Problem", tails: Array, of_censored: Array
+    ) -> tuple[Array, Array]:
         """The times outside the support that a cheap bound does not clear, with their gains."""
-        support = state.problem.support
-        stretches = np.flatnonzero(state.censored_score > state.problem.floor)
+        support = problem.support
+        stretches = np.flatnonzero(of_censored > problem.floor)
         first = np.where(stretches > 0, support[stretches - 1] + 1, 0)
         lengths = support[stretches] - first
         offsets = np.cumsum(lengths) - lengths
         outside = np.arange(lengths.sum()) + np.repeat(first - offsets, lengths)
-        terms = self.censored[outside] / np.repeat(state.tails[stretches], lengths)
+        terms = self.censored[outside] / np.repeat(tails[stretches], lengths)
         running = np.r_[0, np.cumsum(terms)]
-        before = np.where(stretches > 0, state.censored_score[stretches - 1], 0) - running[offsets]
+        before = np.where(stretches > 0, of_censored[stretches - 1], 0) - running[offsets]
         return outside, running[1:] + np.repeat(before, lengths)
 
 
@@ -124,9 +128,11 @@ class _Problem:
     cost: Array
     floor: Array
 
-    def at(self, masses: Array) -> "_State":
+    def scores(self, masses: Array) -> tuple[Array, Array, Array]:
+        """The tail sums, the censored rows' part of the gradient, and the gradient."""
         tails = tail_sums(masses)
-        return _State(self, masses, tails, np.cumsum(self.censored / tails))
+        of_censored = np.cumsum(self.censored / tails)
+        return tails, of_censored, self.events / (masses + self.no_event) + of_censored - self.cost
 
     def objective(self, masses: Array, tails: Array) -> float:
         # Adding no_event keeps a zero mass out of a log, or a quotient, that is multiplied by 0.
@@ -144,41 +150,23 @@ class _Problem:
         if start is not None and start.any():
             masses = np.where(start > 0, start / (self.cost @ start), masses)
         for _ in range(_EM_SWEEPS):
-            masses = self.at(masses).swept()
+            masses = self.swept(masses)
         return masses
 
-
-@dataclass(frozen=True)
-class _State:
-    """Masses with their tail sums, and ``censored_score = cumsum(censored / tails)``."""
-
-    problem: _Problem
-    masses: Array
-    tails: Array
-    censored_score: Array
-
-    @cached_property
-    def gradient(self) -> Array:
-        problem = self.problem
-        event_score = problem.events / (self.masses + problem.no_event)
-        return event_score + self.censored_score - problem.cost
-
-    def swept(self) -> Array:
+    def swept(self, masses: Array) -> Array:
         """One step of Vardi's EM algorithm."""
-        return (self.problem.events + self.masses * self.censored_score) / self.problem.cost
+        return (self.events + masses * np.cumsum(self.censored / tail_sums(masses))) / self.cost
 
-    def improved(self) -> Array:
+    def improved(self, masses: Array, tails: Array, gradient: Array) -> Array:
         """One Newton step with a line search, or an EM step where that fails."""
-        problem, masses = self.problem, self.masses
-        inverse = ~problem.no_event / (masses + problem.no_event)
-        curvature = Curvature(problem.events * inverse**2, problem.censored / self.tails**2)
-        step, _ = curvature.feasible_step(masses, self.gradient, np.arange(len(masses)))
+        inverse = ~self.no_event / (masses + self.no_event)
+        curvature = Curvature(self.events * inverse**2, self.censored / tails**2)
+        step, _ = curvature.feasible_step(masses, gradient, np.arange(len(masses)))
         # A mass that must stay positive shrinks to q / (1 - step / q), which cannot cross zero.
         inverse[-1] = 1 / masses[-1]
-        shrinkage = np.minimum(step, 0) * inverse
-        before = problem.objective(masses, self.tails)
+        shrinkage, before = np.minimum(step, 0) * inverse, self.objective(masses, tails)
         for length in 0.5 ** np.arange(20):
             trial = np.maximum(masses + step / (1 / length - shrinkage), 0)
-            if problem.objective(trial, tail_sums(trial)) >= before - 1e-14 * (1 + abs(before)):
+            if self.objective(trial, tail_sums(trial)) >= before - 1e-14 * (1 + abs(before)):
                 return trial
-        return self.swept()
+        return self.swept(masses)
