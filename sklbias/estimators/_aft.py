@@ -50,6 +50,10 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         scikit-survival's Coxnet. For ``"spline"``, ``"lognormal"`` and ``"weibull"``.
     l1_ratio : float, default=0
         The lasso's share of that penalty, from 0 (ridge) to 1.
+    penalty_factor : array-like of shape (n_features,) or dict, optional
+        What multiplies ``alpha`` for each column. With 0 a column is never shrunk, as suits a
+        treatment beside its confounders. A dict maps names or positions to factors, and leaves
+        the others at 1. Unlike Coxnet's, the factors are not rescaled.
 
     Attributes
     ----------
@@ -124,6 +128,7 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         df: Any = "auto",
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
+        penalty_factor: Any = None,
     ) -> None:
         self.method = method
         self.sampling = sampling
@@ -132,6 +137,7 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         self.df = df
         self.alpha = alpha
         self.l1_ratio = l1_ratio
+        self.penalty_factor = penalty_factor
 
     def _automatic_method(self, cohort: Cohort) -> str:
         has_equations = RISK_SETS.is_met(cohort.sampling, cohort) and not self.alpha

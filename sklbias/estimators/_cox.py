@@ -1,16 +1,22 @@
 """Cox regression."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
+
+import numpy as np
 
 from sklbias._checks import check_choice
 from sklbias.cohort._cohort import Cohort
 from sklbias.estimators._regressor import LogLinearRegressor
+from sklbias.estimators._strata import named_columns
 from sklbias.fits._fit import Fit
+from sklbias.fits._settings import Settings
 from sklbias.sampling._choice import RISK_SETS
 from sklbias.solvers._cox.method import Partial
 from sklbias.solvers._elastic_net.partial import PenalisedPartial
 from sklbias.solvers._elastic_net.spline import PenalisedSplineHazards
 from sklbias.solvers._spline.models import SplineHazards
+from sklbias.solvers._spline.time_varying import SplineVarying
 
 
 class LBProportionalHazards(LogLinearRegressor):
@@ -53,11 +59,20 @@ class LBProportionalHazards(LogLinearRegressor):
         units of ``X``, so standardise the columns first.
     l1_ratio : float, default=0.0
         The lasso's share of the penalty: 0 is a ridge, and 1 sets coefficients exactly to 0.
+    time_varying : str, int or list of these, optional
+        The names or positions of columns of ``X`` whose log hazard ratios are smooth functions of
+        time, which :func:`~sklbias.inference.contrast` gives at any ``times``. It needs the
+        spline, which ``"auto"`` then chooses, and ``alpha=0``.
+    penalty_factor : array-like of shape (n_features,) or dict, optional
+        What multiplies ``alpha`` for each column. With 0 a column is never shrunk, as suits a
+        treatment beside its confounders. A dict maps names or positions to factors, and leaves
+        the others at 1. Unlike Coxnet's, the factors are not rescaled.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
-        Log hazard ratios: higher means shorter times. Columns that name strata have none.
+        Log hazard ratios: higher means shorter times. Columns that name strata have none. For a
+        column in ``time_varying``, it is the average over the times of the events.
     method_ : str
         The method that was used.
     df_ : int
@@ -96,6 +111,7 @@ class LBProportionalHazards(LogLinearRegressor):
     _methods: ClassVar[dict[str, type[Fit]]] = {
         "partial": Partial,
         "spline": SplineHazards,
+        "time-varying spline": SplineVarying,
         "penalised partial": PenalisedPartial,
         "penalised spline": PenalisedSplineHazards,
     }
@@ -112,6 +128,8 @@ class LBProportionalHazards(LogLinearRegressor):
         strata: Any = None,
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
+        time_varying: Any = None,
+        penalty_factor: Any = None,
     ) -> None:
         self.sampling = sampling
         self.tol = tol
@@ -122,10 +140,46 @@ class LBProportionalHazards(LogLinearRegressor):
         self.strata = strata
         self.alpha = alpha
         self.l1_ratio = l1_ratio
+        self.time_varying = time_varying
+        self.penalty_factor = penalty_factor
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice("ties", self.ties, ("efron", "breslow"))
 
+    @property
+    def _varies(self) -> bool:
+        """An empty list is none, so that a search can compare it with others."""
+        return self.time_varying is not None and np.size(self.time_varying) > 0
+
     def _automatic_method(self, cohort: Cohort) -> str:
-        return "partial" if RISK_SETS.is_met(cohort.sampling, cohort) else "spline"
+        has_risk_sets = RISK_SETS.is_met(cohort.sampling, cohort)
+        return "partial" if has_risk_sets and not self._varies else "spline"
+
+    def _choose_method(self, cohort: Cohort) -> str:
+        if not self._varies:
+            return super()._choose_method(cohort)
+        if self.method == "partial":
+            raise ValueError(
+                'time_varying needs a smooth baseline. Use method="spline"; or, with '
+                'method="partial", name the column in strata= if you do not need its effect.'
+            )
+        if self.alpha:
+            raise ValueError(
+                f"time_varying takes no penalty, and alpha={self.alpha!r}. Set alpha=0, or use "
+                'LBGradientBoosting(hazards="free") for many columns whose effects change.'
+            )
+        if self.strata is not None:
+            raise ValueError(
+                "time_varying does not combine with strata. Make the strata columns of 0 and 1, "
+                "and name those in time_varying too, which gives each a smooth baseline of its own."
+            )
+        return "time-varying spline"
+
+    def _settings(self) -> Settings:
+        settings = replace(super()._settings(), time_varying=None)
+        if not self._varies:
+            return settings
+        names = getattr(self, "feature_names_in_", None)
+        columns = named_columns("time_varying", self.time_varying, self.n_features_in_, names)
+        return replace(settings, method="spline", time_varying=columns)
