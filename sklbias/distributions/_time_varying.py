@@ -26,7 +26,7 @@ from sklbias.numerics._quadrature import cell_rule, gauss_legendre
 # a row's hazard ratio changes up to fiftyfold.
 _ORDER, _CELLS = 6, 8
 _POWERS = np.arange(1, _ORDER + 1)
-# Takes the powers of a place in a cell to the integrals, so far, of each node's Lagrange polynomial.
+# From the powers of a place in a cell to the integral so far of each node's Lagrange polynomial.
 _PARTIAL = np.linalg.inv(polyvander(gauss_legendre(_ORDER)[0], _ORDER - 1)) / _POWERS[:, None]
 
 
@@ -63,7 +63,7 @@ class TimeBasis:
     @cached_property
     def at_nodes(self) -> tuple[Array, Array]:
         """The functions there, and their derivatives."""
-        return self(self.nodes), self._splines.slopes(self.nodes) / np.diff(self.knots)[:, None]
+        return self(self.nodes), self._splines.derivatives(self.nodes, 1)[0] / np.diff(self.knots)[:, None]
 
     @cached_property
     def _whole_cells(self) -> Array:

@@ -139,6 +139,15 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         self.l1_ratio = l1_ratio
         self.penalty_factor = penalty_factor
 
+    def _choose_method(self, cohort: Cohort) -> str:
+        try:
+            return super()._choose_method(cohort)
+        except ValueError as error:
+            if self.method != "rank":
+                raise
+            nearest = 'The nearest is method="spline", which assumes no family for the errors either.'
+            raise ValueError(f"{error} {nearest}") from None
+
     def _automatic_method(self, cohort: Cohort) -> str:
         has_equations = RISK_SETS.is_met(cohort.sampling, cohort) and not self.alpha
         return "by guideline" if has_equations else "spline"

@@ -182,4 +182,4 @@ class LBProportionalHazards(LogLinearRegressor):
             return settings
         names = getattr(self, "feature_names_in_", None)
         columns = named_columns("time_varying", self.time_varying, self.n_features_in_, names)
-        return replace(settings, method="spline", time_varying=columns)
+        return replace(settings, method="spline", time_varying=np.unique(columns))

@@ -41,6 +41,9 @@ def proportional_hazards_test(
     fit is tested by the partial likelihood given entry, which holds under every sampling, so that
     a flaw in its baseline or its rate of onsets is not taken for a drift.
 
+    Where a test rejects, refit with the column in ``time_varying=``: :func:`contrast` then gives
+    its hazard ratio at any times.
+
     Parameters
     ----------
     model : estimator
@@ -66,6 +69,7 @@ def proportional_hazards_test(
 
     See Also
     --------
+    sklbias.LBProportionalHazards : Its ``time_varying`` lets a hazard ratio change.
     goodness_of_fit_test : A test of the whole model.
 
     References
@@ -90,6 +94,12 @@ def proportional_hazards_test(
         raise ValueError(
             f"proportional_hazards_test is for LBProportionalHazards; got "
             f"{type(training.estimator).__name__}. For any model, use cross_val_check."
+        )
+    if training.fit.fit.settings.time_varying is not None:
+        raise ValueError(
+            "This model already lets some hazard ratios change with time. Test whether that of a "
+            'column in time_varying is constant by wald_test(model, X, y, features="<column>:time"), '
+            "or test every column in a model without time_varying."
         )
     coefficients = Coefficients.of(model, training)
     coefficients.refuse_penalty("The test of proportional hazards")
@@ -124,7 +134,9 @@ def proportional_hazards_test(
     index = pd.Index([*terms, "global"], name="feature")
     table = pd.DataFrame(found, index, ["statistic", "df"])
     table["p_value"] = chdtrc(table["df"], table["statistic"])
-    return captioned(table, f"Tests of proportional hazards, against a drift in {transform} time")
+    caption = f"Tests of proportional hazards, against a drift in {transform} time"
+    note = "To let a hazard ratio change with time, name its column in time_varying=."
+    return captioned(table, caption, [note] if (table["p_value"] < 0.05).any() else [])
 
 
 def _cohort_to_test(training: Training) -> Cohort:

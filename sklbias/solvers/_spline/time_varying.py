@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import rq
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -164,33 +164,52 @@ class VaryingHazards(SurvivalBaseline):
         )
 
     def _integral(self, theta: Array, log_time: Array, score: Array) -> LogTerm:
-        """Of ``H0 * exp(score + z @ g) * (z @ g')``. Arrays have a column for each node."""
-        (own, changes), basis, known = self.parts(theta), self.basis, score[1:]
-        values, slopes = basis.at_nodes
+        """Of ``H0 * exp(score + z @ g) * (z @ g')``, which is needed once for a run of points."""
+        (own, changes), basis, run = self.parts(theta), self.basis, _run_length(score)
+        (values, slopes), known = basis.at_nodes, score[1:, ::run]
         at_nodes = self.plain.log_survival(own, basis.nodes, np.zeros((1, len(basis.nodes))))
         # H0 is its own derivative in the score, so this holds it and then its gradient in theta.
         plain = -at_nodes.gradient
-        ratios = score.T @ np.vstack([np.ones(len(basis.nodes)), changes @ values])
-        ratios = np.multiply(np.exp(ratios, out=ratios), basis.weights(log_time), out=ratios)
-        rates = known.T @ (changes @ slopes)
+        by_rate = np.vstack([plain, plain[0] * values])
+        by_ratio = np.vstack([0 * plain, plain[0] * slopes])
+        # These have a row for each run, and a column for each node.
+        ratios = score[:, ::run].T @ np.vstack([np.ones(len(basis.nodes)), changes @ values])
+        ratios, rates = np.exp(ratios, out=ratios), np.dot(known.T, changes @ slopes)
+        weights = basis.weights(log_time).reshape(len(ratios), run, -1)
+        if run == 1:
+            ratios *= weights[:, 0]
         rates *= ratios
-        in_plain, in_splines = np.split(np.vstack([plain, plain[0] * values]) @ rates.T, [len(plain)])
-        in_splines += (plain[0] * slopes) @ ratios.T
-        gradient = np.vstack([in_plain, *(known[:, None] * in_splines)])
+        if run == 1:
+            sums = by_rate @ rates.T + by_ratio @ ratios.T
+        else:
+            integrands = rates[..., None] * by_rate.T + ratios[..., None] * by_ratio.T
+            sums = (weights @ integrands).reshape(len(log_time), -1).T
+        gradient = np.vstack([sums[: len(plain)], *(score[1:, None] * sums[len(plain) :])])
 
         def hessian(weight: Array) -> Array:
-            once = known * weight
-            twice = (known[:, None] * once).reshape(len(known) ** 2, -1)
-            crossed = (once @ rates)[:, None] * values + (once @ ratios)[:, None] * slopes
+            size = len(known)
+            powers = np.vstack([np.ones(len(ratios)), known, *(known[:, None] * known)])
+            if run == 1:
+                of_rates, of_ratios = (powers * weight @ each for each in (rates, ratios))
+            else:
+                summed = (weight.reshape(-1, 1, run) @ weights)[:, 0]
+                of_rates, of_ratios = (powers @ (each * summed) for each in (rates, ratios))
+            once, twice = slice(1, 1 + size), slice(1 + size, None)
+            crossed = of_rates[once, None] * values + of_ratios[once, None] * slopes
             crossed = plain[1:] @ crossed.reshape(self.n_changes, -1).T
             # Half of the second derivative in the splines, whose other half is its transpose.
-            half = (twice @ rates)[:, None] * values / 2 + (twice @ ratios)[:, None] * slopes
-            half = (half @ (plain[0] * values).T).reshape(len(known), len(known), len(values), -1)
+            half = of_rates[twice, None] * values / 2 + of_ratios[twice, None] * slopes
+            half = (half @ (plain[0] * values).T).reshape(size, size, len(values), -1)
             half = half.transpose(0, 2, 1, 3).reshape(self.n_changes, -1)
-            blocks = [[-at_nodes.hessian(weight @ rates), crossed], [crossed.T, half + half.T]]
-            return np.block(blocks)
+            return np.block([[-at_nodes.hessian(of_rates[0]), crossed], [crossed.T, half + half.T]])
 
         return LogTerm(gradient[0], gradient, gradient[None], hessian)
+
+
+def _run_length(score: Array) -> int:
+    """How often each column is repeated, as it is for the points of one integral of ``S``."""
+    changes = np.flatnonzero((score[:, 1:] != score[:, :-1]).any(axis=0))
+    return int(np.gcd.reduce(changes + 1, initial=score.shape[1]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -236,13 +255,16 @@ class SplineVarying(SmoothFit):
         settings: Settings,
         start: Self | None,
     ) -> tuple[Solution, str]:
-        found = find_whitening(features[:, family.columns], cohort.weight)
+        found = find_whitening(chosen := features[:, family.columns], cohort.weight)
         if not found.rank:
             raise ValueError(
                 "The columns in time_varying are the same in every row, so they have no effect "
                 "that could change. Leave them out."
             )
-        family = replace(family, center=found.center, whitening=found.basis)
+        # A triangular whitening keeps a column of few values so, and N is then needed at few rows.
+        order = np.argsort([len(np.unique(column)) for column in chosen.T], kind="stable")
+        whitening = rq(found.basis[order], mode="economic")[0][np.argsort(order)]
+        family = replace(family, center=found.center, whitening=whitening)
         family = replace(family, reach=float(np.linalg.norm(family.known(features), axis=1).max()))
         if start is not None:
             # A resample's coefficients are comparable only on the same functions of time.
