@@ -169,11 +169,6 @@ class LBProportionalHazards(LogLinearRegressor):
                 f"time_varying takes no penalty, and alpha={self.alpha!r}. Set alpha=0, or use "
                 'LBGradientBoosting(hazards="free") for many columns whose effects change.'
             )
-        if self.strata is not None:
-            raise ValueError(
-                "time_varying does not combine with strata. Make the strata columns of 0 and 1, "
-                "and name those in time_varying too, which gives each a smooth baseline of its own."
-            )
         return "time-varying spline"
 
     def _settings(self) -> Settings:
@@ -182,4 +177,11 @@ class LBProportionalHazards(LogLinearRegressor):
             return settings
         names = getattr(self, "feature_names_in_", None)
         columns = named_columns("time_varying", self.time_varying, self.n_features_in_, names)
-        return replace(settings, method="spline", time_varying=np.unique(columns))
+        strata: Any = [] if self._strata_columns is None else self._strata_columns
+        if np.isin(columns, strata).any():
+            raise ValueError(
+                "A column is in both strata and time_varying. A stratum has its own baseline and no "
+                "hazard ratio, so name the column in only one of them."
+            )
+        positions = np.unique(columns - np.searchsorted(np.sort(strata), columns))
+        return replace(settings, method="spline", time_varying=positions)

@@ -2,7 +2,8 @@
 
 The log hazard is the baseline's plus ``x @ coef + z @ g(log t)``. Here ``z`` holds the chosen
 columns, whitened, and ``g`` has a natural cubic spline for each, with mean 0 over the events.
-``theta`` holds the baseline's parameters and then the splines' coefficients, column by column.
+``theta`` holds the baseline's parameters and then the splines' coefficients, column by column, which
+all strata share.
 
 By parts, ``log S`` is that of proportional hazards with the score that holds at the row's own
 time, plus one integral: see :mod:`sklbias.distributions._time_varying`.
@@ -13,7 +14,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import rq
+from scipy.linalg import block_diag, rq
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -94,12 +95,12 @@ class VaryingHazards(SurvivalBaseline):
         return TimeBasis(self.family.knots, self.family.mean, self.plain.basis.knots)
 
     @property
-    def n_changes(self) -> int:
+    def n_shared(self) -> int:  # type: ignore[override]
         return self.n_known * len(self.family.mean)
 
     def parts(self, theta: Array) -> tuple[Array, Array]:
         """The baseline's parameters, and a row of spline coefficients for each of ``z``."""
-        return theta[: -self.n_changes], theta[-self.n_changes :].reshape(self.n_known, -1)
+        return theta[: -self.n_shared], theta[-self.n_shared :].reshape(self.n_known, -1)
 
     def swing(self, theta: Array) -> float:
         """A bound on how far the log hazard ratio changes over time, for a ``z`` of norm 1."""
@@ -110,13 +111,13 @@ class VaryingHazards(SurvivalBaseline):
         return self.plain.state()
 
     def start(self, rows: Rows, score: Array) -> Array:
-        return np.pad(self.plain.start(rows, score[:1]), (0, self.n_changes))
+        return np.pad(self.plain.start(rows, score[:1]), (0, self.n_shared))
 
     def penalty(self, theta: Array) -> tuple[float, Array, Array]:
         value, gradient, hessian = self.plain.penalty(self.parts(theta)[0])
         if not self.swing(theta) * self.family.reach < _WIDEST:
             value = np.inf
-        return value, np.pad(gradient, (0, self.n_changes)), np.pad(hessian, (0, self.n_changes))
+        return value, np.pad(gradient, (0, self.n_shared)), np.pad(hessian, (0, self.n_shared))
 
     def drops_at_once(self, theta: Array) -> bool:
         return self.plain.drops_at_once(self.parts(theta)[0])
@@ -143,7 +144,7 @@ class VaryingHazards(SurvivalBaseline):
     def _observe(self, theta: Array, log_time: Array, score: Array, rows: Rows | None) -> LogTerm:
         """Proportional hazards at each point's current score, and the integral."""
         (own, changes), integral = self.parts(theta), self._integral(theta, log_time, score)
-        in_changes = (score[1:, None] * self.basis(log_time)).reshape(self.n_changes, -1)
+        in_changes = (score[1:, None] * self.basis(log_time)).reshape(self.n_shared, -1)
         current = score[:1] + changes.ravel() @ in_changes
         value, gradient, (mixed,), plain_hessian = (
             self.plain.log_survival(own, log_time, current)
@@ -196,11 +197,11 @@ class VaryingHazards(SurvivalBaseline):
                 of_rates, of_ratios = (powers @ (each * summed) for each in (rates, ratios))
             once, twice = slice(1, 1 + size), slice(1 + size, None)
             crossed = of_rates[once, None] * values + of_ratios[once, None] * slopes
-            crossed = plain[1:] @ crossed.reshape(self.n_changes, -1).T
+            crossed = plain[1:] @ crossed.reshape(self.n_shared, -1).T
             # Half of the second derivative in the splines, whose other half is its transpose.
             half = of_rates[twice, None] * values / 2 + of_ratios[twice, None] * slopes
             half = (half @ (plain[0] * values).T).reshape(size, size, len(values), -1)
-            half = half.transpose(0, 2, 1, 3).reshape(self.n_changes, -1)
+            half = half.transpose(0, 2, 1, 3).reshape(self.n_shared, -1)
             return np.block([[-at_nodes.hessian(of_rates[0]), crossed], [crossed.T, half + half.T]])
 
         return LogTerm(gradient[0], gradient, gradient[None], hessian)
@@ -215,8 +216,6 @@ def _run_length(score: Array) -> int:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SplineVarying(SmoothFit):
     """The extra fields are those of :class:`VaryingEffects`."""
-
-    takes_strata = False
 
     time_knots: Array
     time_mean: Array
@@ -266,9 +265,6 @@ class SplineVarying(SmoothFit):
         whitening = rq(found.basis[order], mode="economic")[0][np.argsort(order)]
         family = replace(family, center=found.center, whitening=whitening)
         family = replace(family, reach=float(np.linalg.norm(family.known(features), axis=1).max()))
-        if start is not None:
-            # A resample's coefficients are comparable only on the same functions of time.
-            family = replace(family, knots=start.time_knots, mean=start.time_mean)
         fit, cause = super().search(family, cohort, design, features, strata, settings, start)
         baseline: Any = fit.curves.baselines[0]
         is_wide = baseline.swing(fit.curves.thetas[0]) * family.reach > _WIDEST / 2
@@ -308,8 +304,14 @@ class SplineVarying(SmoothFit):
         functions = self._baseline.basis(np.log(np.maximum(times, np.finfo(float).tiny)))
         return np.tile(functions.T, len(self.time_whitening))
 
+    def identified(self, features: Array, cohort: Cohort) -> tuple[Array, Array]:
+        (flat, scale), columns = super().identified(features, cohort), self.family.columns
+        own = find_whitening(features[:, columns], cohort.weight).null_space
+        own = np.kron(own, np.eye(len(self.time_mean)))
+        return block_diag(flat, own), np.append(scale, scale[self.time_terms()[0]])
+
     def coef_jacobian(self) -> Array:
         """With further rows, for the values of :meth:`time_terms`."""
         of_coef, own = super().coef_jacobian(), np.kron(self.time_whitening, np.eye(len(self.time_mean)))
-        stop = self.white_coef.size + len(self.curves.thetas[0])
+        stop = self.white_coef.size + self.curves.bounds[-1]
         return np.vstack([of_coef, np.pad(own, ((0, 0), (stop - own.shape[1], of_coef.shape[1] - stop)))])
