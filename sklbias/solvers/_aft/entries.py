@@ -48,7 +48,7 @@ class Spells:
     @classmethod
     def of(cls, pilot: Pilot, rows: Array, ends: Array, masses: Array, groups: Groups) -> "Spells":
         """From the times of exit and entry, which are overwritten, and the entries' masses."""
-        cohort, matrix = pilot.cohort, np.asfortranarray(pilot.design.matrix[rows])
+        cohort, matrix = pilot.cohort, pilot.design.matrix.T.take(rows, axis=1).T
         for times in ends:
             times[:] = pilot.standardize(times, rows)
         weight = cohort.weight[rows] / (cohort.weight @ cohort.event)
