@@ -53,7 +53,9 @@ class TimeBasis:
     @cached_property
     def _edges(self) -> Array:
         low, high = self.knots[[0, -1]]
-        return np.unique(np.r_[self.knots, np.linspace(low, high, _CELLS + 1), self.joins].clip(low, high))
+        return np.unique(
+            np.r_[self.knots, np.linspace(low, high, _CELLS + 1), self.joins].clip(low, high)
+        )
 
     @cached_property
     def nodes(self) -> Array:
@@ -63,7 +65,9 @@ class TimeBasis:
     @cached_property
     def at_nodes(self) -> tuple[Array, Array]:
         """The functions there, and their derivatives."""
-        return self(self.nodes), self._splines.derivatives(self.nodes, 1)[0] / np.diff(self.knots)[:, None]
+        return self(self.nodes), self._splines.derivatives(self.nodes, 1)[0] / np.diff(self.knots)[
+            :, None
+        ]
 
     @cached_property
     def _whole_cells(self) -> Array:
@@ -122,7 +126,9 @@ class TimeVaryingDistributions(SmoothDistributions):
         functions = self.basis(_log(times).ravel())
         if times.ndim == 1:
             return np.exp(self.changes[rows] @ functions)
-        return np.exp(np.einsum("nj,jnk->nk", self.changes[rows], functions.reshape(-1, *times.shape)))
+        return np.exp(
+            np.einsum("nj,jnk->nk", self.changes[rows], functions.reshape(-1, *times.shape))
+        )
 
     def cumulative_hazard(self, times: Array) -> Array:
         result, (values, slopes) = np.empty((len(self), times.shape[-1])), self.basis.at_nodes

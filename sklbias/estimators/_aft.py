@@ -145,7 +145,9 @@ class LBAcceleratedFailureTime(LogLinearRegressor):
         except ValueError as error:
             if self.method != "rank":
                 raise
-            nearest = 'The nearest is method="spline", which assumes no family for the errors either.'
+            nearest = (
+                'The nearest is method="spline", which assumes no family for the errors either.'
+            )
             raise ValueError(f"{error} {nearest}") from None
 
     def _automatic_method(self, cohort: Cohort) -> str:

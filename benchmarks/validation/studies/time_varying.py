@@ -10,7 +10,7 @@ from benchmarks.validation.harness import judged, percent, span, table
 from sklbias import LBProportionalHazards, inference, make_target
 
 SAMPLINGS = ("left-truncated", "unbiased", "length-biased", "prevalent")
-LARGE, COVERAGE, SIZE = 8, 200, 400  # replications
+LARGE, COVERAGE, SIZE = 8, 200, 600  # replications
 GRID = np.linspace(0, 12, 12_001)
 OTHER = 0.5
 # How much of the way from a hazard ratio of 0.7 to one of 2 is left at each time.
@@ -36,7 +36,9 @@ def recruit(rng, n, shape, sampling):
     size = 25 * n + 200
     X = np.c_[rng.integers(2, size=size), rng.normal(size=size)]
     met = rng.exponential(size=size) * np.exp(-OTHER * X[:, 1])
-    time = np.choose(X[:, 0] > 0, [np.interp(met, each, GRID) for each in cumulative_hazards(shape)])
+    time = np.choose(
+        X[:, 0] > 0, [np.interp(met, each, GRID) for each in cumulative_hazards(shape)]
+    )
     if sampling == "length-biased":
         entry = rng.uniform(0, GRID[-1], size)
     elif sampling == "left-truncated":
@@ -71,7 +73,10 @@ def draw(rng, n, shape, sampling):
 def curve(rng, n, shape, sampling):
     """The fitted model, and its hazard ratios at the deciles over the true ones, with limits."""
     X, y = draw(rng, n, shape, sampling)
-    model, times = LBProportionalHazards(sampling, time_varying=0).fit(X, y), design(shape, sampling)[1]
+    model, times = (
+        LBProportionalHazards(sampling, time_varying=0).fit(X, y),
+        design(shape, sampling)[1],
+    )
     found = inference.contrast(model, X, y, 0, [1], reference=0, times=times)
     relative = found[["ratio", "ratio_low", "ratio_high"]].to_numpy().T
     return model, X, y, relative / np.exp(true_log_ratio(shape, times))
@@ -113,7 +118,9 @@ def run(runner):
         rows.append((sampling, *cells, judged(rejected, 3, 7)))
     within = 100 * np.mean(np.concatenate(worst) <= 10)
     runner.headline("Curves of a changing hazard ratio within 10%, 20,000 rows", f"{within:.0f}%")
-    runner.headline("Their 95% intervals at the worst decile, 1,000 rows", f"Cover {span(coverages)}%")
+    runner.headline(
+        "Their 95% intervals at the worst decile, 1,000 rows", f"Cover {span(coverages)}%"
+    )
     runner.headline("The 5% test of a constant hazard ratio, 400 rows", f"Rejects {span(sizes)}%")
     of_errors = ["Shape", "Sampling", "Bias", "Median error", "Largest error", "Cohorts over 10%"]
     of_rates = ["Sampling", "Mean coverage", "Least coverage", "Power", "Any finding", "Size"]

@@ -282,7 +282,9 @@ class SplineVarying(SmoothFit):
 
     def whitened(self, X: Array) -> tuple[Array, Array | None]:
         features, strata = self.split(X)
-        return np.hstack([(features - self.center) @ self.white_basis, self._known(features)]), strata
+        return np.hstack(
+            [(features - self.center) @ self.white_basis, self._known(features)]
+        ), strata
 
     def score(self, features: Array) -> Array:
         return np.column_stack([self.effect(features), self._known(features)])
@@ -312,6 +314,11 @@ class SplineVarying(SmoothFit):
 
     def coef_jacobian(self) -> Array:
         """With further rows, for the values of :meth:`time_terms`."""
-        of_coef, own = super().coef_jacobian(), np.kron(self.time_whitening, np.eye(len(self.time_mean)))
+        of_coef, own = (
+            super().coef_jacobian(),
+            np.kron(self.time_whitening, np.eye(len(self.time_mean))),
+        )
         stop = self.white_coef.size + self.curves.bounds[-1]
-        return np.vstack([of_coef, np.pad(own, ((0, 0), (stop - own.shape[1], of_coef.shape[1] - stop)))])
+        return np.vstack(
+            [of_coef, np.pad(own, ((0, 0), (stop - own.shape[1], of_coef.shape[1] - stop)))]
+        )

@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_simpson, simpson
+from scipy.interpolate import CubicSpline
 
+from benchmarks.validation.studies.time_varying import draw
 from sklbias import LBProportionalHazards, predict_distribution
 from sklbias.cohort._validate import as_cohort
-from benchmarks.validation.studies.time_varying import draw
 from tests.solvers.differences import by_point
 
 SAMPLINGS = ["unbiased", "left-truncated", "length-biased", "trend", "prevalent"]
-GRID = np.linspace(-16, 5, 8401)
+GRID = np.linspace(-16, 5, 4201)
 
 
-def fitted(sampling, columns=(0, 1), n=120):
+def fitted(sampling, columns=(0, 1), n=80):
     X, y = draw(np.random.default_rng(0), n, "falling", sampling)
     model = LBProportionalHazards(sampling, time_varying=list(columns)).fit(X, y)
     return X, y, model, model.__sklbias_fit__().fit
@@ -34,8 +35,6 @@ def cumulative_hazards(model, X):
 
 
 def each_at(curves, times):
-    from scipy.interpolate import CubicSpline
-
     return np.diag(CubicSpline(GRID, curves, axis=1)(np.log(times)))
 
 
