@@ -180,8 +180,8 @@ class LBProportionalHazards(LogLinearRegressor):
         strata: Any = [] if self._strata_columns is None else self._strata_columns
         if np.isin(columns, strata).any():
             raise ValueError(
-                "A column is in both strata and time_varying. A stratum has its own baseline and no "
-                "hazard ratio, so name the column in only one of them."
+                "A column is in both strata and time_varying. A stratum has its own baseline and "
+                "no hazard ratio, so name the column in only one of them."
             )
         positions = np.unique(columns - np.searchsorted(np.sort(strata), columns))
         return replace(settings, method="spline", time_varying=positions)

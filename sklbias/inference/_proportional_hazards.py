@@ -98,7 +98,7 @@ def proportional_hazards_test(
     if training.fit.fit.settings.time_varying is not None:
         raise ValueError(
             "This model already lets some hazard ratios change with time. Test whether that of a "
-            'column in time_varying is constant by wald_test(model, X, y, features="<column>:time"), '
+            'column is constant by wald_test(model, X, y, features="<column>:time"), '
             "or test every column in a model without time_varying."
         )
     coefficients = Coefficients.of(model, training)

@@ -127,9 +127,9 @@ def run(runner):
     return f"""\
 ## Hazard ratios that change with time
 
-A treatment's hazard ratio falls from 2 to 0.7, along an S ("falling") or exponentially ("waning"), on
-the log scale. Neither is a spline. A second covariate has a constant effect, and half of the rows are
-censored. The fit is `time_varying=0`, and is read at the nine deciles of the event times.
+A treatment's hazard ratio falls from 2 to 0.7, along an S ("falling") or exponentially ("waning"),
+on the log scale. Neither is a spline. A second covariate has a constant effect, and half of the
+rows are censored. The fit is `time_varying=0`, read at the nine deciles of the event times.
 
 With 20,000 rows, in {runner.count(LARGE)} cohorts a line. A cohort's error is the largest at any
 decile, and the bias is the largest mean error, both in percent of the true ratio.
@@ -138,7 +138,7 @@ decile, and the bias is the largest mean error, both in percent of the true rati
 
 The coverage of 95% intervals, over the deciles and at the worst one, the power of the 5% test of
 constancy and the share of fits with a finding are from {runner.count(COVERAGE)} "falling" cohorts of
-1,000 rows. The size of that test is from {runner.count(SIZE)} cohorts of 400 with a constant ratio.
+1,000 rows. The test's size is from {runner.count(SIZE)} cohorts of 400 with a constant ratio.
 
 {table(of_rates, rows)}
 """

@@ -2,8 +2,8 @@
 
 The log hazard is the baseline's plus ``x @ coef + z @ g(log t)``. Here ``z`` holds the chosen
 columns, whitened, and ``g`` has a natural cubic spline for each, with mean 0 over the events.
-``theta`` holds the baseline's parameters and then the splines' coefficients, column by column, which
-all strata share.
+``theta`` holds the baseline's parameters and then the splines' coefficients, column by column,
+which all strata share.
 
 By parts, ``log S`` is that of proportional hazards with the score that holds at the row's own
 time, plus one integral: see :mod:`sklbias.distributions._time_varying`.
