@@ -40,6 +40,13 @@ class Terms:
     chance: LogTerm | None = None
     weights: Array | None = None
 
+    def less(self, chance: LogTerm, weights: Array, hessian: Array | None) -> "Terms":
+        """With ``log N`` to be taken off, and its ``hessian`` unless that is counted elsewhere."""
+        size, own = len(chance.gradient) - len(self.mixed), len(self.hessian)
+        total = np.zeros((size, size)) if hessian is None else -hessian
+        total[:own, :own] += self.hessian
+        return Terms(self.value, self.gradient, self.mixed, total, chance, weights)
+
     def whole(self) -> "Terms":
         """With ``log N`` taken from each row. Sums over the rows are quicker without."""
         if self.chance is None or self.weights is None:

@@ -88,9 +88,10 @@ class Curves:
                 with np.errstate(all="ignore"):
                     log_start = None if given is None else np.log(starts[row])
                     rows = Rows(np.log(times[row, column]), zeros, zeros, log_start)
-                    for block, terms in baseline.terms(
+                    for block, part in baseline.terms(
                         theta, UNBIASED, rows, scores_of(coef, columns)
                     ):
+                        terms = part.whole()
                         in_coef = terms.gradient[:n_scores, None] * columns[: coef.shape[1], block]
                         gradient = np.vstack([*in_coef, terms.gradient[n_scores:]])
                         variance = np.sum(

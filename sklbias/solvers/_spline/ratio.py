@@ -16,7 +16,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._spline_basis import RisingBasis
 from sklbias.distributions._spline_tilted import NODES, TiltedSplineDistributions
-from sklbias.numerics._interpolation import panels
+from sklbias.numerics._interpolation import Panel, panels
 from sklbias.numerics._quadrature import cell_rule
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
@@ -34,6 +34,8 @@ _OUTLIVING = 0.1
 _BLOCK = 1024
 # Interpolation pays with this many rows a panel. This tilt keeps each mass's error near 1e-9 of it.
 _ROWS_A_PANEL, _TILT_A_UNIT = 1000, 2.0
+# The log of an integral is interpolated, in place of its masses, if that errs by less than this.
+_LOG_ACCURACY = 1e-10
 # Cells are halved if that changes the mean log-likelihood of some rows by more than this.
 _ACCURACY, _CHECKED_ROWS = 2e-5, 256
 
@@ -146,41 +148,64 @@ class TiltedSpline(Baseline):
         points, weights = cell_rule(self.edges, len(NODES))
         return Cells(self.edges, points, np.log(weights), self.features(points), self.features)
 
-    def _blocks(self, score: Array) -> Iterator[tuple[Array | slice, Nodes | None]]:
-        """Blocks of rows. Many rows with one score share the integrals at a few values of it."""
-        n_rows = score.shape[1]
-        if self.n_scores == 1 and n_rows > _BLOCK:
-            most = n_rows // _ROWS_A_PANEL
-            unit = _TILT_A_UNIT / np.abs(self._cells.features[0]).max()
-            if len(found := list(islice(panels(score[0], unit), most + 1))) <= most:
-                for panel in found:
-                    for rows, weights in panel.blocks():
-                        yield rows, Nodes(panel.nodes, weights, panel.exact)
-                return
-        for first in range(0, n_rows, _BLOCK):
-            yield slice(first, first + _BLOCK), None
+    def _panels(self, score: Array) -> list[Panel]:
+        """Many rows with one score share the integrals at a few values of it; none if few do."""
+        most = score.shape[1] // _ROWS_A_PANEL
+        if self.n_scores > 1 or score.shape[1] <= _BLOCK:
+            return []
+        unit = _TILT_A_UNIT / np.abs(self._cells.features[0]).max()
+        found = list(islice(panels(score[0], unit), most + 1))
+        return found if len(found) <= most else []
 
     def terms(
         self, theta: Array, sampling: Sampling, rows: Rows, score: Array
     ) -> Iterator[tuple[Array | slice, Terms]]:
-        cells, own = self._cells, self.n_scores + len(theta)
+        cells = self._cells
         recruited = cells if rows.prevalent is None else cells.times_length(sampling.onsets)
-        for run, nodes in self._blocks(score):
-            block, scores = rows.take(run), score[:, run]
-            terms = Terms.zeros(len(block), self.n_scores, own + len(sampling.parameters))
-            event = np.flatnonzero(block.event)
-            features = self.features(block.log_time[event])
-            tilt = np.sum(scores[:, event] * features[: self.n_scores], axis=0)
-            terms.value[event] = theta @ features[self.n_scores :] + tilt - block.log_time[event]
-            terms.gradient[:own, event] = features
-            shared = terms, theta, scores, block.weight, nodes
-            cells.add(*shared, np.flatnonzero(block.event == 0), 1, block.log_time)
-            whole = np.ones(len(block), dtype=bool)
+        is_one_kind = rows.log_start is None and (rows.prevalent is None or rows.prevalent.all())
+
+        def divided(run: Array | slice, nodes: Nodes | None) -> Terms:
+            block, size = rows.take(run), len(recruited.features)
+            terms = self._observe(theta, block, score[:, run], nodes, size)
+            shared, whole = (
+                (terms, theta, score[:, run], block.weight, nodes),
+                np.ones(len(block), bool),
+            )
             if block.prevalent is not None:
                 whole = block.prevalent == 0
                 recruited.add(*shared, np.flatnonzero(~whole), -1)
             cells.add(*shared, np.flatnonzero(whole), -1, block.log_start)
-            yield run, terms
+            return terms
+
+        if not (found := self._panels(score)):
+            for first in range(0, len(rows), _BLOCK):
+                yield slice(first, first + _BLOCK), divided(slice(first, first + _BLOCK), None)
+        for panel in found:
+            # All rows are divided by the same function of the score, whose log is often as smooth.
+            total = recruited.log_integral(theta, panel.nodes[None])
+            is_smooth = is_one_kind and panel.error(total.gradient) < _LOG_ACCURACY
+            for run, weights in panel.blocks():
+                nodes = Nodes(panel.nodes, weights, panel.exact)
+                if not is_smooth:
+                    yield run, divided(run, nodes)
+                    continue
+                block = rows.take(run)
+                terms = self._observe(theta, block, score[:, run], nodes, len(cells.features))
+                yield run, terms.less(total, weights, total.hessian(weights @ block.weight))
+
+    def _observe(
+        self, theta: Array, rows: Rows, score: Array, nodes: Nodes | None, size: int
+    ) -> Terms:
+        """The log of the density or of its integral past the time, before any division."""
+        terms, event = Terms.zeros(len(rows), self.n_scores, size), np.flatnonzero(rows.event)
+        features = self.features(rows.log_time[event])
+        tilt = np.sum(score[:, event] * features[: self.n_scores], axis=0)
+        terms.value[event] = theta @ features[self.n_scores :] + tilt - rows.log_time[event]
+        for line, values in zip(terms.gradient, features, strict=False):
+            line[event] = values
+        censored = np.flatnonzero(rows.event == 0)
+        self._cells.add(terms, theta, score, rows.weight, nodes, censored, 1, rows.log_time)
+        return terms
 
     def refined(self, theta: Array, sampling: Sampling, rows: Rows, score: Array) -> Self | None:
         if len(rows) == 0:

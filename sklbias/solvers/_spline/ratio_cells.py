@@ -13,6 +13,7 @@ from sklbias.distributions._spline_tilted import NODES, WEIGHTS
 from sklbias.numerics._quadrature import cell_rule
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._spline.baseline import Terms
+from sklbias.solvers._spline.chance import LogTerm
 from sklbias.solvers._spline.knots import quantiles
 from sklbias.solvers._spline.rows import Rows, pick
 
@@ -143,6 +144,17 @@ class Cells:
             return np.concatenate([nodes.weights[:, run] @ weight[run] for run in runs]) @ masses
 
         return Sums(sums[0], sums[1:], spread)
+
+    def log_integral(self, theta: Array, scores: Array) -> LogTerm:
+        """Over all times, at a few columns of scores."""
+
+        def terms(weight: Array) -> Terms:
+            found = Terms.zeros(len(weight), len(scores), len(self.features))
+            self.add(found, theta, scores, weight, None, np.arange(len(weight)), 1)
+            return found
+
+        each = terms(np.zeros(scores.shape[1]))
+        return LogTerm(each.value, each.gradient, each.mixed, lambda weight: terms(weight).hessian)
 
     def add(
         self,

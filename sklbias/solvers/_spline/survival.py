@@ -73,13 +73,10 @@ class SurvivalBaseline(Baseline):
                 if own.prevalent is not None and not own.prevalent.all():
                     weights *= own.prevalent
                 node_weight += weights @ own.weight
-                hessian = np.zeros((len(chance.gradient) - self.n_scores,) * 2)
-                if (n_done := n_done + len(some)) == len(grid.rows):
-                    hessian -= chance.hessian(node_weight)
-                hessian[: len(theta), : len(theta)] += terms.hessian
+                is_last = (n_done := n_done + len(some)) == len(grid.rows)
                 yield (
                     block,
-                    Terms(terms.value, terms.gradient, terms.mixed, hessian, chance, weights),
+                    terms.less(chance, weights, chance.hessian(node_weight) if is_last else None),
                 )
 
     def _given_entry(self, theta: Array, rows: Rows, score: Array) -> Terms:
