@@ -72,25 +72,21 @@ def maximise(
     step. Such a step is then judged by whether it shrinks the gradient.
 
     No parameter moves by more than ``reach``, or twice the last step, at once. A step shorter than
-    ``stale`` that is bound to meet ``tol`` is not evaluated: the information is from before it.
+    ``stale`` is the last, and is not evaluated: the information is from before it.
     """
     point = np.array(start, dtype=float)
     value, gradient, information = derivatives(point)
     if inexact and not np.isfinite(value):
         return Maximum(point, value, information, 0, False)
-    last, limit = 0.0, reach
+    limit = reach
     for n_iter in range(1, max_iter + 1):
         step = solve(gradient, information)
         decrement = max(float(gradient @ step), 0) ** 0.5
         unbounded = decrement <= max(tol, 1e-4) and has_flattened(information)
         if unbounded or decrement <= max(tol, 1e-13):
             return Maximum(point, value, information, n_iter, not unbounded, unbounded)
-        # Convergence is quadratic, at the pace of the last step.
-        if (
-            decrement < stale
-            and decrement**3 < tol * last**2
-            and np.abs(step).max() < 100 * decrement
-        ):
+        # A step that is long for its gain may be one of many along a flat direction.
+        if decrement < stale and np.abs(step).max() < 100 * decrement:
             return Maximum(point + step, value + decrement**2 / 2, information, n_iter, True)
         farthest = 10 * (1 + np.linalg.norm(point))
         step *= min(1, farthest / np.linalg.norm(step), limit / np.abs(step).max())
@@ -108,7 +104,7 @@ def maximise(
         else:
             break
         point, (value, gradient, information) = point + length * step, trial
-        last, limit = decrement, max(reach, 2 * length * np.abs(step).max())
+        limit = max(reach, 2 * length * np.abs(step).max())
     return Maximum(point, value, information, n_iter, False, has_flattened(information))
 
 

@@ -14,8 +14,9 @@ from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.likelihood import FEW_STRATA, Likelihood, Stratum
 from sklbias.solvers._spline.rows import read_rows
 
-# A large cohort starts from the fit to one in this many of its rows.
-_LARGE, _THINNING = 8000, 16
+# A large cohort starts from a rough fit to one in so many of its rows, and that fit likewise, while
+# enough are left. Each but the first then takes one step.
+_LARGE, _THINNING, _THINNEST, _THINNED_TOL = 8000, 4, 1200, 1e-2
 _PILOT_STEPS = 30
 _REFINEMENTS = 3
 
@@ -145,21 +146,27 @@ def maximise_fit(likelihood: Likelihood, coef: Array, tol: float, max_iter: int)
 
 
 def _search(
-    likelihood: Likelihood, start: Array, tol: float, max_iter: int, is_rough: bool = False
+    likelihood: Likelihood,
+    start: Array,
+    tol: float,
+    max_iter: int,
+    is_rough: bool = False,
+    is_thinned: bool = False,
 ) -> Maximum:
-    if (near := _head_start(likelihood, start)) is not None:
+    if (near := _head_start(likelihood, start, is_thinned)) is not None:
         search = likelihood.maximise(near, tol=tol, max_iter=max_iter, is_rough=is_rough)
         if search.converged:
             return search
     return likelihood.maximise(start, tol=tol, max_iter=max_iter, is_rough=is_rough)
 
 
-def _head_start(likelihood: Likelihood, start: Array) -> Array | None:
-    if likelihood.offset is not None or min(len(each.rows) for each in likelihood.strata) < _LARGE:
+def _head_start(likelihood: Likelihood, start: Array, is_thinned: bool) -> Array | None:
+    size = min(len(each.rows) for each in likelihood.strata)
+    if likelihood.offset is not None or size < (_THINNEST * _THINNING if is_thinned else _LARGE):
         return None
     thinned = [each.take(np.arange(0, len(each.rows), _THINNING)) for each in likelihood.strata]
-    few = replace(likelihood, strata=thinned)
-    search = _search(few, start, 1e-3, _PILOT_STEPS, is_rough=True)
+    few = replace(likelihood, strata=thinned, saves_steps=True)
+    search = _search(few, start, _THINNED_TOL, _PILOT_STEPS, is_rough=True, is_thinned=True)
     # A rare level that these rows miss, or all but miss, would be given a wild coefficient.
     own = slice(few.bounds[0])
     least = np.linalg.eigvalsh(search.information[own, own]).min(initial=1)

@@ -226,4 +226,5 @@ class AcceleratedTimes(LogCumulative):
     knots_follow_score = True
 
     def score_unit(self, theta: Array) -> float:
-        return 0.6 / float(np.exp(theta[1:]).mean())
+        # A Weibull curve has no knots to cross, and is as smooth as under proportional hazards.
+        return (1.0 if self.df == 1 else 0.6) / float(np.exp(theta[1:]).mean())

@@ -26,8 +26,8 @@ _LARGEST_SCORE = 1e4
 # A wild trial point costs ten evaluations, and steps of this length in any parameter meet few.
 _REACH = 1.0
 # The last step goes unevaluated if shorter than this times the root of the rows, which moves no
-# standard error by 1e-7; or, in a rough search, than the second number.
-_STALE, _ROUGH = 5e-8, 0.05
+# standard error by 1e-7.
+_STALE = 5e-8
 # Past this many strata, a step is quicker block by block, and a pooled start pays.
 FEW_STRATA = 12
 
@@ -39,6 +39,11 @@ class Stratum:
     members: Array | slice
     rows: Rows
     features: Array
+
+    @cached_property
+    def without_entries(self) -> Rows:
+        """A baseline does not read ``entry_basis``, and need not copy it with each block."""
+        return replace(self.rows, entry_basis=None)
 
     def take(self, rows: Array | slice) -> "Stratum":
         return Stratum(rows, self.rows.take(rows), pick(self.features, rows))
@@ -117,7 +122,9 @@ class Likelihood:
             own, score = self.bounds[0] + positions, self.score_at(point, stratum)
             if not np.abs(score).max(initial=0) < _LARGEST_SCORE:
                 raise OverflowError
-            for block, terms in baseline.terms(point[own], sampling, stratum.rows, score):
+            for block, terms in baseline.terms(
+                point[own], sampling, stratum.without_entries, score
+            ):
                 yield stratum, block, np.concatenate([own, rate]), terms
 
     @cached_property
@@ -256,7 +263,9 @@ class Likelihood:
         options: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "inexact": True}
         if self.saves_steps:
             n_rows = sum(len(each.rows) for each in self.strata)
-            options |= {"reach": _REACH, "stale": _ROUGH if is_rough else _STALE * n_rows**0.5}
+            # Convergence is quadratic, so a step of the root of tol leaves about tol.
+            stale = min(tol**0.5, np.inf if is_rough else _STALE * n_rows**0.5)
+            options |= {"reach": _REACH, "stale": stale}
         if directions is None:
             if len(self.strata) > FEW_STRATA:
                 blocks = [slice(*ends) for ends in pairwise(self.bounds[:-1])]

@@ -23,7 +23,7 @@ from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
 from sklbias.solvers._spline.knots import knots_for
 from sklbias.solvers._spline.links import Links
 from sklbias.solvers._spline.ratio_cells import Cells, Nodes, place_edges
-from sklbias.solvers._spline.rows import Rows
+from sklbias.solvers._spline.rows import Rows, as_run
 
 # The spreads of normal priors on the steps in the spline's slope, and on the links' coefficients.
 _STEP_SPREAD, _LINK_SPREAD = 1.0, 2.0
@@ -180,7 +180,12 @@ class TiltedSpline(Baseline):
         if not (found := self._panels(score)):
             for first in range(0, len(rows), _BLOCK):
                 yield slice(first, first + _BLOCK), divided(slice(first, first + _BLOCK), None)
-        for panel in found:
+        for unsorted in found:
+            # Censored rows come first, by their cells, so that each kind is a run.
+            cell = np.searchsorted(self.edges, rows.log_time[unsorted.rows], side="right")
+            key = np.where(rows.event[unsorted.rows] > 0, len(self.edges) + 1, cell)
+            order = np.argsort(key.astype(np.uint16), kind="stable")
+            panel = replace(unsorted, rows=unsorted.rows[order], position=unsorted.position[order])
             # All rows are divided by the same function of the score, whose log is often as smooth.
             total = recruited.log_integral(theta, panel.nodes[None])
             is_smooth = is_one_kind and panel.error(total.gradient) < _LOG_ACCURACY
@@ -197,12 +202,12 @@ class TiltedSpline(Baseline):
         self, theta: Array, rows: Rows, score: Array, nodes: Nodes | None, size: int
     ) -> Terms:
         """The log of the density or of its integral past the time, before any division."""
-        terms, event = Terms.zeros(len(rows), self.n_scores, size), np.flatnonzero(rows.event)
+        terms = Terms.zeros(len(rows), self.n_scores, size)
+        event = as_run(np.flatnonzero(rows.event))
         features = self.features(rows.log_time[event])
         tilt = np.sum(score[:, event] * features[: self.n_scores], axis=0)
         terms.value[event] = theta @ features[self.n_scores :] + tilt - rows.log_time[event]
-        for line, values in zip(terms.gradient, features, strict=False):
-            line[event] = values
+        terms.gradient[: len(features), event] = features
         censored = np.flatnonzero(rows.event == 0)
         self._cells.add(terms, theta, score, rows.weight, nodes, censored, 1, rows.log_time)
         return terms

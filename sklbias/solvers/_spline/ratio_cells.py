@@ -15,7 +15,7 @@ from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._spline.baseline import Terms
 from sklbias.solvers._spline.chance import LogTerm
 from sklbias.solvers._spline.knots import quantiles
-from sklbias.solvers._spline.rows import Rows, pick
+from sklbias.solvers._spline.rows import Rows, as_run, pick
 
 # The horizon lies this many crude mean residual lives past the last time.
 _LIVES = 25
@@ -178,7 +178,7 @@ class Cells:
             if nodes is not None:
                 order = np.argsort(cell.astype(np.uint16), kind="stable")
                 rows, start, cell = rows[order], start[order], cell[order]
-        some = slice(None) if cell is None and len(rows) == len(weight) else rows
+        some = as_run(rows)
         scores, weight = scores[:, some], weight[some]
         base = theta @ features[own] + self.log_weights
         if nodes is None:

@@ -48,6 +48,17 @@ def pick(values: Array, rows: Array | slice) -> Array:
     return values[..., rows] if isinstance(rows, slice) else values.take(rows, axis=-1)
 
 
+def as_run(positions: Array) -> Array | slice:
+    """A slice, which copies nothing, in place of positions that follow one another."""
+    if (
+        len(positions)
+        and positions[-1] - positions[0] == len(positions) - 1
+        and np.all(np.diff(positions) == 1)
+    ):
+        return slice(positions[0], positions[-1] + 1)
+    return positions
+
+
 def read_rows(cohort: Cohort, exact: bool = False) -> Rows:
     """A time of 0 was shorter than could be recorded, and counts as half of the least other.
 

@@ -11,7 +11,7 @@ from sklbias.sampling._base import Sampling
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._spline.baseline import Baseline, Terms
 from sklbias.solvers._spline.chance import Grid, LogTerm, integrate, tables
-from sklbias.solvers._spline.rows import Rows, pick
+from sklbias.solvers._spline.rows import Rows, as_run, pick
 
 __all__ = ["LogTerm", "SurvivalBaseline"]
 
@@ -66,8 +66,7 @@ class SurvivalBaseline(Baseline):
         for grid, chance in self.chance_tables(theta, sampling, score):
             n_done, node_weight = 0, np.zeros(len(chance.value))
             for some, weights in grid.blocks():
-                is_run = some[-1] - some[0] == len(some) - 1
-                block = slice(some[0], some[-1] + 1) if is_run else some
+                block = as_run(some)
                 own = rows.take(block)
                 terms = self._given_entry(theta, own, pick(score, block))
                 if own.prevalent is not None and not own.prevalent.all():
