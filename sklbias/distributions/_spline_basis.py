@@ -39,6 +39,12 @@ class RisingBasis:
         point = np.median(self.knots, keepdims=True)
         return self._from_past(point, self._past(point), 0)
 
+    @cached_property
+    def table(self) -> tuple[Array, Array]:
+        """Eight points in each interval, and the values there."""
+        points = np.interp(np.arange(8 * self.size + 1) / 8, np.arange(self.size + 1), self.knots)
+        return points, self.values(points)
+
     def _past(self, points: Array) -> Array:
         return np.maximum(np.minimum(points, self.knots[-1]) - self.knots[:-1, None], 0)
 
@@ -86,9 +92,8 @@ class RisingSpline:
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        knots = self.basis.knots
-        points = np.interp(np.arange(8 * len(knots) - 7) / 8, np.arange(len(knots)), knots)
-        return self(points), points
+        points, values = self.basis.table
+        return self.level + self.slopes @ values, points
 
     def roughly_invert(self, values: Array) -> Array:
         """The inverse, exact outside the knots and interpolated between them."""

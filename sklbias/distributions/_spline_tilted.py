@@ -82,50 +82,58 @@ class _TiltedRows:
 
     def _log_density(self, points: Array) -> Array:
         base, *links = self.exponents(points.ravel()).reshape(-1, *points.shape)
-        return base + sum(own[:, None] * link for own, link in zip(self.score, links, strict=True))
+        logs = self.score[0, :, None] * links[0]
+        logs += base
+        for own, link in zip(self.score[1:], links[1:], strict=True):
+            logs += own[:, None] * link
+        return logs
 
-    def _between(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """The log of the mass between two log times in a cell, and its mean time."""
-        points = low + (high - low) * NODES[:, None, None]
-        logs = np.array([self._log_density(each) for each in points])
-        peak = logs.max(axis=0)
-        masses = np.exp(logs - peak) * WEIGHTS[:, None, None]
-        total = masses.sum(axis=0)
-        return peak + np.log(total * (high - low)), (masses * np.exp(points)).sum(axis=0) / total
+    def _between(self, low: Array, high: Array, power: int = 0) -> Array:
+        """The log of the mass between two log times in a cell, times this power of the time."""
+        points = low[:, None] + (high - low)[:, None] * NODES[:, None]
+        logs = self._log_density(points.reshape(len(points), -1)).reshape(-1, *points.shape[1:])
+        if power:
+            logs += power * points
+        peak = logs.max(axis=1)
+        logs -= peak[:, None]
+        return peak + np.log((WEIGHTS @ np.exp(logs, out=logs)) * (high - low))
 
     @cached_property
-    def _cells(self) -> tuple[Array, Array]:
+    def _cells(self) -> Array:
         return self._between(self.edges[None, :-1], self.edges[None, 1:])
 
     @cached_property
     def _after(self) -> Array:
         """The log of the mass after each edge."""
-        return _log_tail_sums(self._cells[0])
+        return _log_tail_sums(self._cells)
 
     @cached_property
     def _before(self) -> Array:
-        masses = np.exp(self._cells[0] - self.log_total)
+        masses = np.exp(self._cells - self.log_total)
         return np.pad(np.cumsum(masses, axis=1), ((0, 0), (1, 0)))
 
     @property
     def log_total(self) -> Array:
         return self._after[:, :1]
 
-    def _cut(self, times: Array) -> tuple[Array, Array, Array, Array]:
-        """Each time's cell, the logs of its masses on either side, and the later one's mean.
+    def _cut(self, times: Array, power: int = 0) -> tuple[Array, Array, Array]:
+        """Each time's cell, and the logs of its masses on either side.
+
+        With a ``power``, the later mass times that power of the time stands in for the earlier.
 
         The two parts are scaled to the cell's own mass, which keeps a curve continuous and falling
         even where the density is too steep for the quadrature.
         """
         points = np.clip(np.log(np.maximum(times, 0)), self.edges[0], self.edges[-1])
         cell = np.clip(np.searchsorted(self.edges, points) - 1, 0, len(self.edges) - 2)
-        earlier = self._between(self.edges[cell], points)[0]
-        later, mean = self._between(points, self.edges[cell + 1])
-        scale = _pick(self._cells[0], cell) - np.logaddexp(earlier, later)
-        return cell, earlier + scale, later + scale, mean
+        earlier = self._between(self.edges[cell], points)
+        later = self._between(points, self.edges[cell + 1])
+        scale = _pick(self._cells, cell) - np.logaddexp(earlier, later)
+        other = self._between(points, self.edges[cell + 1], power) if power else earlier
+        return cell, other + scale, later + scale
 
     def cumulative_hazard(self, times: Array) -> Array:
-        cell, earlier, later, _ = self._cut(times)
+        cell, earlier, later = self._cut(times)
         died = _pick(self._before, cell) + np.exp(earlier - self.log_total)
         late = self.log_total - np.logaddexp(later, _pick(self._after, cell + 1))
         return np.where(died < 0.5, -np.log1p(-died), late)
@@ -139,10 +147,10 @@ class _TiltedRows:
         return np.where(times >= 0, self._curves(times)[1], 0)
 
     def life_after(self, times: Array) -> Array:
-        cell, _, later, mean = self._cut(times)
+        cell, moment, later = self._cut(times, 1)
         left = np.logaddexp(later, _pick(self._after, cell + 1))
-        moments = _log_tail_sums(self._cells[0] + np.log(self._cells[1]))
-        ending = mean * np.exp(later - left) + np.exp(_pick(moments, cell + 1) - left)
+        moments = _log_tail_sums(self._between(self.edges[None, :-1], self.edges[None, 1:], 1))
+        ending = np.exp(moment - left) + np.exp(_pick(moments, cell + 1) - left)
         return np.fmax(ending - times, 0)
 
     def invert(self, hazards: Array) -> Array:

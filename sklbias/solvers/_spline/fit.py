@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._newton import Maximum, has_flattened
+from sklbias.numerics._newton import Maximum
 from sklbias.sampling._base import Sampling
 from sklbias.solvers._spline.baseline import Family, scores_of
 from sklbias.solvers._spline.curves import Curves
@@ -55,10 +56,12 @@ class Solution:
 
     def covariance(self) -> Array:
         """Of the whole vector: the inverse of the penalised information."""
-        if not has_flattened(information := self.search.information):
-            inverse = np.linalg.inv(information)
-            return (inverse + inverse.T) / (2 * self.likelihood.total_weight)
-        curvature, axes = np.linalg.eigh(information)
+        if self.search.converged:
+            root, failed = lapack.dpotrf(self.search.information * self.likelihood.total_weight)
+            if not failed:
+                upper = lapack.dpotri(root, overwrite_c=True)[0]
+                return upper + np.triu(upper, 1).T
+        curvature, axes = np.linalg.eigh(self.search.information)
         return (axes / np.maximum(curvature, 1e-12)) @ axes.T / self.likelihood.total_weight
 
 
@@ -97,7 +100,7 @@ def fit_spline(
     sampling = cohort.sampling
     moves_knots = family.knots_follow_score and coef.size > 0 and df != 1
     zeros = scores_of(coef, whole.features)
-    curves = set_up(family, whole, parts, zeros, df)
+    pooled = None
     if moves_knots or n_strata > FEW_STRATA:
         # Knots need no precision, but must not depend on the rows that gave a head start.
         is_large, simple = len(cohort) >= _LARGE, set_up(family, whole, [whole], zeros, 1)
@@ -105,9 +108,12 @@ def fit_spline(
         search = _search(pilot, pilot.pack(coef), 1e-5 if is_large else 1e-2, _PILOT_STEPS, True)
         if search.converged:
             coef, sampling = pilot.coef_at(search.point), pilot.sampling_at(search.point)
-            if moves_knots:
-                curves = set_up(family, whole, parts, scores_of(coef, whole.features), df)
-            curves = _started_from(pilot.curves_at(search.point), curves, parts)
+            pooled = pilot.curves_at(search.point)
+    curves = set_up(
+        family, whole, parts, scores_of(coef, whole.features) if moves_knots else zeros, df
+    )
+    if pooled is not None:
+        curves = _started_from(pooled, curves, parts)
     fit = maximise_fit(Likelihood(parts, curves, sampling), coef, tol, max_iter)
     fitted = zip(curves.baselines, fit.curves.thetas, parts, strict=True)
     if df != "auto" or not any(

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import logsumexp
 
 from sklbias._typing import Array
 from sklbias.distributions._spline import SplineDistributions
@@ -81,7 +80,7 @@ class LogCumulative(SurvivalBaseline):
             exposure = exposure * -np.expm1(shape * (rows.log_start - rows.log_time) - 1e-9)
         met = rows.event if rows.prevalent is None else rows.event + rows.prevalent / shape
         expected = max(rows.weight @ met, rows.weight.min() / 2)
-        theta[0] = np.log(expected) - logsumexp(z, b=exposure)
+        theta[0] = np.log(expected / (exposure @ np.exp(z - z.max()))) - z.max()
         return theta
 
     def start_from(self, other: Self, theta: Array) -> Array:

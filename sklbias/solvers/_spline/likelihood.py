@@ -229,7 +229,8 @@ class Likelihood:
                 value += distance @ distance / 2
                 gradient[own] += distance / _ANCHOR_SPREAD
                 hessian[own, own] += 1 / _ANCHOR_SPREAD**2
-        return value * self.unit, gradient * self.unit, hessian * self.unit
+        hessian *= self.unit
+        return value * self.unit, gradient * self.unit, hessian
 
     def objective(self, point: Array) -> tuple[float, Array, Array]:
         """The penalised log-likelihood for one subject, with its gradient and information."""
@@ -244,8 +245,9 @@ class Likelihood:
             return refused
         if not np.isfinite(value + gradient.sum() + hessian.sum()):
             return refused
-        gradient, information = gradient - penalty[1], penalty[2] - hessian
-        return (value - penalty[0]) / size, gradient / size, information / size
+        hessian -= penalty[2]
+        hessian /= -size
+        return (value - penalty[0]) / size, (gradient - penalty[1]) / size, hessian
 
     def maximise(
         self,

@@ -146,7 +146,9 @@ class TiltedSpline(Baseline):
     @cached_property
     def _cells(self) -> Cells:
         points, weights = cell_rule(self.edges, len(NODES))
-        return Cells(self.edges, points, np.log(weights), self.features(points), self.features)
+        return Cells(
+            self.edges, points, np.log(weights), self.features(points), self.features, self.n_scores
+        )
 
     def _panels(self, score: Array) -> list[Panel]:
         """Many rows with one score share the integrals at a few values of it; none if few do."""
@@ -218,7 +220,9 @@ class TiltedSpline(Baseline):
         halves = (self.edges[:-1] + self.edges[1:]) / 2
         finer = replace(self, edges=np.sort(np.r_[self.edges, halves]))
         # By rank in the score, so that neither the order of the rows nor repeats decide.
-        order = np.lexsort((rows.event, rows.log_time, score[0]))
+        order = np.argsort(score[0])
+        if not np.diff(score[0, order]).all():
+            order = np.lexsort((rows.event, rows.log_time, score[0]))
         cumulative = np.cumsum(rows.weight[order])
         levels = (np.arange(_CHECKED_ROWS) + 0.5003) / _CHECKED_ROWS
         some = order[np.searchsorted(cumulative, levels * cumulative[-1])]

@@ -73,6 +73,7 @@ class Cells:
     log_weights: Array
     features: Array
     evaluate: Callable[[Array], Array]
+    n_scores: int
     hessians: Array | None = None
 
     def times_length(self, onsets: OnsetRate) -> Self:
@@ -113,16 +114,18 @@ class Cells:
             logs += self._masks[cell]
         return logs
 
-    def _integrands(self, n_scores: int) -> Array:
+    @cached_property
+    def _integrands(self) -> Array:
         """At each point 1, the features, and their products with each link."""
-        products = (self.features[:n_scores, None] * self.features).reshape(-1, len(self.points))
+        links = self.features[: self.n_scores, None]
+        products = (links * self.features).reshape(-1, len(self.points))
         return np.vstack([np.ones(len(self.points)), self.features, products])
 
     def _by_rows(self, base: Array, scores: Array, cell: Array | None) -> Sums:
         logs = self._tails(base, scores, cell)
         peak = logs.max(axis=1)
         masses = _scaled(logs, peak)
-        return Sums(peak, self._integrands(len(scores)) @ masses.T, lambda weight: weight @ masses)
+        return Sums(peak, self._integrands @ masses.T, lambda weight: weight @ masses)
 
     def _by_nodes(self, base: Array, nodes: Nodes, cell: Array | None) -> Sums:
         """The same, with each mass interpolated in the one score. The rows come sorted by cell."""
@@ -135,7 +138,7 @@ class Cells:
         if not nodes.exact:
             peak = np.repeat(peak.reshape(-1, size).max(axis=1), size)
         masses = _scaled(logs, peak)
-        tables = np.split(np.c_[peak, masses @ self._integrands(1).T], len(runs))
+        tables = np.split(np.c_[peak, masses @ self._integrands.T], len(runs))
         sums = np.hstack(
             [table.T @ nodes.weights[:, run] for table, run in zip(tables, runs, strict=True)]
         )
@@ -147,14 +150,24 @@ class Cells:
 
     def log_integral(self, theta: Array, scores: Array) -> LogTerm:
         """Over all times, at a few columns of scores."""
+        n_scores, size = len(scores), len(self.features)
+        base = theta @ self.features[n_scores : n_scores + len(theta)] + self.log_weights
+        peak, sums, spread = self._by_rows(base, scores, None)
+        mean, products = np.split(sums[1:] / sums[0], [size])
 
-        def terms(weight: Array) -> Terms:
-            found = Terms.zeros(len(weight), len(scores), len(self.features))
-            self.add(found, theta, scores, weight, None, np.arange(len(weight)), 1)
-            return found
+        def hessian(weight: Array) -> Array:
+            return self._covariance(spread(weight / sums[0]), mean, weight)[n_scores:, n_scores:]
 
-        each = terms(np.zeros(scores.shape[1]))
-        return LogTerm(each.value, each.gradient, each.mixed, lambda weight: terms(weight).hessian)
+        mixed = products.reshape(n_scores, size, -1) - mean[:n_scores, None] * mean
+        return LogTerm(peak + np.log(sums[0]), mean, mixed, hessian)
+
+    def _covariance(self, share: Array, mean: Array, weight: Array) -> Array:
+        """The Hessian of a sum of log integrals, from each point's mass and the rows' means."""
+        result = (self.features * share) @ self.features.T - (mean * weight) @ mean.T
+        if self.hessians is not None:
+            last = slice(-self.hessians.shape[1], None)
+            result[last, last] += np.tensordot(share, self.hessians, 1)
+        return result
 
     def add(
         self,
@@ -208,10 +221,7 @@ class Cells:
         total = sums[0]
         sums[1:] /= total
         mean, crossed = sums[1 : 1 + size], sums[1 + size :].reshape(n_scores, size, -1)
-        share = spread(weight * scale / total)
-        hessian += (features * share) @ features.T - (mean * weight) @ mean.T
-        if self.hessians is not None:
-            hessian[own.stop :, own.stop :] += np.tensordot(share, self.hessians, 1)
+        hessian += self._covariance(spread(weight * scale / total), mean, weight)
         crossed -= mean[:n_scores, None] * mean
         sums[0] = peak + np.log(total)
         sums *= sign
