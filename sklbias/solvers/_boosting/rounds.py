@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -35,7 +35,12 @@ class TreeFit(Fit):
 
     keeps_sparse = True
     takes_strata = False
-    published = ("feature_importances", "train_score", "validation_score", "log_likelihood")
+    published: ClassVar[tuple[str, ...]] = (
+        "feature_importances",
+        "train_score",
+        "validation_score",
+        "log_likelihood",
+    )
 
     trees: str
     feature_importances: Array
@@ -90,7 +95,7 @@ def boost(
     held_out = hold_out(cohort.event, repeats, settings.validation_fraction, rng)
 
     loss = kind(X, cohort, held_out, settings, options)
-    n_trees, history = _grow(loss, settings.max_iter, held_out.any(), settings)
+    n_trees, history = _grow(loss, settings.max_iter, bool(held_out.any()), settings)
     if held_out.any() and len(cohort) < _REGROWN:
         loss = kind(X, cohort, np.zeros_like(held_out), settings, options)
         n_trees = _grow(loss, n_trees, False, settings)[0]

@@ -107,7 +107,7 @@ def _proximal_descent(
         step = new - ahead
         change = times(step)
         if (excess := step @ change / (step @ (scale * step) + 1e-300)) > 1:
-            inverse_length *= 1.3 * excess
+            inverse_length *= 1.3 * float(excess)
             continue
         momentum, new_gradient = n_taken / (n_taken + 3), gradient_ahead + change
         ahead = new + momentum * (new - coef)
