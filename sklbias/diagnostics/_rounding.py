@@ -191,7 +191,7 @@ def _shift(X: Array, cohort: Cohort, fit: Fit, truer: Cohort, rows: Array | None
         return 0.0
     if covariance is None or after.trouble:
         return 0.0
-    variance = np.diag(covariance) * len(some) / len(cohort)
+    variance = np.diag(covariance)[: before.coef.size] * len(some) / len(cohort)
     moved = np.abs(after.coef - before.coef).ravel()[variance > 0]
     return float(np.max(moved / np.sqrt(variance[variance > 0]), initial=0))
 
