@@ -18,7 +18,8 @@ from sklbias.fits._settings import Settings
 from sklbias.sampling._base import weight_of_one
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._competing.causes import CompetingFit, reworded
-from sklbias.solvers._spline.chance import _cells as cells
+from sklbias.solvers._evidence.misfit import baseline_misfit
+from sklbias.solvers._spline.chance import cells
 from sklbias.solvers._spline.fit import Solution
 from sklbias.solvers._spline.hazards import ProportionalHazards
 from sklbias.solvers._spline.method import SmoothFit
@@ -236,3 +237,11 @@ class JointHazards(CompetingFit, SmoothFit):
     def score(self, features: Array) -> Array:
         limit = self.largest_effect
         return np.clip(self.scores(features, self.coef.T), -limit, limit)
+
+    def has_shape_of(self, X: Array, cohort: Cohort) -> bool:
+        def is_off(cause: int) -> bool:
+            return baseline_misfit(
+                cohort.of_cause(cause), lambda rows: self.distributions(X[rows]).of_cause(cause)
+            ).is_clear
+
+        return not any(map(is_off, range(len(self.causes))))
