@@ -17,14 +17,15 @@ from sklbias._typing import Array
 from sklbias.distributions._base import LEVEL_SLACK, Distributions
 from sklbias.distributions._proportional import ProportionalDistributions
 from sklbias.distributions._smooth import SmoothDistributions
+from sklbias.numerics._quadrature import cell_rule
 
 # Past this many rows times steps, neighbouring steps share one of about twice so many cells, which
 # moves an incidence by about 1e-5.
 _MOST_STEPS, _MERGED = 2**24, 256
-# A smooth curve gets a cell for each such rise of a cause's log cumulative hazard, for the same
-# error, over the hazards at which a row has begun to fall and has not yet vanished.
-_RISE, _LEAST_HAZARD, _MOST_HAZARD, _MOST_CELLS = 0.03, 3e-3, 30.0, 2000
-_BLOCK = 2**16
+# A smooth curve gets a cell for each such rise of a cause's log cumulative hazard, between the
+# least and the most hazard that matter to any row. That gives incidences to about 1e-5 too.
+_FOR_INCIDENCES, _FOR_MEANS = (0.03, 3e-3, 30.0), (0.6, 1e-5, 150.0)
+_MOST_CELLS, _BLOCK, _MANY = 2000, 2**16, 50
 # A jump of the cumulative hazard after which the survival is 0 in floating point.
 _FATAL = 750.0
 
@@ -107,16 +108,31 @@ class CompetingSmooth(CompetingDistributions, SmoothDistributions):
     def hazard(self, times: Array) -> Array:
         return np.sum([part.hazard(times) for part in self.parts], axis=0)
 
+    def mean(self) -> Array:
+        """On cells that all rows share, which spares each row a search for its own."""
+        if len(self) < _MANY:
+            return super().mean()
+        edges = np.log(self._cuts(0.0, *_FOR_MEANS))
+        # A curve that has gone flat meets no more hazard, and needs cells all the same.
+        logs, weights = cell_rule(np.union1d(edges, np.arange(edges[0], edges[-1])), 5)
+        times, result = np.exp(logs), np.empty(len(self))
+        for rows in _blocks(len(self), len(times)):
+            result[rows] = self.take(rows).survival(times) @ (weights * times)
+        return result + np.exp(edges[0])
+
     def _edges(self, start: Array) -> Array:
-        edges, latest = [], np.full((1, 1), start.max())
+        return self._cuts(start.max(), *_FOR_INCIDENCES)
+
+    def _cuts(self, latest: float, rise: float, least: float, most: float) -> Array:
+        edges = []
         for part in self.parts:
             # The hazards are proportional, so any one time orders the rows by their risk.
             anchor = part.take(np.zeros(1, dtype=np.intp)).time_of_hazard(np.ones(1))
             risks = np.clip(part.cumulative_hazard(anchor)[:, 0], 1e-100, 1e100)
             worst = part.take(np.r_[risks.argmax()])
-            most = _MOST_HAZARD * risks.max() / risks.min() + worst.cumulative_hazard(latest)[0, 0]
-            low, high = np.log([_LEAST_HAZARD, min(most, 1e250)])
-            levels = np.exp(np.arange(low, high, max(_RISE, (high - low) / _MOST_CELLS)))
+            last = most * risks.max() / risks.min() + worst.cumulative_hazard(np.r_[latest])[0, 0]
+            low, high = np.log([least, min(last, 1e250)])
+            levels = np.exp(np.arange(low, high, max(rise, (high - low) / _MOST_CELLS)))
             edges.append(worst.take(np.zeros(len(levels), dtype=np.intp)).time_of_hazard(levels))
         # Of all those, keep one for each rise of whichever cause is rising fastest.
         every = np.unique(np.concatenate(edges))
