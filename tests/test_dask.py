@@ -13,8 +13,8 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
-from sklbias import DensityRatioRegressor, LengthBiasedNPMLE
-from sklbias.datasets import make_prevalent_cohort
+from sklbias import DensityRatioRegressor, LBCompetingRisks, LengthBiasedNPMLE
+from sklbias.datasets import make_competing_cohort, make_prevalent_cohort
 from sklbias.inference import bootstrap, goodness_of_fit_test, mean_interval
 from sklbias.model_selection import cross_val_predict_survival
 
@@ -126,3 +126,14 @@ def test_an_interrupt_stops_the_work_on_the_cluster(client, tmp_path):
 def test_an_interrupt_leaves_no_local_worker(tmp_path):
     assert settles(interrupt_a_bootstrap(tmp_path))
     assert not [child for child in multiprocessing.active_children() if "Loky" in child.name]
+
+
+@pytest.mark.filterwarnings("ignore:n_resamples=4 is too few")
+@pytest.mark.parametrize("sampling", ["length-biased", "left-truncated"])
+def test_a_bootstrap_of_competing_causes(client, sampling):
+    X, y = make_competing_cohort(200, random_state=0)
+    model, options = LBCompetingRisks(sampling).fit(X, y), {"n_resamples": 4, "random_state": 0}
+    with parallel_config(backend="dask"):
+        remote = bootstrap(model, X, y, n_jobs=-1, **options).distribution
+    assert_allclose(remote, bootstrap(model, X, y, **options).distribution, rtol=1e-9)
+    assert np.ptp(remote, axis=0).all()
