@@ -9,8 +9,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from sklbias.datasets import load_senators
-from sklbias.plotting import SurvivalCurveDisplay
+from sklbias.datasets import load_mgus, load_senators
+from sklbias.plotting import CumulativeIncidenceDisplay, SurvivalCurveDisplay
 
 DOCS = Path(__file__).parent
 FOLDER = DOCS / "figures"
@@ -41,6 +41,13 @@ def senators():
     save(display.figure_, "senators", dpi=110)
 
 
+def incidence():
+    options = {"sampling": "left-truncated", "given": 60, "stacked": True, "at_risk": True}
+    display = CumulativeIncidenceDisplay.from_target(load_mgus()[1], **options)
+    display.ax_.set_xlabel("Age")
+    save(display.figure_, "incidence")
+
+
 def gallery():
     """Run each block of the page, and save its figure under the name of the image after it."""
     page, names = (DOCS / "plots.md").read_text("utf-8"), {}
@@ -58,6 +65,7 @@ def main():
     )
     FOLDER.mkdir(exist_ok=True)
     senators()
+    incidence()
     gallery()
 
 
