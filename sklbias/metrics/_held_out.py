@@ -6,7 +6,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._make import clean_fields
+from sklbias.cohort._convert.events import to_incident
 from sklbias.cohort._read.forms import split_target
 from sklbias.cohort._validate import as_cohort
 from sklbias.distributions._base import Distributions
@@ -54,11 +54,11 @@ def after_entry(y: Any, sampling: Sampling, sample_weight: Any, who: str) -> Coh
 
 def followed_rows(y: Any, sample_weight: Any, who: str, *, needs_entry: bool = False) -> Cohort:
     """Validate rows as at risk from their entry, which is onset if ``y`` has no other."""
-    rows, columns = as_cohort(y, UNBIASED, sample_weight), split_target(y)
-    entry = clean_fields({name: columns[name] for name in columns if name != "cause"})[2]
-    if entry is not None and entry.any():
-        rows = as_cohort(y, LEFT_TRUNCATED, rows.weight)
-    elif entry is None and needs_entry:
+    columns = split_target(y)
+    entry, incident = columns.get("entry"), to_incident(columns.get("incident"))
+    from_onset = entry is None or (entry.dtype.kind in "fiu" and not entry.any())
+    rows = as_cohort(y, UNBIASED if from_onset else LEFT_TRUNCATED, sample_weight)
+    if entry is None and (needs_entry if incident is None else not incident.all()):
         rows.require_entry(who, f"If all were followed from onset, pass entry=0. {_WITHOUT}")
     if not rows.informative.any():
         raise ValueError(_needs_follow_up(who))

@@ -20,7 +20,6 @@ from sklbias.solvers._npmle.population import (
     time_quantiles,
 )
 from sklbias.solvers._npmle.product_limit import survivors
-from sklbias.solvers._npmle.recruitment import Recruitment
 
 _N_LINKS, _TAIL = 20, 0.025
 
@@ -54,10 +53,6 @@ def calibration_tables(
     )[used]
     chance = folds.gather(lambda fold, rows: cohort.sampling.chance(fold, everyone.take(rows)))
     chance = chance[used]
-    if cohort.incident is not None:
-        recruitment = Recruitment.of(cohort, cohort.sampling.onsets)
-        typical = cohort.weight[~cohort.incident] @ (1 / chance[~cohort.incident])
-        chance = recruitment.n_incident + typical * chance
 
     tables, limits = [], []
     for number in range(group.max() + 1):

@@ -63,6 +63,8 @@ class SurvivalCurveDisplay(CurveDisplay):
         The title of the vertical axis.
     difference : bool, default=False
         The curves are differences, so the axis is about 0 and not from 0 to 1.
+    means : bool, default=False
+        The curves are restricted means, and the times their horizons.
 
     Attributes
     ----------
@@ -100,6 +102,7 @@ class SurvivalCurveDisplay(CurveDisplay):
     steps: bool = True
     ylabel: str = name_survival(None)
     difference: bool = False
+    means: bool = False
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the curves.
@@ -128,8 +131,10 @@ class SurvivalCurveDisplay(CurveDisplay):
             add_key(ax, "Uncorrected", linestyle=":")
         if self.difference:
             ax.axhline(0, **GUIDE)
-        else:
+        elif not self.means:
             ax.set_ylim(-0.02, 1.02)
+        if self.means:
+            ax.set_xlabel("Horizon, from onset")
         table = self.at_risk
         self.at_risk_texts_ = None if table is None else draw_at_risk(ax, table, colors)
         show_legend(ax)
@@ -332,11 +337,17 @@ class SurvivalCurveDisplay(CurveDisplay):
                 "differences, pass difference=True."
             )
         labels = [name_value(result.feature, value) for value in result.values]
-        ylabel, first = name_survival(result.given), 0
+        names_of = {
+            "restricted-mean": "restricted mean time",
+            "incidence": f"cumulative incidence of {result.cause}",
+        }
+        what, first = names_of.get(result.quantity, "survival"), 0
+        ylabel = name_survival(result.given) if what == "survival" else what[0].upper() + what[1:]
+        kind = {"difference": difference, "means": result.quantity == "restricted-mean"}
         if difference:
             if len(labels) < 2:
                 raise ValueError("difference=True needs two or more values of the feature.")
-            ylabel, first = f"Difference in survival from {labels[0]}", 1
+            ylabel, first = f"Difference in {what} from {labels[0]}", 1
             result = result.difference
         times, order = np.unique(result.times, return_index=True)
         drawn = ~result.unseen[first:, order]
@@ -348,7 +359,7 @@ class SurvivalCurveDisplay(CurveDisplay):
         )
         extras = limits(low, high, result.confidence_level, result.method)
         extras |= {"names": labels[first:] if names is None else names, "ylabel": ylabel}
-        return cls(times, estimate, steps=False, difference=difference, **extras).plot(ax)
+        return cls(times, estimate, steps=False, **extras | kind).plot(ax)
 
 
 def _unbiased_twin(estimator: Any) -> Any:

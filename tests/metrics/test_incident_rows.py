@@ -45,3 +45,14 @@ def test_a_row_that_is_never_at_risk_does_not_hide_the_entries():
     idle[0] = (False, 0, 0)
     expected = metrics.prognosis_auc_score(model, X[1:], y[1:], horizons=0.5)
     assert metrics.prognosis_auc_score(model, X, idle, horizons=0.5) == pytest.approx(expected)
+
+
+def test_rows_marked_incident_need_no_entries():
+    model = LBProportionalHazards().fit(*TRAINING)
+    marked, mixed = (
+        make_target(time=Y["time"], event=Y["event"], incident=flags) for flags in (True, X[:, 0])
+    )
+    expected = metrics.prognosis_auc_score(model, X, ZERO)
+    assert metrics.prognosis_auc_score(model, X, marked) == expected
+    with pytest.raises(ValueError, match="needs entry times"):
+        metrics.prognosis_auc(mixed, [0.5], 0.5)

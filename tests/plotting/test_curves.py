@@ -242,3 +242,11 @@ def test_numbers_at_risk_may_count_rows_and_not_weights():
     )
     assert display.at_risk_texts_[0, 0].get_text() == "4"
     assert display.ax_.texts[0].get_text() == "Number at risk (unweighted)"
+
+
+def test_standardized_restricted_means_have_their_own_axes():
+    model = LBProportionalHazards(TRUNCATED).fit(X, AGES)
+    result = standardized_survival(model, X, AGES, 0, [0, 1], [51, 52], quantity="restricted-mean")
+    ax = SurvivalCurveDisplay.from_standardized(result).ax_
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Horizon, from onset", "Restricted mean time")
+    assert ax.get_ylim()[1] > result.estimate.max() > 1
