@@ -77,9 +77,13 @@ def smoothed_log_likelihood(predicted: Distributions, cohort: Cohort, bins: Bins
 
 def log_cause_shares(predicted: Distributions, cohort: Cohort, edges: Array, floor: float) -> Array:
     """The log share of the hazard in its bin that each event's cause has, if both name causes."""
-    result, where = np.zeros(len(cohort)), count_up_to(edges[1:], cohort.time, strictly=True)
-    rows = np.flatnonzero(cohort.event & cohort.informative & (where < len(edges) - 1))
-    if predicted.causes is None or cohort.cause is None or cohort.causes is None or not len(rows):
+    result = np.zeros(len(cohort))
+    if predicted.causes is None or cohort.cause is None or cohort.causes is None:
+        return result
+    where = count_up_to(edges[1:], cohort.time, strictly=True)
+    if not len(
+        rows := np.flatnonzero(cohort.event & cohort.informative & (where < len(edges) - 1))
+    ):
         return result
     low, high = edges[where[rows]], edges[where[rows] + 1]
     own, labels = predicted.take(rows), [normalise_code(x) for x in predicted.causes.tolist()]

@@ -11,7 +11,7 @@ import pandas as pd
 from sklbias._typing import Array
 from sklbias.inference import summary
 from sklbias.inference._coefficients import Coefficients
-from sklbias.inference._terms import Terms
+from sklbias.inference._terms import ColumnTerms
 from sklbias.inference._training import feature_names, training_data
 from sklbias.metrics._models import fitted_model
 from sklbias.plotting._canvas import GUIDE, axes_or_new, literal, pyplot, use_ratio_scale
@@ -255,7 +255,7 @@ def _fitted_names(model: Any, features: Any) -> list[str]:
     """Put the names of fitted features in place of positions, and of the columns they came from."""
     every, positions = feature_names(model), fitted_model(model).feature_columns
     full = [every[position] for position in positions]
-    terms, labels = Terms.of(model, full, positions), {*full, *_shortened(pd.Index(full))}
+    terms, labels = ColumnTerms.of(model, full, positions), {*full, *_shortened(pd.Index(full))}
     names = []
     for feature in [features] if isinstance(features, str | Integral) else features:
         if isinstance(feature, Integral) and -len(full) <= int(feature) < len(full):

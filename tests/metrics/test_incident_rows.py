@@ -1,11 +1,13 @@
 """A model of a prevalent cohort, scored on people who were followed from onset."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV
 
 from sklbias import LBProportionalHazards, make_target, metrics
 from sklbias.datasets import make_prevalent_cohort
+from sklbias.model_selection import cross_val_check
 
 TRAINING = make_prevalent_cohort(150, model="cox", random_state=0)
 X, Y = make_prevalent_cohort(150, model="cox", sampling="unbiased", random_state=1)
@@ -56,3 +58,12 @@ def test_rows_marked_incident_need_no_entries():
     assert metrics.prognosis_auc_score(model, X, marked) == expected
     with pytest.raises(ValueError, match="needs entry times"):
         metrics.prognosis_auc(mixed, [0.5], 0.5)
+
+
+def test_a_true_model_of_a_mixed_cohort_without_entries_is_calibrated():
+    design = {"model": "cox", "coef": (0, 3), "censoring": 0}
+    X, y = make_prevalent_cohort(20_000, random_state=1, **design)
+    X_new, new = make_prevalent_cohort(5000, sampling="unbiased", random_state=2, **design)
+    y = make_target(time=np.r_[y["time"], new["time"]], incident=np.arange(25_000) >= 20_000)
+    found = cross_val_check(LBProportionalHazards(method="spline", df=1), np.r_[X, X_new], y, cv=2)
+    assert_allclose(found.calibration["predicted"], found.calibration["observed"], atol=0.008)

@@ -9,8 +9,7 @@ from sklearn.base import clone
 
 from sklbias import ExtrapolationWarning, LBProportionalHazards, make_target, predict_distribution
 from sklbias.datasets import make_prevalent_cohort
-from sklbias.plotting import ModelCheckDisplay
-from sklbias.plotting._calibration import CalibrationDisplay
+from sklbias.plotting import CalibrationDisplay, ModelCheckDisplay
 from tests.plotting.drawn import legend
 
 X, Y = make_prevalent_cohort(400, model="cox", coef=(1, -1), random_state=0)
