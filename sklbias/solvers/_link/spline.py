@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import boxcox
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -28,6 +29,20 @@ from sklbias.solvers._spline.rows import Rows, read_rows
 
 # The baseline has the powers 0 and 1 already. These complete the range that is searched.
 _EXTRA_POWERS = (-1.0, 2.0, 3.0)
+
+
+class _NaturalPowers(Links):
+    """Powers above 1 follow their tangents after the last time, which ends ``domain``.
+
+    Their growth would let a search put a spike of mass at the horizon, where no row can object.
+    """
+
+    def __call__(self, points: Array) -> Array:
+        powers, logs = np.array(self.link)[:, None], np.maximum(points, self.domain[0])
+        inside = np.where(powers > 1, np.minimum(logs, self.domain[1]), logs)
+        times = np.exp(inside - self.middle)
+        values = boxcox(times, powers) + times**powers * np.expm1(logs - inside)
+        return (values - self.center[:, None]) / self.spread[:, None]
 
 
 class _WideSpline(TiltedSpline):
@@ -60,15 +75,15 @@ class _WideFit(SplineRatio):
     def family_for(cls, cohort: Cohort, settings: Settings) -> DensityRatio:
         powers, rows = (settings.link, *_EXTRA_POWERS), read_rows(cohort)
         parts = [Links.of_rows(power, rows) for power in powers]
-        domain = np.array([parts[1].domain[0], parts[-1].domain[1]])
+        domain = np.array([parts[1].domain[0], rows.log_time.max()])
         center, spread = np.hstack([(part.center, part.spread) for part in parts])
-        links = Links(powers, parts[0].middle, domain, center, spread)
+        links = _NaturalPowers(powers, parts[0].middle, domain, center, spread)
         return _WideFamily(links, tuple(cohort.sampling.cuts))
 
     @property
     def family(self) -> DensityRatio:
         assert self.links is not None
-        return _WideFamily(Links.restore((self.settings.link, *_EXTRA_POWERS), self.links))
+        return _WideFamily(_NaturalPowers.restore((self.settings.link, *_EXTRA_POWERS), self.links))
 
     @staticmethod
     def link_spreads(family: Any) -> Array:
