@@ -7,7 +7,7 @@ The profile therefore has one baseline for all powers, wide enough to stand in f
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import boxcox
@@ -70,6 +70,10 @@ class _WideFamily(DensityRatio):
 
 class _WideFit(SplineRatio):
     """A point of the profile. Its knots and its horizon do not depend on the power."""
+
+    @classmethod
+    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+        return cls._solve(X, cohort, settings, start)
 
     @classmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> DensityRatio:
