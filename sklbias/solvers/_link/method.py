@@ -98,7 +98,7 @@ class EstimatedPower(Fit):
             return cls.plain.solve(X, cohort, settings, start)
         X, cohort = merged_if_tiny(X, cohort)
         profile = PowerProfile(cls.solve_near, X, cohort, settings)
-        power, (features, strata) = maximise_power(profile, power_grid(cohort)), settings.split(X)
+        (power, fall), (features, strata) = profile.maximise(), settings.split(X)
         fit, ratio = cls.plain_at(profile, power), 0.0
         if (best := profile.fit(power)) is not None:
             with suppress(ValueError):  # the null model has no estimate
@@ -107,7 +107,7 @@ class EstimatedPower(Fit):
         return cls(
             **{each.name: getattr(fit, each.name) for each in fields(fit)},
             power_range=profile.limits(power),
-            fall=float(np.ptp(profile.seen()[1]) if best else 0),
+            fall=fall,
             no_effect_ratio=float(ratio),
             rank=find_whitening(features, cohort.weight, strata).rank,
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,10 @@ _LOOSENESS = 1e-3
 _STEP, _NEAR = 2e-3, 0.15
 # Differences of the log-likelihood below this are the solvers' error.
 _FLAT = 1e-5
+# A cohort of four times this many rows is first searched on about this many.
+_PILOT_ROWS = 4000
+# The scan around a pilot's power, whose standard error is seldom much above the first step.
+_OFFSETS = np.array([-4, -2, -1, -0.4, -0.12, 0, 0.12, 0.4, 1, 2, 4])
 
 
 def power_grid(cohort: Cohort, size: int = 5) -> Array:
@@ -77,6 +82,21 @@ class PowerProfile:
         powers = sorted(power for power, fit in self._fits.items() if fit is not None)
         return np.array(powers), np.array([self(power) for power in powers])
 
+    def maximise(self) -> tuple[float, float]:
+        """The best power, and how far the profile was seen to fall from it."""
+        near, fall, stride = None, 0.0, len(self.cohort) // _PILOT_ROWS
+        if stride >= 4:
+            rows = np.argsort(self.cohort.time)[::-stride]
+            pilot = PowerProfile(self._solve, self.X[rows], self.cohort.take(rows), self.settings)
+            power, fall = pilot.maximise()
+            powers, values = pilot.seen()
+            outwards = np.sign(powers[1:] + powers[:-1] - 2 * power)
+            has_one_peak = np.all(np.diff(values) * outwards < 0.1)
+            near = power if has_one_peak and fall > _FAR_BELOW else None
+        power, values = maximise_power(self, power_grid(self.cohort), near), self.seen()[1]
+        seen = float(np.ptp(values)) if len(values) else 0.0
+        return power, seen if near is None else max(seen, fall)
+
     def limits(self, power: float) -> Array:
         """The range that is searched, up to any failed fit on either side of ``power``."""
         (low, high), powers = power_grid(self.cohort, 2), self.seen()[0]
@@ -88,21 +108,25 @@ class PowerProfile:
         return np.array([low, high])
 
 
-def maximise_power(function: Callable[[float], float], grid: Array) -> float:
+def maximise_power(
+    function: Callable[[float], float], grid: Array, near: float | None = None
+) -> float:
     """Where a smooth function is greatest between the ends of a grid; 1 if it is flat.
 
-    The grid is scanned outwards, as a weak effect may give several peaks. Each later point is the
-    peak of the cubic spline through all so far. That takes about half of the evaluations of Brent's
-    method, and each of them is a fit.
+    The grid is scanned outwards, as a weak effect may give several peaks. If the only peak is known
+    to be ``near`` a power, the scan starts there and ends once it has passed a peak. Each later
+    point is the peak of the cubic spline through all so far, which takes fewer evaluations than
+    Brent's method; each of them is a fit.
     """
-    values: dict[float, float] = {}
-    for run in grid[1:].tolist(), grid[:1].tolist():
-        for power in run:
-            if power == grid[0] and values[grid[1]] < max(values.values()) - _FAR_BELOW:
+    first, slack = float(grid[1]), _FAR_BELOW
+    if near is not None:
+        grid, first, slack = np.unique(np.clip(near + _OFFSETS, grid[0], grid[-1])), near, 0
+    values = {first: function(first)}
+    for run in grid[grid > first].tolist(), grid[grid < first][::-1].tolist():
+        for last, power in pairwise([first, *run]):
+            if values[last] < max(values.values()) - slack:
                 break
             values[power] = function(power)
-            if values[power] < max(values.values()) - _FAR_BELOW:
-                break
     if max(values.values()) <= min(values.values()) + _FLAT:
         return 1.0
     for _ in range(30):

@@ -29,6 +29,8 @@ from sklbias.solvers._spline.rows import Rows, read_rows
 
 # The baseline has the powers 0 and 1 already. These complete the range that is searched.
 _EXTRA_POWERS = (-1.0, 2.0, 3.0)
+# Within this of a fitted power, its cells serve and its estimate beats any pilot's as a start.
+_CLOSE = 0.3
 
 
 class _NaturalPowers(Links):
@@ -106,14 +108,18 @@ class _WideFit(SplineRatio):
     ) -> tuple[Solution, str]:
         whole, coef = whole_cohort(cohort, design.matrix), np.zeros((1, design.rank))
         parts = whole.split(strata, settings.n_strata)
-        curves = set_up(family, whole, parts, coef @ whole.features, settings.df)
+        tol, steps = settings.tol, min(settings.max_iter, WARM_STEPS)
         if isinstance(start, cls):
-            warm = Likelihood(parts, Curves(curves.baselines, start.curves.thetas), start.sampling)
-            steps = min(settings.max_iter, WARM_STEPS)
-            if (
-                found := maximise_fit(warm, start.white_coef, settings.tol, steps)
-            ).search.converged:
+            baselines = [replace(each, links=family.links) for each in start.curves.baselines]  # type: ignore[type-var]
+            warm = Likelihood(parts, Curves(baselines, start.curves.thetas), start.sampling)
+            if abs(settings.link - start.settings.link) < _CLOSE:
+                first = warm.pack(start.white_coef)
+                found = Solution(warm, warm.maximise(first, tol=tol, max_iter=steps))
+            else:
+                found = maximise_fit(warm, start.white_coef, tol, steps)
+            if found.search.converged:
                 return found, ""
+        curves = set_up(family, whole, parts, coef @ whole.features, settings.df)
         cold = Likelihood(parts, curves, cohort.sampling)
         return maximise_fit(cold, coef, settings.tol, settings.max_iter), ""
 
