@@ -150,9 +150,10 @@ def link_profile(
     inside = from_the_estimate(scanned) >= cutoff
     low, high = (_limit(distance, scanned[::way], inside[::way]) for way in (1, -1))
     if powers is None:
-        near = np.linspace(low, high, 5) if high - low < 1 else grid
-        powers = np.union1d(scanned, np.r_[near, np.interp([-1, 2], [0, 1], [low, high])])
-        powers = powers[(grid[0] <= powers) & (powers <= grid[-1])]
+        # However narrow the interval, the curve through it and a little past it is to be smooth.
+        near = np.linspace(2 * low - high, 2 * high - low, 13) if high - low < 1 else grid
+        near = near[(np.abs(near - low) > 1e-9) & (np.abs(near - high) > 1e-9)]
+        powers = np.union1d(scanned, np.clip(np.r_[near, low, high], grid[0], grid[-1]))
     drops = {name: top - profile(power, exact=True) for name, power in NAMED_POWERS.items()}
     pvalues = {
         name: float(chdtrc(1, max(2 * drop / effect, 0))) if drop < np.inf else np.nan
