@@ -38,20 +38,6 @@ def check_discrete_ratio(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding
     strength = fit.effect_size * np.sqrt(size / 2)
     if fit.coef.any() and fit.beyond.any() and cohort.event_counts.sum() >= _FEWEST_EVENTS:
         yield from _unseen_tail(lay_out(cohort, fit.split(X)[1]), fit, strength)
-    if strength and fit.fits_baselines and not fit.trouble:
-        yield from _small_strata(int(np.count_nonzero(np.diff(fit.bounds))), size, strength)
-
-
-def _small_strata(n_strata: int, size: float, strength: float) -> Iterator[Finding]:
-    inflation = 2 * (n_strata - 1) / size
-    if n_strata >= 5 and (inflation > 0.25 or inflation * strength > 0.6):
-        yield Finding(
-            "misfit",
-            f"These {n_strata:,} strata have too few events each for their own baselines, which "
-            f"inflates the coefficients by perhaps {min(inflation, 1):.0%}. Merge strata, or use "
-            'method="pairwise" (for uncensored data) or LBProportionalHazards, from whose '
-            "equations the baselines cancel.",
-        )
 
 
 def _unseen_tail(strata: list[Support], fit: DiscreteRatio, strength: float) -> Iterator[Finding]:

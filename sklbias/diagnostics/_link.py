@@ -11,6 +11,7 @@ from sklbias.fits._findings import Finding
 from sklbias.fits._fit import Fit
 from sklbias.solvers._link.calibration import davies_pvalue, path_length
 from sklbias.solvers._link.method import EstimatedPower
+from sklbias.solvers._link.profile import power_grid
 
 # With no effect, one fit in a hundred then escapes the finding.
 _LEVEL = 0.01
@@ -22,7 +23,16 @@ def check_link(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
     """A power that is not identified, or that lies at the edge of its range."""
     if not isinstance(fit, EstimatedPower) or fit.trouble:
         return
-    (low, high), test = fit.power_range, (fit.no_effect_ratio, fit.rank)
+    if len(failed := fit.failed_powers):
+        nearest = failed[np.abs(failed - fit.power).argmin()]
+        yield Finding(
+            "convergence",
+            f"The model has no estimate at the power {nearest:.2f}, so link_power_ = "
+            f"{fit.power:.2f} is only the best of those that could be fitted. Fix the link, as "
+            'with link="log", or try the other of method="full" and "spline".',
+        )
+        return
+    (low, high), test = power_grid(cohort, 2), (fit.no_effect_ratio, fit.rank)
     pvalue = davies_pvalue(*test, _LONGEST_PATH) if fit.rank else 1.0
     if fit.rank and pvalue > _LEVEL:
         pvalue = davies_pvalue(*test, path_length(cohort, fit.split(X)[1]))

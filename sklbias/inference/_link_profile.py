@@ -1,6 +1,5 @@
 """Which links of the density ratio model the data support."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +15,7 @@ from sklbias.inference._clusters import sandwich
 from sklbias.inference._training import Training, training_data
 from sklbias.solvers._link.discrete import TiltedPower
 from sklbias.solvers._link.method import EstimatedPower
-from sklbias.solvers._link.profile import power_grid
+from sklbias.solvers._link.profile import PowerProfile, power_grid
 from sklbias.solvers._link.spline import SplinePower
 
 NAMED_POWERS = {"log": 0.0, "sqrt": 0.5, "identity": 1.0}
@@ -32,7 +31,7 @@ class LinkProfileResult(Tabulated):
     powers : ndarray of shape (n_powers,)
         Box-Cox powers, in order.
     log_likelihood : ndarray of shape (n_powers,)
-        The greatest at each; minus infinity where the model has no estimate.
+        The greatest at each; NaN where the model has no estimate.
     estimate : float
         The power of greatest likelihood.
     low, high : float
@@ -134,6 +133,8 @@ def link_profile(
     fit, cohort = _with_estimated_power(training), training.cohort
     profile, grid = fit.power_profile(training.X, cohort), power_grid(cohort, 17)
     top, effect = profile(fit.power, exact=True), _design_effect(training, fit)
+    if not np.isfinite(top):
+        raise ValueError("The model has no estimate at any power, so there is no profile.")
     cutoff = top - effect * chdtri(1, 1 - confidence_level) / 2
 
     def from_the_estimate(points: Array) -> Array:
@@ -142,13 +143,9 @@ def link_profile(
             values[k] = profile(points[k], exact=True)
         return values
 
-    def distance(power: float) -> float:
-        """From the cutoff, on a scale that is close to linear in the power."""
-        return np.sqrt(np.clip(top - profile(power), 0, 1e9)) - np.sqrt(top - cutoff)
-
     scanned = np.union1d(grid if powers is None else grid[::4], fit.power)
-    inside = from_the_estimate(scanned) >= cutoff
-    low, high = (_limit(distance, scanned[::way], inside[::way]) for way in (1, -1))
+    known = scanned[np.isfinite(from_the_estimate(scanned))]
+    low, high = (_limit(profile, known[::way], grid[::way][0], top, cutoff) for way in (1, -1))
     if powers is None:
         # However narrow the interval, the curve through it and a little past it is to be smooth.
         near = np.linspace(2 * low - high, 2 * high - low, 13) if high - low < 1 else grid
@@ -159,8 +156,9 @@ def link_profile(
         name: float(chdtrc(1, max(2 * drop / effect, 0))) if drop < np.inf else np.nan
         for name, drop in drops.items()
     }
+    values = from_the_estimate(powers)
     estimate = fit.power, low, high, pvalues, confidence_level, top, float(cutoff)
-    return LinkProfileResult(powers, from_the_estimate(powers), *estimate)
+    return LinkProfileResult(powers, np.where(np.isfinite(values), values, np.nan), *estimate)
 
 
 def _as_powers(powers: Any) -> Array:
@@ -197,9 +195,15 @@ def _design_effect(training: Training, fit: EstimatedPower) -> float:
     return float(clustered / independent) if independent > 1e-20 else 1.0
 
 
-def _limit(distance: Callable[[float], float], powers: Array, inside: Array) -> float:
-    """The first power, in the order given, that reaches the cutoff."""
-    first = int(inside.argmax())
+def _limit(profile: PowerProfile, powers: Array, end: float, top: float, cutoff: float) -> float:
+    """The first power, going from the ``end`` of the range, that no fit rules out."""
+    first = next(k for k, power in enumerate(powers) if profile(power) >= cutoff)
     if first == 0:
-        return float(powers[0])
+        return float(end)
+
+    def distance(power: float) -> float:
+        """From the cutoff, on a scale that is close to linear. A failed fit is no evidence."""
+        drop = top - profile(power)
+        return np.sqrt(drop if 0 < drop < np.inf else 0) - np.sqrt(top - cutoff)
+
     return float(brentq(distance, powers[first - 1], powers[first], xtol=1e-4))

@@ -75,7 +75,7 @@ class LinkProfileDisplay:
         label = f"Estimate {profile.estimate:.2f}"
         style = next_style(ax) | {"label": label}
         style |= pyplot().matplotlib.cbook.normalize_kwargs(line_style, pyplot().Line2D)
-        self.line_ = ax.plot(profile.powers, np.where(np.isfinite(drop), drop, np.nan), **style)[0]
+        self.line_ = ax.plot(profile.powers, drop, **style)[0]
         colour, level = self.line_.get_color(), f"{100 * profile.confidence_level:g}%"
         label = f"{level} interval, {profile.low:.2f} to {profile.high:.2f}"
         ax.axvspan(profile.low, profile.high, color=colour, label=label, **SHADE)

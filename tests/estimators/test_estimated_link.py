@@ -8,20 +8,23 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from benchmarks.validation.studies._power_cohorts import power_cohort
 from sklbias import DensityRatioRegressor, MisfitWarning, SklbiasWarning, make_target
-from sklbias.datasets import make_prevalent_cohort
+from sklbias.datasets import load_mgus, make_prevalent_cohort
 from sklbias.inference import (
     bootstrap,
     likelihood_ratio_test,
+    link_profile,
     standardized_survival,
     summary,
     survival_prediction_interval,
     wald_test,
 )
 from sklbias.solvers._link.calibration import davies_pvalue
+from sklbias.solvers._link.discrete import TiltedPower
 from sklbias.solvers._link.profile import maximise_power
 
 METHODS = ["full", "spline"]
@@ -101,7 +104,7 @@ def test_weights_count_rows_within_strata(method):
 
 def test_the_search_finds_the_higher_of_two_peaks_and_keeps_out_of_failures():
     grid = np.linspace(-1, 3, 5)
-    assert abs(maximise_power(lambda x: np.cos(2.2 * x) + x / 10, grid) - 2.865) < 2e-3
+    assert abs(maximise_power(lambda x: np.cos(2.2 * x) + x / 10, grid) - 2.8767) < 2e-3
     assert 1.8 < maximise_power(lambda x: x if x < 1.95 else -np.inf, grid) < 1.95
     assert maximise_power(lambda x: -x, grid) == -1
     assert maximise_power(lambda x: 0.0, grid) == 1
@@ -139,6 +142,36 @@ def test_a_maximum_at_the_edge_is_a_finding():
         model = DensityRatioRegressor("auto", sampling="unbiased")
         model.fit(X, rng.weibull(6, 1500) * (1 + X[:, 0] / 4))
     assert model.link_power_ == 3
+
+
+def test_on_the_scale_of_age_both_baselines_give_one_interval():
+    X, y = load_mgus()
+    X = X.assign(sex=X["sex"] == "Male")
+    free, smooth = (
+        link_profile(
+            DensityRatioRegressor("auto", each, "left-truncated").fit(X, y), X, y, powers=[1]
+        )
+        for each in METHODS
+    )
+    assert free.high - free.low > 2
+    assert_allclose([smooth.low, smooth.high], [free.low, free.high], atol=0.4)
+
+
+def test_a_power_that_fails_is_a_finding_and_no_evidence(monkeypatch):
+    solve = TiltedPower.solve_near
+
+    def overflowing(X, cohort, settings, start):
+        if settings.link > 0.1:
+            raise ValueError("The likelihood overflowed.")
+        return solve(X, cohort, settings, start)
+
+    monkeypatch.setattr(TiltedPower, "solve_near", staticmethod(overflowing))
+    X, y = strong_cohort(100)
+    with pytest.warns(ConvergenceWarning, match="no estimate at the power"):
+        model = DensityRatioRegressor("auto").fit(X, y)
+    profile = link_profile(model, X, y, powers=[0, 1])
+    assert profile.high == 3
+    assert np.isnan([profile.log_likelihood[1], profile.pvalues["identity"]]).all()
 
 
 def test_a_clear_link_has_no_finding():

@@ -33,7 +33,9 @@ def test_the_profile_is_that_of_separate_fits(sampling):
     for link, pvalue in found.pvalues.items():
         ratio = 2 * (model.log_likelihood_ - separate(link))
         assert_allclose(pvalue, stats.chi2.sf(ratio, 1), atol=1e-6)
-    ratios = [2 * (model.log_likelihood_ - separate(k)) for k in (found.low, found.high)]
+    limits = {found.low, found.high} - {-1, 3}
+    assert limits
+    ratios = [2 * (model.log_likelihood_ - separate(k)) for k in limits]
     assert_allclose(ratios, stats.chi2.ppf(0.8, 1), atol=2e-3)
 
 

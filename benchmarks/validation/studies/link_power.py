@@ -25,6 +25,24 @@ POWERS = (0, 0.5, 1, 2)
 NAMED = {"log": 0, "sqrt": 0.5, "identity": 1}
 # The rows (0, 0.5) and (1, -0.5), each judged at the quartiles of its own true times.
 JUDGED = (6, 11)
+COVERAGE = ["Method", "Sampling", "Cohorts", "SD of the power", "Power", "Curves"]
+SIZES = [
+    "Method",
+    "Sampling",
+    "Cohorts",
+    "Likelihood ratio rejects",
+    "Wald rejects",
+    "Link said not to be identified",
+    "Fits that did not converge",
+]
+CHOICES = [
+    "True power",
+    "Profile right, %",
+    "Search right, %",
+    "Error of auto",
+    "Error of the search",
+    "Difference",
+]
 
 
 def quantiles(power, pattern, levels):
@@ -141,8 +159,8 @@ def run(runner):
 ## The estimated link
 
 `link="auto"` on cohorts that are 50% censored. The baseline is Weibull of shape 3, which the spline
-does not hold exactly, and two covariates have the coefficients 2 and -1.5 on a true power of 0, 0.5,
-1 or 2.
+does not hold exactly, and two covariates have the coefficients 2 and -1.5 on a true power of 0,
+0.5, 1 or 2.
 
 ### The largest error of the power in four length-biased cohorts of 20,000 rows
 
@@ -152,13 +170,13 @@ does not hold exactly, and two covariates have the coefficients 2 and -1.5 on a 
 
 The four true powers are pooled. Curves are judged for two rows of `X`, at their quartiles.
 
-{table(["Method", "Sampling", "Cohorts", "SD of the power", "Power", "Curves"], coverage)}
+{table(COVERAGE, coverage)}
 
 ### With no effect, at 400 rows
 
 Gamma times and two covariates. The tests are at the 5% level, and the figures are in percent.
 
-{table(["Method", "Sampling", "Cohorts", "Likelihood ratio rejects", "Wald rejects", "Link said not to be identified", "Fits that did not converge"], sizes)}
+{table(SIZES, sizes)}
 
 ### Against a five-fold search over the three named links
 
@@ -166,5 +184,5 @@ On the cohorts of the coverage table, with `method="full"` and both samplings po
 pick is the named link of greatest likelihood. Errors are mean squared errors of survival, times
 1,000.
 
-{table(["True power", "Profile right, %", "Search right, %", "Error of auto", "Error of the search", "Difference"], choices)}
+{table(CHOICES, choices)}
 """

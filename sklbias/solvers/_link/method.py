@@ -63,8 +63,8 @@ class EstimatedPower(Fit):
 
     Attributes
     ----------
-    power_range
-        The least and the greatest power that could have been chosen.
+    failed_powers
+        Those that might have been better, but had no estimate.
     fall
         How far the profile was seen to fall from its maximum.
     no_effect_ratio, rank
@@ -73,7 +73,7 @@ class EstimatedPower(Fit):
 
     plain: ClassVar[type[Fit]]
 
-    power_range: Array
+    failed_powers: Array
     fall: float
     no_effect_ratio: float
     rank: int
@@ -106,7 +106,7 @@ class EstimatedPower(Fit):
                 ratio = max(2 * (best.log_likelihood - null), 0)
         return cls(
             **{each.name: getattr(fit, each.name) for each in fields(fit)},
-            power_range=profile.limits(power),
+            failed_powers=profile.failures(),
             fall=fall,
             no_effect_ratio=float(ratio),
             rank=find_whitening(features, cohort.weight, strata).rank,

@@ -97,15 +97,15 @@ class PowerProfile:
         seen = float(np.ptp(values)) if len(values) else 0.0
         return power, seen if near is None else max(seen, fall)
 
-    def limits(self, power: float) -> Array:
-        """The range that is searched, up to any failed fit on either side of ``power``."""
-        (low, high), powers = power_grid(self.cohort, 2), self.seen()[0]
-        for failed in (each for each, fit in self._fits.items() if fit is None):
-            if failed < power:
-                low = max(low, powers[powers > failed].min(initial=power))
-            else:
-                high = min(high, powers[powers < failed].max(initial=power))
-        return np.array([low, high])
+    def failures(self) -> Array:
+        """The powers with no estimate, but for those past one that is already far from the best."""
+        powers, values = self.seen()
+        failed = np.array([power for power, fit in self._fits.items() if fit is None])
+        if len(powers) == 0:
+            return np.sort(failed)
+        best, poor = powers[values.argmax()], powers[values < values.max() - _FAR_BELOW / 2]
+        low, high = poor[poor < best].max(initial=-np.inf), poor[poor > best].min(initial=np.inf)
+        return np.sort(failed[(low < failed) & (failed < high)])
 
 
 def maximise_power(
