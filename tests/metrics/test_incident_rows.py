@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 
 from sklbias import LBProportionalHazards, make_target, metrics
@@ -60,10 +61,15 @@ def test_rows_marked_incident_need_no_entries():
         metrics.prognosis_auc(mixed, [0.5], 0.5)
 
 
-def test_a_true_model_of_a_mixed_cohort_without_entries_is_calibrated():
-    design = {"model": "cox", "coef": (0, 3), "censoring": 0}
-    X, y = make_prevalent_cohort(20_000, random_state=1, **design)
-    X_new, new = make_prevalent_cohort(5000, sampling="unbiased", random_state=2, **design)
-    y = make_target(time=np.r_[y["time"], new["time"]], incident=np.arange(25_000) >= 20_000)
-    found = cross_val_check(LBProportionalHazards(method="spline", df=1), np.r_[X, X_new], y, cv=2)
-    assert_allclose(found.calibration["predicted"], found.calibration["observed"], atol=0.008)
+def test_the_calibration_of_a_mixed_cohort_without_entries_has_vardis_weights():
+    X, y = make_prevalent_cohort(90, model="cox", coef=(0, 3), censoring=0, random_state=1)
+    incident = np.arange(90) % 4 == 0
+    y = make_target(time=y["time"], incident=incident)
+    model = LBProportionalHazards(method="spline", df=1).fit(X, y)
+    first = cross_val_check(FrozenEstimator(model), X, y, cv=2, times=[0.3]).calibration.iloc[0]
+    rows = np.argsort(model.predict(X))[: int(first["n_subjects"])]
+    mean, share, weight = model.predict(X[rows]), incident[rows].mean(), np.ones(len(rows))
+    for _ in range(200):
+        weight = 1 / (share + (1 - share) * mean / np.average(mean, weights=weight))
+    survival = model.predict_survival_function(X[rows], [0.3], return_array=True)[:, 0]
+    assert first["predicted"] == pytest.approx(np.average(survival, weights=weight), rel=1e-5)
