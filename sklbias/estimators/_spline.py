@@ -26,7 +26,8 @@ class LengthBiasedSpline(OnePopulation):
         nothing of entry, and ``"unbiased"`` that everyone was followed from onset.
     df : "auto" or int, default="auto"
         The flexibility of the curve, of which 1 is Weibull. ``"auto"`` grows with the number of
-        events, from 1 to 6.
+        events, from 1 to 6, and goes further only if the curve then fails a check against the
+        events, as with a cured share or two peaks.
     tol : float, default=1e-9
         Stop when the gradient for one subject, in the metric of the information, is this small.
     max_iter : int, default=100
