@@ -195,6 +195,3 @@ def _in_parts(function: Callable[[Array], LogTerm], nodes: Array) -> LogTerm:
 
     value, gradient, mixed = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
     return LogTerm(value, gradient, mixed, summed)
-
-
-_cells = cells

@@ -103,8 +103,8 @@ def fit_spline(
     pooled = None
     if moves_knots or n_strata > FEW_STRATA:
         # Knots need no precision, but must not depend on the rows that gave a head start.
-        is_large, simple = len(cohort) >= _LARGE, set_up(family, whole, [whole], zeros, 1)
-        pilot = Likelihood([whole], simple, sampling, saves_steps=is_large or not moves_knots)
+        is_large, weibull = len(cohort) >= _LARGE, set_up(family, whole, [whole], zeros, 1)
+        pilot = Likelihood([whole], weibull, sampling, saves_steps=is_large or not moves_knots)
         search = _search(pilot, pilot.pack(coef), 1e-5 if is_large else 1e-2, _PILOT_STEPS, True)
         if search.converged:
             coef, sampling = pilot.coef_at(search.point), pilot.sampling_at(search.point)

@@ -140,7 +140,7 @@ class Likelihood:
         (n_scores, p), n_coef = self.coef_shape, self.bounds[0]
         gradient, hessian = np.zeros(len(point)), np.zeros((len(point), len(point)))
         gradient[self.bounds[-1] :] = self.entry_totals
-        value = gradient @ point
+        value = float(gradient @ point)
         for stratum, block, own, terms in self._blocks(point):
             weight, features = stratum.rows.weight[block], pick(stratum.features[:p], block)
             weighted, in_scores = features * weight, terms.mixed[:, :n_scores]

@@ -77,7 +77,9 @@ def test_interpolated_tilts_give_the_sums_of_each_row(sampling, n_columns, monke
     found = []
     for rows_a_panel in (10, 10**9):
         monkeypatch.setattr(ratio, "_ROWS_A_PANEL", rows_a_panel)
-        assert bool(panels(likelihood.score_at(point, likelihood.strata[0]))) == (rows_a_panel == 10)
+        assert bool(panels(likelihood.score_at(point, likelihood.strata[0]))) == (
+            rows_a_panel == 10
+        )
         found.append([*likelihood.objective(point - 0.02), likelihood.row_gradients(point)])
     for quick, slow in zip(*found, strict=True):
         assert_allclose(quick, slow, atol=1e-9)
