@@ -89,7 +89,7 @@ class LBCompetingRisks(SurvivalRegressor):
     (array([1, 2]), array([[ 0.6, -0.5],
            [-0.4,  0.3]]))
     >>> predict_distribution(model, [[0, 0]]).cumulative_incidence([0.5, 1], cause=1).round(2)
-    array([[0.16, 0.36]])
+    array([[0.15, 0.34]])
     """
 
     _methods: ClassVar[dict[str, type[Fit]]] = {

@@ -133,6 +133,7 @@ class CumulativeIncidenceDisplay(CurveDisplay):
         sampling: Any = "length-biased",
         groups: Any = None,
         at_risk: Any = False,
+        weighted_at_risk: bool = True,
         given: float | None = None,
         stacked: bool = False,
         confidence_level: float | None = 0.95,
@@ -156,6 +157,8 @@ class CumulativeIncidenceDisplay(CurveDisplay):
             The label of each row's group. Each group is fitted alone.
         at_risk : bool or array-like, default=False
             Write the numbers at risk beneath, at round times or at these.
+        weighted_at_risk : bool, default=True
+            False counts rows, not their weights, as suits survey weights.
         given : float, optional
             Draw the incidence among those who outlive this time. Groups whose first entries differ
             are comparable only from a time that all have reached.
@@ -197,7 +200,7 @@ class CumulativeIncidenceDisplay(CurveDisplay):
         method, names = "aalen-johansen" if steps else "spline", group_names(parts, None, "All")
         extras = limits(low, high, None if stacked else confidence_level, method)
         if (ticks := at_risk_times(at_risk, parts, grid)) is not None:
-            extras["at_risk"] = count_at_risk(parts, names, ticks)
+            extras["at_risk"] = count_at_risk(parts, names, ticks, weighted_at_risk)
         extras |= _named(None if groups is None else names, labels, parts[0].given)
         return cls(grid, estimate, stacked=stacked, steps=steps, **extras).plot(ax)
 

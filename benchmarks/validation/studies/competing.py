@@ -21,9 +21,9 @@ def large(seed, n_causes, sampling):
     )
     model = LBCompetingRisks(sampling).fit(X, y)
     errors = (model.coef_ - truth.coef).ravel()
-    predicted = predict_distribution(model, ROWS)
+    bands = [survival_prediction_interval(model, X, y, ROWS, TIMES, cause=k) for k in model.causes_]
     true = np.array([truth.cumulative_incidence(ROWS, TIMES, k) for k in model.causes_])
-    ours = np.array([predicted.cumulative_incidence(TIMES, k) for k in model.causes_])
+    ours = np.array([band.estimate for band in bands])
     alone = [
         LBProportionalHazards(sampling, method=model.method_).fit(
             X, make_target(time=y["time"], entry=y["entry"], event=y["cause"] == k)
@@ -35,6 +35,7 @@ def large(seed, n_causes, sampling):
         np.abs(errors / summary(model, X, y)["std_error"]).max(),
         np.abs(errors).max(),
         np.abs(ours - true).max(),
+        np.max([band.std_error for band in bands]),
         np.abs([each.coef_ for each in alone] - truth.coef).max(),
         np.abs(risks - true).max(),
     )
@@ -114,6 +115,7 @@ def run(runner):
         "Coefficients",
         "Incidences",
     ]
+    header += ["Their largest standard error"]
     header += ["Censoring the others: coefficients", "One minus its survival"]
 
     results = runner.replicate(
