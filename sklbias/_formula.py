@@ -17,6 +17,14 @@ from sklbias._typing import Array
 _NAME = r"(?:`[^`]*`|\w+)"
 _CODED = re.compile(rf"(C|bs|cr|cs|cc|poly)\(({_NAME})(?:,.*)?\)")
 _STRATA = re.compile(rf"strata\(({_NAME}(?:, {_NAME})*)\)")
+_QUOTED = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*["]""")
+# Python would take the first for an exclusive or, in silence.
+_FROM_R = {
+    r"\^": "a power is a**2",
+    r"\b(ns|rcs|pspline)\(": "a natural spline is cr(a, df=4), with df the number of knots",
+    r"\b(factor|relevel)\(": "a factor is C(a)",
+    r"\bcluster\(": "pass clusters= to the functions of sklbias.inference",
+}
 
 
 class Formula(TransformerMixin, BaseEstimator):
@@ -202,7 +210,10 @@ class Formula(TransformerMixin, BaseEstimator):
                 f"The term {name!r} is not finite in rows {np.flatnonzero(~finite[name])[:5]}, as "
                 "the logarithm of 0 would be. Change the term, or mend those rows."
             )
-        return features.assign(**{name: frame[name].array for name in strata})
+        features = features.assign(**{name: frame[name].array for name in strata})
+        if strata:
+            features.attrs["strata"] = strata  # An estimator that lacks strata= then refuses them.
+        return features
 
     def _refuse_shared_rows(self, frame: pd.DataFrame, features: pd.DataFrame) -> None:
         """Refuse a term that would mean something else for each set of new rows."""
@@ -269,6 +280,11 @@ def _parse(formula: Any, columns: list[str]) -> tuple[Any, list[str]]:
         raise ValueError(f"The formula {formula!r} cannot be read: {error}") from error
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise ValueError(f"Give the right-hand side alone, as the outcome is y; got {formula!r}.")
+    for factor in (factor for term in parsed for factor in term.factors):
+        code = _QUOTED.sub("", factor.expr) if factor.eval_method.value == "python" else ""
+        for pattern, advice in _FROM_R.items():
+            if re.search(pattern, code):
+                raise ValueError(f"{factor.expr} is written as in R. Here, {advice}.")
     terms, strata = [], []
     for term in parsed:
         if not any(factor.expr.startswith("strata(") for factor in term.factors):

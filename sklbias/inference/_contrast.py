@@ -159,6 +159,7 @@ def contrast(
     table = pd.DataFrame(columns, index if len(levels) > 1 else index.get_level_values(0), COLUMNS)
     table = with_ratios(table).rename(columns={"coef": "log_ratio"})[CONTRAST_COLUMNS].copy()
 
+    varies = bool(differences[:, fit.time_terms()[0]].any())
     shared = [one.columns for one in coefficients.terms.origins if position in one.columns]
     table.attrs.update(
         method=errors.method,
@@ -169,17 +170,16 @@ def contrast(
         at={names[k]: x if k in listed else x[0] for k, x in others.items()},
         interacts_with=[names[k] for k in others if any(k in each for each in shared)],
         ratio=ratio_name(fit),
+        averaged=varies and times is None,
         cause=None if cause is None or not named else str(named[1][blocks[0]]),
     )
     findings = [_far_outside(names[k], column_of(source, k), x) for k, x in settings.items()]
-    varies = differences[:, fit.time_terms()[0]].any()
     if varies and times is not None:
         seen = pd.Series(training.cohort.time[training.cohort.event])
         findings.append(_far_outside("the time of an event", seen, times.tolist()))
     report(doubts := [finding for finding in findings if finding])
     table = reported(table, coefficients, errors, contrasts, doubts)
     table.caption += "\n" + comparison(table.attrs)
-    table.caption += "; averaged over time" if varies and times is None else ""
     return table
 
 
@@ -192,6 +192,7 @@ def comparison(attrs: dict[Any, Any]) -> str:
     )
     text = f"Against {name_value(attrs['feature'], attrs['reference'])}"
     text += f", for {name_value('cause', attrs['cause'])}" if attrs["cause"] is not None else ""
+    text += ", averaged over time" if attrs["averaged"] else ""
     return f"{text}, at {', '.join(shown)}" if shown else text
 
 

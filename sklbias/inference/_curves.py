@@ -22,8 +22,8 @@ from sklbias.numerics._ties import TIE_TOLERANCE
 NEGLIGIBLE = 0.02
 # The step of a finite difference, in standard deviations of one subject's influence.
 _STEP = 1e-6
-# With a step curve moved at so many times, an area's error is within 1% of the exact one.
-_TIMES_FOR_AREAS = 24
+# With a step curve moved at so many times, an area's error is about 1% off at most.
+_TIMES_FOR_AREAS = 32
 
 
 def as_given(given: Any, n_rows: int) -> Array | None:
@@ -57,14 +57,16 @@ def cause_position(fit: Fit, cause: Any) -> int:
 
 
 @dataclass(frozen=True)
-class Quantity:
+class CurveQuantity:
     """A number from 0 to 1 that each row's distribution gives at each time.
 
-    A restricted mean is taken as the average survival up to its horizon.
+    A restricted mean is taken as the average survival up to its horizon. Given a ``grid`` that
+    holds the horizons, that is by the midpoint rule, which is quick and serves for a gradient.
     """
 
     name: str = "survival"
     cause: int | None = None
+    grid: Array | None = None
 
     def of(self, predicted: Distributions, times: Array, starts: Array | None) -> Array:
         if self.name == "survival":
@@ -74,6 +76,10 @@ class Quantity:
         if self.cause is not None:
             return predicted.given(starts).cumulative_incidence(times, self.cause)
         origin = np.zeros(len(predicted)) if starts is None else np.maximum(starts, 0)
+        if self.grid is not None:
+            grid = np.union1d(self.grid[self.grid > origin[0]], origin[:1])
+            areas = survival(predicted, (grid[1:] + grid[:-1]) / 2, starts) * np.diff(grid)
+            return areas.cumsum(axis=1)[:, np.searchsorted(grid, times) - 1] / (times - origin[0])
         means = [predicted.given(starts).mean(np.full(len(origin), time)) for time in times]
         return (np.column_stack(means) - origin[:, None]) / (times - origin[:, None])
 
@@ -81,11 +87,12 @@ class Quantity:
         """Where a step curve must move exactly. An area or an incidence reads all of it."""
         exact = np.union1d(times, times[:0] if starts is None else starts)
         events = cohort.time[cohort.event & (cohort.time <= times.max())]
-        if self.name == "survival" or not len(events):
+        if self.name == "survival":
             return exact
-        levels = np.linspace(0, 1, _TIMES_FOR_AREAS)
-        spaced = np.linspace(events.min(), events.max(), _TIMES_FOR_AREAS // 2)
-        return np.union1d(exact, np.r_[np.quantile(events, levels), spaced])
+        levels = np.linspace(0, 1, _TIMES_FOR_AREAS) ** 2  # the earliest events weigh most
+        busy = np.quantile(events, levels, method="lower") if len(events) else events
+        spaced = np.linspace(0 if starts is None else starts.min(), times.max(), _TIMES_FOR_AREAS)
+        return np.union1d(exact, np.r_[busy, spaced])
 
 
 def unseen_times(training: Training, rows: Array, times: Array, starts: Array | None) -> Array:

@@ -14,7 +14,7 @@ from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import Refits, not_analytic
 from sklbias.inference._curves import (
-    Quantity,
+    CurveQuantity,
     as_given,
     cause_position,
     delta_method,
@@ -168,9 +168,9 @@ def survival_prediction_interval(
     rows = fit.clean(final_step(model, X_new)[1])
     check_size(rows.shape[0], len(times), "The curves", "Pass fewer rows or times.")
     starts = as_given(given, rows.shape[0])
-    quantity = (
-        Quantity() if cause is None else Quantity("incidence", cause_position(fit.fit, cause))
-    )
+    quantity = CurveQuantity()
+    if cause is not None:
+        quantity = CurveQuantity("incidence", cause_position(fit.fit, cause))
     estimate, error, n_failed = quantity.of(fit.distributions(rows), times, starts), None, 0
 
     is_quick = fit.method in _CLOSED_FORM or estimate.size <= _ERRORS_PER_REFIT * n_resamples
@@ -194,7 +194,7 @@ def survival_prediction_interval(
 
 
 def _std_error(
-    training: Training, quantity: Quantity, rows: Array, times: Array, starts: Array | None
+    training: Training, quantity: CurveQuantity, rows: Array, times: Array, starts: Array | None
 ) -> Array | None:
     """By the fit's own formula if it has one, and otherwise by the delta method."""
     fit, error = training.fit.fit, None
@@ -209,6 +209,8 @@ def _std_error(
     )
 
 
-def _refitted(quantity: Quantity, X: Any, times: Array, starts: Array | None, model: Any) -> Array:
+def _refitted(
+    quantity: CurveQuantity, X: Any, times: Array, starts: Array | None, model: Any
+) -> Array:
     fit, transformed = final_step(model, X)
     return quantity.of(fit.distributions(fit.clean(transformed)), times, starts)

@@ -22,7 +22,7 @@ from sklbias.fits._fit import Linearisation
 from sklbias.inference._bootstrap import Refits, take_rows
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._curves import (
-    Quantity,
+    CurveQuantity,
     derivative,
     follow_up_end,
     logit_limits,
@@ -36,8 +36,8 @@ from sklbias.sampling._base import Sampling
 # The share of the population that may rest on rows with hardly any chance of being recruited.
 _UNSTABLE_SHARE = 0.05
 # A gradient is itself an average over the rows, and so many give it well enough for an error.
-# Areas and incidences read every step of a curve; with 500 rows their errors move by under 1%.
-_ROWS_FOR_GRADIENTS, _ROWS_FOR_AREAS = 4000, 500
+# An incidence reads every step of a curve; with 500 rows its errors move by under 1%.
+_ROWS_FOR_GRADIENTS, _ROWS_FOR_INCIDENCE = 4000, 500
 # The weights depend on the whole of a step curve, which is moved at so many times for them.
 _TIMES_FOR_WEIGHTS = 16
 
@@ -54,7 +54,7 @@ class StandardCurves:
     ``X`` holds those rows, clean and as they are, and ``variants`` as they are set.
     """
 
-    quantity: Quantity
+    quantity: CurveQuantity
     times: Array
     given: float | None
     rows: Array
@@ -126,8 +126,9 @@ class StandardCurves:
     ) -> Array:
         """Of the averages of these curves, and of their differences."""
         fit, cohort, weight = training.fit, self.cohort, training.cohort.weight
-        most = _ROWS_FOR_GRADIENTS if self.quantity.name == "survival" else _ROWS_FOR_AREAS
+        most = _ROWS_FOR_GRADIENTS if self.quantity.cause is None else _ROWS_FOR_INCIDENCE
         few = self.take(np.argsort(cohort.time)[:: -(-len(cohort) // most)])
+        few = replace(few, quantity=replace(self.quantity, grid=self.exact_times()))
         gradients = derivative(
             lambda step: few.average(partial(linear.distributions, step), linear.sampling(step)),
             linear,

@@ -15,7 +15,7 @@ from sklbias._typing import Array, Seed
 from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import Refits, not_analytic, take_rows
-from sklbias.inference._curves import NEGLIGIBLE, Quantity, cause_position
+from sklbias.inference._curves import NEGLIGIBLE, CurveQuantity, cause_position
 from sklbias.inference._interventions import as_values, column_position, with_values
 from sklbias.inference._standard_curves import StandardCurves, population_rows, with_differences
 from sklbias.inference._terms import column_names
@@ -251,17 +251,17 @@ def standardized_survival(
 
 def _as_quantity(
     name: str, cause: Any, training: Training, times: Array, start: float | None
-) -> Quantity:
+) -> CurveQuantity:
     check_choice("quantity", name, ("survival", "restricted-mean", "incidence"))
     if name == "incidence":
-        return Quantity(name, cause_position(training.fit.fit, cause))
+        return CurveQuantity(name, cause_position(training.fit.fit, cause))
     if cause is not None:
         raise ValueError(f'cause is for quantity="incidence"; {name!r} is of any cause.')
     if name == "restricted-mean" and training.cohort.time.min() < 0:
         raise ValueError("A restricted mean needs times of at least 0, and y has some below.")
     if name == "restricted-mean" and times.min() <= max(start or 0, 0):
         raise ValueError(f"times are horizons, later than 0 and than given; got {times.min():g}.")
-    return Quantity(name)
+    return CurveQuantity(name)
 
 
 def _unseen(curves: StandardCurves, training: Training, shares: Array) -> Array:

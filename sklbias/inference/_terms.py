@@ -167,6 +167,3 @@ def _through_names(step: Any, inputs: list[Origin]) -> list[Origin]:
 def _merged(origins: list[Origin], *, blends: bool) -> Origin:
     columns = frozenset().union(*(origin.columns for origin in origins))
     return Origin(columns, len(columns) > 1 and (blends or any(one.blended for one in origins)))
-
-
-Terms = ColumnTerms
