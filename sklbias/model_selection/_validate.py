@@ -1,5 +1,6 @@
 """A fitted model's prognoses against what happened to new rows."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,17 @@ from sklbias._printing import captioned
 from sklbias._typing import Array
 from sklbias._warnings import warn
 from sklbias.cohort._validate import check_aligned
+from sklbias.fits._findings import Finding, report
 from sklbias.inference._clusters import as_clusters, sandwich, warn_of_survey_weights
 from sklbias.inference._curves import logit_limits
 from sklbias.metrics._prognosis import Forecasts
 from sklbias.metrics._status import Status
 
 _STATISTICS = ("auc", "brier", "observed_expected", "slope")
+# With about 11 events, the 95% interval of the AUC covered 89% of the time; with 35, 94%.
+_FEWEST_OUTCOMES = 20
+# A shift of the mean risk counts if it is so many standard errors (p = 0.001), and such a share.
+_CLEAR, _LEAST_SHIFT = 3.3, 0.01
 
 
 def validate(
@@ -34,7 +40,8 @@ def validate(
 
     Each row's chance of the event within a horizon of its entry is compared with what happened.
     The rows may be an incident or a prevalent cohort, whatever the model was trained on. Censoring
-    must depend neither on entry nor on the covariates.
+    must depend neither on entry nor on the covariates; it warns if that clearly depends on the
+    predicted risk, and if a horizon has fewer than 20 events.
 
     Parameters
     ----------
@@ -108,6 +115,8 @@ def validate(
             "the event by then and rows without, and the slope needs predictions that overlap "
             "between the two and are not all alike."
         )
+    report(_few_outcomes(forecasts))
+    report(_dependent_censoring(forecasts, codes))
     what = "any event" if cause is None else repr(cause)
     return captioned(
         table,
@@ -132,3 +141,37 @@ def _cells(status: Status, survival: Array, clusters: Array | None, level: float
     shares = np.array(logit_limits(np.clip(values[:2], 0, 1), errors[:2], level))
     limits = np.c_[shares, values[2] * np.exp(reach[:, 2]), values[3] + reach[:, 3]]
     return np.vstack([values, limits]).T.ravel()
+
+
+def _few_outcomes(forecasts: Forecasts) -> Iterator[Finding]:
+    for horizon, (status, _) in zip(forecasts.horizons, forecasts, strict=True):
+        counts = (
+            np.maximum(status.cohort.weight, 1) @ np.c_[status.case, ~status.case & ~status.lost]
+        )
+        if 0 < counts.min() < _FEWEST_OUTCOMES:
+            yield Finding(
+                "extrapolation",
+                f"By the horizon {horizon:g}, {counts[0]:,.0f} rows had the event and "
+                f"{counts[1]:,.0f} did not. With fewer than {_FEWEST_OUTCOMES} of either, the "
+                "intervals are too short. Use another horizon, or more rows.",
+            )
+            return
+
+
+def _dependent_censoring(forecasts: Forecasts, clusters: Array | None) -> Iterator[Finding]:
+    """Reweighted for censoring, the rows whose outcome is known should have everyone's risk."""
+    for horizon, (status, survival) in zip(forecasts.horizons, forecasts, strict=True):
+        weight, risk = status.cohort.weight, 1 - survival
+        (known, derivative), everyone = status.mean(risk), np.average(risk, weights=weight)
+        influence = status.influence(derivative) - (risk - everyone) / weight.sum()
+        error = np.sqrt(sandwich(influence[:, None], weight, clusters)[0, 0])
+        if abs(known - everyone) > max(_CLEAR * error, _LEAST_SHIFT * everyone, 1e-12):
+            yield Finding(
+                "data",
+                f"Censoring depends on the predicted risk: the rows whose outcome is known at the "
+                f"horizon {horizon:g} stand for a mean risk of {known:.3g}, and all rows have "
+                f"{everyone:.3g}. That biases the table, and observed_expected by about "
+                f"{known / everyone - 1:+.0%}. Use a horizon that nearly all rows are followed to, "
+                "or validate apart the groups that were followed alike.",
+            )
+            return

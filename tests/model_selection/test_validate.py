@@ -118,3 +118,22 @@ def test_what_the_rows_cannot_say():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         validate(**{"model": MODEL, "X": X, "y": Y, "horizons": 0.5} | options)
+
+
+def test_censoring_that_depends_on_the_risk_is_reported():
+    X, y = make_prevalent_cohort(2000, model="cox", coef=(1, -1), censoring=0, random_state=3)
+    left, chance = y["time"] - y["entry"], np.random.default_rng(0).exponential(size=2000)
+
+    def censored(at):
+        return make_target(entry=y["entry"], follow_up=np.minimum(left, at), event=left <= at)
+
+    with warnings.catch_warnings(action="error"):
+        validate(MODEL, X, censored(chance), 0.5)
+    with pytest.warns(UserWarning, match="Censoring depends on the predicted risk"):
+        validate(MODEL, X, censored(chance * np.exp(2 * X[:, 1])), 0.5)
+
+
+def test_a_horizon_with_few_events_is_reported():
+    horizon = np.sort((Y["time"] - Y["entry"])[Y["event"]])[9]
+    with pytest.warns(ExtrapolationWarning, match="10 rows had the event"):
+        validate(MODEL, X, Y, horizon)

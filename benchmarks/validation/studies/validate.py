@@ -1,5 +1,6 @@
 """The coverage of `validate`'s intervals, and its power against doubled hazards."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -115,6 +116,13 @@ def power(rng, design):
     return found["observed_expected_low"].to_numpy() > 1
 
 
+def warns_of_censoring(rng, design):
+    X, y, options = cohort(rng, design, 1000, 1.0)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        validate(true_model("causes" in design), X, y, HORIZONS, **options)
+    return any("Censoring depends" in str(each.message) for each in caught)
+
+
 def against_dropping(rng):
     """The ratio at the longer horizon, by `validate` and with the censored rows left out."""
     X, y, _ = cohort(rng, "Prevalent", 1000, 1.0)
@@ -151,6 +159,10 @@ def run(runner):
         if design != BENT:
             shares[n].append(100 * found.mean(axis=0))
     caught = {design: runner.replicate("doubled", 200, power, design) for design in SOUND}
+    alarms = [
+        [design, percent(runner.replicate("censoring", 200, warns_of_censoring, design))]
+        for design in [*SOUND, BENT]
+    ]
     ratios = runner.replicate("dropping", 200, against_dropping)
     real = runner.replicate("registry", N_COHORTS, registry_coverage)
 
@@ -174,6 +186,10 @@ With every hazard doubled, how often the ratio's interval lies above 1, in {len(
 1,000 rows:
 
 {table(["Test set", *(f"Horizon {h}" for h in HORIZONS)], powers)}
+
+How often it warns that censoring depends on the risk, in as many cohorts of that size:
+
+{table(["Test set", "Warns"], alarms)}
 
 The true model's mean ratio at the horizon {HORIZONS[1]} is {mean(ratios[:, 0])}. Leaving out the
 rows that were censored before it, as one would to score a classifier, gives {mean(ratios[:, 1])}.
