@@ -16,15 +16,17 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
 from sklbias._typing import Array
-from sklbias.distributions._base import Distributions
 from sklbias.distributions._smooth import SmoothDistributions
 from sklbias.distributions._spline_basis import RisingBasis
 from sklbias.numerics._design import row_blocks
 from sklbias.numerics._quadrature import cell_rule, gauss_legendre
+from sklbias.numerics._sums import tail_sums
 
 # With this many nodes in each of at least this many cells, H errs by less than 1e-6 of itself while
 # a row's hazard ratio changes up to fiftyfold.
 _ORDER, _CELLS = 6, 8
+# Areas under S are cut at these steps of log H, from where S is 1 to where nothing is left of it.
+_FIRST_LEVEL, _LAST_LEVEL, _LEVEL_STEP = -14.0, 5.0, 0.5
 _POWERS = np.arange(1, _ORDER + 1)
 # From the powers of a place in a cell to the integral so far of each node's Lagrange polynomial.
 _PARTIAL = np.linalg.inv(polyvander(gauss_legendre(_ORDER)[0], _ORDER - 1)) / _POWERS[:, None]
@@ -107,7 +109,7 @@ class TimeVaryingDistributions(SmoothDistributions):
     The log of that is ``score[i] + changes[i] @ basis(log t)``.
     """
 
-    baseline: Distributions
+    baseline: SmoothDistributions
     basis: TimeBasis
     score: Array
     changes: Array
@@ -115,7 +117,7 @@ class TimeVaryingDistributions(SmoothDistributions):
     def __len__(self) -> int:
         return len(self.score)
 
-    def take(self, rows: Array) -> "TimeVaryingDistributions":
+    def take(self, rows: Array | slice) -> "TimeVaryingDistributions":
         return replace(self, score=self.score[rows], changes=self.changes[rows])
 
     @cached_property
@@ -146,6 +148,28 @@ class TimeVaryingDistributions(SmoothDistributions):
         with np.errstate(over="ignore"):
             return plain * self._ratios(slice(None), times) * np.exp(self.score[:, None])
 
+    def tail_area(self, times: Array) -> Array:
+        """All rows share the cells, which is far quicker than an integral for each row and time."""
+        result, logs = np.empty((len(self), len(times))), _log(times)
+        for rows in row_blocks(len(self), len(self.basis.nodes) * _ORDER):
+            some = self.take(rows)
+            ratios = some.score[:, None] + some.changes @ self.basis.at_nodes[0]
+            levels = np.arange(_FIRST_LEVEL - ratios.max(), _LAST_LEVEL - ratios.min(), _LEVEL_STEP)
+            cuts = _log(self.baseline.invert(np.exp(levels)[None])[0])
+            # Where the baseline is nearly flat, a step of log H spans many of log time.
+            even = np.linspace(cuts[0], cuts[-1], len(cuts))
+            starts = logs.clip(cuts[0], cuts[-1])
+            edges = np.unique(np.r_[cuts, even[::2], self.basis.knots, self.basis.joins, starts])
+            points, weights = cell_rule(edges, _ORDER)
+            areas = np.exp(points - some.cumulative_hazard(np.exp(points))) * weights
+            areas = tail_sums(np.pad(areas, ((0, 0), (0, 1))), axis=1)[:, ::_ORDER]
+            before = np.maximum(np.exp(cuts[0]) - times, 0)
+            result[rows] = areas[:, np.searchsorted(edges, starts)] + before
+        return result
+
+    def mean(self) -> Array:
+        return self.tail_area(np.zeros(1))[:, 0]
+
 
 def _log(times: Array) -> Array:
-    return np.log(np.maximum(times, np.finfo(float).tiny))
+    return np.log(times.clip(np.finfo(float).tiny, 1e300))

@@ -137,8 +137,8 @@ decile, and the bias is the largest mean error, both in percent of the true rati
 {table(of_errors, large)}
 
 The coverage of 95% intervals, over the deciles and at the worst one, the power of the 5% test of
-constancy and the share of fits with a finding are from {runner.count(COVERAGE)} "falling" cohorts of
-1,000 rows. The test's size is from {runner.count(SIZE)} cohorts of 400 with a constant ratio.
+constancy and the share of fits with a finding are from {runner.count(COVERAGE)} "falling" cohorts
+of 1,000 rows. The test's size is from {runner.count(SIZE)} cohorts of 400 with a constant ratio.
 
 {table(of_rates, rows)}
 """
