@@ -114,6 +114,15 @@ def test_units_weights_and_a_redundant_column_change_nothing():
     )
 
 
+def test_times_in_coarse_steps_give_nearly_the_same_curve():
+    X, y = cohort(1500)
+    time, entry = np.maximum(np.round(10 * y["time"]), 0.5), np.round(10 * y["entry"])
+    steps = make_target(time=time, entry=entry, event=y["event"])
+    fine, coarse = ratios(varying().fit(X, y), X, y), varying().fit(X, steps)
+    found = ratios(coarse, X, steps, 10 * TIMES)["log_ratio"].to_numpy()
+    assert np.all(np.abs(found - fine["log_ratio"]) < fine["std_error"])
+
+
 def test_strata_share_one_curve():
     (X, y), (later, z) = cohort(600), cohort(600, seed=1)
     X, y = pd.concat([X, later], ignore_index=True), np.r_[y, z]

@@ -226,7 +226,7 @@ class SplineVarying(SmoothFit):
     def family_for(cls, cohort: Cohort, settings: Settings) -> VaryingEffects:
         """With its knots, and as yet no covariates."""
         events = read_rows(cohort).take(np.flatnonzero(cohort.event))
-        if (n_times := np.count_nonzero(cohort.event_counts)) < 2:
+        if (n_times := int(np.count_nonzero(cohort.event_counts))) < 2:
             raise ValueError(
                 "time_varying needs events at two or more distinct times, to see an effect change; "
                 f"y has them at {n_times}. Leave it out."
@@ -271,7 +271,7 @@ class SplineVarying(SmoothFit):
         return fit, _UNBOUNDED if is_wide and not fit.search.converged else cause
 
     @classmethod
-    def of(cls, family: Any, fit: Solution, *others: Any, **fields: Any) -> Self:  # type: ignore[override]
+    def of(cls, family: Any, fit: Solution, *others: Any, **fields: Any) -> Self:
         own = fit.curves.baselines[0].family  # type: ignore[attr-defined]
         fields |= {"time_knots": own.knots, "time_mean": own.mean, "time_whitening": own.whitening}
         return super().of(own, fit, *others, reach=own.reach, **fields)
