@@ -343,7 +343,7 @@ class SurvivalCurveDisplay(CurveDisplay):
         }
         what, first = names_of.get(result.quantity, "survival"), 0
         ylabel = name_survival(result.given) if what == "survival" else what[0].upper() + what[1:]
-        kind = {"difference": difference, "means": result.quantity == "restricted-mean"}
+        means = result.quantity == "restricted-mean"
         if difference:
             if len(labels) < 2:
                 raise ValueError("difference=True needs two or more values of the feature.")
@@ -359,7 +359,8 @@ class SurvivalCurveDisplay(CurveDisplay):
         )
         extras = limits(low, high, result.confidence_level, result.method)
         extras |= {"names": labels[first:] if names is None else names, "ylabel": ylabel}
-        return cls(times, estimate, steps=False, **extras | kind).plot(ax)
+        extras |= {"difference": difference, "means": means}
+        return cls(times, estimate, steps=False, **extras).plot(ax)
 
 
 def _unbiased_twin(estimator: Any) -> Any:
