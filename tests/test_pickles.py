@@ -5,6 +5,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,10 +15,12 @@ import sklbias
 from sklbias import (
     DensityRatioRegressor,
     LBAcceleratedFailureTime,
+    LBCompetingRisks,
     LBGradientBoosting,
     LBProportionalHazards,
     LengthBiasedNPMLE,
     LengthBiasedSpline,
+    make_target,
 )
 from sklbias.estimators._pickles import PICKLE_FORMAT
 from sklbias.inference import summary
@@ -46,12 +49,35 @@ MODELS = [
     LBProportionalHazards(method="spline", strata=0),
     LBProportionalHazards(alpha=0.01, l1_ratio=0.5),
     LBGradientBoosting(max_iter=5, min_samples_leaf=5, early_stopping=False, random_state=0),
+    LBGradientBoosting("left-truncated", hazards="free", max_iter=5, random_state=0),
+    LBCompetingRisks("left-truncated"),
+    LBCompetingRisks("trend"),
+    LBProportionalHazards("left-truncated", time_varying=1),
+    LBProportionalHazards(alpha=0.1, penalty_factor=[0, 1]),
+    DensityRatioRegressor("auto"),
+    DensityRatioRegressor("auto", "spline"),
 ]
+
+
+def cohort_with_causes():
+    X, y = tied_cohort(80)
+    cause = y["event"] * (1 + np.arange(len(y)) % 2)
+    return X, make_target(time=y["time"], entry=y["entry"], cause=cause)
+
+
+def formula_and_rows():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"age": rng.uniform(40, 80, 30), "site": rng.choice(list("abc"), 30)})
+    return sklbias.Formula("site * scale(age) + cr(age, df=4) + bs(age, df=4)"), rows
 
 
 def behaviour(model, X, y):
     values = [predictions(model, X).ravel(), [model.score(X, y)]]
-    if hasattr(model, "coef_") and model.method != "buckley-james" and not model.alpha:
+    if (
+        hasattr(model, "coef_")
+        and model.method != "buckley-james"
+        and not getattr(model, "alpha", 0)
+    ):
         values.append(summary(model, X, y).to_numpy().ravel())
     return np.concatenate(values)
 
@@ -68,7 +94,7 @@ def test_models_saved_in_each_format_behave_as_they_did(version):
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 def test_the_state_is_plain_and_survives_a_round_trip(model):
-    X, y = tied_cohort()
+    X, y = cohort_with_causes()
     fitted = clone(model).fit(X, y)
     state = fitted.__getstate__()
     assert state["_sklbias_format"] == PICKLE_FORMAT
@@ -80,7 +106,7 @@ def test_the_state_is_plain_and_survives_a_round_trip(model):
 
 @pytest.mark.parametrize("model", {type(each): each for each in MODELS}.values(), ids=repr)
 def test_joblib_and_skops_save_a_model(model, tmp_path):
-    X, y = tied_cohort()
+    X, y = cohort_with_causes()
     fitted = clone(model).fit(X, y)
     joblib.dump(fitted, tmp_path / "model")
     saved = skops.io.dumps(fitted)
@@ -94,7 +120,15 @@ def test_joblib_and_skops_save_a_model(model, tmp_path):
 def test_every_estimator_has_a_fixture_in_the_current_format():
     saved = pickle.loads((FOLDER / f"format-{PICKLE_FORMAT}.pickle").read_bytes())[2]
     public = [getattr(sklbias, name) for name in sklbias.__all__]
-    assert {type(model) for model, _ in saved} == {each for each in public if hasattr(each, "fit")}
+    assert {type(model) for model, _ in saved} == {
+        each for each in public if hasattr(each, "predict")
+    }
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_saved_formula_keeps_its_knots_and_levels():
+    formula, expected = pickle.loads((FOLDER / "formula-3.pickle").read_bytes())
+    assert_allclose(formula.transform(formula_and_rows()[1][:5]), expected, atol=1e-12)
 
 
 def test_a_newer_format_is_refused():
@@ -104,8 +138,11 @@ def test_a_newer_format_is_refused():
 
 
 if __name__ == "__main__":
-    X, y = tied_cohort()
+    X, y = cohort_with_causes()
     saved = [(model.fit(X, y), behaviour(model, X, y)) for model in MODELS]
     FOLDER.mkdir(exist_ok=True)
     with (FOLDER / f"format-{PICKLE_FORMAT}.pickle").open("xb") as file:
         pickle.dump((X, y, saved), file, protocol=4)
+    formula, rows = formula_and_rows()
+    with (FOLDER / f"formula-{PICKLE_FORMAT}.pickle").open("xb") as file:
+        pickle.dump((formula, formula.fit_transform(rows).to_numpy()[:5]), file, protocol=4)

@@ -13,15 +13,16 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks import manual
-from benchmarks.speed import workloads
+from benchmarks.speed import causes, findings, strata, workloads
 from benchmarks.speed.interval_cost import interval_cost
 from benchmarks.speed.learning import learning
+from benchmarks.speed.link import link
 from benchmarks.speed.rank_accuracy import rank_error
 from benchmarks.speed.report import HEADER, memory_row, row
 from benchmarks.speed.timing import isolated
 
 DEFAULTS = ("NPMLE", "One spline", "Density ratio", "AFT rank", "Cox")
-SPLINES = {"Spline Cox": (1, 0.3), "Spline AFT": (2, 1), "Spline density ratio": (3, 1)}
+SPLINES = {"Spline Cox": (0.35, 0.2), "Spline AFT": (0.6, 0.3), "Spline density ratio": (0.6, 0.3)}
 measure = cache(isolated)
 
 
@@ -41,6 +42,9 @@ def label(name):
 def headline():
     for name, limits in (SPLINES | {"Density ratio": (0.7, 0.3), "Cox": (1, 0.2)}).items():
         row(f"{label(name)}, 100,000 rows", *own_fit(name), *weibull(name), *limits)
+    baseline = "Weibull", measure(causes.weibull_of_any_cause)[0]
+    work = "Two competing causes, prevalent, 100,000 rows"
+    row(work, *measure(causes.two_causes), *baseline, 1.5, 0.6)
     row("AFT rank, 100,000 rows", *own_fit("AFT rank"), *weibull("AFT rank"), 8, 2)
     work = "Spline Cox, prevalent, with `summary`, 400 rows"
     row(work, *measure(workloads.small_summary), *weibull("Spline Cox", 400), 0.5, 0.15)
@@ -79,7 +83,15 @@ def fits():
 
 def small():
     for name in list(workloads.MODELS)[1:]:
-        row(f"{label(name)}, 500 rows", *own_fit(name, 500), *weibull("Cox", 500), 1, 0.2)
+        limits = (0.3, 0.15) if name == "Spline AFT" else (1, 0.2)
+        row(f"{label(name)}, 500 rows", *own_fit(name, 500), *weibull("Cox", 500), *limits)
+
+
+def checks():
+    for name in (*DEFAULTS, *SPLINES, "Cox, left-truncated"):
+        for n in (400, 100_000):
+            work = f"The checks of {label(name)}, {n:,} rows"
+            row(work, *measure(findings.checks, name, n), *weibull(name, n), 0.1, 0.03)
 
 
 def predictions():
@@ -95,9 +107,11 @@ def scaling():
     names = (*DEFAULTS, "NPMLE, prevalent", *SPLINES)
     for name in names:
         smaller = "100,000 rows", own_fit(name)[0]
-        row(f"{label(name)}, 1,000,000 rows", *own_fit(name, 1_000_000), *smaller, 13, 11)
+        row(f"{label(name)}, 1,000,000 rows", *own_fit(name, 1_000_000), *smaller, 12.5, 11)
     largest = max(own_fit(name, 1_000_000)[1] for name in names)
-    memory_row("The greatest of those peaks", largest, 1, 0.6)
+    memory_row("The greatest of those peaks", largest, 0.7, 0.5)
+    fewer = "80 strata", measure(strata.stratified_fit, 80)[0]
+    row("Spline Cox, prevalent, 320 strata", *measure(strata.stratified_fit, 320), *fewer, 4, 2)
 
 
 def hard():
@@ -132,10 +146,23 @@ def parallel():
     row("Bootstrap, `n_jobs=2`, starting the workers", cold, None, "`n_jobs=1`", one, 0.625)
     row("The same, with the workers running", warm, None, "`n_jobs=1`", one, 0.625)
     dependencies, ours = workloads.imports()
-    row("`import sklbias`, added", ours, None, "Dependencies", dependencies)
+    row("`import sklbias`, added", ours, None, "Dependencies", dependencies, 0.15, 0.08)
 
 
-SECTIONS = [headline, scaling, npmle, fits, small, predictions, hard, inference, learning, parallel]
+SECTIONS = [
+    headline,
+    scaling,
+    npmle,
+    fits,
+    small,
+    checks,
+    link,
+    predictions,
+    hard,
+    inference,
+    learning,
+    parallel,
+]
 
 
 def main():

@@ -1,13 +1,16 @@
 """The cohorts and calls that are timed. Each function returns seconds, validation included."""
 
+import compileall
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+import sklbias
 from benchmarks.speed.timing import seconds
 from sklbias import (
     DensityRatioRegressor,
@@ -191,7 +194,11 @@ def bootstrap_on_one_and_two_cores():
 
 
 def imports():
-    """Our dependencies, and then what sklbias adds, in a new interpreter."""
+    """Our dependencies, and then what sklbias adds, in a new interpreter.
+
+    pip compiles what it installs, so a checkout is compiled first too.
+    """
+    compileall.compile_dir(Path(sklbias.__file__).parent, quiet=1)
     code = (
         "import time; start = time.perf_counter()\n"
         "import pandas, sklearn.base, sksurv.functions\n"
