@@ -21,7 +21,7 @@ from sklbias.estimators import (
     predict_distribution,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "DensityRatioRegressor",

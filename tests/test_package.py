@@ -200,7 +200,7 @@ def test_a_public_name_is_documented_and_tested(module, name):
 def test_importing_loads_nothing_optional():
     code = (
         "import sys, sklbias, sklbias.inference, sklbias.plotting\n"
-        "optional = {'matplotlib', 'distributed', 'lifelines', 'lightgbm', 'tqdm'}\n"
+        "optional = {'matplotlib', 'distributed', 'formulaic', 'lifelines', 'lightgbm', 'tqdm'}\n"
         "print(sorted(optional & set(sys.modules)))"
     )
     assert (

@@ -71,6 +71,12 @@ def formula_and_rows():
     return sklbias.Formula("site * scale(age) + cr(age, df=4) + bs(age, df=4)"), rows
 
 
+def is_plain(value):
+    if isinstance(value, list | tuple | dict):
+        return all(map(is_plain, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, np.ndarray | np.generic | int | float | str | None)
+
+
 def behaviour(model, X, y):
     values = [predictions(model, X).ravel(), [model.score(X, y)]]
     if (
@@ -99,8 +105,7 @@ def test_the_state_is_plain_and_survives_a_round_trip(model):
     state = fitted.__getstate__()
     assert state["_sklbias_format"] == PICKLE_FORMAT
     for name in state.keys() - model.get_params().keys():
-        is_plain = isinstance(state[name], np.ndarray | np.generic | int | float | str | None)
-        assert is_plain or name == "_settings.link", name
+        assert is_plain(state[name]), name
     assert_array_equal(predictions(pickle.loads(pickle.dumps(fitted)), X), predictions(fitted, X))
 
 

@@ -12,7 +12,12 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._read.frames import refuse_lazy, refuse_words
 from sklbias.estimators._missing import refuse_missing_covariates
-from sklbias.estimators._strata import codes_among, row_labels, strata_columns
+from sklbias.estimators._strata import (
+    codes_among,
+    refuse_forgotten_strata,
+    row_labels,
+    strata_columns,
+)
 from sklbias.fits._fit import Fit
 
 
@@ -43,12 +48,14 @@ class CovariatesMixin:
                 return np.empty((1, 0))
             raise ValueError(f"{type(self).__name__} needs X. Without any, use LengthBiasedNPMLE.")
         if getattr(self, "strata", None) is not None if reset else hasattr(self, "strata_"):
-            X = self._check_stratified(X, reset=reset)
+            rows = self._check_stratified(X, reset=reset)
         else:
             refuse_words(X)
             refuse_missing_covariates(X, None)
-            X = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
-        return as_dense(X) if sparse.issparse(X) and not self._method.keeps_sparse else X
+            rows = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64)
+        if reset:
+            refuse_forgotten_strata(X, self._strata_columns)
+        return as_dense(rows) if sparse.issparse(rows) and not self._method.keeps_sparse else rows
 
     def _check_stratified(self, X: Any, *, reset: bool) -> Array:
         refuse_lazy(X, "X")

@@ -58,6 +58,18 @@ def _is_level_of(name: str, factor: Any) -> bool:
     return bool(re.fullmatch(rf"{re.escape(str(factor))}\[[^\]]*\]", name))
 
 
+def refuse_forgotten_strata(X: Any, columns: Array | None) -> None:
+    """A formula marks its ``strata()`` columns, which would otherwise pass for covariates."""
+    if not isinstance(X, pd.DataFrame):
+        return
+    marked = [name for name in X.attrs.get("strata", ()) if name in X.columns]
+    if set(marked) - set(() if columns is None else X.columns[columns]):
+        raise ValueError(
+            f"The formula makes strata of {marked}, and the model was not told. Pass "
+            f"strata={marked} to a model that takes it, such as LBProportionalHazards."
+        )
+
+
 def row_labels(X: Any, columns: Array) -> tuple[Array, Array]:
     """Return each row's position among the distinct labels, and those labels as sorted text."""
     codes, labels = np.zeros(X.shape[0], dtype=np.intp), [""]

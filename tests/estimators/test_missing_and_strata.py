@@ -69,3 +69,11 @@ def test_a_factor_that_a_formula_coded_names_strata():
     cox = LBProportionalHazards(strata="site")
     coded = make_pipeline(Formula("x + site"), cox).fit(frame, Y)[-1].coef_
     assert coded == pytest.approx(LBProportionalHazards(strata="site").fit(frame, Y).coef_)
+
+
+def test_a_formula_s_strata_are_not_fitted_as_a_covariate():
+    frame, formula = pd.DataFrame(X, columns=["site", "x"]), Formula("x + strata(site)")
+    with pytest.raises(ValueError, match=r"Pass strata=\['site'\]"):
+        make_pipeline(formula, LBProportionalHazards()).fit(frame, Y)
+    told = make_pipeline(formula, LBProportionalHazards(strata="site")).fit(frame, Y)
+    assert told[-1].coef_ == pytest.approx(LBProportionalHazards(strata=0).fit(X, Y).coef_)

@@ -63,7 +63,7 @@ class TimeGrid:
         return self.times[:-1] if self.in_steps else self.times[1:]
 
 
-class Cells:
+class Episodes:
     """The cells of some ``rows`` of a cohort, subject by subject. It slices as their features.
 
     Attributes

@@ -3,7 +3,7 @@
 In interval ``k`` the hazard is ``h = baseline[k] * exp(trees(x, k))``. A subject who is at risk
 there for a time ``e`` has the Poisson log-likelihood ``event * log(h) - h * e``. An event is known
 only to within the last step ``s`` of ``e``, which adds ``log(expm1(h * s) / (h * s))``; for times
-in steps the two make the chance of ending in a step, ``1 - exp(-h)``. Cells start at entry, so left
+in steps the two make the chance of ending in a step, ``1 - exp(-h)``. Episodes start at entry, so left
 truncation is exact. The baseline is refitted before each tree.
 """
 
@@ -24,7 +24,7 @@ from sklbias.fits._settings import Settings
 from sklbias.numerics._design import row_blocks
 from sklbias.sampling._base import weight_of_one
 from sklbias.sampling._choice import Need
-from sklbias.solvers._boosting.cells import Cells, TimeGrid, with_time
+from sklbias.solvers._boosting.cells import Episodes, TimeGrid, with_time
 from sklbias.solvers._boosting.rounds import TreeFit, TreeLoss, boost
 from sklbias.solvers._boosting.trees import BINNED_ROWS, Trees, contributions, predict_score
 
@@ -96,7 +96,7 @@ class PoissonLoss(TreeLoss):
         self.grid = grid = TimeGrid.of(cohort, settings.df)
         _refuse_too_many_cells(X, cohort, grid)
         masks = [~held_out, held_out][: 1 + held_out.any()]
-        self._parts = [Cells(X, cohort, np.flatnonzero(mask), grid) for mask in masks]
+        self._parts = [Episodes(X, cohort, np.flatnonzero(mask), grid) for mask in masks]
         self._prior = _PRIOR_EVENTS * weight_of_one(cohort.weight)
         self._baseline = np.zeros(len(grid.times))
 
@@ -143,7 +143,7 @@ class PoissonLoss(TreeLoss):
         return baseline, float(value - totals @ baseline)
 
     def _refitted(
-        self, baseline: Array, parts: list[Cells], scores: list[Array], totals: Array
+        self, baseline: Array, parts: list[Episodes], scores: list[Array], totals: Array
     ) -> Array:
         """One step of the EM algorithm: the events of each interval, over its total risk."""
         observed = np.zeros(len(baseline))
@@ -154,20 +154,20 @@ class PoissonLoss(TreeLoss):
         return (observed + prior) / (totals + prior * totals.sum() / observed.sum())
 
 
-def _risks(cells: Cells, score: Array) -> Array:
+def _risks(cells: Episodes, score: Array) -> Array:
     """Each cell's expected events at a baseline of 1."""
     risks = np.exp(score)
     risks *= cells.exposure
     return risks
 
 
-def _observed(cells: Cells, score: Array, baseline: Array) -> Array:
+def _observed(cells: Episodes, score: Array, baseline: Array) -> Array:
     """The mean of a Poisson count in each event's last step, given that it is not 0, weighted."""
     hazard = baseline[cells.interval[cells.events]] * np.exp(score[cells.events])
     return cells.event_weight / exprel(-hazard * cells.last_step)
 
 
-def _event_terms(cells: Cells, score: Array, baseline: Array) -> tuple[float, Array]:
+def _event_terms(cells: Episodes, score: Array, baseline: Array) -> tuple[float, Array]:
     """What the events add to the log-likelihood, and its derivative in their scores."""
     hazard = baseline[cells.interval[cells.events]] * np.exp(score[cells.events])
     met = hazard * cells.last_step
