@@ -78,10 +78,11 @@ class Table(pd.DataFrame):
     The values are exact, and whatever is derived from it is a plain data frame.
     """
 
-    _metadata = ["caption", "notes", "df_complete"]  # noqa: RUF012
+    _metadata = ["caption", "notes", "df_complete", "units"]  # noqa: RUF012
     caption = ""
     notes: tuple[str, ...] = ()
-    # The degrees of freedom behind a table of effects, which pooling starts from.
+    # For pooling tables of effects: what they are measured in, and their degrees of freedom.
+    units = ""
     df_complete: Any = np.inf
 
     def __repr__(self) -> str:

@@ -122,6 +122,11 @@ def _as_tables(summaries: Any) -> list[pd.DataFrame]:
             )
         if "p_value" in table and (table["p_value"].isna() & table["std_error"].notna()).any():
             raise ValueError("Rubin's rules do not hold for a penalised fit. Refit with alpha=0.")
+    if len(units := sorted({getattr(table, "units", "") for table in tables} - {""})) > 1:
+        raise ValueError(
+            f"The tables' coefficients are in different units ({', '.join(units[:3])}). Fit one "
+            "kind of model to every imputation, with one fixed link if it has a link."
+        )
     for column in first.attrs.get("interacts_with", ()):
         if any(table.attrs["at"].get(column) != first.attrs["at"][column] for table in tables):
             warn(

@@ -256,6 +256,9 @@ def reported(
     # As R's mice counts them for a Cox model. A survey of durations so far has no events.
     count = cohort.weight @ cohort.event or cohort.weight.sum()
     most = count - len(coefficients.values) if cohort.clusters is None else cohort.clusters.max()
+    fit = coefficients.fit
+    link = fit.attributes().get("link_power_", fit.settings.link)
+    table.units = f"link={getattr(link, '__name__', link)}" if link is not None else fit.acts_on
     table.df_complete = np.minimum(df, max(most, 1))
     return table
 
@@ -327,4 +330,6 @@ def _caption(training: Training, table: pd.DataFrame, corrected: bool) -> str:
     if "ratio" in table:
         text += f"; ratio is {ratio_name(fit)}"
     model = f'{settings.estimator}, method="{fit.method}", {fit.sampling!r}'
+    if (power := fit.attributes().get("link_power_")) is not None:
+        model += f", link of estimated power {power:.3g}"
     return "\n".join([model, ", ".join(rows), text])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.pipeline import make_pipeline
 
-from sklbias import Formula, LBProportionalHazards
+from sklbias import DensityRatioRegressor, Formula, LBProportionalHazards
 from sklbias.datasets import make_prevalent_cohort
 from sklbias.inference import contrast, pool, summary
 
@@ -79,3 +79,14 @@ def test_tables_that_cannot_be_pooled_are_refused():
     ]:
         with pytest.raises(ValueError, match=cause):
             pool(tables)
+
+
+@pytest.mark.parametrize("links", [("auto", "auto"), ("log", "identity")])
+def test_coefficients_of_different_links_are_not_pooled(links):
+    tables = [
+        summary(DensityRatioRegressor(link).fit(rows, y), rows, y)
+        for link, (_, rows, y) in zip(links, imputed(), strict=False)
+    ]
+    assert ("link of estimated power" in repr(tables[0])) == (links[0] == "auto")
+    with pytest.raises(ValueError, match="different units"):
+        pool(tables)
