@@ -3,8 +3,8 @@
 In interval ``k`` the hazard is ``h = baseline[k] * exp(trees(x, k))``. A subject who is at risk
 there for a time ``e`` has the Poisson log-likelihood ``event * log(h) - h * e``. An event is known
 only to within the last step ``s`` of ``e``, which adds ``log(expm1(h * s) / (h * s))``; for times
-in steps the two make the chance of ending in a step, ``1 - exp(-h)``. Episodes start at entry, so left
-truncation is exact. The baseline is refitted before each tree.
+in steps the two make the chance of ending in a step, ``1 - exp(-h)``. Episodes start at entry, so
+left truncation is exact. The baseline is refitted before each tree.
 """
 
 from dataclasses import dataclass
