@@ -118,8 +118,11 @@ def test_a_stratum_is_not_held_flat_past_its_follow_up_in_silence(method):
 
 def test_a_step_curve_past_the_whole_cohorts_follow_up_warns():
     y = make_target(time=np.minimum(Y["time"], 1), event=Y["event"] & (Y["time"] < 1))
+    model = LBProportionalHazards("unbiased").fit(X, y)
     with pytest.warns(ExtrapolationWarning, match="the cohort's follow-up"):
-        standardized_survival(LBProportionalHazards("unbiased").fit(X, y), X, y, 0, [0, 1], [2])
+        standardized_survival(model, X, y, 0, [0, 1], [2])
+    with pytest.warns(ExtrapolationWarning, match="Time 2 is past the end of follow-up, 1,"):
+        survival_prediction_interval(model, X, y, X[:2], [0.5, 2])
 
 
 @pytest.mark.parametrize("sampling", ["prevalent", "left-truncated"])
