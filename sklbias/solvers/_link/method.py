@@ -223,6 +223,13 @@ class EstimatedPower(Fit):
     def calibrated_pvalue(
         self, X: Array, cohort: Cohort, positions: Array, statistic: float, df: float
     ) -> float | None:
+        """Davies' bound, unless the coefficients that are not tested identify the power.
+
+        The test of them all always takes the likelihood ratio: at the extreme powers, which a null
+        cohort favours, Wald's statistic falls far short of it. Clusters need their own statistic.
+        """
+        if df == self.rank and cohort.clusters is None and self.no_effect_ratio:
+            statistic = self.no_effect_ratio
         others = max(self.no_effect_ratio - statistic, 0)
         if self.rank > len(positions) and chdtrc(self.rank - len(positions), others) < _IDENTIFYING:
             return None
