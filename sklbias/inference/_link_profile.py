@@ -94,7 +94,7 @@ def link_profile(
         It must end in an unpenalised :class:`~sklbias.DensityRatioRegressor` with
         ``method="full"`` or ``"spline"``. Its own link may be any. With ``"full"`` the profile is
         that of separate fits. With ``"spline"`` every power gets the same, wider baseline, so that
-        only the effects decide among them.
+        only the effects decide among them, and its small penalty is included.
     X, y : array-like
         The training data.
     powers : array-like of shape (n_powers,), optional

@@ -121,9 +121,9 @@ def test_with_no_effect_the_link_is_not_identified(method):
     table = summary(model, X, y)
     assert "not identified" in repr(table)
     assert np.all(table["p_value"] > 2 * stats.norm.sf(np.abs(table["coef"] / table["std_error"])))
-    for test in (wald_test, likelihood_ratio_test):
-        result = test(model, X, y)
-        assert result.pvalue > stats.chi2.sf(result.statistic, 2)
+    ratio = likelihood_ratio_test(model, X, y)
+    assert ratio.pvalue > stats.chi2.sf(ratio.statistic, 2)
+    assert_allclose(wald_test(model, X, y).pvalue, ratio.pvalue, rtol=1e-3)
 
 
 def test_two_distinct_times_cannot_tell_links_apart():
@@ -217,7 +217,9 @@ def test_rows_as_clusters_give_about_the_errors_of_the_model(method):
         return survival_prediction_interval(fitted, X, y, new, [2.5, 4], **options).std_error
 
     assert np.all(errors(model) > errors(given))
-    assert_allclose(errors(model, clusters=rows), errors(model), rtol=0.2)
+    # A penalised baseline's sandwich is below its model's error, whether or not the power is given.
+    ratios = [errors(each, clusters=rows) / errors(each) for each in (model, given)]
+    assert_allclose(*ratios, atol=0.1)
     tables = summary(model, X, y), summary(model, X, y, clusters=rows)
     assert_allclose(*(table["std_error"] for table in tables), rtol=0.15)
     curves = [

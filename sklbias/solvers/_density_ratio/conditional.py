@@ -14,7 +14,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.fits._settings import Settings
 from sklbias.numerics._newton import maximise
 from sklbias.sampling._choice import RISK_SETS
-from sklbias.solvers._censoring.curve import area_influence, fit_censoring
+from sklbias.solvers._censoring.curve import fit_censoring
 from sklbias.solvers._density_ratio.full import DiscreteSolution
 from sklbias.solvers._density_ratio.method import DiscreteRatio
 from sklbias.solvers._density_ratio.problem import Problem
@@ -37,8 +37,8 @@ class Conditional:
         self._counts = np.zeros((len(self._points), n_arms))
         np.add.at(self._counts, (self._point, self._arm[cohort.event]), problem.share[cohort.event])
 
-        self._cohorts = [cohort.take(self._arm == arm) for arm in range(n_arms)]
-        self._curves = [fit_censoring(arm, _WHO, _INSTEAD) for arm in self._cohorts]
+        cohorts = [cohort.take(self._arm == arm) for arm in range(n_arms)]
+        self._curves = [fit_censoring(arm, _WHO, _INSTEAD) for arm in cohorts]
         self._exposure = np.ones_like(self._counts)
         if cohort.sampling.uniform_entry:
             self._exposure = np.column_stack([each.integral(self._times) for each in self._curves])
@@ -121,20 +121,20 @@ class Conditional:
 
     def influence(self, beta: Array) -> Array:
         """How one subject of each row moves the coefficients, in part through its arm's ``W``."""
-        cohort, n_arms = self._problem.cohort, len(self._cohorts)
+        cohort, n_arms = self._problem.cohort, len(self._curves)
         fixed = np.zeros((len(beta), 0))
         parameters = self.fit(tol=1e-10, max_iter=100, beta=beta, free=fixed)[1]
         chances = np.exp(self._chances(parameters)[0])
         bread = np.linalg.inv(self._derivatives(parameters)[2])[:, self._n_intercepts :]
         influence = np.zeros((len(cohort), len(beta)))
         events = self._counts.sum(axis=1) * cohort.weight.sum()
-        for arm, (rows, curve) in enumerate(zip(self._cohorts, self._curves, strict=True)):
+        for arm, curve in enumerate(self._curves):
             score = self._features(np.eye(n_arms)[arm] - chances, self._terms) @ bread
             own = self._point[self._arm[cohort.event] == arm]
             influence[(self._arm == arm) & cohort.event] = score[own]
             exposure = np.where(chances[:, arm] > 0, self._exposure[:, arm], 1)
             by_area = -score * (events * chances[:, arm] / exposure)[:, None]
-            influence[self._arm == arm] += area_influence(rows, curve, self._times, by_area)
+            influence[self._arm == arm] += curve.area_influence(self._times)(by_area)
         return influence / cohort.weight.sum()
 
 

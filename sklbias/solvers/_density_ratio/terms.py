@@ -95,7 +95,7 @@ class LogSums:
 
     @property
     def value(self) -> float:
-        return sum(term.rows.weight @ term.row_values for term in self.terms)
+        return sum(float(term.rows.weight @ term.row_values) for term in self.terms)
 
     @cached_property
     def by_mass(self) -> Array:

@@ -144,8 +144,8 @@ class EstimatedPower(Fit):
                 f"There is no estimate at powers next to {self.power:.2f}, so its error is not "
                 f"known. Fix the link, as with link={self.power:.2f}, or use the bootstrap."
             )
-        middle, low, high = (self.row_values(fit, X, cohort) for fit in fits)
-        information = cohort.weight @ (2 * middle - low - high) / _STEP**2
+        low, high = (self.row_values(fit, X, cohort) for fit in fits[1:])
+        information = np.dot([2, -1, -1], [fit.log_likelihood for fit in fits]) / _STEP**2
         # However flat the profile, the power is no more spread than if it were uniform.
         variance = 1 / max(information, 12 / np.ptp(power_grid(cohort)) ** 2)
         units = link_units(cohort, powers)

@@ -78,6 +78,12 @@ class _WideFit(SplineRatio):
         return cls._solve(X, cohort, settings, start)
 
     @classmethod
+    def of(cls, family: Any, fit: Solution, *more: Any, **fields: Any) -> Self:
+        """The profile is of what is maximised, which includes the baseline's penalty."""
+        made, penalty = super().of(family, fit, *more, **fields), fit.likelihood.penalty
+        return replace(made, log_likelihood=made.log_likelihood - penalty(fit.search.point)[0])
+
+    @classmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> DensityRatio:
         powers, rows = (settings.link, *_EXTRA_POWERS), read_rows(cohort)
         parts = [Links.of_rows(power, rows) for power in powers]
