@@ -25,7 +25,7 @@ POWERS = (0, 0.5, 1, 2)
 NAMED = {"log": 0, "sqrt": 0.5, "identity": 1}
 # The rows (0, 0.5) and (1, -0.5), each judged at the quartiles of its own true times.
 JUDGED = (6, 11)
-COVERAGE = ["Method", "Sampling", "Cohorts", "SD of the power", "Power", "Curves"]
+COVERAGE = ["Method", "Sampling", "Cohorts", "SD of the power", "Power", "Curves", "Given"]
 SIZES = [
     "Method",
     "Sampling",
@@ -74,7 +74,8 @@ def one_cohort(rng, method, sampling, power):
         curves_cover(model, X, y, power),
     ]
     if method == "spline":
-        return result
+        given = DensityRatioRegressor(float(power), method, sampling).fit(X, y)
+        return [*result, curves_cover(given, X, y, power)]
     search = GridSearchCV(DensityRatioRegressor(sampling=sampling), {"link": list(NAMED)}).fit(X, y)
     picks = max(NAMED, key=profile.pvalues.get), search.best_params_["link"]
     errors = curve_error(model, power), curve_error(search, power)
@@ -119,7 +120,8 @@ def run(runner):
             pooled = np.vstack([cells[method, sampling, power] for power in POWERS])
             spread = np.mean([np.std(cells[method, sampling, power][:, 0]) for power in POWERS])
             figures = judged(pooled[:, 1], 92, 98), share(pooled[:, 2], 92, 98)
-            coverage.append([method, sampling, len(pooled), f"{spread:.2f}", *figures])
+            given = mean(100 * pooled[:, 3], 1) if method == "spline" else ""
+            coverage.append([method, sampling, len(pooled), f"{spread:.2f}", *figures, given])
             null = runner.replicate("link null", count, no_effect, method, sampling)
             rejections = judged(null[:, 0], 3, 7), judged(null[:, 1], 0, 7)
             rest = percent(null[:, 2]), f"{null[:, 3].sum():.0f}"
@@ -164,6 +166,8 @@ The mean over four length-biased cohorts, and in brackets the largest in size.
 ### Coverage of 95% intervals at 400 rows, %
 
 The four true powers are pooled. Curves are judged for two rows of `X`, at their quartiles.
+"Given" is the coverage of the spline's curves when it is told the true power, which shows what its
+baseline costs.
 
 {table(COVERAGE, coverage)}
 
