@@ -22,7 +22,7 @@ def test_every_study_has_results_and_a_headline():
 
 def test_the_readme_repeats_only_measured_figures():
     readme = (ROOT / "README.md").read_text("utf-8")
-    claims = readme.partition("**Why not")[2].partition("![")[0]
+    claims = readme.partition("## Which sampling?")[2].partition("![")[0]
     measured = " ".join(part for page in manual.blocks().values() for part in page.values())
     figures = re.findall(r"\d+\.\d+", claims)
     assert figures

@@ -22,8 +22,15 @@ class Runner:
     headlines: list = field(default_factory=list)
 
     def headline(self, what, measured):
-        """Note a result for the manual, with its figures computed from this run."""
-        self.headlines.append((what, measured))
+        """Note a result for the manual, with its figures computed from this run.
+
+        A row holds one figure, or one range. A dict gives several rows, with a label for each.
+        """
+        if not isinstance(measured, dict):
+            self.headlines.append((what, measured))
+            return
+        for k, (label, figure) in enumerate(measured.items()):
+            self.headlines.append((f"… {label}" if k else f"{what}: {label}", figure))
 
     def count(self, replications):
         return max(4, round(replications * self.scale))

@@ -43,7 +43,7 @@ def _first_missing(X: Any) -> tuple[int, Any, Array] | None:
     frame = None if isinstance(X, pd.DataFrame) else nw.from_native(X, pass_through=True)
     if isinstance(frame, nw.DataFrame):
         # NumPy would lose the nulls of an Arrow dictionary.
-        names = frame.columns
+        names: Any = frame.columns
         masks = [
             frame[name].is_null().to_numpy() | pd.isna(frame[name].to_numpy()) for name in names
         ]

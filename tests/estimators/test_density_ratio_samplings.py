@@ -212,7 +212,9 @@ def test_matched_pairs_are_a_logistic_regression_and_the_full_likelihood_warns()
     assert scores.sum() == pytest.approx(0, abs=1e-5)
     expected = np.linalg.norm(scores / (own.sum() - own))
     assert summary(model, X, y)["std_error"].item() == pytest.approx(expected, rel=1e-4)
-    with pytest.warns(UserWarning, match='60 strata have too few events.*method="pairwise"'):
+    with pytest.warns(
+        UserWarning, match='strata have too few events.*: 2 on average.*method="pairwise"'
+    ):
         model.set_params(method="full").fit(X, y)
 
 

@@ -171,10 +171,12 @@ def table_one(runner, found):
             rows.append([errors, n, f"{censoring:.0%}", source, *cells])
     ratios, biases = np.array(ratios), np.max(biases, axis=(0, 3)) / 1000
     runner.headline(
-        "AFT estimates against Ning, Qin and Shen's Table 1, 100 and 200 rows",
-        f"SD {np.median(ratios):.2f} of the paper's at the median ({span(ratios, 2)}; "
-        f"{np.sum(ratios > allowed)} of {ratios.size} clearly larger); largest bias "
-        f"{biases[0].max():.3f}, against its {biases[1].max():.3f}",
+        "AFT estimates against Ning, Qin and Shen's Table 1",
+        {
+            "SD over theirs": span(ratios, 2),
+            "our largest bias": f"{biases[0].max():.3f}",
+            "theirs": f"{biases[1].max():.3f}",
+        },
     )
     brief = [
         [name, span(ratios[:, k], 2), *(f"{bias:.3f}" for bias in biases[:, k])]
@@ -192,11 +194,8 @@ def guideline_table(runner, found):
             squares = np.sum(results**2, axis=(0, 2))
             ratios.setdefault(errors, []).append(squares[column] / squares[-1])
     runner.headline(
-        'Buckley-James against the choice of `method="auto"`, 50% censored',
-        "; ".join(
-            f"{span(each, 2)} of its squared error with {errors} errors"
-            for errors, each in sorted(ratios.items())
-        ),
+        "Buckley-James's squared error over `\"auto\"`'s",
+        {f"{errors} errors": span(each, 2) for errors, each in sorted(ratios.items())},
     )
     rows = [[errors, *(f"{ratio:.2f}" for ratio in each)] for errors, each in ratios.items()]
     return table(["Errors", *(f"{n} rows" for n in SIZES)], rows)
@@ -209,10 +208,7 @@ def normality_table(runner):
         power = runner.replicate("aft normality", 100, is_rejected, "uniform", n, censoring)
         rows.append([n, f"{censoring:.0%}", judged(size, 3, 7), f"{100 * power.mean():.0f}"])
         sizes.append(100 * size.mean())
-    runner.headline(
-        'The test of normal errors in `method="auto"`, 15 to 80% censored',
-        f"Rejects {span(sizes)}% of true nulls",
-    )
+    runner.headline("Size of the AFT's test of normal errors", f"{span(sizes)}%")
     return table(["Rows", "Censored", "Normal errors rejected, %", "Uniform ones, %"], rows)
 
 

@@ -126,12 +126,6 @@ def describe(method, results):
     return cells, 100 * hits.mean(axis=0), warned.mean()
 
 
-def covers(coverage):
-    coverage = np.round(coverage, 1)
-    misses = np.sum((coverage < 93) | (coverage > 97))
-    return f"{span(coverage)}% ({misses} of {coverage.size} outside 93 to 97)"
-
-
 def paper_table(runner, count):
     rows, coverage = [], {100: [], 200: []}
     for n, found in coverage.items():
@@ -143,8 +137,8 @@ def paper_table(runner, count):
                 rows.append([n, method, *design[:2], censoring, *cells])
                 found.append(covered)
     runner.headline(
-        "AFT intervals in the paper's design",
-        "Cover " + "; ".join(f"{covers(found)} at {n} rows" for n, found in coverage.items()),
+        "Coverage of AFT intervals",
+        {f"{n} rows": f"{span(found)}%" for n, found in coverage.items()},
     )
     return table(["Rows", "Method", "Sampling", "Errors", "Censored", *FIGURES], rows)
 
@@ -157,27 +151,21 @@ def modelled_table(runner, count):
             cells, covered, _ = describe(method, results)
             rows.append([method, recruitment, *cells])
             coverage.append(covered)
-    runner.headline(
-        "Lognormal and Weibull intervals with a model of entry, 400 rows",
-        f"Cover {covers(coverage)}",
-    )
+    runner.headline("Coverage of lognormal and Weibull fits that model entry", f"{span(coverage)}%")
     return table(["Method", "Cohort", *FIGURES], rows)
 
 
 def rounded_table(runner, count):
-    rows, silent, warning = [], [], []
+    rows, silent = [], []
     for sampling, methods in ROUNDED.items():
         results = runner.replicate("aft rounded", count, rounded, sampling)
         for k, method in enumerate(methods):
             cells, covered, warned = describe(method, results[:, k])
             rows.append([sampling, method, *cells, f"{warned:.0%}"])
-            if warned > 0.5:
-                warning.append(f"; {sampling} {method} covers {span(covered)}%, and warns")
-            else:
+            if warned <= 0.5:
                 silent.append(covered)
     runner.headline(
-        "AFT intervals, times in tenths of the median, 2,000 rows",
-        f"Cover {covers(silent)}{''.join(warning)}",
+        "Coverage of AFT fits to rounded times that give no warning", f"{span(silent)}%"
     )
     return table(["Sampling", "Method", *FIGURES, "Warned"], rows)
 

@@ -72,8 +72,8 @@ def run(runner):
         rates.append(100 * np.mean(bands, axis=1))
     likelihood, normal = np.transpose(rates[:6])
     runner.headline(
-        f"95% bands for survival and residual life, {N} rows",
-        f"Cover {span(likelihood)}% by empirical likelihood, {span(normal)}% by normal limits",
+        f"Coverage of bands, {N} rows",
+        {"empirical likelihood": f"{span(likelihood)}%", "normal limits": f"{span(normal)}%"},
     )
     header = ["Curve", "Sampling", "Rows", "Band", "Normal band", "Pointwise", "Mean threshold"]
     return f"""\

@@ -72,8 +72,13 @@ def run(runner):
         sizes.append([name, rounding, len(hits[0]), *(judged(each, 3, 7) for each in hits)])
         shares.append(100 * np.mean(hits, axis=1))
     runner.headline(
-        "Size at 5% of `cross_val_check`; of `goodness_of_fit_test`",
-        "; ".join(f"{span(each)}%" for each in np.transpose(shares)),
+        "Size of the checks of fit",
+        {
+            name: f"{span(each)}%"
+            for name, each in zip(
+                ("`cross_val_check`", "`goodness_of_fit_test`"), np.transpose(shares), strict=True
+            )
+        },
     )
     powers = []
     for name in WRONG:

@@ -33,8 +33,7 @@ def run(runner):
     found = {name: runner.replicate("size", 400, check, name) for name in DESIGNS}
     sizes = [100 * each[:, 0].mean() for each in found.values()]
     runner.headline(
-        "Size of `cross_val_check` at 5%: splines, a hump, mixed cohorts, strata",
-        f"{span(sizes)}%",
+        "Size of `cross_val_check` with splines, mixed cohorts or strata", f"{span(sizes)}%"
     )
     rows = [
         [name, len(each), judged(each[:, 0], 0, 7), percent(each[:, 1]).split()[0]]

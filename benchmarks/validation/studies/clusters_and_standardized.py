@@ -130,13 +130,16 @@ def run(runner):
         big.append([sampling, *(f"{error:.4f}" for error in errors[-1])])
     ours, plain = np.transpose(errors)
     runner.headline(
-        "Families with a shared frailty, and survey weights, 400 rows",
-        f"Intervals cover {span(coverage['clustered'])}%; tests reject {span(size)}% of true nulls",
+        "Families and survey weights",
+        {"coverage": f"{span(coverage['clustered'])}%", "size of tests": f"{span(size)}%"},
     )
     runner.headline(
-        "Standardised curves and their differences",
-        f"Cover {span(coverage['standardized'])}% at 400 rows. At 50,000 they are off by "
-        f"{span(ours, 3)}, and the plain average over the cohort by {span(plain, 3)}",
+        "Standardised curves",
+        {
+            "coverage": f"{span(coverage['standardized'])}%",
+            "error at 50,000 rows": span(ours, 3),
+            "the plain average's error": span(plain, 3),
+        },
     )
     design = ["Design", "Sampling", "Cohorts"]
     intervals = ["Coefficient, no clusters", "Coefficient", "Its bootstrap", "A curve"]

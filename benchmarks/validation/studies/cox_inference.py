@@ -73,11 +73,10 @@ def run(runner):
             )
             named += [100 * hits[:, 2].mean()] * clear
     runner.headline(
-        "Log-rank and proportional hazards tests, 400 rows",
-        f"Reject {span(rates)}% of true nulls; a reversed hazard ratio is named in "
-        f"{span(named, 0)}%",
+        "Log-rank and proportional hazards tests",
+        {"size": f"{span(rates)}%", "a reversed ratio is named": f"{span(named, 0)}%"},
     )
-    runner.headline("Intervals for Cox curves, 400 rows", f"Cover {span(coverages)}%")
+    runner.headline("Coverage of Cox curves", f"{span(coverages)}%")
     points = [*(f"S({time})" for time in TIMES), f"S({TIMES[-1]}) given {GIVEN}"]
     findings = ["Global", "Its feature", "Its feature, and first", "The other feature"]
     return f"""\

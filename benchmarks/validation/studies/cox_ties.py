@@ -34,9 +34,11 @@ def run(runner):
             rows.append([sampling, ties.capitalize(), rounding, mean(coef), *cells])
             coverage[ties] += [100 * column.mean() for column in hits]
     runner.headline(
-        "Cox intervals, times in tenths of the median, 2,000 rows",
-        f"Cover {span(coverage['efron'])}% with Efron's rule; "
-        f"{span(coverage['breslow'])}% with Breslow's",
+        "Coverage of Cox fits to rounded times",
+        {
+            f"{rule.capitalize()}'s rule": f"{span(coverage[rule])}%"
+            for rule in ("efron", "breslow")
+        },
     )
     header = ["Sampling", "Rule", "Rounding", "Estimate of 1", "Covers 1", "Covers -0.5"]
     return f"""\

@@ -41,8 +41,8 @@ def run(runner):
             powers += [100 * found[:, j].mean()] * (holds is False)
         tests.append([name, len(found), *cells])
     runner.headline(
-        "The 5% tests in `compare_samplings`",
-        f"Reject {span(sizes)}% of true nulls, and {span(powers, 0)}% of clear violations",
+        "The tests in `compare_samplings`",
+        {"size": f"{span(sizes)}%", "power against clear violations": f"{span(powers, 0)}%"},
     )
     against = [
         "Against steady",

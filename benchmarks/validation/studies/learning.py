@@ -99,23 +99,22 @@ def run(runner):
         strict=True,
     )
     runner.headline(
-        "Boosting's error in population survival, nonlinear truth, 2,000 rows, as a ratio",
-        f"To linear Cox, {ratios[0]}; to spline Cox, {ratios[1]}; to scikit-survival's boosting, "
-        f"{ratios[2]}; to left-truncated boosting, {ratios[3]}; to Cox under growing onsets, "
-        f"{ratios[4]}",
+        "Boosting's error with a nonlinear truth",
+        {
+            "over linear Cox's": ratios[0],
+            "over scikit-survival's boosting": ratios[2],
+            "over left-truncated boosting": ratios[3],
+        },
     )
-    runner.headline("Boosting's held-out Brier score on noise, over the null model's", ratios[5])
+    runner.headline("Its Brier score on noise, over the null model's", ratios[5])
 
     searches, shares = [], []
     for name, (*_, n_cohorts) in LASSOS.items():
         real, others, alpha = runner.replicate("lasso", n_cohorts, selection, name).T
         cells = judged(real == 5, 50), mean(real, 1), f"{np.median(others):.0f}", span(alpha, 3)
         searches.append([name, len(real), *cells])
-        shares.append(f"{name}: {np.sum(real == 5)} of {len(real)}")
-    runner.headline(
-        "Cohorts of 500 rows in which a lasso search keeps all 5 effects among 5,000 columns",
-        "; ".join(shares),
-    )
+        shares.append(100 * np.mean(real == 5))
+    runner.headline("A lasso search keeps all 5 effects among 5,000 columns", f"{span(shares, 0)}%")
     header = ["Model", "Cohorts", "All five kept, %", "Real kept", "Others kept, median", "`alpha`"]
     return f"""\
 ## Boosting

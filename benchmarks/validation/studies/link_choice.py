@@ -25,8 +25,8 @@ def run(runner):
         rows.append([f"{size}, -{size}", *found, f"{np.sum(results, axis=(0, 1))[1]:.0f}"])
         shares.append(np.mean(results, axis=(0, 1))[0])
     runner.headline(
-        "A grid search finds the true link, 400 rows",
-        f"In {shares[0]:.0%} of cohorts with coefficients of ±2, and {shares[1]:.0%} with ±0.5",
+        "A search finds the true link of two",
+        {"strong effects": f"{shares[0]:.0%}", "weak effects": f"{shares[1]:.0%}"},
     )
     return f"""\
 ## Choosing the link

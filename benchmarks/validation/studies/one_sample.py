@@ -116,13 +116,15 @@ def run(runner):
     surveys = runner.replicate("one survey", SURVEYS, one_survey).T
     usual = np.concatenate([rates[design] for design in names[:5]])
     runner.headline(
-        "One-sample 95% intervals, with `given`, `horizon` and modelled entry",
-        f"Cover {span(usual[::2])}% by empirical likelihood, {span(usual[1::2])}% by normal limits",
+        "Coverage of one-sample intervals",
+        {
+            "empirical likelihood": f"{span(usual[::2])}%",
+            "normal limits": f"{span(usual[1::2])}%",
+            "with clusters": f"{span(np.concatenate([rates[d] for d in names[6:]]))}%",
+            "exponential times": f"{span(rates[names[5]])}%",
+        },
     )
-    runner.headline(
-        "The same with clusters; with exponential times",
-        f"Cover {span(np.concatenate([rates[d] for d in names[6:]]))}%; {span(rates[names[5]])}%",
-    )
+
     return f"""\
 ## Intervals for one population
 

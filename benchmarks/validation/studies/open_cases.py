@@ -60,15 +60,10 @@ def run(runner):
         cells = [", ".join(f"{value:.2f}" for value in each) for each in ratios]
         cells += [judged(both[0], 93, 97), judged(both[1], 92, 97)]
         rows.append([sampling, f"{incident:.0%}", n_strata, len(results), *cells])
-        covered[n_strata].append(
-            [*(100 * each.mean() for each in both), str(cells).count("missed")]
-        )
+        covered[n_strata] += [100 * each.mean() for each in both]
     for n_strata, what in ((1, "under each sampling"), (3, "with three strata")):
-        coefficients, curves, missed = np.transpose(covered[n_strata])
         runner.headline(
-            f'Density ratio `"full"` {what}, {N} rows, half censored',
-            f"Intervals cover {span(coefficients)}% for coefficients, {span(curves)}% for survival"
-            + (f"; {missed.sum():.0f} of {2 * len(missed)} figures miss" if missed.any() else ""),
+            f'Coverage of the density ratio\'s `"full"` {what}', f"{span(covered[n_strata])}%"
         )
     ends = [
         [f"{share:.0%}", mean(runner.replicate("study ends", 6, study_ends, share))]

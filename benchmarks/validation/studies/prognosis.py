@@ -85,13 +85,15 @@ def run(runner):
 
     first = 100 * ranks[5000].mean(axis=0)
     runner.headline(
-        "True model ranked first where entry depends on a covariate",
-        f"Prognosis Brier {first[0]:.0f}%, AUC {first[1]:.0f}%; population Brier {first[2]:.0f}% "
-        "(5,000 rows)",
+        "The true model ranks first where entry depends on a covariate",
+        {
+            "prognosis Brier score": f"{first[0]:.0f}%",
+            "prognosis AUC": f"{first[1]:.0f}%",
+            "population Brier score": f"{first[2]:.0f}%",
+        },
     )
     runner.headline(
-        "Prognosis scores against their uncensored values",
-        f"Within {np.abs(gaps).max():.4f} in each of {len(gaps)} cohorts of 50,000",
+        "Largest error of a prognosis score at 50,000 rows", f"{np.abs(gaps).max():.4f}"
     )
     by_size = [[f"{n:,}", len(found), *map(percent, found.T)] for n, found in ranks.items()]
     by_horizon = [

@@ -66,14 +66,14 @@ def run(runner):
         cells = percent(first), f"{100 * warned.mean():.0f}", judged(last, 93, 97)
         rows.append([*design, len(found), *cells])
         (nearest if design[-1] == "nearest" else one_way).append(100 * np.mean(found, axis=(0, 1)))
-    missed = sum("missed" in row[-1] for row in rows)
-    (covered, alarms, _), (plain, warned, mended) = np.transpose(nearest), np.transpose(one_way)
+    (covered, _, _), (plain, _, mended) = np.transpose(nearest), np.transpose(one_way)
     runner.headline(
-        "Density ratio intervals, times in tenths of the median, 2,000 rows",
-        f"Cover {span(covered)}% if rounded to the nearest step ({span(alarms, 0)}% of fits warn). "
-        f"Rounded one way, {span(plain)}%; {span(warned, 0)}% warn, and their advice gives "
-        f"{span(mended)}%"
-        + (f". {missed} of {len(rows)} designs miss 93 to 97%" if missed else ""),
+        "Coverage of density ratio fits to rounded times",
+        {
+            "to the nearest step": f"{span(covered)}%",
+            "all one way": f"{span(plain)}%",
+            "after the warning's advice": f"{span(mended)}%",
+        },
     )
     header = ["Method", "Sampling", "Link", "Rounding", "Cohorts", "Covers", "Warns", "As advised"]
     return f"""\

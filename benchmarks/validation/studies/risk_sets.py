@@ -57,11 +57,18 @@ def run(runner):
     rows += [(f"An early death among {n}", *row(r)) for n, r in zip((1, 2, 4), bad, strict=True)]
     warned, _, error, _ = np.vstack(good).T
     runner.headline(
-        "The warning about thin risk sets",
-        f"Fires on {100 * np.vstack(bad)[:, 0].mean():.0f}% of broken cohorts, and on "
-        f"{span([100 * r[:, 0].mean() for r in good])}% of those with steady onsets, whose curves "
-        f"are then off by {np.median(error[warned == 1]):.2f}, against "
-        f"{np.median(error[warned == 0]):.2f}",
+        "The warning of thin risk sets fires",
+        {
+            "on broken cohorts": f"{100 * np.vstack(bad)[:, 0].mean():.0f}%",
+            "on steady ones": f"{span([100 * r[:, 0].mean() for r in good])}%",
+        },
+    )
+    runner.headline(
+        "Median error of those steady cohorts' curves",
+        {
+            "warned": f"{np.median(error[warned == 1]):.2f}",
+            "not warned": f"{np.median(error[warned == 0]):.2f}",
+        },
     )
     header = ["Cohort", "Censored", "Warned, %", "Error if warned", "If not"]
     header += ["Step if warned", "If not"]

@@ -31,10 +31,12 @@ def run(runner):
     ]
     estimate, low, high = limits[:, SAMPLINGS.index("prevalent")].T
     runner.headline(
-        f"Senators' mean term, at {len(years)} real censuses with a known answer",
-        f"Off by {np.mean(abs(plain - truths)):.1f} years uncorrected and "
-        f'{np.mean(abs(estimate - truths)):.1f} under `"prevalent"`, whose interval holds the '
-        f"truth at {np.sum((low <= truths) & (truths <= high))}",
+        f"Error in senators' mean term at {len(years)} censuses",
+        {
+            "uncorrected": f"{np.mean(abs(plain - truths)):.1f} years",
+            '`"prevalent"`': f"{np.mean(abs(estimate - truths)):.1f} years",
+            "its coverage": f"{np.mean((low <= truths) & (truths <= high)):.0%}",
+        },
     )
     header = ["Census", "Truth", "Uncorrected", *(f'`"{name}"`' for name in SAMPLINGS)]
     return f"""\

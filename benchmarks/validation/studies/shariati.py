@@ -150,8 +150,7 @@ def run(runner):
             others.append([sampling, method, *(judged(one, 93, 97) for one in some)])
     for size, rates in ((f"{N} rows", large), ("50 or 60 rows", small)):
         runner.headline(
-            f"Shariati's 95% intervals for residual life, {size}",
-            f"Cover {span(rates[0])}% by empirical likelihood, {span(rates[1])}% by normal limits",
+            f"Coverage of Shariati's intervals for residual life, {size}", f"{span(rates[0])}%"
         )
     return f"""\
 ## Intervals for the mean residual life (Shariati)

@@ -87,12 +87,13 @@ def run(runner):
     results = runner.replicate("three arms", 400, three_arms, (0.1, 0.25, 0.45))
     sizes["Three of 100"] = np.array(rejections(results))
     tests = [[arms, *(judged(hits, 3, 7) for hits in both)] for arms, both in sizes.items()]
-    missed = str(tests).count("missed")
     runner.headline(
-        "Shen, Ning and Qin's Table 1, 50 and 100 an arm",
-        f"The SD of β is {span(ratios, 2)} times theirs, and the power {span(gaps, 0)} points from "
-        f"theirs. Tests reject {span([100 * both.mean(axis=1) for both in sizes.values()])}% of "
-        "true nulls" + (f"; {missed} of 6 miss 3 to 7%" if missed else ""),
+        "Shen, Ning and Qin's Table 1",
+        {
+            "SD over theirs": span(ratios, 2),
+            "power less theirs": f"{span(gaps, 0)} points",
+            "size": f"{span([100 * both.mean(axis=1) for both in sizes.values()])}%",
+        },
     )
     header = ["An arm", "β", "Censored", "Likelihood", "SD of the intercept", "SD of β"]
     return f"""\

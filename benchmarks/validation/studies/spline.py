@@ -80,24 +80,19 @@ def against(errors, others, most):
 def note_regressions(runner, found):
     """`found` has each design's two shares of error, its bias, and its two coverages."""
     cox, aft, ratio = (np.array(found[model]) for model in NAMES)
-    steady, heavy, fitted, growing, hump = cox[:5, 0]
-    others = (
-        f"{name}: {span(each[:, 0], 2)}, and at most {np.nanmax(each[:, 1]):.2f} of the default "
-        f"method's under length bias; bias at most {each[:, 2].max():.2f}"
-        for name, each in (("AFT", aft), ("Density ratio", ratio))
-    )
     runner.headline(
-        "Squared error of the spline fits, as a share of the left-truncated fit's",
-        f'Cox: {steady:.2f} length-biased ({heavy:.2f} at 85% censoring); `"prevalent"` '
-        f"{fitted:.2f} with steady onsets, {growing:.2f} growing, {hump:.2f} with a hump; bias at "
-        f"most {cox[:, 2].max():.2f} standard deviations. {'. '.join(others)}",
+        "Spline fits' squared error over left-truncated",
+        {
+            'Cox, `"length-biased"`': f"{cox[0, 0]:.2f}",
+            'Cox, `"prevalent"`': span(cox[2:5, 0], 2),
+            "AFT": span(aft[:, 0], 2),
+            "density ratio": span(ratio[:, 0], 2),
+        },
     )
     of_coef, of_curve = np.r_[cox, aft, ratio][:, 3:].round(1).T
-    missed = np.sum((of_coef < 93) | (of_coef > 97)) + np.sum((of_curve < 92) | (of_curve > 97))
     runner.headline(
-        f"Coverage of the spline fits' 95% intervals, {len(of_coef)} designs",
-        f"{span(of_coef)}% for coefficients; {span(of_curve)}% for survival at the median"
-        + f"; {missed} of the {2 * len(of_coef)} figures missed their range" * bool(missed),
+        "Coverage of spline fits",
+        {"coefficients": f"{span(of_coef)}%", "curves": f"{span(of_curve)}%"},
     )
 
 
@@ -156,9 +151,12 @@ def curves(runner):
             surveys += [[error, of_steps, 100 * result[:, 2].mean()]] * (censored == 1)
     error, of_steps, covered = np.transpose(surveys)
     runner.headline(
-        "Survival at the median, with no follow-up",
-        f"The spline's error is {span(error, 2)} (the NPMLE's {span(of_steps, 2)}), and its "
-        f"interval covers {span(covered)}%",
+        "A curve with no follow-up",
+        {
+            "the spline's error": span(error, 2),
+            "the NPMLE's": span(of_steps, 2),
+            "the spline's coverage": f"{span(covered)}%",
+        },
     )
     return table(
         ["Follow-up", "Times", "Error of the spline", "Of the NPMLE", "Spline covers"], rows

@@ -37,10 +37,7 @@ def run(runner):
             cells = judged(hits[:, :2].ravel(), 93, 97), judged(hits[:, 2], 92, 97)
             coverage.append([NAMES[model], f'`"{sampling}"`', *cells])
             shares.append(100 * hits[:, :2].mean())
-    runner.headline(
-        "Spline regressions on 2,000 times rounded to a tenth of the median",
-        f"Intervals for coefficients cover {span(shares)}%",
-    )
+    runner.headline("Coverage of spline fits to rounded times", f"{span(shares)}%")
     baselines = {
         "Exponential": ((1, 1, 1),),
         "Gamma": ((1, 2, 1),),
@@ -55,8 +52,7 @@ def run(runner):
             missed = ", missed" * bool(abs(found.mean() - 0.5) > 0.03)
             tails.append([name, f'`"{sampling}"`', mean(found) + missed, near])
     runner.headline(
-        "Spline density ratio, 20,000 rows, with 30% outliving the study",
-        f"Mean estimates of {span(means, 3)} for a true 0.5",
+        "Spline density ratio for a true 0.5, with 30% outliving the study", span(means, 3)
     )
     return f"""\
 ## Smooth fits to large cohorts

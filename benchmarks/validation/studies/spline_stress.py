@@ -84,7 +84,7 @@ def run(runner):
     total, _, explained, other, unsound = counts(results["All"])
     runner.headline(
         f"Smooth fits to {total:,} awkward cohorts",
-        f"{unsound} gave NaN or a rising curve; {explained + other} warned of no convergence",
+        {"NaN or a rising curve": unsound, "warned of no convergence": explained + other},
     )
     header = ["Model", "Cohorts", "Converged", "No estimate, and why", "Out of steps", "Unsound"]
     return f"""\

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.validation.harness import judged, percent, table
+from benchmarks.validation.harness import judged, percent, span, table
 from sklbias import make_target
 from sklbias.cohort._validate import as_cohort
 from sklbias.diagnostics._stationarity import stationarity_findings
@@ -89,11 +89,13 @@ def warning_rates(runner):
                 cells = [judged(column, 0, 0.2) for column in hits.T]
             rows.append([f"{growth:.0%}", f"{censored:.0%}", len(hits), *cells])
             by_growth.setdefault(growth, []).append(hits)
-    power = " and ".join(f"{hits[:, 0].mean():.0%}" for hits in by_growth[0.15])
+    power = span([100 * hits[:, 0].mean() for hits in by_growth[0.15]], 0)
     runner.headline(
-        "`StationarityWarning`, 400 rows, 30% and 60% censored",
-        f"Fires on {power} with onsets growing 15% a year; on {np.mean(by_growth[0]):.2%} of "
-        "length-biased cohorts",
+        "`StationarityWarning` fires",
+        {
+            "with onsets growing 15% a year": f"{power}%",
+            "on steady onsets": f"{np.mean(by_growth[0]):.2%}",
+        },
     )
     return table(["Growth a year", "Censored", "Cohorts", *map(str.capitalize, ROUNDINGS)], rows)
 

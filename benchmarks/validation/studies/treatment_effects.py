@@ -104,10 +104,13 @@ def table_1(runner):
             needed = 2 * np.nanquantile(np.abs(found[0, 0] - TRUTH[effect]), 0.95)
             rows.append([n, f"{censoring:.0%}", effect, len(results), *cells, f"{needed:.2f}"])
     runner.headline(
-        "Treatment effects in Li, Wu and Zhou's design, 50 an arm",
-        "Cover {}% by empirical likelihood, and {}% by the normal approximation".format(
-            *map(span, smallest.values())
-        ),
+        "Coverage of treatment effects, 50 an arm",
+        {
+            name: f"{span(each)}%"
+            for name, each in zip(
+                ("empirical likelihood", "normal limits"), smallest.values(), strict=True
+            )
+        },
     )
     header = [
         "Rows an arm",
@@ -156,9 +159,8 @@ def others(runner):
             rows.append([*design, refused, judged(covered, 93, 97)])
             coverage[name].append(100 * covered.mean())
     runner.headline(
-        "Treatment effects under other samplings and families, 50 an arm",
-        f"Cover {span(coverage[TREATED])}%; {span(coverage[CONTROL])}% for exponential times under "
-        "length bias",
+        "The same under other samplings and families",
+        f"{span([*np.ravel(coverage[TREATED]), *np.ravel(coverage[CONTROL])])}%",
     )
     header = ["Treated", "Sampling", "Incident", "Family", "Effect", "Refused", "Coverage"]
     return table(header, rows)

@@ -129,10 +129,6 @@ def exposure(cohort: Cohort, who: str, instead: str = "") -> Array:
     return result
 
 
-def area_influence(cohort: Cohort, curve: CensoringCurve, times: Array, factors: Array) -> Array:
-    return curve.area_influence(times)(factors)
-
-
 def through_exposure(cohort: Cohort, chosen: Array) -> Callable[[Array], Array]:
     """:meth:`CensoringCurve.area_influence` at the ``chosen`` rows, each with its own ``W``."""
     if cohort.groups is None:
