@@ -50,10 +50,13 @@ def lives_from_steps(widths: Array, jumps: Array) -> Array:
 
     ``jumps`` are those of the cumulative hazard, and ``widths`` the gaps between the steps.
     """
-    cumulative = np.r_[0.0, np.cumsum(np.minimum(jumps[:-1], _FATAL))]
+    cumulative, lives = np.zeros(len(jumps)), np.zeros(len(jumps))
+    np.minimum(jumps[:-1], _FATAL).cumsum(out=cumulative[1:])
     if cumulative[-1] < _LARGEST_LOG:
         reaching = np.exp(-cumulative)
-        return np.append(tail_sums(widths * reaching[1:]) / reaching[:-1], 0.0)
+        lives[:-1] = tail_sums(widths * reaching[1:]) / reaching[:-1]
+        return lives
     with np.errstate(divide="ignore"):
         areas = np.logaddexp.accumulate((np.log(widths) - cumulative[1:])[::-1])[::-1]
-    return np.append(np.exp(areas + cumulative[:-1]), 0.0)
+    lives[:-1] = np.exp(areas + cumulative[:-1])
+    return lives

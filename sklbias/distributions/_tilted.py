@@ -55,6 +55,10 @@ class TiltedDistributions(Distributions):
     def survival(self, times: Array) -> Array:
         return self._tails(np.ones((1, len(self.times))), times)[0]
 
+    def length_biased_survival(self, times: Array) -> Array:
+        """One sum, where the general formula takes four."""
+        return self._tails(self.times[None], times)[0]
+
     def survival_at(self, times: Array, *, inclusive: bool = False) -> Array:
         cuts, result = self._passed(times, strictly=inclusive), np.empty(len(self))
         for rows, sums in _blocks(self):
