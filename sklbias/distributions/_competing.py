@@ -18,6 +18,7 @@ from sklbias.distributions._base import LEVEL_SLACK, Distributions
 from sklbias.distributions._proportional import ProportionalDistributions
 from sklbias.distributions._smooth import SmoothDistributions
 from sklbias.numerics._quadrature import cell_rule
+from sklbias.numerics._sums import tail_sums
 
 # Past this many rows times steps, neighbouring steps share one of about twice so many cells, which
 # moves an incidence by about 1e-5.
@@ -25,6 +26,8 @@ _MOST_STEPS, _MERGED = 2**24, 256
 # A smooth curve gets a cell for each such rise of a cause's log cumulative hazard, between the
 # least and the most hazard that matter to any row. That gives incidences to about 1e-5 too.
 _FOR_INCIDENCES, _FOR_MEANS = (0.03, 3e-3, 30.0), (0.6, 1e-5, 150.0)
+# Nodes in a cell. A small tail's area must be accurate too, and there the curve falls steeply.
+_NODES_FOR_MEANS, _NODES_FOR_TAILS = 5, 8
 _MOST_CELLS, _BLOCK, _MANY = 2000, 2**16, 50
 # A jump of the cumulative hazard after which the survival is 0 in floating point.
 _FATAL = 750.0
@@ -112,13 +115,25 @@ class CompetingSmooth(CompetingDistributions, SmoothDistributions):
         """On cells that all rows share, which spares each row a search for its own."""
         if len(self) < _MANY:
             return super().mean()
-        edges = np.log(self._cuts(0.0, *_FOR_MEANS))
+        return self._areas(np.zeros(1), _NODES_FOR_MEANS)[:, 0]
+
+    def tail_area(self, times: Array) -> Array:
+        return self._areas(times, _NODES_FOR_TAILS) if len(self) else np.empty((0, len(times)))
+
+    def _areas(self, times: Array, order: int) -> Array:
+        """From each time on, in one pass over cells that have those times among their edges."""
+        cuts = self._cuts(0.0, *_FOR_MEANS)
+        edges, starts = np.log(cuts), np.log(times.clip(cuts[0], cuts[-1]))
         # A curve that has gone flat meets no more hazard, and needs cells all the same.
-        logs, weights = cell_rule(np.union1d(edges, np.arange(edges[0], edges[-1])), 5)
-        times, result = np.exp(logs), np.empty(len(self))
-        for rows in _blocks(len(self), len(times)):
-            result[rows] = self.take(rows).survival(times) @ (weights * times)
-        return result + np.exp(edges[0])
+        edges = np.unique(np.r_[edges, np.arange(edges[0], edges[-1]), starts])
+        logs, weights = cell_rule(edges, order)
+        points, first = np.exp(logs), np.searchsorted(edges, starts)
+        result = np.empty((len(self), len(times)))
+        for rows in _blocks(len(self), len(points) + len(times)):
+            areas = self.take(rows).survival(points) * (weights * points)
+            cells = np.pad(areas.reshape(len(rows), -1, order).sum(axis=2), ((0, 0), (0, 1)))
+            result[rows] = tail_sums(cells, axis=1)[:, first]
+        return result + np.maximum(cuts[0] - times, 0)
 
     def _edges(self, start: Array) -> Array:
         return self._cuts(start.max(), *_FOR_INCIDENCES)
