@@ -12,6 +12,7 @@ from sklbias.cohort._causes import find_cause
 from sklbias.cohort._validate import check_aligned
 from sklbias.metrics._arrays import as_survival
 from sklbias.metrics._held_out import at_risk, entry_times, followed_rows
+from sklbias.metrics._known_causes import match_causes
 from sklbias.metrics._models import final_step
 from sklbias.metrics._status import Outcomes, Status
 
@@ -51,6 +52,8 @@ class Forecasts:
         check_aligned(X=X, y=y)
         everyone = followed_rows(y, sample_weight, _WHO, needs_entry=fit.lacked_entries)
         predicted, cohort = at_risk(fit.distributions(fit.clean(transformed, everyone)), everyone)
+        if cause is not None and predicted.causes is not None:
+            match_causes(predicted.causes, cohort)
         outcomes = Outcomes.of(cohort, cause)
         horizons, prognosis = outcomes.check(horizons), predicted.given(cohort.entry)
         times = entry_times(cohort)[:, None] + horizons

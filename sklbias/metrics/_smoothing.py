@@ -13,8 +13,8 @@ from scipy.special import exp1
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._convert.events import normalise_code
 from sklbias.distributions._base import Distributions
+from sklbias.metrics._known_causes import match_causes
 from sklbias.numerics._integrals import distinct_edges
 from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to
@@ -80,16 +80,16 @@ def log_cause_shares(predicted: Distributions, cohort: Cohort, edges: Array, flo
     result = np.zeros(len(cohort))
     if predicted.causes is None or cohort.cause is None or cohort.causes is None:
         return result
+    matches = match_causes(predicted.causes, cohort)
     where = count_up_to(edges[1:], cohort.time, strictly=True)
     if not len(
         rows := np.flatnonzero(cohort.event & cohort.informative & (where < len(edges) - 1))
     ):
         return result
     low, high = edges[where[rows]], edges[where[rows] + 1]
-    own, labels = predicted.take(rows), [normalise_code(x) for x in predicted.causes.tolist()]
+    own, labels = predicted.take(rows), predicted.causes
     hazards = [own.of_cause(k).hazard_since(low, high[:, None]) for k in range(len(labels))]
     met = np.clip(np.hstack(hazards), 1e-300, 1e300)
-    matches = np.array([[normalise_code(x) == y for y in labels] for x in cohort.causes.tolist()])
     share = (met * matches[cohort.cause[rows]]).sum(axis=1) / met.sum(axis=1)
     result[rows] = np.log((1 - floor) * share + floor / len(labels))
     return result
@@ -203,7 +203,7 @@ def _log_density(masses: Array, times: Array, bins: Bins) -> Array:
 def _log_survival(masses: Array, times: Array, bins: Bins) -> Array:
     rows, where = np.arange(len(times)), _locate(times, bins)
     passed = np.clip((times - bins.edges[where]) / np.r_[np.diff(bins.edges), np.inf][where], 0, 1)
-    later = tail_sums(np.pad(masses[:, 1:], ((0, 0), (0, 1))), axis=1)[rows, where]
+    later = (masses @ np.tri(masses.shape[1], k=-1))[rows, where]
     decay = np.maximum(times - bins.edges[-1], 0) / bins.tail_scale
     return np.log(later + (1 - passed) * masses[rows, where]) - decay
 
