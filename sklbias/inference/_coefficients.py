@@ -22,6 +22,12 @@ from sklbias.numerics._design import Whitening
 _TIME = ":time"
 
 
+def term_owners(labels: pd.Index) -> pd.Index:
+    """For each label of a summary, the feature whose term in time it is, or else NaN."""
+    owners = labels.str.extract(rf"^(.*){_TIME}\[\d+\]$", expand=False)
+    return owners.where(owners.isin(labels))
+
+
 @dataclass(frozen=True)
 class Coefficients:
     """``values`` holds all the features of the first link or cause, then those of the next.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sklbias._typing import Array
 from sklbias.inference import summary
-from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._coefficients import Coefficients, term_owners
 from sklbias.inference._terms import ColumnTerms
 from sklbias.inference._training import feature_names, training_data
 from sklbias.metrics._models import fitted_model
@@ -29,6 +29,10 @@ class CoefficientDisplay:
 
     Make one with :meth:`from_estimator` or :meth:`from_summary`. The parameters are kept as
     attributes.
+
+    A time-varying effect is drawn as its average over the times of the events, and named so. Its
+    terms in time mean nothing singly, and are left out unless ``features`` names them:
+    :class:`EffectDisplay` draws how the effect changes.
 
     Parameters
     ----------
@@ -276,7 +280,8 @@ def _shortened(full: pd.Index) -> pd.Index:
 def _choose_rows(index: pd.Index, features: Any) -> tuple[Array, list[str]]:
     """The positions of the rows to draw, and their names."""
     full = index.get_level_values(-1).astype(str)
-    short, rows = _shortened(full), np.arange(len(index))
+    short, owners = _shortened(full), term_owners(full)
+    rows = np.flatnonzero(owners.isna())
     if features is not None:
         wanted = [features] if isinstance(features, str) else list(features)
         found = [np.flatnonzero((full == name) | (short == name)) for name in wanted]
@@ -293,7 +298,8 @@ def _choose_rows(index: pd.Index, features: Any) -> tuple[Array, list[str]]:
         )
     if index.nlevels > 1:
         return rows, [f"{short[k]} ({index[k][0]})" for k in rows]
-    return rows, short[rows].tolist()
+    averaged = full.isin(owners.dropna())
+    return rows, [short[k] + " (averaged over time)" * bool(averaged[k]) for k in rows]
 
 
 def _reach(estimate: Array, low: Array, high: Array, ratios: bool) -> tuple[float, float]:
