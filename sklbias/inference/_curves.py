@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from sklbias._typing import Array
+from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._causes import find_cause
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times
@@ -106,11 +107,16 @@ def unseen_times(training: Training, rows: Array, times: Array, starts: Array | 
         return unseen
     start = 0.0 if starts is None else np.maximum(starts[:, None], 0)
     if (entries := fit.sampling.first_seen(cohort)) is not None:
-        unseen = (start < times) & (times <= -_greatest(training, -entries, rows)[:, None])
+        unseen = (start < times) & (times <= first_entries(training, entries, rows)[:, None])
     if strata is not None:
         end, left = follow_up_end(training, rows, starts)
         unseen |= (times > end[:, None]) & (left > NEGLIGIBLE)[:, None]
     return unseen
+
+
+def first_entries(training: Training, entries: Array, rows: Array) -> Array:
+    """For each of some clean rows, the least of the training rows' entries in its stratum."""
+    return -_greatest(training, -entries, rows)
 
 
 def follow_up_end(training: Training, rows: Array, starts: Array | None) -> tuple[Array, Array]:
@@ -126,6 +132,17 @@ def follow_up_end(training: Training, rows: Array, starts: Array | None) -> tupl
         end = predicted.end()
     left = predicted.given(starts).survival(np.where(np.isinf(end), time.max(), end)[:, None])
     return end * (1 + np.sign(end) * TIE_TOLERANCE), left[:, 0]
+
+
+def warn_past_follow_up(time: float, last: float, alive: float) -> None:
+    """Warn of a time after the ``last`` one, unless hardly any are still ``alive`` at that."""
+    if time > last + TIE_TOLERANCE * abs(last) and alive > NEGLIGIBLE:
+        warn(
+            f"Time {time:g} is past the end of follow-up, {last:g}, when up to {alive:.0%} of such "
+            "subjects are still alive. The data say nothing more of them, so the estimates there "
+            "are not to be trusted. Ask for earlier times.",
+            ExtrapolationWarning,
+        )
 
 
 def _greatest(training: Training, values: Array, rows: Array) -> Array:

@@ -1,6 +1,6 @@
 """Intervals for the cumulative incidence of one cause in one population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from sklbias.diagnostics._risk_sets import thin_risk_sets
 from sklbias.estimators._competing import LBCompetingRisks
 from sklbias.fits._findings import report
 from sklbias.inference._clusters import in_clusters, independent_parts
-from sklbias.inference._curves import logit_limits
+from sklbias.inference._curves import logit_limits, warn_past_follow_up
 from sklbias.inference._empirical._options import as_one_time
 from sklbias.inference._prediction import survival_prediction_interval
+from sklbias.metrics._models import fitted_model
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._competing.aalen_johansen import AalenJohansen
 
@@ -111,6 +112,10 @@ def cumulative_incidence_interval(
     curve is 0, and its upper limit is the binomial one for no event among the mean number at risk.
     Until somebody has entered, the limits are 0 and 1 and the standard error is NaN.
 
+    Past the last time, an :class:`~sklbias.ExtrapolationWarning` says if over 2% are still free of
+    every cause. An Aalen-Johansen curve stays flat there, and its upper limit allows for all of
+    them ending in this cause. A smooth curve and its limits run on as the model has them.
+
     Examples
     --------
     >>> from sklbias.datasets import load_mgus
@@ -161,11 +166,27 @@ def incidence_curves(
         rows = rows.take(rows.time_index >= count_up_to(rows.unique_times, np.r_[given]))
     report(thin_risk_sets(rows, times.max()))
     curves = np.stack([_stepped(rows, times, cause, level) for cause in causes], axis=1)
+    _allow_for_survivors(curves, rows, times, causes, level)
     if rows.entry is not None:
         unseen = ((given or 0) < times) & (times <= rows.entry.min())
         curves[1:, :, unseen] = np.array([np.nan, 0, 1])[:, None, None]
     curves[3, :, times <= (-np.inf if given is None else given)] = 0
     return curves
+
+
+def _allow_for_survivors(
+    curves: Array, cohort: Cohort, times: Array, causes: list[int], level: float
+) -> None:
+    """Past the last time, all who have not ended in another cause may yet end in this one."""
+    seen = cohort.unique_times
+    past = count_up_to(seen, times, strictly=True) == len(seen)
+    if not past.any() or not (alive := AalenJohansen(cohort, 0).kept.prod()):
+        return
+    warn_past_follow_up(times.max(), seen[-1], alive)
+    for k, cause in enumerate(causes):
+        others = replace(cohort, cause=np.where(cohort.event & (cohort.cause != cause), 0, -1))
+        most = 1 - _stepped(others, seen[-1:], 0, level)[2]
+        curves[3, k, past] = np.maximum(curves[3, k, past], most)
 
 
 def _stepped(cohort: Cohort, times: Array, cause: int, level: float) -> Array:
@@ -193,6 +214,10 @@ def _smooth(
 ) -> Array:
     y, weight, labels = cohort.to_target(), cohort.weight, np.asarray(cohort.causes)
     model = LBCompetingRisks(cohort.sampling.argument).fit(None, y, weight)
+    last = cohort.time[weight > 0].max()
+    prognosis = fitted_model(model).distributions(np.empty((1, 0)))
+    alive = prognosis.given(None if given is None else np.r_[given]).survival(np.r_[last])
+    warn_past_follow_up(times.max(), last, alive.item())
     options = {"given": given, "clusters": clusters, "sample_weight": weight}
     results = [
         survival_prediction_interval(

@@ -11,11 +11,9 @@ from sklbias._checks import check_choice, check_fraction, check_size
 from sklbias._printing import Tabulated, captioned
 from sklbias._resampling import Resampling
 from sklbias._typing import Array, Seed
-from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import Refits, not_analytic
 from sklbias.inference._curves import (
-    NEGLIGIBLE,
     CurveQuantity,
     as_given,
     cause_position,
@@ -23,6 +21,7 @@ from sklbias.inference._curves import (
     follow_up_end,
     logit_limits,
     unseen_times,
+    warn_past_follow_up,
 )
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
@@ -193,24 +192,10 @@ def survival_prediction_interval(
         error, low, high = draws.spread(confidence_level)
     unseen = unseen_times(training, rows, times, starts)
     error[unseen], low[unseen], high[unseen] = np.nan, 0.0, 1.0
-    _warn_past_follow_up(training, rows, times, starts)
+    if (latest := times.max()) > (last := training.cohort.time.max()):
+        end, left = follow_up_end(training, rows, starts)
+        warn_past_follow_up(latest, last, left[end < latest].max(initial=0))
     return PredictionResult(times, estimate, error, low, high, method, n_failed, starts, cause)
-
-
-def _warn_past_follow_up(
-    training: Training, rows: Array, times: Array, starts: Array | None
-) -> None:
-    last = training.cohort.time.max()
-    if times.max() <= last:
-        return
-    end, left = follow_up_end(training, rows, starts)
-    if (alive := left[end < times.max()].max(initial=0)) > NEGLIGIBLE:
-        warn(
-            f"Time {times.max():g} is past the end of follow-up, {last:g}, when up to {alive:.0%} "
-            "of such subjects are still alive. The data say nothing more of them, so the estimates "
-            "there are not to be trusted. Ask for earlier times.",
-            ExtrapolationWarning,
-        )
 
 
 def _std_error(

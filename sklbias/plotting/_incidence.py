@@ -11,6 +11,7 @@ from sklbias._typing import Array, Seed
 from sklbias.cohort._causes import find_cause
 from sklbias.cohort._validate import as_cohort
 from sklbias.inference import survival_prediction_interval
+from sklbias.inference._curves import warn_past_follow_up
 from sklbias.inference._incidence import incidence_curves
 from sklbias.inference._training import training_data
 from sklbias.plotting._at_risk import at_risk_times, count_at_risk, draw_at_risk, table_height
@@ -270,6 +271,9 @@ class CumulativeIncidenceDisplay(CurveDisplay):
         if times is None:
             drawn &= reached(predicted.end()[:, None], grid)
         level = None if stacked else confidence_level
+        if level is None and not smooth:  # The intervals say so themselves.
+            alive = predicted.given(rows.given).survival(np.r_[last])
+            warn_past_follow_up(grid[-1], last, alive.max())
         how = {"given": rows.given, "clusters": clusters, "sample_weight": sample_weight}
         how |= {"n_resamples": n_resamples, "random_state": random_state, "n_jobs": n_jobs}
         curves, method = np.empty((3, len(predicted), len(labels), len(grid))), None
