@@ -24,14 +24,16 @@ from sklbias.inference._clusters import independent_parts
 from sklbias.inference._curves import (
     CurveQuantity,
     derivative,
+    first_entries,
     follow_up_end,
     logit_limits,
     unseen_times,
 )
 from sklbias.inference._training import Training
 from sklbias.metrics._models import final_step, unwrap
-from sklbias.numerics._ties import TIE_TOLERANCE
+from sklbias.numerics._ties import TIE_TOLERANCE, count_up_to
 from sklbias.sampling._base import Sampling
+from sklbias.solvers._npmle.product_limit import survivors
 
 # The share of the population that may rest on rows with hardly any chance of being recruited.
 _UNSTABLE_SHARE = 0.05
@@ -170,6 +172,29 @@ class StandardCurves:
         """For each value and time, the share whose follow-up ended earlier and left them alive."""
         ends = (follow_up_end(training, X, self.starts) for X in self.variants)
         return np.array([[shares @ (left * (end < t)) for t in self.times] for end, left in ends])
+
+    def missed_before_entry(
+        self, training: Training, shares: Array
+    ) -> Iterator[tuple[Array, float, float]]:
+        """For each value, the share whose events a step curve misses as their stratum enters late.
+
+        That is at each time, among the strata that have yet to enter; then among all strata, with
+        the last of their first entries. The whole cohort's curve stands in for what was not seen.
+        """
+        cohort = training.cohort
+        entries, events = cohort.sampling.risk_starts(cohort), cohort.event_counts
+        if entries is None or training.fit.distributions(self.X[:1]).smooth:
+            return
+        hazards = events / np.maximum(events + survivors(cohort), np.finfo(float).tiny)
+        if self.given is not None:
+            hazards[: count_up_to(cohort.unique_times, np.asarray(self.given))] = 0
+        fallen = -np.expm1(-np.r_[0, hazards.cumsum()])
+        by_then = fallen[count_up_to(cohort.unique_times, self.times)]
+        for X in self.variants:
+            first = first_entries(training, entries, X)
+            waiting = np.array([shares @ (time <= first) for time in self.times])
+            in_all = np.minimum(fallen[count_up_to(cohort.unique_times, first)], by_then.max())
+            yield waiting * by_then, float(shares @ in_all), float(first.max())
 
     def resampled(self, refits: Refits, raw: list[Any], rng: np.random.Generator) -> Array:
         """The curves and their differences in one resample.

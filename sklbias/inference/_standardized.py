@@ -22,6 +22,10 @@ from sklbias.inference._terms import column_names
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
 
+# The share of the population whose events may go unseen before its strata's first entries. With 50
+# rows, steady onsets and a constant hazard, a stratum passes it by chance once in 200 (0.9 ** 50).
+_MOST_MISSED = 0.1
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StandardizedResult(Tabulated):
@@ -128,6 +132,10 @@ def standardized_survival(
     A curve is not known past the end of follow-up. If over 2% of the population is still alive
     there, an :class:`~sklbias.ExtrapolationWarning` says so. Where that is because some strata of a
     step curve end early, the interval is also the widest possible.
+
+    Nor is a step curve known before the first entry, where its interval is the widest possible.
+    Later it describes those who reach that entry, which each stratum has its own of. If that hides
+    the events of over a tenth of the population, a warning says which ``given`` to use.
 
     Parameters
     ----------
@@ -267,8 +275,9 @@ def _as_quantity(
 def _unseen(curves: StandardCurves, training: Training, shares: Array) -> Array:
     """Where the cohort says nothing of the curves, and of their differences."""
     blank, outliving = curves.unseen(training), curves.outliving_follow_up(training, shares)
+    if stratified := training.fit.fit.settings.strata is not None:
+        blank |= _before_strata_enter(curves, training, shares)
     if (late := outliving > NEGLIGIBLE).any():
-        stratified = training.fit.fit.settings.strata is not None
         whose, remedy = "the cohort's", "Ask for earlier times."
         if stratified:
             whose, remedy = "its stratum's", "Ask for earlier times, or make the strata covariates."
@@ -282,6 +291,21 @@ def _unseen(curves: StandardCurves, training: Training, shares: Array) -> Array:
     unseen = np.stack([blank, blank | blank[0]])
     unseen[1, 0] = False
     return unseen
+
+
+def _before_strata_enter(curves: StandardCurves, training: Training, shares: Array) -> Array:
+    """Where too much of a curve is flat only as some strata have yet to enter."""
+    if not (found := list(curves.missed_before_entry(training, shares))):
+        return np.zeros(1, dtype=bool)
+    by_time, in_all, entries = zip(*found, strict=True)
+    if max(in_all) > _MOST_MISSED:
+        warn(
+            f"Some strata have no entry until as late as {max(entries):g}, so their curves are of "
+            f"those who reach it, and miss the earlier events of about {max(in_all):.0%} of the "
+            "population. Pass a given= no earlier than that, or make the strata covariates.",
+            ExtrapolationWarning,
+        )
+    return np.array(by_time) > NEGLIGIBLE
 
 
 def _one_time(given: Any) -> float | None:
