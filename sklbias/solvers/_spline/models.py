@@ -1,6 +1,7 @@
 """The models that have a smooth baseline."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,10 +10,16 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.fits._settings import Settings
 from sklbias.solvers._spline.baseline import Family
 from sklbias.solvers._spline.hazards import AcceleratedTimes, ProportionalHazards
+from sklbias.solvers._spline.knots import choose_df
 from sklbias.solvers._spline.links import Links
 from sklbias.solvers._spline.method import SmoothFit
 from sklbias.solvers._spline.ratio import DensityRatio
+from sklbias.solvers._spline.ratio_tail import SQUARED, SquaredRatio, square_pvalue
 from sklbias.solvers._spline.rows import read_rows
+
+# The level of the test for a light tail, which one gamma cohort in a hundred fails. From so many
+# rows on it is left to the check of the baseline, which then has power.
+_TAIL_LEVEL, _ROWS_FOR_KNOTS = 0.02, 20_000
 
 
 class SplineHazards(SmoothFit):
@@ -50,20 +57,37 @@ class SplineTimes(SmoothFit):
         return float(mean - self.center @ self.coef)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SplineRatio(SmoothFit):
-    """The density ratio."""
+    """The density ratio. ``squared`` says that its baselines have a term for a light tail."""
 
     acts_on = "density"
 
+    squared: bool = False
+
+    @classmethod
+    def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
+        fit = super().solve(X, cohort, settings, start)
+        if not fit.passed_check or len(cohort) >= _ROWS_FOR_KNOTS or not cohort.event.any():
+            return fit
+        if fit.df > choose_df("auto", read_rows(cohort)):  # it has gained knots instead
+            return fit
+        if square_pvalue(fit.likelihood(X, cohort)[0], fit.white_coef) >= _TAIL_LEVEL:
+            return fit
+        other = cls._solve(X, cohort, replace(settings, df=SQUARED), None)
+        other = replace(other, settings=settings, squared=True, passed_check=True)
+        return fit if other.trouble or not other.has_shape_of(X, cohort) else other
+
     @classmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
-        links = Links.of_rows(settings.link, read_rows(cohort))
-        return DensityRatio(links, tuple(cohort.sampling.cuts))
+        kind = SquaredRatio if settings.df == SQUARED else DensityRatio
+        return kind(Links.of_rows(settings.link, read_rows(cohort)), tuple(cohort.sampling.cuts))
 
     @property
     def family(self) -> DensityRatio:
         assert self.links is not None
-        return DensityRatio(Links.restore(self.settings.link, self.links))
+        kind = SquaredRatio if self.squared else DensityRatio
+        return kind(Links.restore(self.settings.link, self.links))
 
     @staticmethod
     def link_spreads(family: Any) -> Array:
