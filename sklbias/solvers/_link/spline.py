@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import boxcox
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
@@ -40,11 +39,23 @@ class _NaturalPowers(Links):
     """
 
     def __call__(self, points: Array) -> Array:
-        powers, logs = np.array(self.link)[:, None], np.maximum(points, self.domain[0])
-        inside = np.where(powers > 1, np.minimum(logs, self.domain[1]), logs)
-        times = np.exp(inside - self.middle)
-        values = boxcox(times, powers) + times**powers * np.expm1(logs - inside)
-        return (values - self.center[:, None]) / self.spread[:, None]
+        logs, last = np.maximum(points, self.domain[0]) - self.middle, self.domain[1] - self.middle
+        values, late = np.empty((len(self.link), len(logs))), np.flatnonzero(logs > last)
+        stretch = np.expm1(logs[late] - last)
+        for own, power in zip(values, self.link, strict=True):
+            own[:] = _box_cox(logs, power)
+            if power > 1:
+                own[late] = _box_cox(last, power) + np.exp(power * last) * stretch
+        values -= self.center[:, None]
+        values /= self.spread[:, None]
+        return values
+
+
+def _box_cox(logs: Array, power: float) -> Array:
+    """From the logs of the times. ``exp`` is quicker than ``expm1``, which small powers need."""
+    if abs(power) > 0.1:
+        return (np.exp(power * logs) - 1) / power
+    return np.expm1(power * logs) / power if power else logs
 
 
 class _WideSpline(TiltedSpline):
