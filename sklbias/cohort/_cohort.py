@@ -66,7 +66,9 @@ class Cohort:
 
     @cached_property
     def _grid(self) -> tuple[Array, Array]:
-        return tie_groups(self.time)
+        times, index = tie_groups(self.time)
+        # The distinct times are kept once, if they have been counted already.
+        return self.unique_times if "_counts" in vars(self) else times, index
 
     @cached_property
     def _counts(self) -> tuple[Array, Array, Array]:

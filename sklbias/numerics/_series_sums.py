@@ -93,24 +93,31 @@ def _lay_out(link: Array, reach: float) -> tuple[float, Array, int]:
 class SeriesSums:
     """Row ``i`` sums over the times from ``cuts[i]`` on, or over all; ``cuts`` must be sorted.
 
-    All rows share one ``shift``, so the exponents must span less than about 600.
+    All rows share one ``shift``, so the exponents must span less than about 600. ``like`` may be
+    sums of other rows at the same ``log_scale``, whose memory is then shared.
     """
 
     def __init__(
-        self, series: Series, effects: Array, log_scale: Array, cuts: Array | None = None
+        self,
+        series: Series,
+        effects: Array,
+        log_scale: Array,
+        cuts: Array | None = None,
+        like: "SeriesSums | None" = None,
     ) -> None:
-        self._series, self._effects, self._cuts, self.order = series, effects, cuts, _ORDER
+        self._series, self._cuts, self.order = series, cuts, _ORDER
         self.shift = log_scale.max()
-        self._scale = np.exp(log_scale - self.shift)
+        self.scale: Array = np.exp(log_scale - self.shift) if like is None else like.scale
         cells = ((effects / series.reach + 1) * (series.n_cells / 2)).astype(np.intp)
-        self._cells = np.minimum(cells, series.n_cells - 1, out=cells)
+        np.minimum(cells, series.n_cells - 1, out=cells)
         self._apart = effects - series.cell_centers[cells]
         if cuts is not None:
             firsts = np.searchsorted(cuts, series.bounds)
             self._firsts, counts = firsts.tolist(), np.diff(firsts)
-            self._cells += np.repeat(np.arange(len(counts)) * series.n_cells, counts)
+            cells += np.repeat(np.arange(len(counts)) * series.n_cells, counts)
             self._centers = np.repeat(series.centers, counts)
-            self._factor = np.exp(effects * self._centers)
+            self._effects, self._factor = effects, np.exp(effects * self._centers)
+        self._cells = cells.astype(np.min_scalar_type(len(series.centers) * series.n_cells))
 
     def rough(self) -> "SeriesSums":
         """The same sums to about 1e-4, in under half the time."""
@@ -130,7 +137,7 @@ class SeriesSums:
         )
         for group in series.groups:
             powers = np.empty((order, group.times.stop - group.times.start))
-            np.multiply(values[group.times], self._scale[group.times], out=powers[0])
+            np.multiply(values[group.times], self.scale[group.times], out=powers[0])
             for k in range(1, order):
                 np.multiply(powers[k - 1], series.apart[group.times], out=powers[k])
             if self._cuts is None:
@@ -156,7 +163,7 @@ class SeriesSums:
 
     def over_rows(self, values: Array) -> Array:
         """The transpose of :meth:`over_times`, for one moment or two."""
-        series, order, sums = self._series, self.order, np.empty(len(self._scale))
+        series, order, sums = self._series, self.order, np.empty(len(self.scale))
         n_tables = 1 if self._cuts is None else len(series.centers)
         table = _spread(values, self._cells, self._apart, order, n_tables * series.n_cells)
         table = table.reshape(order, n_tables, -1).swapaxes(0, 1)
@@ -182,7 +189,7 @@ class SeriesSums:
             for coefficient in begun[-2::-1]:
                 own *= series.apart[group.times]
                 own += coefficient
-            own *= self._scale[group.times]
+            own *= self.scale[group.times]
         return sums
 
 
@@ -198,7 +205,7 @@ def _evaluate(coefficients: Array, index: Array, points: Array, result: Array) -
     """Add each row's polynomial, a column of ``coefficients``, and its derivatives."""
     for start in range(0, len(index), 2 * _CHUNK):
         rows = slice(start, start + 2 * _CHUNK)
-        at, columns = points[rows], index[rows]
+        at, columns = points[rows], index[rows].astype(np.intp, copy=False)
         sums = [coefficients[-1].take(columns, mode="clip")]
         for coefficient in coefficients[-2::-1]:  # Horner's rule
             highest = [sums[-1].copy()] if len(sums) < len(result) else []
@@ -215,12 +222,12 @@ def _spread(values: Array, index: Array, points: Array, order: int, size: int) -
     result, step = np.zeros((order, size)), max(2 * _CHUNK, 4 * size)
     for start in range(0, len(index), step):
         rows = slice(start, start + step)
-        own = values[:, rows].copy()
+        own, columns = values[:, rows].copy(), index[rows].astype(np.intp, copy=False)
         for k, coefficient in enumerate(result):
             if k:
                 own[0] *= points[rows]
             if k and len(own) > 1:
                 own[0] += own[1]
                 own[1] *= points[rows]
-            coefficient += np.bincount(index[rows], own[0], size)
+            coefficient += np.bincount(columns, own[0], size)
     return result

@@ -61,9 +61,11 @@ class ResidualRiskSets:
         """The derivative of :meth:`value`: the rows move along the hazard, and they move it."""
         weighted = self.spells.matrix.T * self.spells.weight
         sums, gradients = map(sums_above, self.ends.counts_and_derivative(weighted))
-        events = self.exits.counts_and_derivative(weighted * self.spells.event)[1]
+        weighted *= self.spells.event
+        events = self.exits.counts_and_derivative(weighted)[1]
         through_hazard = (sums / self.at_risk) @ (events - self.hazard * gradients).T
-        weighted *= self.ends.read_derivative(self.cumulative_hazard)
+        along_hazard = self.spells.weight * self.ends.read_derivative(self.cumulative_hazard)
+        np.multiply(self.spells.matrix.T, along_hazard, out=weighted)
         return weighted @ self.spells.matrix + through_hazard
 
     @cached_property

@@ -99,17 +99,19 @@ def maximise_full(
     if log_masses is None:
         log_masses = first_masses(likelihood, lengths, beta)
     point = Point.at(likelihood, beta, log_masses, lengths)
+    del log_masses
     converged, unbounded, short_steps = False, False, 1
     for n_iter in range(1, max_iter + 1):
         point = _balance(point)
         if not np.isfinite(point.gradient).all() or not point.cost.min() > 0:
             unbounded = True
             break
+        del point.gain  # the gradient has taken it in
         # Towards a supremum at infinity the gradient fades too, but the steps stay long. A search
         # that drags on is ill conditioned: it needs more proof, and more exact steps.
         dragging = n_iter > 12
         settled, loosest = short_steps > dragging, 1e-3 if dragging else 0.1
-        move, flat = _newton_move(point, FullInformation(point, free), tol, settled, loosest)
+        move, flat = _newton_move(point, free, tol, settled, loosest)
         converged, unbounded = move is None, flat
         if converged and free is None and problem.n_beta and not problem.alpha:
             unbounded = point.is_on_plateau()
@@ -139,18 +141,22 @@ def _balance(point: Point) -> Point:
 
 
 def _newton_move(
-    point: Point, information: FullInformation, tol: float, settled: bool, loosest: float
+    point: Point, free: Array | None, tol: float, settled: bool, loosest: float
 ) -> tuple[_Move | None, bool]:
     """Return the next move, or None at the maximum, and whether the likelihood is flat along it."""
     gradient, masses, n_masses = point.gradient, point.masses, len(point.masses)
-    step = np.zeros_like(gradient)
+    information, step = FullInformation(point, free), np.zeros_like(gradient)
     step[:n_masses] = information.vanishing
     size = float(abs(gradient @ information.precondition(gradient)) + abs(gradient @ step)) ** 0.5
     if settled and size <= max(tol, 1e-12):
         return None, False
-    residual = gradient - information.times(step) if step.any() else gradient
+    vanishes = step[:n_masses] < 0
+    residual = gradient - information.times(step) if vanishes.any() else gradient.copy()
     accuracy = min(loosest, max(size**0.5 / 2, 0.5 * tol / max(size, 1e-30)))
-    step += information.solve(residual, accuracy)[0]
+    del step  # on a large cohort, the solve sets the peak of memory
+    step = information.solve(residual, accuracy, overwrite=True)[0]
+    del information, residual
+    step[:n_masses] -= masses * vanishes
     mass_step, beta_step, rate_step = point.parts(step)
     length = step[n_masses:] @ step[n_masses:]
     flat = bool(length > 1e-6 and abs(gradient @ step) < 1e-9 * length)
@@ -159,7 +165,7 @@ def _newton_move(
     on_log_scale = point.likelihood.events > 0
     on_log_scale[[stratum.points.stop - 1 for stratum in point.likelihood.problem.strata]] = True
     drift = np.where(on_log_scale, mass_step / masses, drift)
-    straight = np.where(information.vanishing < 0, mass_step, mass_step - drift * masses)
+    straight = np.where(vanishes, mass_step, mass_step - drift * masses)
     # In units where a mass is its expected count, the scale stays smooth and the masses near 1.
     unit = point.cost * n_masses
     straight = np.where(on_log_scale, 0, straight * unit)

@@ -21,11 +21,11 @@ _MOST_STEPS = 500
 
 @dataclass(frozen=True)
 class _MassBlock:
-    """An approximate inverse in a stratum's free masses, and the step of those that go to zero."""
+    """An approximate inverse in a stratum's ``free`` masses. The others go to zero."""
 
     points: slice
     solve: Callable[[Array], Array]
-    vanishing: Array
+    free: Array | slice
 
 
 class FullInformation:
@@ -47,7 +47,7 @@ class FullInformation:
         is_safe = np.linalg.eigvalsh(observed - 0.05 * beta).min(initial=1) > 0
         self._beta = free @ _inverse(observed if is_safe else beta) @ free.T
         # A change of h is largely undone by the masses, so its block is the Schur complement.
-        coupling = point.lengths.gradient.T * point.prevalent.by_mass
+        coupling = point.lengths.gradient.T * point.exposures[0]
         self._undoing = np.reshape([self._solve_masses(row) for row in coupling], coupling.shape)
         self._rates = _inverse(point.rate_information - self._undoing @ coupling.T)
         self._rate_costs = np.add.reduceat(coupling * point.masses, self._starts, axis=1)
@@ -56,7 +56,10 @@ class FullInformation:
     @property
     def vanishing(self) -> Array:
         """The step that takes to zero the masses that should have none."""
-        return np.concatenate([block.vanishing for block in self._blocks])
+        step = -self._point.masses
+        for block in self._blocks:
+            step[block.points][block.free] = 0
+        return step
 
     def _solve_masses(self, target: Array) -> Array:
         return np.concatenate([block.solve(target[block.points]) for block in self._blocks])
@@ -80,12 +83,15 @@ class FullInformation:
             by_rate += self._rate_costs @ scales
         return product
 
-    def solve(self, target: Array, accuracy: float) -> tuple[Array, Array, bool]:
+    def solve(
+        self, target: Array, accuracy: float, *, overwrite: bool = False
+    ) -> tuple[Array, Array, bool]:
         """Return the solution, its residual, and whether it reached the relative accuracy.
 
         It stops early at a direction of negative curvature, with a solution that leads uphill.
+        If it may ``overwrite`` the target, that becomes the residual.
         """
-        solution, residual = np.zeros_like(target), target.copy()
+        solution, residual = np.zeros_like(target), target if overwrite else target.copy()
         direction = self.precondition(residual)
         size = residual @ direction
         enough = size * accuracy**2
@@ -98,9 +104,12 @@ class FullInformation:
                 return (solution if step else direction), residual, False
             solution += size / curvature * direction
             residual -= size / curvature * product
+            del product
             smoothed = self.precondition(residual)
             previous, size = size, residual @ smoothed
-            direction = smoothed + size / previous * direction
+            direction *= size / previous
+            direction += smoothed
+            del smoothed
         return solution, residual, False
 
 
@@ -112,13 +121,16 @@ def _inverse(information: Array) -> Array:
 def _vardi_block(point: Point, stratum: Support) -> _MassBlock:
     own, likelihood = stratum.points, point.likelihood
     masses, events = point.masses[own], likelihood.events[own]
-    to_pooled = point.prevalent.by_mass[own] + point.incident.by_mass[own]
+    prevalent, incident = point.exposures
+    to_pooled = (
+        prevalent[own] + incident[own] if isinstance(incident, np.ndarray) else prevalent[own]
+    )
     pooled, gradient = masses * to_pooled, point.gradient[own] / to_pooled
-    curvature = Curvature.at(pooled, events, likelihood.censored[own])
-    positive = np.flatnonzero(masses > 0)
-    free = np.sort(np.r_[positive, worst_violators(gradient, positive)], kind="stable")
+    curvature = Curvature.at(pooled, events, likelihood.censored(stratum))
+    free = np.flatnonzero(masses > 0)
+    free = np.sort(np.r_[free, worst_violators(gradient, free)], kind="stable")
     if not events[free[:-1]].all():
-        _, free = curvature.feasible_step(pooled, gradient, free)
+        free = curvature.feasible_step(pooled, gradient, free)[1]
     solve_free, scale = curvature.solver(free), to_pooled[free]
 
     def solve(target: Array) -> Array:
@@ -126,9 +138,7 @@ def _vardi_block(point: Point, stratum: Support) -> _MassBlock:
         result[free] = solve_free(target[free] / scale) / scale
         return result
 
-    vanishing = -masses
-    vanishing[free] = 0
-    return _MassBlock(own, solve, vanishing)
+    return _MassBlock(own, solve, free)
 
 
 def _hazard_block(point: Point, stratum: Support) -> _MassBlock:
@@ -142,4 +152,4 @@ def _hazard_block(point: Point, stratum: Support) -> _MassBlock:
         odds = (by_log - hazards * tail_sums(by_log)) * variance
         return (odds - np.cumsum(hazards * odds)) * masses
 
-    return _MassBlock(stratum.points, solve, np.zeros_like(hazards))
+    return _MassBlock(stratum.points, solve, slice(None))

@@ -17,7 +17,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.numerics._sums import sums_by
 from sklbias.sampling._base import Sampling
-from sklbias.solvers._density_ratio.problem import Problem
+from sklbias.solvers._density_ratio.problem import Problem, Support
 from sklbias.solvers._density_ratio.terms import RowRun, Summation, Sums
 
 _BINS = 2048
@@ -63,9 +63,8 @@ class FullLikelihood:
 
     def __init__(self, problem: Problem, *, rough: bool = False) -> None:
         cohort, share, size = problem.cohort, problem.share, len(problem.times)
-        self.problem, self.rough = problem, rough
+        self.problem, self.rough, self._n_subjects = problem, rough, cohort.weight.sum()
         self.events = np.bincount(problem.reached, share * cohort.event, size)
-        self.censored = np.bincount(problem.reached, share * ~cohort.event, size)
         self.event_score = (
             (problem.link[problem.reached] * (share * cohort.event)[:, None]).T
             @ problem.design.matrix
@@ -101,11 +100,18 @@ class FullLikelihood:
                 index, first = numbers[stratum.rows][run], stratum.points.start
                 points = slice(first + start, first + stop)
                 covariates, share = problem.design.matrix.T, problem.share
-                if all_cuts is not None or len(index) < len(share):
+                is_all = all_cuts is None and len(index) == len(share)
+                if not is_all:
                     covariates, share = covariates.take(index, axis=1), share[index]
                 own_cuts = None if all_cuts is None else all_cuts[run] - start
-                found.append(RowRun(index, points, covariates, share, own_cuts))
+                found.append(
+                    RowRun(slice(None) if is_all else index, points, covariates, share, own_cuts)
+                )
         return found
+
+    def censored(self, stratum: Support) -> Array:
+        """The share of all subjects that is censored at each of a stratum's distinct times."""
+        return stratum.cohort.censored_counts / self._n_subjects
 
     def of_entries(self, lengths: Lengths) -> float:
         """The terms ``log h(entry)``, with ``h`` in the unit of ``lengths``."""
@@ -122,15 +128,17 @@ class FullLikelihood:
         middle, reach = (high + low) / 2, (high - low) / 2
         if not self._summations or np.any((reach > self._reach) | (1.5 * reach < self._reach)):
             self._reach, self._summations = 1.1 * reach, {}
-            for rows in sorted(effects, key=lambda rows: -len(rows.index)):
+            for rows in sorted(effects, key=lambda rows: -len(rows.weight)):
                 if rows.points.start not in self._summations:
-                    summation = Summation(problem.link[rows.points], self._reach, len(rows.index))
+                    summation = Summation(problem.link[rows.points], self._reach, len(rows.weight))
                     self._summations[rows.points.start] = summation
         centred, sums = log_scale + np.dot(problem.link, middle), {}
+        latest: dict[int, Sums] = {}
         for rows, effect in effects.items():
             effect -= middle[:, None]
-            sums[rows] = self._summations[rows.points.start].sums(
-                rows, effect, centred[rows.points]
+            run = rows.points.start
+            sums[rows] = latest[run] = self._summations[run].sums(
+                rows, effect, centred[rows.points], latest.get(run)
             )
         return Tilt(self, beta, log_scale, lengths, sums)
 

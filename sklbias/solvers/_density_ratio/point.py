@@ -45,10 +45,11 @@ class Point:
         for sign, kind in ((-1, self.prevalent), (-1, self.incident), (1, self.tails)):
             yield from ((sign, term) for term in kind.terms)
 
-    @cached_property
+    @property
     def log_masses(self) -> Array:
         with np.errstate(divide="ignore"):
-            return np.log(self.masses) + self.tilt.log_scale
+            logs = np.log(self.masses)
+        return np.add(logs, self.tilt.log_scale, out=logs)
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -63,11 +64,16 @@ class Point:
         return self.log_likelihood - self.tilt.beta @ self._problem.penalty @ self.tilt.beta / 2
 
     @cached_property
-    def cost(self) -> Array:
-        """What a unit of mass at each point takes from the log-likelihood, through ``N``."""
-        return self.lengths.values * self.prevalent.by_mass + self.incident.by_mass
+    def exposures(self) -> tuple[Array, Array | float]:
+        """Derivatives of ``log N``: prevalent rows' in mass times length, and others' in mass."""
+        return self.prevalent.by_mass(), self.incident.by_mass() if self.incident.terms else 0.0
 
     @cached_property
+    def cost(self) -> Array:
+        """What a unit of mass at each point takes from the log-likelihood, through ``N``."""
+        return self.lengths.values * self.exposures[0] + self.exposures[1]
+
+    @property
     def _event_gradient(self) -> Array:
         events = self.likelihood.events
         return events / (self.masses + (events == 0))
@@ -75,28 +81,27 @@ class Point:
     @cached_property
     def gain(self) -> Array:
         """What a unit of mass at each point gives it, through events and censored rows."""
-        return self._event_gradient + self.tails.by_mass
+        return self._event_gradient + self.tails.by_mass()
 
     @cached_property
     def gradient(self) -> Array:
         by_beta = self.likelihood.event_score - self._problem.penalty @ self.tilt.beta
         by_beta += self.tails.by_beta - self.prevalent.by_beta - self.incident.by_beta
-        by_rate = (self.masses * self.prevalent.by_mass) @ self.lengths.gradient
+        by_rate = (self.masses * self.exposures[0]) @ self.lengths.gradient
         by_rate = self.likelihood.entry_score - by_rate
         return np.concatenate([self.gain - self.cost, by_beta, by_rate])
 
     @cached_property
     def rate_information(self) -> Array:
         """The curvature in the parameters of ``h``, with the rows' ``N`` fixed."""
-        return self.lengths.hessian(self.masses * self.prevalent.by_mass)
+        return self.lengths.hessian(self.masses * self.exposures[0])
 
     @cached_property
     def _diagonal(self) -> Array:
         # The larger of the curvatures in the mass and in its log; they agree at the maximum.
-        larger = self._event_gradient + np.maximum(self.cost - self.gain, 0)
-        return np.divide(
-            larger, self.masses, out=np.zeros_like(larger), where=self._event_gradient > 0
-        )
+        of_events = self._event_gradient
+        larger = of_events - np.minimum(self.parts(self.gradient)[0], 0)
+        return np.divide(larger, self.masses, out=np.zeros_like(larger), where=of_events > 0)
 
     def _by_length(self, masses: Array, rates: Array) -> Array:
         """The change in the masses times their lengths."""
@@ -109,11 +114,9 @@ class Point:
         by_mass, by_beta = self.prevalent.change(self._by_length(masses, rates), beta)
         by_rate, exposure, by_mass = rates, by_mass, by_mass * self.lengths.values
         if len(rates):
-            by_rate = (
-                exposure * self.masses + self.prevalent.by_mass * masses
-            ) @ self.lengths.gradient
+            by_rate = (exposure * self.masses + self.exposures[0] * masses) @ self.lengths.gradient
             by_rate += self.rate_information @ rates
-            by_mass += self.prevalent.by_mass * (self.lengths.gradient @ rates)
+            by_mass += self.exposures[0] * (self.lengths.gradient @ rates)
         if self.incident.terms:
             mass_change, beta_change = self.incident.change(masses, beta)
             by_mass, by_beta = by_mass + mass_change, by_beta + beta_change
@@ -124,7 +127,8 @@ class Point:
         masses, beta, _ = self.parts(direction)
         by_mass, by_beta, by_rate = self.cost_change(direction)
         mass_change, beta_change = self.tails.change(masses, beta)
-        by_mass += self._diagonal * masses - mass_change
+        by_mass -= mass_change
+        by_mass += np.multiply(self._diagonal, masses, out=mass_change)
         by_beta += self._problem.penalty @ beta - beta_change
         return np.concatenate([by_mass, by_beta, by_rate])
 

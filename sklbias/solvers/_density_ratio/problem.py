@@ -24,25 +24,28 @@ class Support:
     ----------
     rows, points
         Its part of the whole cohort, and of the whole support.
-    positions
-        Of its points in ``cohort.unique_times``: all of those if long times are favoured, otherwise
-        the events'. If anyone then outlives the last time, the mass beyond is one more point.
     """
 
     code: int
     rows: Array | slice
     points: slice
     cohort: Cohort
-    positions: Array
+
+    @cached_property
+    def positions(self) -> Array:
+        """Of its points in ``cohort.unique_times``."""
+        return _positions(self.cohort)
 
     @property
     def times(self) -> Array:
         """The point beyond the last time is given that time."""
+        if self.cohort.sampling.favours_long:
+            return self.cohort.unique_times
         return self.cohort.unique_times.take(self.positions, mode="clip")
 
     @property
     def open_ended(self) -> bool:
-        return bool(self.positions[-1] == len(self.cohort.unique_times))
+        return not self.cohort.sampling.favours_long and bool(self.cohort.censored_counts[-1])
 
     @property
     def incident_share(self) -> float:
@@ -77,7 +80,7 @@ class Support:
         """Bounds on the points that no row is at risk across: there the likelihood factors."""
         delayed = self.cohort.sampling.delays_risk
         emptied: Array | list[int] = np.flatnonzero(self.hazards[:-1] == 1) + 1 if delayed else []
-        return np.array([0, *emptied, len(self.positions)])
+        return np.array([0, *emptied, self.points.stop - self.points.start])
 
 
 def lay_out(cohort: Cohort, codes: Array | None) -> list[Support]:
@@ -94,10 +97,17 @@ def lay_out(cohort: Cohort, codes: Array | None) -> list[Support]:
 
 
 def _stratum(code: int, rows: Array | slice, start: int, cohort: Cohort) -> Support:
-    positions = np.arange(len(cohort.unique_times))
-    if not cohort.sampling.favours_long:
-        positions = np.flatnonzero(np.r_[cohort.event_counts, cohort.censored_counts[-1]])
-    return Support(code, rows, slice(start, start + len(positions)), cohort, positions)
+    return Support(code, rows, slice(start, start + len(_positions(cohort))), cohort)
+
+
+def _positions(cohort: Cohort) -> Array:
+    """All the distinct times carry mass if long times are favoured, and otherwise the events'.
+
+    If anyone then outlives the last time, the mass beyond is one more point.
+    """
+    if cohort.sampling.favours_long:
+        return np.arange(len(cohort.unique_times))
+    return np.flatnonzero(np.r_[cohort.event_counts, cohort.censored_counts[-1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,15 +228,18 @@ def make_problem(
     if any(part != "identity" for part in link_parts(link)):
         cohort.require_positive_times(f"link={link!r}", 'Use link="identity".', or_zero=True)
     refuse_wide(X.shape[1] * len(link_parts(link)))
-    strata, reached = lay_out(cohort, codes), np.empty(len(cohort), dtype=np.intp)
+    strata = lay_out(cohort, codes)
     present = np.unique(np.asarray(codes), return_inverse=True)[1] if len(strata) > 1 else None
     found = find_whitening(X, cohort.weight, present)
     matrix = found.apply(X, present, order="F")
     design = Design(np.atleast_2d(found.center), found.basis, found.null_space, matrix)
     center = found.center if present is None else np.average(X, axis=0, weights=cohort.weight)
-    for stratum in strata:
-        reached[stratum.rows] = stratum.points.start + stratum.reached
-    times = np.concatenate([stratum.times for stratum in strata])
+    reached, times = strata[0].reached, strata[0].times
+    if codes is not None:
+        reached = np.empty(len(cohort), dtype=np.intp)
+        for stratum in strata:
+            reached[stratum.rows] = stratum.points.start + stratum.reached
+        times = np.concatenate([stratum.times for stratum in strata])
 
     values, constants = evaluate_link(link, times)
     links = whiten(values, np.bincount(reached, cohort.weight))

@@ -61,7 +61,7 @@ def _coarsen(values: Array, weight: Array) -> tuple[Array, Array]:
 
 
 def _vardi(likelihood: FullLikelihood, stratum: Support, lengths: Array) -> Array:
-    events, censored = likelihood.events[stratum.points], likelihood.censored[stratum.points]
+    events, censored = likelihood.events[stratum.points], likelihood.censored(stratum)
     masses, share = events + censored, stratum.incident_share
     for _ in range(3 if share else 1):
         cost = share + (1 - share) * lengths / (np.average(lengths, weights=masses) or 1)
