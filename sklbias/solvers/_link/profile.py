@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -36,6 +36,17 @@ _PILOT_ROWS = 4000
 _OFFSETS = np.array([-4, -2, -1, -0.4, -0.12, 0, 0.12, 0.4, 1, 2, 4])
 
 
+@runtime_checkable
+class Movable(Protocol):
+    """A fit that makes a better start for another power with the help of a second fit.
+
+    That is used on large cohorts, where the estimate moves smoothly with the power.
+    """
+
+    def moved_to(self, power: float, other: Self) -> Self:
+        """With its parameters on the line through those of ``other``, if that is safe."""
+
+
 def power_grid(cohort: Cohort, size: int = 5) -> Array:
     """Evenly spaced powers over the range that is searched."""
     return np.linspace(_LOWEST if cohort.time.min() > 0 else _LOWEST_WITH_ZEROS, _HIGHEST, size)
@@ -57,7 +68,10 @@ class PowerProfile:
     def solve(self, power: float, tol: float | None = None) -> Any:
         """A new fit, by default to the estimator's own tolerance."""
         found = [each for each, fit in self._fits.items() if fit is not None]
-        start = self._fits[min(found, key=lambda x: abs(x - power))] if found else self._start
+        nearest = [self._fits[each] for each in sorted(found, key=lambda x: abs(x - power))]
+        start = nearest[0] if nearest else self._start
+        if len(nearest) > 1 and len(self.cohort) >= 4 * _PILOT_ROWS and isinstance(start, Movable):
+            start = start.moved_to(power, nearest[1])
         settings = replace(self.settings, link=float(power), tol=tol or self.settings.tol)
         return self._solve(self.X, self.cohort, settings, start)
 

@@ -30,6 +30,8 @@ from sklbias.solvers._spline.rows import Rows, read_rows
 _EXTRA_POWERS = (-1.0, 2.0, 3.0)
 # Within this of a fitted power, its cells serve and its estimate beats any pilot's as a start.
 _CLOSE = 0.3
+# A line through two fits is followed for this many times their distance: a step of the scan.
+_FURTHEST = 3.0
 
 
 class _NaturalPowers(Links):
@@ -93,6 +95,21 @@ class _WideFit(SplineRatio):
         """The profile is of what is maximised, which includes the baseline's penalty."""
         made, penalty = super().of(family, fit, *more, **fields), fit.likelihood.penalty
         return replace(made, log_likelihood=made.log_likelihood - penalty(fit.search.point)[0])
+
+    def moved_to(self, power: float, other: Self) -> Self:
+        gap, apart = power - self.settings.link, other.settings.link - self.settings.link
+        if abs(gap) >= min(_CLOSE, _FURTHEST * abs(apart)):
+            return self
+
+        def along(own: Array, others: Array) -> Array:
+            return own + gap / apart * (others - own)
+
+        return replace(
+            self,
+            baselines=self.curves.at(along(self.curves.flat(), other.curves.flat())).state(),
+            white_coef=along(self.white_coef, other.white_coef),
+            sampling=self.sampling.at(along(self.sampling.parameters, other.sampling.parameters)),
+        )
 
     @classmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> DensityRatio:
