@@ -15,15 +15,15 @@ from sklbias.inference import mean_interval, mean_residual_life_interval
 ORIGIN = 65
 _, y = load_channing_house(origin=ORIGIN)
 
-mean = mean_interval(y, sampling="prevalent")
+mean = mean_interval(y, sampling="left-truncated")
 print(
     f"Life expectancy at {ORIGIN}: {mean.estimate:.1f} years ({mean.low:.1f} to {mean.high:.1f}).\n"
 )
 
 years = np.arange(0, 28.5, 0.5)
-pointwise = mean_residual_life_interval(y, years, sampling="prevalent")
+pointwise = mean_residual_life_interval(y, years, sampling="left-truncated")
 band = mean_residual_life_interval(
-    y, years, sampling="prevalent", simultaneous=True, random_state=0
+    y, years, sampling="left-truncated", simultaneous=True, random_state=0
 )
 ignored = mean_residual_life_interval(y, years, sampling="unbiased")
 

@@ -65,7 +65,7 @@ class LengthBiasedSpline(OnePopulation):
     >>> from sklbias import LengthBiasedSpline
     >>> from sklbias.datasets import load_channing_house
     >>> _, y = load_channing_house()
-    >>> model = LengthBiasedSpline(sampling="prevalent").fit(None, y)
+    >>> model = LengthBiasedSpline(sampling="left-truncated").fit(None, y)
     >>> model.predict_survival_function(None, times=[20, 25], return_array=True).round(1)
     array([[0.5, 0.3]])
     """
