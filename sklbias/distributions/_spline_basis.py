@@ -46,11 +46,14 @@ class RisingBasis:
         return points, self.values(points)
 
     def _past(self, points: Array) -> Array:
-        return np.maximum(np.minimum(points, self.knots[-1]) - self.knots[:-1, None], 0)
+        past = np.minimum(points, self.knots[-1]) - self.knots[:-1, None]
+        return np.maximum(past, 0, out=past)
 
     def _from_past(self, points: Array, past: Array, order: int) -> Array:
         if order == 0:
-            values = (self._from_squares / 3) @ (past * past * past)
+            cubes = past * past
+            cubes *= past
+            values = (self._from_squares / 3) @ cubes
             values[0] += np.minimum(points, self.knots[-1]) - self.knots[0]
             values[-1] += np.maximum(points - self.knots[-1], 0)
             return values

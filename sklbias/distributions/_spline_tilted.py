@@ -81,22 +81,25 @@ class _TiltedRows:
     score: Array
 
     def _log_density(self, points: Array) -> Array:
-        base, *links = self.exponents(points.ravel()).reshape(-1, *points.shape)
-        logs = self.score[0, :, None] * links[0]
-        logs += base
-        for own, link in zip(self.score[1:], links[1:], strict=True):
+        """The last two axes of ``points`` are those of an argument."""
+        exponents = self.exponents(points.ravel()).reshape(-1, *points.shape)
+        if points.shape[-2] == 1:
+            factors = np.vstack([np.ones(self.score.shape[1]), self.score]).T
+            return factors @ exponents[..., 0, :].swapaxes(0, -2)
+        logs, *links = exponents
+        for own, link in zip(self.score, links, strict=True):
             logs += own[:, None] * link
         return logs
 
     def _between(self, low: Array, high: Array, power: int = 0) -> Array:
         """The log of the mass between two log times in a cell, times this power of the time."""
-        points = low[:, None] + (high - low)[:, None] * NODES[:, None]
-        logs = self._log_density(points.reshape(len(points), -1)).reshape(-1, *points.shape[1:])
+        points = low + (high - low) * NODES[:, None, None]
+        logs = self._log_density(points)
         if power:
             logs += power * points
-        peak = logs.max(axis=1)
-        logs -= peak[:, None]
-        return peak + np.log((WEIGHTS @ np.exp(logs, out=logs)) * (high - low))
+        peak = logs.max(axis=0)
+        logs -= peak
+        return peak + np.log(np.tensordot(WEIGHTS, np.exp(logs, out=logs), 1) * (high - low))
 
     @cached_property
     def _cells(self) -> Array:
@@ -128,14 +131,14 @@ class _TiltedRows:
         cell = np.clip(np.searchsorted(self.edges, points) - 1, 0, len(self.edges) - 2)
         earlier = self._between(self.edges[cell], points)
         later = self._between(points, self.edges[cell + 1])
-        scale = _pick(self._cells, cell) - np.logaddexp(earlier, later)
+        scale = _pick(self._cells, cell) - _log_add(earlier, later)
         other = self._between(points, self.edges[cell + 1], power) if power else earlier
         return cell, other + scale, later + scale
 
     def cumulative_hazard(self, times: Array) -> Array:
         cell, earlier, later = self._cut(times)
         died = _pick(self._before, cell) + np.exp(earlier - self.log_total)
-        late = self.log_total - np.logaddexp(later, _pick(self._after, cell + 1))
+        late = self.log_total - _log_add(later, _pick(self._after, cell + 1))
         return np.where(died < 0.5, -np.log1p(-died), late)
 
     def _curves(self, times: Array) -> tuple[Array, Array]:
@@ -148,7 +151,7 @@ class _TiltedRows:
 
     def life_after(self, times: Array) -> Array:
         cell, moment, later = self._cut(times, 1)
-        left = np.logaddexp(later, _pick(self._after, cell + 1))
+        left = _log_add(later, _pick(self._after, cell + 1))
         moments = _log_tail_sums(self._between(self.edges[None, :-1], self.edges[None, 1:], 1))
         ending = np.exp(moment - left) + np.exp(_pick(moments, cell + 1) - left)
         return np.fmax(ending - times, 0)
@@ -167,10 +170,23 @@ class _TiltedRows:
 
 
 def _pick(table: Array, columns: Array) -> Array:
+    if len(columns) == 1:
+        return table.take(columns[0], axis=1)
     return np.take_along_axis(table, columns, axis=1)
+
+
+def _log_add(first: Array, second: Array) -> Array:
+    """``np.logaddexp``, several times quicker."""
+    larger = np.maximum(first, second)
+    return larger + np.log1p(np.exp(np.fmin(np.minimum(first, second) - larger, 0)))
 
 
 def _log_tail_sums(logs: Array) -> Array:
     """With a last column for the empty sum."""
-    sums = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, ::-1]
-    return np.pad(sums, ((0, 0), (0, 1)), constant_values=-np.inf)
+    sums = np.full((len(logs), logs.shape[1] + 1), -np.inf)
+    peak, backwards = logs.max(axis=1, keepdims=True), logs[:, ::-1]
+    sums[:, -2::-1] = peak + np.log(np.exp(backwards - peak).cumsum(axis=1))
+    # Only the rows whose last mass would underflow need the slow sum in logs.
+    steep = ~(logs[:, -1] - peak[:, 0] > -700)
+    sums[steep, -2::-1] = np.logaddexp.accumulate(backwards[steep], axis=1)
+    return sums

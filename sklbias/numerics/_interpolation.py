@@ -18,9 +18,12 @@ _WIDEST = 8.0
 _BLOCK = 8192
 
 
+@cache
 def chebyshev_nodes(size: int) -> Array:
     """The nodes on the interval from -1 to 1, in increasing order."""
-    return chebpts1(size)
+    nodes = chebpts1(size)
+    nodes.flags.writeable = False
+    return nodes
 
 
 @cache
@@ -28,9 +31,21 @@ def _to_coefficients(size: int) -> Array:
     return np.linalg.inv(chebvander(chebyshev_nodes(size), size - 1)).T
 
 
+def _polynomials(position: Array, size: int) -> Array:
+    """Chebyshev's, a row for each degree, by ``T[m + k] = 2 T[m] T[k] - T[m - k]``."""
+    values, known = np.empty((size, len(position))), 1
+    values[0], values[1:2] = 1, position
+    while (count := min(known, size - 1 - known)) > 0:
+        new = values[known + 1 : known + 1 + count]
+        np.multiply(values[1 : 1 + count], 2 * values[known], out=new)
+        new -= values[known - count : known][::-1]
+        known += count
+    return values
+
+
 def lagrange_weights(position: Array, size: int) -> Array:
     """The ``weights`` with ``f(position) = f(chebyshev_nodes(size)) @ weights``."""
-    return _to_coefficients(size) @ chebvander(position, size - 1).T
+    return _to_coefficients(size) @ _polynomials(position, size)
 
 
 @dataclass(frozen=True)
@@ -58,6 +73,17 @@ class Panel:
             return (np.arange(len(self.nodes))[:, None] == self.position[part]).astype(float)
         return lagrange_weights(self.position[part], len(self.nodes))
 
+    @property
+    def to_coefficients(self) -> Array:
+        """With :meth:`basis`, a factor of the weights that is cheaper to apply to ``f(nodes)``."""
+        return np.eye(len(self.nodes)) if self.exact else _to_coefficients(len(self.nodes))
+
+    def basis(self, part: slice = slice(None)) -> Array:
+        """The ``basis`` with ``weights(part) = to_coefficients @ basis``."""
+        if self.exact:
+            return self.weights(part)
+        return _polynomials(self.position[part], len(self.nodes))
+
     def blocks(self) -> Iterator[tuple[Array, Array]]:
         """Yield the rows, a few thousand at a time, with their :meth:`weights`."""
         for start in range(0, len(self.rows), _BLOCK):
@@ -84,7 +110,8 @@ def tabulate(
         low, high = own.min(), own.max()
         middle, radius = low / 2 + high / 2, high / 2 - low / 2
         count = size or 9 + int(5 * min(radius / unit, _WIDEST / 2))
-        if len(np.unique(own[: 4 * count])) <= count and len(distinct := np.unique(own)) <= count:
+        may_be_few = len(set(own[: 4 * count].tolist())) <= count
+        if may_be_few and len(distinct := np.unique(own)) <= count:
             yield Panel(rows, distinct, np.searchsorted(distinct, own), True), function(distinct)
             continue
         is_divisible = low < middle < high
@@ -94,7 +121,7 @@ def tabulate(
             if not is_divisible or is_accurate(panel, table):
                 yield panel, table
                 continue
-        pending += [rows[own < middle], rows[own >= middle]]
+        pending += [rows.compress(own < middle), rows.compress(own >= middle)]
 
 
 def panels(points: Array, unit: float) -> Iterator[Panel]:

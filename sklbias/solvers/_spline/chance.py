@@ -45,6 +45,11 @@ class LogTerm(NamedTuple):
     mixed: Array
     hessian: Callable[[Array], Array]
 
+    def combined(self, matrix: Array) -> "LogTerm":
+        """With a combination of the points in place of each, one for each column of ``matrix``."""
+        value, gradient, mixed = (each @ matrix for each in self[:3])
+        return LogTerm(value, gradient, mixed, lambda weight: self.hessian(matrix @ weight))
+
 
 def integrate(
     log_survival: Callable[[Array, Array], LogTerm], edges: Array, onsets: OnsetRate, score: Array
@@ -117,13 +122,20 @@ class Grid:
     axes: list[Panel]
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
-        """Yield rows and ``weights``, with ``f(score[:, rows]) = f(nodes) @ weights``."""
+        """Yield rows and ``weights``, with ``f(score[:, rows]) = table @ weights``."""
         step = min(_PAIRS // self.nodes.shape[1] + 1, _ROWS)
         for part in (slice(first, first + step) for first in range(0, len(self.rows), step)):
-            weights, *others = (axis.weights(part) for axis in self.axes)
+            weights, *others = (
+                axis.basis(part) if len(self.axes) == 1 else axis.weights(part)
+                for axis in self.axes
+            )
             for other in others:
                 weights = (weights[:, None] * other).reshape(-1, other.shape[1])
             yield self.rows[part], weights
+
+    def table(self, at_nodes: LogTerm) -> LogTerm:
+        """With one score it holds the coefficients of a series, which spares work on each row."""
+        return at_nodes.combined(self.axes[0].to_coefficients) if len(self.axes) == 1 else at_nodes
 
     def error(self, values: Array) -> float:
         """About the largest error in interpolating values at the nodes, along the last axis."""
@@ -134,7 +146,7 @@ class Grid:
 def tables(
     function: Callable[[Array], LogTerm], score: Array, unit: float, depth: int = 0
 ) -> Iterator[tuple[Grid, LogTerm]]:
-    """Cover the columns of ``score`` with grids, and yield each with ``function`` at its nodes.
+    """Cover the columns of ``score`` with grids, and yield each with its table of ``function``.
 
     It is smooth over a ``unit`` of each score, or linear if that is infinite. Grids narrow where
     it proves not to be, as under a steep rate of onsets.
@@ -144,7 +156,7 @@ def tables(
         # Each further score multiplies the cost of narrowing, and so of the same accuracy.
         accuracy = _ACCURACY * 10 ** (len(score) - 1) if unit < np.inf else np.inf
         if depth == _DEEPEST or not grid.error(table.gradient[: len(table.mixed)]) > accuracy:
-            yield grid, table
+            yield grid, grid.table(table)
             continue
         for part, finer in tables(function, score[:, grid.rows], unit / 3, depth + 1):
             yield replace(part, rows=grid.rows[part.rows]), finer

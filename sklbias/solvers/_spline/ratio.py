@@ -31,7 +31,7 @@ _STEP_SPREAD, _LINK_SPREAD = 1.0, 2.0
 _LEAST_SLOPE = 0.2
 # The tail matters once this share of the population outlives the last time.
 _OUTLIVING = 0.1
-_BLOCK = 1024
+_BLOCK, _PANEL_BLOCK = 1024, 8192
 # Interpolation pays with this many rows a panel. This tilt keeps each mass's error near 1e-9 of it.
 _ROWS_A_PANEL, _TILT_A_UNIT = 1000, 2.0
 # The log of an integral is interpolated, in place of its masses, if that errs by less than this.
@@ -191,8 +191,11 @@ class TiltedSpline(Baseline):
             # All rows are divided by the same function of the score, whose log is often as smooth.
             total = recruited.log_integral(theta, panel.nodes[None])
             is_smooth = is_one_kind and panel.error(total.gradient) < _LOG_ACCURACY
-            for run, weights in panel.blocks():
-                nodes = Nodes(panel.nodes, weights, panel.exact)
+            total = total.combined(panel.to_coefficients)
+            for first in range(0, len(panel.rows), _PANEL_BLOCK):
+                part = slice(first, first + _PANEL_BLOCK)
+                run, weights = panel.rows[part], panel.basis(part)
+                nodes = Nodes(panel.nodes, panel.to_coefficients, weights, panel.exact)
                 if not is_smooth:
                     yield run, divided(run, nodes)
                     continue

@@ -42,12 +42,13 @@ def place_edges(rows: Rows, knots: Array, cuts: Array) -> Array:
 
 
 class Nodes(NamedTuple):
-    """A few scores, and the weights, of shape (K, n), that take a function of them to the rows.
+    """A few scores. A function of them reaches the rows by ``@ to_coefficients @ weights``.
 
     If ``exact``, each row's score is one of them, and they may lie far apart.
     """
 
     scores: Array
+    to_coefficients: Array
     weights: Array
     exact: bool
 
@@ -138,13 +139,15 @@ class Cells:
         if not nodes.exact:
             peak = np.repeat(peak.reshape(-1, size).max(axis=1), size)
         masses = _scaled(logs, peak)
-        tables = np.split(np.c_[peak, masses @ self._integrands.T], len(runs))
-        sums = np.hstack(
-            [table.T @ nodes.weights[:, run] for table, run in zip(tables, runs, strict=True)]
-        )
+        tables = np.c_[peak, masses @ self._integrands.T].reshape(len(runs), size, -1)
+        tables = tables.transpose(0, 2, 1) @ nodes.to_coefficients
+        sums = np.empty((tables.shape[1], n_rows))
+        for table, run in zip(tables, runs, strict=True):
+            np.matmul(table, nodes.weights[:, run], out=sums[:, run])
 
         def spread(weight: Array) -> Array:
-            return np.concatenate([nodes.weights[:, run] @ weight[run] for run in runs]) @ masses
+            totals = np.array([nodes.weights[:, run] @ weight[run] for run in runs])
+            return (totals @ nodes.to_coefficients.T).ravel() @ masses
 
         return Sums(sums[0], sums[1:], spread)
 
@@ -209,15 +212,13 @@ class Cells:
             logs += np.einsum("li,lqi->qi", scores, first[:n_scores])
             later, peak = peak, np.maximum(peak, logs.max(axis=0))
             masses, scale = np.exp(logs - peak), np.exp(later - peak)
-            weighted = first * masses
             sums *= scale
             sums[0] += masses.sum(axis=0)
-            sums[1 : 1 + size] += weighted.sum(axis=1)
-            sums[1 + size :] += np.einsum("lqi,dqi->ldi", first[:n_scores], weighted).reshape(
-                -1, len(rows)
-            )
-            weighted *= weight / sums[0]
-            hessian += weighted.reshape(size, -1) @ first.reshape(size, -1).T
+            moments = sums[1:].reshape(1 + n_scores, size, -1)
+            for moment, factor in zip(moments, [masses, *(masses * first[:n_scores])], strict=True):
+                moment += np.einsum("dqi,qi->di", first, factor)
+            masses *= weight / sums[0]
+            hessian += (first * masses).reshape(size, -1) @ first.reshape(size, -1).T
         total = sums[0]
         sums[1:] /= total
         mean, crossed = sums[1 : 1 + size], sums[1 + size :].reshape(n_scores, size, -1)
