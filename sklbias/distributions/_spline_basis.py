@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._floor import raise_to
 from sklbias.numerics._newton import find_zeros
 
 
@@ -35,9 +36,12 @@ class RisingBasis:
         return (steps[:-1] - steps[1:])[:, :-1].copy()
 
     @cached_property
-    def _middle(self) -> Array:
-        point = np.median(self.knots, keepdims=True)
-        return self._from_past(point, self._past(point), 0)
+    def _middle(self) -> float:
+        return float(self.knots[self.size // 2] + self.knots[(self.size + 1) // 2]) / 2
+
+    @cached_property
+    def _at_middle(self) -> Array:
+        return self._from_powers(np.array([self._middle]), (0,))[0]
 
     @cached_property
     def table(self) -> tuple[Array, Array]:
@@ -45,34 +49,36 @@ class RisingBasis:
         points = np.interp(np.arange(8 * self.size + 1) / 8, np.arange(self.size + 1), self.knots)
         return points, self.values(points)
 
-    def _past(self, points: Array) -> Array:
-        past = np.minimum(points, self.knots[-1]) - self.knots[:-1, None]
-        return np.maximum(past, 0, out=past)
-
-    def _from_past(self, points: Array, past: Array, order: int) -> Array:
-        if order == 0:
-            cubes = past * past
-            cubes *= past
-            values = (self._from_squares / 3) @ cubes
-            values[0] += np.minimum(points, self.knots[-1]) - self.knots[0]
-            values[-1] += np.maximum(points - self.knots[-1], 0)
-            return values
-        if order == 1:
-            slopes = self._from_squares @ (past * past)
-            slopes[0] += 1
-            return np.maximum(slopes, 0, out=slopes)
-        return (
-            2
-            * self._from_squares
-            @ (past if order == 2 else (past > 0) * (points < self.knots[-1]))
-        )
+    def _from_powers(self, points: Array, orders: tuple[int, ...]) -> list[Array]:
+        """The derivatives, with the values 0 at the first knot."""
+        inside = np.minimum(points, self.knots[-1])
+        past = raise_to(0, inside - self.knots[:-1, None])
+        squares, found = past * past, []
+        for order in orders:
+            if order == 0:
+                cubes = np.multiply(squares, past, out=None if 1 in orders else squares)
+                part = (self._from_squares / 3) @ cubes
+                part[0] += inside - self.knots[0]
+                part[-1] += raise_to(0, points - self.knots[-1])
+            elif order == 1:
+                part = self._from_squares @ squares
+                part[0] += 1
+                raise_to(0, part)
+            else:
+                power = past if order == 2 else (past > 0) * (points < self.knots[-1])
+                part = 2 * self._from_squares @ power
+            found.append(part)
+        return found
 
     def derivatives(self, points: Array, *orders: int) -> list[Array]:
         """Those of the given orders, from 0 to 3, each of shape ``(size, len(points))``."""
-        past = self._past(points)
-        found = [self._from_past(points, past, order) for order in orders]
+        if self.size == 1:
+            line = np.zeros((4, 1, len(points)))
+            line[0], line[1] = points - self._middle, 1
+            return [line[order] for order in orders]
+        found = self._from_powers(points, orders)
         if orders[0] == 0:
-            found[0] -= self._middle
+            found[0] -= self._at_middle
         return found
 
     def values(self, points: Array) -> Array:

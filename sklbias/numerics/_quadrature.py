@@ -2,7 +2,6 @@
 
 from functools import cache
 
-import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from sklbias._typing import Array
@@ -24,7 +23,7 @@ def cell_rule(edges: Array, order: int) -> tuple[Array, Array]:
     The edges run along the last axis, so that each row may have its own.
     """
     nodes, weights = gauss_legendre(order)
-    widths, shape = np.diff(edges)[..., None], (*edges.shape[:-1], -1)
-    return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(
-        shape
-    )
+    shape = (*edges.shape[:-1], -1)
+    widths = (edges[..., 1:] - edges[..., :-1])[..., None]
+    points = edges[..., :-1, None] + widths * nodes
+    return points.reshape(shape), (widths * weights).reshape(shape)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._floor import raise_to
 from sklbias.numerics._integrals import distinct_edges
 from sklbias.numerics._rounding import resolution
 from sklbias.sampling._base import Recruits, Sampling, weight_of_one
@@ -56,13 +57,13 @@ class Prevalent(FittedRate):
         if len(knots) > 1:
             terms[2] = logs = np.log(times + self._shift) - knots[0]
             width = knots[-1] - knots[0]
-            first, last = _cube(logs), _cube(logs - width)
+            first, last = _cube(logs.copy()), _cube(logs - width)
             for term, knot in zip(terms[3:], knots[1:-1] - knots[0], strict=True):
                 term[:] = _cube(logs - knot) - (1 - knot / width) * first - knot / width * last
         return terms.T
 
     def basis(self, times: Array) -> Array:
-        return self._terms(times) @ self._whitening
+        return (self._whitening.T @ self._terms(times).T).T
 
     @property
     def window(self) -> tuple[float, float]:
@@ -105,7 +106,8 @@ def _window(distinct: Array, step: float) -> tuple[float, float]:
 
 
 def _cube(values: Array) -> Array:
-    positive = np.maximum(values, 0)
+    """Of the positive part, which overwrites ``values``."""
+    positive = raise_to(0, values)
     return positive * positive * positive
 
 

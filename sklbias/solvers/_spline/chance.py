@@ -7,12 +7,14 @@ row of scores, or at a grid of Chebyshev nodes and interpolated, whichever needs
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias.numerics._floor import raise_to
 from sklbias.numerics._interpolation import Panel, tabulate
 from sklbias.numerics._quadrature import cell_rule, gauss_legendre
 from sklbias.sampling._onsets import OnsetRate
@@ -25,6 +27,8 @@ _SPENT = 1e30
 _DEEPEST, _ACCURACY = 2, 2e-5
 # What stays in the cache: integrals taken at once, rows, and pairs of a row and a node.
 _INTEGRALS, _ROWS, _PAIRS = 64, 8192, 2**19
+# Up to this many rows, calls cost more than arithmetic, so all their grids are taken at once.
+_FEW_ROWS = 1024
 
 
 class LogTerm(NamedTuple):
@@ -68,7 +72,7 @@ def integrate(
     log_rate, basis = onsets.log_rate(np.exp(points).ravel())
     logs += (log_rate + survival.value).reshape(shape)
     peak = logs.max(axis=1, keepdims=True)
-    share = np.exp(np.maximum(logs - peak, -300))
+    share = np.exp(raise_to(-300, logs - peak))
     total = share.sum(axis=1, keepdims=True)
     share /= total
 
@@ -96,11 +100,14 @@ def cells(edges: Array, onsets: OnsetRate) -> tuple[Array, Array]:
     with np.errstate(divide="ignore"):
         low, high = np.log(onsets.window)
         fixed = np.log(onsets.coarse_edges)
-        fixed = fixed[fixed > -np.inf]
-        edges = np.concatenate([edges, np.broadcast_to(fixed, (len(edges), len(fixed)))], axis=1)
-        edges = np.sort(edges).clip(max(low, -_LARGEST_LOG), min(high, _LARGEST_LOG))
+        fixed = fixed[None, fixed > -np.inf].repeat(len(edges), axis=0)
+        edges = np.concatenate([edges, fixed], axis=1)
+        edges.sort()
+        edges = edges.clip(max(low, -_LARGEST_LOG), min(high, _LARGEST_LOG))
         # The window leaves some cells empty for every score.
-        edges = edges[:, np.append(True, (edges[:, 1:] != edges[:, :-1]).any(axis=0))]
+        is_used = np.ones(edges.shape[1], bool)
+        is_used[1:] = (edges[:, 1:] != edges[:, :-1]).any(axis=0)
+        edges = edges.compress(is_used, axis=1)
         points, weights = cell_rule(edges, _ORDER)
         logs = np.log(weights) + points
     if low > -np.inf:
@@ -143,23 +150,57 @@ class Grid:
         return max(axis.error(table.swapaxes(1 + k, -1)) for k, axis in enumerate(self.axes))
 
 
+@dataclass(frozen=True)
+class JoinedGrids:
+    """Grids of one score, as one block. ``parts`` say where the nodes of each lie in the table."""
+
+    grids: list[Grid]
+    parts: list[slice]
+    n_nodes: int
+
+    @cached_property
+    def rows(self) -> Array:
+        return np.concatenate([grid.rows for grid in self.grids])
+
+    def blocks(self) -> Iterator[tuple[Array, Array]]:
+        weights, end = np.zeros((self.n_nodes, len(self.rows))), 0
+        for grid, part in zip(self.grids, self.parts, strict=True):
+            first, end = end, end + len(grid.rows)
+            weights[part, first:end] = grid.axes[0].weights()
+        yield self.rows, weights
+
+
 def tables(
-    function: Callable[[Array], LogTerm], score: Array, unit: float, depth: int = 0
-) -> Iterator[tuple[Grid, LogTerm]]:
+    function: Callable[[Array], LogTerm], score: Array, unit: float
+) -> Iterator[tuple[Grid | JoinedGrids, LogTerm]]:
     """Cover the columns of ``score`` with grids, and yield each with its table of ``function``.
 
     It is smooth over a ``unit`` of each score, or linear if that is infinite. Grids narrow where
     it proves not to be, as under a steep rate of onsets.
     """
-    for grid in _grids(score, unit):
-        table = _in_parts(function, grid.nodes)
-        # Each further score multiplies the cost of narrowing, and so of the same accuracy.
-        accuracy = _ACCURACY * 10 ** (len(score) - 1) if unit < np.inf else np.inf
-        if depth == _DEEPEST or not grid.error(table.gradient[: len(table.mixed)]) > accuracy:
-            yield grid, grid.table(table)
-            continue
-        for part, finer in tables(function, score[:, grid.rows], unit / 3, depth + 1):
-            yield replace(part, rows=grid.rows[part.rows]), finer
+    # Each further score multiplies the cost of narrowing, and so of the same accuracy.
+    accuracy = _ACCURACY * 10 ** (len(score) - 1) if unit < np.inf else np.inf
+    is_few = len(score) == 1 and score.shape[1] <= _FEW_ROWS
+    pending = list(_grids(score, unit))
+    for depth in range(_DEEPEST + 1):
+        batches = [pending] if is_few and pending else [[grid] for grid in pending]
+        pending, unit = [], unit / 3
+        for batch in batches:
+            table = _in_parts(function, np.concatenate([grid.nodes for grid in batch], axis=1))
+            kept, parts, end = [], [], 0
+            for grid in batch:
+                part = slice(end, end + grid.nodes.shape[1])
+                in_scores, end = table.gradient[: len(table.mixed), part], part.stop
+                if depth < _DEEPEST and grid.error(in_scores) > accuracy:
+                    finer = _grids(score[:, grid.rows], unit)
+                    pending += [replace(each, rows=grid.rows[each.rows]) for each in finer]
+                else:
+                    kept.append(grid)
+                    parts.append(part)
+            if kept and len(batch) == 1:
+                yield kept[0], kept[0].table(table)
+            elif kept:
+                yield JoinedGrids(kept, parts, end), table
 
 
 def _grids(score: Array, unit: float) -> Iterator[Grid]:

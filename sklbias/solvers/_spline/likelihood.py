@@ -7,7 +7,7 @@ truncation, or plus ``log h(A) - log N`` if it is prevalent and its entry is mod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, Self
 
 import numpy as np
@@ -161,7 +161,7 @@ class Likelihood:
                 hessian[:n_coef, some] += crossed.reshape(n_coef, len(some))
             some = own[: len(terms.hessian)]
             hessian[some[:, None], some] += terms.hessian
-            for j, k in np.ndindex(n_scores, n_scores):
+            for j, k in product(range(n_scores), repeat=2):
                 hessian[j * p : j * p + p, k * p : k * p + p] += (
                     weighted * in_scores[j, k]
                 ) @ features.T

@@ -80,8 +80,10 @@ class Links:
 
     def __call__(self, points: Array) -> Array:
         """Of shape (n_links, len(points))."""
-        values = self._raw(np.clip(points, *self.domain))
-        return (values - self.center[:, None]) / self.spread[:, None]
+        values = self._raw(points.clip(*self.domain))
+        values -= self.center[:, None]
+        values /= self.spread[:, None]
+        return values
 
     def cuts(self) -> Array:
         """The log times at which a link jumps."""

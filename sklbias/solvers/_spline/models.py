@@ -81,7 +81,8 @@ class SplineRatio(SmoothFit):
     @classmethod
     def family_for(cls, cohort: Cohort, settings: Settings) -> Family:
         kind = SquaredRatio if settings.df == SQUARED else DensityRatio
-        return kind(Links.of_rows(settings.link, read_rows(cohort)), tuple(cohort.sampling.cuts))
+        rows = read_rows(cohort, with_basis=False)
+        return kind(Links.of_rows(settings.link, rows), tuple(cohort.sampling.cuts))
 
     @property
     def family(self) -> DensityRatio:

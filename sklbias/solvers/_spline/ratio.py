@@ -23,7 +23,7 @@ from sklbias.solvers._spline.baseline import Baseline, Terms, hinge
 from sklbias.solvers._spline.knots import knots_for
 from sklbias.solvers._spline.links import Links
 from sklbias.solvers._spline.ratio_cells import Cells, Nodes, place_edges
-from sklbias.solvers._spline.rows import Rows, as_run
+from sklbias.solvers._spline.rows import Rows, as_run, pick
 
 # The spreads of normal priors on the steps in the spline's slope, and on the links' coefficients.
 _STEP_SPREAD, _LINK_SPREAD = 1.0, 2.0
@@ -31,6 +31,7 @@ _STEP_SPREAD, _LINK_SPREAD = 1.0, 2.0
 _LEAST_SLOPE = 0.2
 # The tail matters once this share of the population outlives the last time.
 _OUTLIVING = 0.1
+# The rows that are worked on at once, without panels and with them.
 _BLOCK, _PANEL_BLOCK = 1024, 8192
 # Interpolation pays with this many rows a panel. This tilt keeps each mass's error near 1e-9 of it.
 _ROWS_A_PANEL, _TILT_A_UNIT = 1000, 2.0
@@ -96,10 +97,14 @@ class TiltedSpline(Baseline):
     def features(self, points: Array) -> Array:
         """The links and then the basis, a row for each."""
         (middle, width, span), links = self._units, self.links(points)
-        gamma = [(points - middle) / width, np.expm1(points - middle) / span]
-        return np.vstack(
-            [links, *gamma, self.basis.values(points)[1:] / width, links[self.new_links]]
-        )
+        first, end = len(links), len(links) + 1 + self.df
+        result = np.empty((end + np.count_nonzero(self.new_links), len(points)))
+        result[:first], result[end:] = links, links[self.new_links]
+        centred = points - middle
+        np.multiply(centred, 1 / width, out=result[first])
+        np.multiply(np.expm1(centred, out=centred), 1 / span, out=result[first + 1])
+        np.multiply(self.basis.values(points)[1:], 1 / width, out=result[first + 2 : end])
+        return result
 
     def _exponents(self, theta: Array, points: Array) -> Array:
         features = self.features(points)
@@ -182,16 +187,20 @@ class TiltedSpline(Baseline):
         if not (found := self._panels(score)):
             for first in range(0, len(rows), _BLOCK):
                 yield slice(first, first + _BLOCK), divided(slice(first, first + _BLOCK), None)
+            return
+        # Censored rows come first, by their cells, so that each kind is a run.
+        key = (rows.event > 0) * np.uint16(len(self.edges) + 1)
+        censored = rows.event == 0
+        for edge in self.edges[self.edges <= rows.log_time.max()]:
+            key += censored & (rows.log_time >= edge)
+        observed = Rows(rows.log_time, rows.event, rows.weight)
         for unsorted in found:
-            # Censored rows come first, by their cells, so that each kind is a run.
-            cell = np.searchsorted(self.edges, rows.log_time[unsorted.rows], side="right")
-            key = np.where(rows.event[unsorted.rows] > 0, len(self.edges) + 1, cell)
-            order = np.argsort(key.astype(np.uint16), kind="stable")
+            order = np.argsort(key[unsorted.rows], kind="stable")
             panel = replace(unsorted, rows=unsorted.rows[order], position=unsorted.position[order])
             # All rows are divided by the same function of the score, whose log is often as smooth.
             total = recruited.log_integral(theta, panel.nodes[None])
             is_smooth = is_one_kind and panel.error(total.gradient) < _LOG_ACCURACY
-            total = total.combined(panel.to_coefficients)
+            total, node_weight = total.combined(panel.to_coefficients), np.zeros(len(panel.nodes))
             for first in range(0, len(panel.rows), _PANEL_BLOCK):
                 part = slice(first, first + _PANEL_BLOCK)
                 run, weights = panel.rows[part], panel.basis(part)
@@ -199,16 +208,21 @@ class TiltedSpline(Baseline):
                 if not is_smooth:
                     yield run, divided(run, nodes)
                     continue
-                block = rows.take(run)
-                terms = self._observe(theta, block, score[:, run], nodes, len(cells.features))
-                yield run, terms.less(total, weights, total.hessian(weights @ block.weight))
+                block = observed.take(run)
+                terms = self._observe(theta, block, pick(score, run), nodes, len(cells.features))
+                node_weight += weights @ block.weight
+                is_last = part.stop >= len(panel.rows)
+                yield (
+                    run,
+                    terms.less(total, weights, total.hessian(node_weight) if is_last else None),
+                )
 
     def _observe(
         self, theta: Array, rows: Rows, score: Array, nodes: Nodes | None, size: int
     ) -> Terms:
         """The log of the density or of its integral past the time, before any division."""
         terms = Terms.zeros(len(rows), self.n_scores, size)
-        event = as_run(np.flatnonzero(rows.event))
+        event = as_run(np.flatnonzero(rows.event != 0))
         features = self.features(rows.log_time[event])
         tilt = np.sum(score[:, event] * features[: self.n_scores], axis=0)
         terms.value[event] = theta @ features[self.n_scores :] + tilt - rows.log_time[event]

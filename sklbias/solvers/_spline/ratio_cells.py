@@ -10,6 +10,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.distributions._spline_tilted import NODES, WEIGHTS
+from sklbias.numerics._floor import raise_to
 from sklbias.numerics._quadrature import cell_rule
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._spline.baseline import Terms
@@ -20,6 +21,8 @@ from sklbias.solvers._spline.rows import Rows, as_run, pick
 # The horizon lies this many crude mean residual lives past the last time.
 _LIVES = 25
 _NOTHING = -1e300
+# The points of this many rows stay in the cache.
+_RUN = 2048
 
 
 def place_edges(rows: Rows, knots: Array, cuts: Array) -> Array:
@@ -132,14 +135,15 @@ class Cells:
         """The same, with each mass interpolated in the one score. The rows come sorted by cell."""
         size, n_rows = nodes.weights.shape
         firsts = np.zeros(1, int) if cell is None else np.flatnonzero(np.diff(cell, prepend=-1))
-        runs = [slice(*ends) for ends in pairwise([*firsts, n_rows])]
-        scores = np.tile(nodes.scores, (1, len(runs)))
-        logs = self._tails(base, scores, None if cell is None else np.repeat(cell[firsts], size))
-        peak = logs.max(axis=1)
-        if not nodes.exact:
-            peak = np.repeat(peak.reshape(-1, size).max(axis=1), size)
-        masses = _scaled(logs, peak)
-        tables = np.c_[peak, masses @ self._integrands.T].reshape(len(runs), size, -1)
+        runs = [slice(*ends) for ends in pairwise([*firsts.tolist(), n_rows])]
+        logs = self._tails(base, nodes.scores[None], None)
+        masks = np.zeros((1, len(base))) if cell is None else self._masks[cell[firsts]]
+        if nodes.exact:
+            peak = (logs + masks[:, None]).max(axis=2).ravel()
+        else:
+            peak = np.repeat((logs.max(axis=0) + masks).max(axis=1), size)
+        masses = _scaled((logs + masks[:, None]).reshape(len(peak), -1), peak)
+        tables = np.column_stack([peak, masses @ self._integrands.T]).reshape(len(runs), size, -1)
         tables = tables.transpose(0, 2, 1) @ nodes.to_coefficients
         sums = np.empty((tables.shape[1], n_rows))
         for table, run in zip(tables, runs, strict=True):
@@ -169,7 +173,7 @@ class Cells:
         result = (self.features * share) @ self.features.T - (mean * weight) @ mean.T
         if self.hessians is not None:
             last = slice(-self.hessians.shape[1], None)
-            result[last, last] += np.tensordot(share, self.hessians, 1)
+            result[last, last] += self.hessians.transpose(1, 2, 0) @ share
         return result
 
     def add(
@@ -191,7 +195,7 @@ class Cells:
         if log_start is not None:
             start = np.clip(log_start[rows], self.edges[0], self.edges[-1] - 1e-9)
             cell = np.searchsorted(self.edges, start, side="right") - 1
-            if nodes is not None:
+            if nodes is not None and (cell[1:] < cell[:-1]).any():
                 order = np.argsort(cell.astype(np.uint16), kind="stable")
                 rows, start, cell = rows[order], start[order], cell[order]
         some = as_run(rows)
@@ -205,27 +209,30 @@ class Cells:
         scale, hessian = np.ones(len(rows)), np.zeros((size, size))
         if cell is not None:
             # A row that starts within a cell has points of its own for the rest of that cell.
-            width = self.edges[cell + 1] - start
-            first = self.evaluate((start + width * NODES[:, None]).ravel())
-            logs = (theta @ first[own]).reshape(len(NODES), -1) + np.log(width * WEIGHTS[:, None])
-            first = first.reshape(size, len(NODES), -1)
-            logs += np.einsum("li,lqi->qi", scores, first[:n_scores])
-            later, peak = peak, np.maximum(peak, logs.max(axis=0))
-            masses, scale = np.exp(logs - peak), np.exp(later - peak)
-            sums *= scale
-            sums[0] += masses.sum(axis=0)
-            moments = sums[1:].reshape(1 + n_scores, size, -1)
-            for moment, factor in zip(moments, [masses, *(masses * first[:n_scores])], strict=True):
-                moment += np.einsum("dqi,qi->di", first, factor)
-            masses *= weight / sums[0]
-            hessian += (first * masses).reshape(size, -1) @ first.reshape(size, -1).T
+            widths = self.edges[cell + 1] - start
+            for run in (slice(k, k + _RUN) for k in range(0, len(rows), _RUN)):
+                first = self.evaluate((start[run] + widths[run] * NODES[:, None]).ravel())
+                logs = (theta @ first[own]).reshape(len(NODES), -1) + np.log(widths[run])
+                first = first.reshape(size, len(NODES), -1)
+                logs += np.einsum("li,lqi->qi", scores[:, run], first[:n_scores])
+                higher = np.maximum(peak[run], logs.max(axis=0))
+                scale[run], peak[run] = np.exp(peak[run] - higher), higher
+                masses = np.exp(logs - higher) * WEIGHTS[:, None]
+                sums[:, run] *= scale[run]
+                sums[0, run] += masses.sum(axis=0)
+                for k, factor in enumerate([masses, *(masses * first[:n_scores])]):
+                    moments = np.einsum("dqi,qi->di", first, factor)
+                    sums[1 + k * size : 1 + (k + 1) * size, run] += moments
+                masses *= weight[run] / sums[0, run]
+                hessian += (first * masses).reshape(size, -1) @ first.reshape(size, -1).T
         total = sums[0]
-        sums[1:] /= total
+        sums[1:] *= 1 / total
         mean, crossed = sums[1 : 1 + size], sums[1 + size :].reshape(n_scores, size, -1)
         hessian += self._covariance(spread(weight * scale / total), mean, weight)
         crossed -= mean[:n_scores, None] * mean
         sums[0] = peak + np.log(total)
-        sums *= sign
+        if sign < 0:
+            np.negative(sums, out=sums)
         terms.hessian[: size - n_scores, : size - n_scores] += sign * hessian[n_scores:, n_scores:]
         # Indexing one line at a time is several times quicker than indexing the last axis.
         lines = [terms.value, *terms.gradient[:size], *chain(*terms.mixed[:, :size])]
@@ -236,4 +243,4 @@ class Cells:
 def _scaled(logs: Array, peak: Array) -> Array:
     """``exp(logs - peak)``, in place."""
     logs -= peak[:, None]
-    return np.exp(np.maximum(logs, -300, out=logs), out=logs)
+    return np.exp(raise_to(-300, logs), out=logs)

@@ -1,6 +1,6 @@
 """A cohort as the smooth likelihood reads it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Rows:
         return len(self.log_time)
 
     def take(self, rows: Array | slice) -> "Rows":
-        columns = [getattr(self, field.name) for field in fields(self)]
+        columns = vars(self).values()
         return Rows(*[None if each is None else pick(each, rows) for each in columns])  # type: ignore[arg-type]
 
 
@@ -53,16 +53,17 @@ def as_run(positions: Array) -> Array | slice:
     if (
         len(positions)
         and positions[-1] - positions[0] == len(positions) - 1
-        and np.all(np.diff(positions) == 1)
+        and (positions[1:] > positions[:-1]).all()
     ):
         return slice(positions[0], positions[-1] + 1)
     return positions
 
 
-def read_rows(cohort: Cohort, exact: bool = False) -> Rows:
+def read_rows(cohort: Cohort, exact: bool = False, with_basis: bool = True) -> Rows:
     """A time of 0 was shorter than could be recorded, and counts as half of the least other.
 
     Entries are taken as recorded if ``exact``, and otherwise as :func:`risk_starts` has them.
+    Only a likelihood needs the rows ``with_basis``.
     """
     sampling, time = cohort.sampling, cohort.time
     if time.min() <= 0:
@@ -81,7 +82,9 @@ def read_rows(cohort: Cohort, exact: bool = False) -> Rows:
             cohort.weight,
             None if starts is None else np.log(starts),
             prevalent * 1.0 if prevalent.any() else None,
-            sampling.entry_basis(cohort).T.copy() if sampling.fits_rate else None,
+            np.ascontiguousarray(sampling.entry_basis(cohort).T)
+            if sampling.fits_rate and with_basis
+            else None,
             getattr(cohort, "cause", None),
         )
 

@@ -10,7 +10,7 @@ from sklbias._typing import Array
 from sklbias.sampling._base import Sampling
 from sklbias.sampling._onsets import OnsetRate
 from sklbias.solvers._spline.baseline import Baseline, Terms
-from sklbias.solvers._spline.chance import Grid, LogTerm, integrate, tables
+from sklbias.solvers._spline.chance import Grid, JoinedGrids, LogTerm, integrate, tables
 from sklbias.solvers._spline.rows import Rows, as_run, pick
 
 __all__ = ["LogTerm", "SurvivalBaseline"]
@@ -49,7 +49,7 @@ class SurvivalBaseline(Baseline):
 
     def chance_tables(
         self, theta: Array, sampling: Sampling, score: Array
-    ) -> Iterator[tuple[Grid, LogTerm]]:
+    ) -> Iterator[tuple[Grid | JoinedGrids, LogTerm]]:
         # Under a steady rate N is the mean time, whose log is linear in a score that rescales time.
         is_linear = self.knots_follow_score and sampling.is_steady
         unit = np.inf if is_linear else self.score_unit(theta)
