@@ -60,7 +60,7 @@ class Formula(TransformerMixin, BaseEstimator):
         For each output, the list of the columns that it is made from.
     n_features_in_ : int
         The number of columns seen by ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they had any.
 
     See Also
