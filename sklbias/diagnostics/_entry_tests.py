@@ -72,9 +72,11 @@ def truncation_pvalue(model: Fit, X: Array, cohort: Cohort) -> float:
     That is Wald's test of entry as one more covariate in Cox's partial likelihood. It is NaN if
     the covariates already hold the entry time, or if that fit does not exist.
     """
-    cohort = cohort.under(LEFT_TRUNCATED)
-    features, strata = model.split(X[cohort.informative])
-    cohort = cohort.take(cohort.informative)
+    are_counts = cohort.clusters is None and not (cohort.weight % 1).any()
+    units = np.arange(len(cohort)) if cohort.clusters is None else cohort.clusters
+    rows, cohort = _with_half_steps(cohort.under(LEFT_TRUNCATED))
+    rows, cohort = rows[cohort.informative], cohort.take(cohort.informative)
+    features, strata = model.split(X[rows])
     columns = np.c_[cohort.require_entry("A test of entry"), _dense(features)]
     ranks = [find_whitening(each, cohort.weight, strata).rank for each in (columns, columns[:, 1:])]
     if ranks[0] == ranks[1] or not cohort.event.any():
@@ -83,13 +85,28 @@ def truncation_pvalue(model: Fit, X: Array, cohort: Cohort) -> float:
     fit = Partial.solve(X, cohort, replace(model.settings, tol=1e-8, max_iter=50), None)
     if fit.trouble:
         return np.nan
-    if cohort.clusters is None and not (cohort.weight % 1).any():
+    if are_counts:
         variance = fit.covariance(X, cohort)[0, 0]
     else:
         terms = cohort.weight * fit.influence(X, cohort)[:, 0]
-        totals = terms if cohort.clusters is None else np.bincount(cohort.clusters, terms)
+        totals = np.bincount(units[rows], terms)
         variance = totals @ totals
     return float(chdtrc(1, fit.coef[0] ** 2 / variance))
+
+
+def _with_half_steps(cohort: Cohort) -> tuple[Array, Cohort]:
+    """End half of each censored row a step sooner; return the new rows' positions among the old.
+
+    Whoever is censored within a step was at risk for half of it. Counting it whole thins the hazard
+    of those whose follow-up is running out, who are the earliest entrants.
+    """
+    rows = np.arange(len(cohort))
+    if not cohort.step:
+        return rows, cohort
+    rows = np.r_[rows, rows[~cohort.event]]
+    both = cohort.take(rows)
+    time = both.time - cohort.step * (np.arange(len(rows)) >= len(cohort))
+    return rows, replace(both, time=time, weight=both.weight * np.where(both.event, 1, 0.5))
 
 
 def entry_dependence(
