@@ -367,6 +367,6 @@ def _as_frame(X: Any, names: list[str] | None = None) -> pd.DataFrame:
 
 
 def _from_narwhals(column: nw.Series[Any]) -> Any:
-    if column.dtype == nw.Enum:
-        return pd.Categorical(column.to_list(), column.cat.get_categories().to_list())
+    if isinstance(column.dtype, nw.Enum):
+        return pd.Categorical(column.to_list(), list(column.dtype.categories))
     return column.to_numpy() if column.dtype.is_numeric() else column.to_list()

@@ -1,6 +1,7 @@
 """Every row of the manual's table of scikit-learn's tools."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -111,7 +112,7 @@ def elimination_by_folds():
 @row("SelectKBest", "With a setting")
 def k_best():
     assert selection.SelectKBest(log_rank_scores, k=2).fit(X, Y).get_support().tolist() == SIGNAL
-    with pytest.warns(RuntimeWarning):
+    with warnings.catch_warnings(action="ignore"):  # only some versions of NumPy warn of the 0 / 0
         assert not np.isfinite(selection.SelectKBest(k=2).fit(X, Y).scores_).any()
 
 
