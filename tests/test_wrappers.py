@@ -112,7 +112,7 @@ def elimination_by_folds():
 @row("SelectKBest", "With a setting")
 def k_best():
     assert selection.SelectKBest(log_rank_scores, k=2).fit(X, Y).get_support().tolist() == SIGNAL
-    with warnings.catch_warnings(action="ignore"):  # only some versions of NumPy warn of the 0 / 0
+    with warnings.catch_warnings(action="ignore"):  # of 0 / 0, unless lifelines has silenced NumPy
         assert not np.isfinite(selection.SelectKBest(k=2).fit(X, Y).scores_).any()
 
 
