@@ -124,7 +124,7 @@ class LBGradientBoosting(SurvivalEstimator):
 
     References
     ----------
-    .. [1] LightGBM, which grows the trees. https://github.com/microsoft/LightGBM
+    LightGBM, which grows the trees. https://github.com/microsoft/LightGBM
 
     Examples
     --------

@@ -76,8 +76,8 @@ class LBCompetingRisks(SurvivalRegressor):
 
     References
     ----------
-    .. [1] Royston, P. and Parmar, M. K. B. (2002). Flexible parametric proportional-hazards and
-       proportional-odds models for censored survival data. Statistics in Medicine 21, 2175-2197.
+    Royston, P. and Parmar, M. K. B. (2002). Flexible parametric proportional-hazards and
+    proportional-odds models for censored survival data. Statistics in Medicine 21, 2175-2197.
 
     Examples
     --------

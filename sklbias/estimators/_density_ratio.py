@@ -119,10 +119,11 @@ class DensityRatioRegressor(SurvivalRegressor):
 
     References
     ----------
-    .. [1] Shen, Y., Ning, J. and Qin, J. (2012). Likelihood approaches for the invariant density
-       ratio model with biased-sampling data. Biometrika.
-    .. [2] Diao, G., Ning, J. and Qin, J. (2012). Maximum likelihood estimation for semiparametric
-       density ratio model. The International Journal of Biostatistics 8(1).
+    Shen, Y., Ning, J. and Qin, J. (2012). Likelihood approaches for the invariant density
+    ratio model with biased-sampling data. Biometrika.
+
+    Diao, G., Ning, J. and Qin, J. (2012). Maximum likelihood estimation for semiparametric
+    density ratio model. The International Journal of Biostatistics 8(1).
 
     Examples
     --------
