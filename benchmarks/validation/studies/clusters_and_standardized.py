@@ -110,13 +110,15 @@ def run(runner):
         slow = sampling == "prevalent"
         for design in ("Independent", "Families"):
             *hits, censored = runner.replicate(
-                "standardized", 400 if slow else 1000, standardized, sampling, design
+                "adjusted curves", 400 if slow else 1000, standardized, sampling, design
             ).T
             cells = [judged(hit, 93, 97) for hit in hits]
             curves.append([design, sampling, len(censored), f"{censored.mean():.0%}", *cells])
             coverage["standardized"] += [100 * hit.mean() for hit in hits]
         for design in ("Families", "Survey"):
-            found = runner.replicate("clusters", 350 if slow else 600, dependent, sampling, design)
+            found = runner.replicate(
+                "dependent rows", 350 if slow else 600, dependent, sampling, design
+            )
             plain, coefficient, curve, wald, ratio, error, *resampled = found.T
             hits = [coefficient, pooled_percentile_hits(error, resampled), curve]
             ratios = "none" if sampling == "length-biased" else judged(ratio, 3, 7)
