@@ -68,7 +68,7 @@ def run(runner):
         ("Cox, left-truncated", "nearest month", 500),
         ("Spline Cox, prevalent", "exact", 1500),
     ]:
-        hits = rejections(runner.replicate("checking", count, check, name, rounding))
+        hits = rejections(runner.replicate("checks of fit", count, check, name, rounding))
         sizes.append([name, rounding, len(hits[0]), *(judged(each, 3, 7) for each in hits)])
         shares.append(100 * np.mean(hits, axis=1))
     runner.headline(
@@ -82,7 +82,7 @@ def run(runner):
     )
     powers = []
     for name in WRONG:
-        hits = rejections(runner.replicate("checking", 60, check, name, "exact"))
+        hits = rejections(runner.replicate("checks of fit", 60, check, name, "exact"))
         powers.append([name, len(hits[0]), *map(percent, hits)])
     tests = ["Cohorts", "`cross_val_check`", "`goodness_of_fit_test`"]
     return f"""\
