@@ -2,14 +2,18 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 from sklearn.exceptions import ConvergenceWarning
 
-# A context variable, because warnings.catch_warnings is not safe on Dask's worker threads.
+#: Takes the message and category of a warning to its new message, or to None to drop it.
+Edit = Callable[[str, type[Warning]], str | None]
+
+# Context variables, because warnings.catch_warnings is not safe on threads, such as Dask's.
 _REFITTING = ContextVar("refitting", default=False)
+_EDITS: ContextVar[tuple[Edit, ...]] = ContextVar("edits", default=())
 
 
 class SklbiasWarning(UserWarning):
@@ -114,12 +118,27 @@ def is_refitting() -> bool:
     return _REFITTING.get()
 
 
+@contextmanager
+def editing_warnings(edit: Edit) -> Iterator[None]:
+    """Pass the package's warnings through ``edit``, before any outer one."""
+    token = _EDITS.set((edit, *_EDITS.get()))
+    try:
+        yield
+    finally:
+        _EDITS.reset(token)
+
+
 def warn(message: str, category: type[Warning] = SklbiasWarning) -> None:
     """Warn the user, unless :func:`refitting` is in force."""
-    if not is_refitting():
-        warnings.warn(message, category, stacklevel=_frames_to_caller())
-    elif issubclass(category, ConvergenceWarning):
-        raise ValueError(message)
+    if is_refitting():
+        if issubclass(category, ConvergenceWarning):
+            raise ValueError(message)
+        return
+    for edit in _EDITS.get():
+        if (edited := edit(message, category)) is None:
+            return
+        message = edited
+    warnings.warn(message, category, stacklevel=_frames_to_caller())
 
 
 def _frames_to_caller() -> int:

@@ -1,8 +1,6 @@
 """One model under each assumption about entry, side by side."""
 
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 
 from sklbias._printing import captioned
 from sklbias._typing import Seed
-from sklbias._warnings import EntryWarning, StationarityWarning, warn
+from sklbias._warnings import EntryWarning, StationarityWarning, editing_warnings, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels
 from sklbias.diagnostics._entry_tests import entry_pvalues, truncation_pvalue
@@ -105,7 +103,7 @@ def compare_samplings(
         fit, transformed = final_step(model, X)
     except NotFittedError:
         model, weights = with_fit_params(model, None, sample_weight, None)
-        with _tabled_warnings():
+        with editing_warnings(_unless_tabled):
             model = clone(model).fit(X, y, **weights)
         fit, transformed = final_step(model, X)
     training_data(model, X, y, sample_weight, clusters)  # refuses other rows than were fitted
@@ -123,7 +121,7 @@ def compare_samplings(
         rows[label] = {"p_value": pvalue, "median": np.nan}
         try:
             if estimator is not fit.estimator:
-                with _tabled_warnings():
+                with editing_warnings(_unless_tabled):
                     estimator.fit(transformed, y, sample_weight, *[groups] * (groups is not None))
             other = training_data(estimator, **data)
             methods[label] = other.fit.method
@@ -175,14 +173,12 @@ def _estimators(
         yield _PARTIAL_ROW, clone(fit.estimator).set_params(**partial), pvalues[-1]
 
 
-@contextmanager
-def _tabled_warnings() -> Iterator[None]:
+def _unless_tabled(message: str, category: type[Warning]) -> str | None:
     """The table itself says how each assumption fares."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StationarityWarning)
-        warnings.simplefilter("ignore", EntryWarning)
-        warnings.filterwarnings("ignore", "censoring_groups has no|.*A wrong sampling does this")
-        yield
+    is_tabled = issubclass(category, StationarityWarning | EntryWarning) or any(
+        words in message for words in ("censoring_groups has no", "A wrong sampling does this")
+    )
+    return None if is_tabled else message
 
 
 def _population_median(training: Training) -> float:

@@ -1,6 +1,5 @@
 """A cohort cut into groups, and the nonparametric curve of each on one grid of times."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ import numpy as np
 
 from sklbias._checks import check_choice
 from sklbias._typing import Array
-from sklbias._warnings import warn
+from sklbias._warnings import editing_warnings
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels, check_aligned, informative_rows
 from sklbias.diagnostics._sampling_warnings import warn_about_sampling
@@ -72,14 +71,11 @@ def naming(label: str | None) -> Iterator[None]:
     if label is None:
         yield
         return
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with editing_warnings(lambda message, _: f"In the group {label!r}: {message}"):
         try:
             yield
         except ValueError as error:
             raise ValueError(f"In the group {label!r}: {error}") from error
-    for warning in caught:
-        warn(f"In the group {label!r}: {warning.message}", warning.category)
 
 
 def split_groups(

@@ -1,11 +1,11 @@
 """The rate of events among those still alive."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 
 from sklbias._typing import Array
+from sklbias._warnings import editing_warnings
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._base import Distributions
 from sklbias.estimators import LengthBiasedSpline
@@ -126,9 +126,7 @@ class HazardDisplay(PositiveCurveDisplay):
         estimate, error = np.full((2, *drawn.shape), np.nan)
         for k, part in enumerate(parts):
             target, weight = part.cohort.to_target(), part.cohort.weight
-            with naming(part.label), warnings.catch_warnings():
-                # An early death lowers all later survival, but not the later hazard.
-                warnings.filterwarnings("ignore", "The risk set is empty but for at most")
+            with naming(part.label), editing_warnings(_unless_early_death):
                 model = LengthBiasedSpline(sampling).fit(None, target, weight)
             estimate[k, drawn[k]] = predict_rows(model, None).hazard(grid)[0, drawn[k]]
             if confidence_level is not None:
@@ -136,3 +134,8 @@ class HazardDisplay(PositiveCurveDisplay):
                 error[k] = cls._error_of_log(training, np.empty((1, 0)), grid)
         band = log_limits(estimate, error, confidence_level)
         return cls(grid, estimate, names=group_names(parts, name, "Hazard"), **band).plot(ax)
+
+
+def _unless_early_death(message: str, _: type[Warning]) -> str | None:
+    """An early death lowers all later survival, but not the later hazard."""
+    return None if message.startswith("The risk set is empty but for at most") else message
