@@ -24,6 +24,7 @@ from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.links import Links
 from sklbias.solvers._spline.models import SplineRatio
 from sklbias.solvers._spline.ratio import DensityRatio, TiltedSpline
+from sklbias.solvers._spline.ratio_tail import SQUARED
 from sklbias.solvers._spline.rows import Rows, read_rows
 
 # The baseline has the powers 0 and 1 already. These complete the range that is searched.
@@ -175,6 +176,6 @@ class SplinePower(EstimatedPower, SplineRatio):
 
     @classmethod
     def plain_at(cls, profile: PowerProfile, power: float, like: Any = None) -> Fit:
-        df = profile.settings.df if like is None else like.df
+        df = profile.settings.df if like is None else SQUARED if like.squared else like.df
         settings = replace(profile.settings, link=power, df=df)
         return SplineRatio.solve(profile.X, profile.cohort, settings, None)

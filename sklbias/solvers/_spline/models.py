@@ -75,7 +75,7 @@ class SplineRatio(SmoothFit):
         if square_pvalue(fit.likelihood(X, cohort)[0], fit.white_coef) >= _TAIL_LEVEL:
             return fit
         other = cls._solve(X, cohort, replace(settings, df=SQUARED), None)
-        other = replace(other, settings=settings, squared=True, passed_check=True)
+        other = replace(other, settings=settings, passed_check=True)
         return fit if other.trouble or not other.has_shape_of(X, cohort) else other
 
     @classmethod
@@ -83,6 +83,10 @@ class SplineRatio(SmoothFit):
         kind = SquaredRatio if settings.df == SQUARED else DensityRatio
         rows = read_rows(cohort, with_basis=False)
         return kind(Links.of_rows(settings.link, rows), tuple(cohort.sampling.cuts))
+
+    @classmethod
+    def of(cls, family: Any, *more: Any, **fields: Any) -> Self:
+        return super().of(family, *more, squared=isinstance(family, SquaredRatio), **fields)
 
     @property
     def family(self) -> DensityRatio:

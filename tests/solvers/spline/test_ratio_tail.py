@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from sklbias import DensityRatioRegressor, predict_distribution
 from sklbias.inference import survival_prediction_interval
+from sklbias.inference._training import training_data
 
 TIMES = np.array([0.5, 0.9, 1.3])
 
@@ -46,3 +47,13 @@ def test_gamma_times_and_a_given_df_keep_the_usual_baseline():
     X, y = weibull_cohort(0, 1200)
     assert not DensityRatioRegressor("log", "spline", df=4).fit(X, y)._fit.squared
     assert not DensityRatioRegressor("log", "spline").fit(X, y**3)._fit.squared
+
+
+def test_an_estimated_link_takes_its_derivative_from_fits_of_its_own_kind():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(1500, 1))
+    y = rng.gamma(4 / 3 + X[:, 0]) ** (1 / 3)
+    model = DensityRatioRegressor("auto", "spline").fit(X, y)
+    training = training_data(model, X, y, None)
+    near = model._fit.neighbours(training.X, training.cohort)
+    assert (model._fit.squared, near.below.squared, near.above.squared) == (True, True, True)
