@@ -26,6 +26,9 @@ def linear_predictor(features: Any, center: Array, coef: Array) -> Array:
     """``(features - center) @ coef``, with no large copy of the features."""
     if not isinstance(features, np.ndarray):
         return features @ coef - center @ coef
+    used = np.flatnonzero(coef.any(axis=tuple(range(1, coef.ndim))))
+    if 20 * len(used) < len(coef):  # as after a lasso
+        features, center, coef = features[:, used], center[used], coef[used]
     result = np.empty((len(features), *coef.shape[1:]))
     for block in row_blocks(*features.shape):
         result[block] = (features[block] - center) @ coef

@@ -11,7 +11,10 @@ from sklbias.fits._settings import Settings
 from sklbias.solvers._density_ratio.penalised import PenalisedRatio
 from sklbias.solvers._elastic_net.fit import Net
 from sklbias.solvers._elastic_net.method import Penalised, net_fields
+from sklbias.solvers._evidence.misfit import MOST_ROWS
+from sklbias.solvers._evidence.rows import spread_rows
 from sklbias.solvers._spline.fit import Solution, maximise_fit
+from sklbias.solvers._spline.knots import Flexible
 from sklbias.solvers._spline.likelihood import Likelihood
 from sklbias.solvers._spline.method import SmoothFit
 from sklbias.solvers._spline.models import SplineHazards, SplineRatio
@@ -31,6 +34,18 @@ class PenalisedSpline(Penalised, SmoothFit):
     def solve(cls, X: Array, cohort: Cohort, settings: Settings, start: Self | None) -> Self:
         solve = super().solve
         return cls.with_enough_df(lambda each: solve(X, cohort, each, start), X, cohort, settings)
+
+    def is_worth_refitting(self, X: Array, cohort: Cohort, df: Flexible) -> bool:
+        """In a large cohort, only if the knots mend the baseline with the coefficients held."""
+        if len(cohort) <= MOST_ROWS:
+            return True
+        rows = spread_rows(len(cohort), MOST_ROWS)
+        (features, strata), some = self.split(X[rows]), cohort.take(rows)
+        score, size = self.score(features), self.settings.n_strata
+        family = self.family_for(cohort, self.settings)
+        held = ScoreProfile(family, some, strata, n_strata=size, df=df, score=score).fit
+        other = replace(self, baselines=held.curves.state())
+        return held.search.converged and other.has_shape_of(X[rows], some)
 
     @classmethod
     def fit_net(

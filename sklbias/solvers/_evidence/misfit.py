@@ -20,7 +20,7 @@ from sklbias.solvers._evidence.rows import scattered, spread_rows
 # In a large cohort everything is significant, so a misfit must also move survival by this much.
 _LEVEL, _LARGE_GAP = 0.01, 0.02
 # Enough to find a gap of that size. With fewer events than this, no test has power.
-_MOST_ROWS, _LEAST_EVENTS = 20_000, 20
+MOST_ROWS, _LEAST_EVENTS = 20_000, 20
 # Bins end at these quantiles of the events, and at some of all times, to split stretches with none.
 _EVENT_LEVELS = np.r_[0.01, 0.03, np.linspace(0.07, 0.93, 14), 0.97, 0.99]
 _TIME_LEVELS = np.array([0.25, 0.5, 0.75, 0.9, 0.97])
@@ -58,7 +58,7 @@ def baseline_misfit(
 
     Fewer rows are read if those are ``costly``, as a density ratio's are: each is an integral.
     """
-    rows = spread_rows(len(cohort), _MOST_ROWS // 4 if costly else _MOST_ROWS)
+    rows = spread_rows(len(cohort), MOST_ROWS // 4 if costly else MOST_ROWS)
     some, scale = cohort.take(rows), cohort.weight.sum() / cohort.weight[rows].sum()
     start, weight = _risk_starts(some), some.weight
     at_risk = some.time > start * (1 + TIE_TOLERANCE)

@@ -26,6 +26,7 @@ from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.fit import Solution, fit_spline, whole_cohort
 from sklbias.solvers._spline.knots import Flexible
 from sklbias.solvers._spline.likelihood import Likelihood
+from sklbias.solvers._spline.rows import as_run
 from sklbias.solvers._spline.survival import SurvivalBaseline
 
 UNDETERMINED = (
@@ -124,7 +125,9 @@ class SmoothFit(LogLinear):
         fits = fit.has_shape_of(X, cohort)
         # A curve that drops at once may be too stiff to follow a high early hazard.
         for density in _DENSITIES if not fits or fit.drops_at_once else ():
-            other = solve(replace(settings, df=Flexible(density, cohort.step)))
+            if not fit.is_worth_refitting(X, cohort, df := Flexible(density, cohort.step)):
+                break
+            other = solve(replace(settings, df=df))
             if other.trouble or (added := other.curves.bounds[-1] - fit.curves.bounds[-1]) <= 0:
                 break
             gain = (other.log_likelihood - fit.log_likelihood) / weight_of_one(cohort.weight)
@@ -137,11 +140,15 @@ class SmoothFit(LogLinear):
                 break
         return replace(fit, settings=settings, passed_check=fits)
 
+    def is_worth_refitting(self, X: Array, cohort: Cohort, df: Flexible) -> bool:
+        """A method whose fits are slow may first look whether these knots could help."""
+        return True
+
     def has_shape_of(self, X: Array, cohort: Cohort) -> bool:
         """Whether the training rows show no clear misfit of the baseline."""
         costly = self.acts_on == "density"
         return not baseline_misfit(
-            cohort, lambda rows: self.distributions(X[rows]), costly
+            cohort, lambda rows: self.distributions(X[as_run(rows)]), costly
         ).is_clear
 
     @property

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 
+from benchmarks.validation import learning_design
 from benchmarks.validation.studies._shapes import COEF, SHAPES, cohort, truth
 from sklbias import (
     DensityRatioRegressor,
@@ -18,6 +19,7 @@ from sklbias import (
     predict_distribution,
 )
 from sklbias.inference import summary, survival_prediction_interval
+from sklbias.solvers._elastic_net.fit import Net
 
 
 @pytest.mark.parametrize("shape", ["Two peaks", "Bathtub"])
@@ -36,6 +38,26 @@ def test_a_cured_third_gives_its_coefficients_and_its_plateau(df):
     assert_allclose(model.coef_, COEF, atol=0.05)
     curve = predict_distribution(model, [[0, 0]], given=0.5).survival([5, 12])[0]
     assert_allclose(curve, truth("A cured third", [5, 12], 0.5), atol=0.02)
+
+
+def test_a_large_lasso_gains_knots_if_they_mend_its_baseline():
+    X, y = cohort(np.random.default_rng(0), "Two peaks", 25_000)
+    model, times = (
+        LBProportionalHazards("prevalent", alpha=1e-4, l1_ratio=1),
+        SHAPES["Two peaks"][2],
+    )
+    curve = predict_distribution(model.fit(X, y), [[0, 0]], given=0.5).survival(times)[0]
+    assert_allclose(curve, truth("Two peaks", times, 0.5), atol=0.02)
+
+
+def test_a_large_lasso_is_not_refitted_for_a_misfit_that_knots_cannot_mend(monkeypatch):
+    """Nobody enters after time 30, so length bias is wrong for those who live longest."""
+    X, y = learning_design.cohort(np.random.default_rng(0), 40_000, 5, learning_design.linear)
+    fits, fit = [], Net.fit
+    monkeypatch.setattr(Net, "fit", lambda *arguments: fits.append(1) or fit(*arguments))
+    with pytest.warns(MisfitWarning, match="A wrong sampling does this too"):
+        LBProportionalHazards(method="spline", alpha=1e-4, l1_ratio=1).fit(X, y)
+    assert len(fits) == 1
 
 
 def long_survivors():
