@@ -14,6 +14,7 @@ from sklbias.numerics._rounding import resolution
 from sklbias.numerics._ties import count_up_to
 from sklbias.sampling._choice import LEFT_TRUNCATED
 from sklbias.solvers._cox.method import Partial
+from sklbias.solvers._evidence.rows import spread_rows
 from sklbias.solvers._spline.models import SplineHazards
 
 # Two tests must reject at this level, which they do for about 1% of sound cohorts.
@@ -21,6 +22,8 @@ ENTRY_LEVEL = 0.015
 _USE = 'Use sampling="left-truncated".'
 # So many rows, and such a share of those with an entry, must go on from another.
 _LEAST_LINKS, _LINKED_SHARE = 20, 0.1
+# If not even half of that share do so among this many rows, the others are not read.
+_SCREENED_ROWS = 2000
 
 
 def check_entry(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
@@ -59,11 +62,18 @@ def _links(cohort: Cohort, entry: Array) -> int:
     What rounding does is seen with the entries moved by their own step, either way.
     """
     ends = np.sort(cohort.time[~cohort.event & (cohort.time > entry)])
-    starts, counts = np.unique(entry[entry > 0], return_counts=True)
+    late = entry[entry > 0]
+
+    def ending_at(times: Array) -> Array:
+        return count_up_to(ends, times) - count_up_to(ends, times, strictly=True)
+
+    some = late[spread_rows(len(late), _SCREENED_ROWS)]
+    if np.count_nonzero(ending_at(some)) < _LINKED_SHARE / 2 * len(some):
+        return 0
+    starts, counts = np.unique(late, return_counts=True)
 
     def matched(shift: float) -> int:
-        at = count_up_to(ends, starts + shift) - count_up_to(ends, starts + shift, strictly=True)
-        return int(np.minimum(counts, at).sum())
+        return int(np.minimum(counts, ending_at(starts + shift)).sum())
 
     links = matched(0)
     if links < max(_LEAST_LINKS, _LINKED_SHARE * counts.sum()):

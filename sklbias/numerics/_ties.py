@@ -8,6 +8,7 @@ from sklbias._typing import Array
 
 # Far above the error of a few float64 operations, far below the resolution of any clock.
 TIE_TOLERANCE = 1e-12
+_RUN = 2048
 
 
 def tie_groups(values: Array, magnitude: Array | None = None) -> tuple[Array, Array]:
@@ -57,7 +58,16 @@ def count_up_to(grid: Array, values: Array, *, strictly: bool = False) -> Array:
     wanted = values * (1 - slack if strictly else 1 + slack)
     if np.ndim(wanted) != 1 or min(len(grid), len(wanted)) < 20_000:
         return np.searchsorted(grid, wanted, side=side)
-    # Searching in order stays in the cache.
-    order, counts = np.argsort(wanted), np.empty(len(wanted), dtype=np.intp)
-    counts[order] = np.searchsorted(grid, wanted[order], side=side)
+    order = slice(None) if (wanted[1:] >= wanted[:-1]).all() else np.argsort(wanted)
+    counts = np.empty(len(wanted), dtype=np.intp)
+    counts[order] = search_in_runs(grid, wanted[order], side)
     return counts
+
+
+def search_in_runs(grid: Array, values: Array, side: Literal["left", "right"] = "left") -> Array:
+    """``np.searchsorted``, made quick for many sorted values: each run reads only its own part."""
+    positions = np.empty(len(values), dtype=np.intp)
+    for run in (slice(first, first + _RUN) for first in range(0, len(values), _RUN)):
+        low, high = grid.searchsorted([np.fmin.reduce(values[run]), values[run].max()], side)
+        np.add(grid[low:high].searchsorted(values[run], side), low, out=positions[run])
+    return positions

@@ -121,6 +121,20 @@ def test_start_and_stop_rows_are_told_from_rounded_entries():
         assert not of_entry(LBProportionalHazards().fit(*design.draw(rng)))
 
 
+def test_start_and_stop_rows_are_counted_in_a_cohort_too_large_to_read_at_once():
+    """One subject in six is split in two, and the second parts all come last."""
+    X, y = Design(n=12_000).draw(np.random.default_rng(0))
+    entry, time, event = (y[name].copy() for name in ("entry", "time", "event"))
+    middle = (entry[:2000] + time[:2000]) / 2
+    y = make_target(
+        entry=np.r_[entry, middle],
+        time=np.r_[middle, time[2000:], time[:2000]],
+        event=np.r_[np.zeros(2000, bool), event[2000:], event[:2000]],
+    )
+    (found,) = of_entry(LBProportionalHazards().fit(np.r_[X, X[:2000]], y))
+    assert "start and stop rows: 2,000 begin" in found.message
+
+
 def test_sound_cohorts_are_seldom_warned_of_even_as_copies_or_with_heavy_weights():
     rng, alarms = np.random.default_rng(0), np.zeros(3)
     for _ in range(40):

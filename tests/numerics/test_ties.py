@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklbias import make_target
 from sklbias.cohort._validate import as_cohort, as_times
-from sklbias.numerics._ties import count_up_to, tie_groups
+from sklbias.numerics._ties import count_up_to, search_in_runs, tie_groups
 
 
 def ranks(values):
@@ -71,3 +71,13 @@ def test_close_but_distinct_times_stay_distinct():
     assert index.tolist() == [2, 1, 0, 0]
     assert count_up_to(grid, np.array([0.1 + 0.2, 1e9])).tolist() == [1, 2]
     assert count_up_to(grid, np.array([0.1 + 0.2, 1e9]), strictly=True).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.parametrize("is_sorted", [True, False])
+def test_a_search_in_runs_is_a_plain_search(side, is_sorted):
+    rng = np.random.default_rng(0)
+    grid = np.sort(rng.integers(500, size=3000)) * 1.0
+    values = np.r_[-np.inf, rng.integers(-5, 505, 9000), np.inf, np.nan]
+    values = np.sort(values) if is_sorted else values
+    assert_array_equal(search_in_runs(grid, values, side), np.searchsorted(grid, values, side))

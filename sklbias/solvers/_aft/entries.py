@@ -14,6 +14,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.numerics._design import row_blocks
 from sklbias.numerics._quadrature import gauss_legendre
 from sklbias.numerics._sums import sums_by
 from sklbias.solvers._aft.pilot import Pilot
@@ -49,8 +50,8 @@ class Spells:
     def of(cls, pilot: Pilot, rows: Array, ends: Array, masses: Array, groups: Groups) -> "Spells":
         """From the times of exit and entry, which are overwritten, and the entries' masses."""
         cohort, matrix = pilot.cohort, pilot.design.matrix.T.take(rows, axis=1).T
-        for times in ends:
-            times[:] = pilot.standardize(times, rows)
+        for block in row_blocks(len(rows), len(ends)):
+            ends[:, block] = pilot.standardize(ends[:, block], rows[block])
         weight = cohort.weight[rows] / (cohort.weight @ cohort.event)
         return cls(
             cohort, rows, matrix, cohort.event[rows], weight, ends, np.r_[1, -masses], groups

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
-from sklbias.numerics._design import Design
+from sklbias.numerics._design import Design, row_blocks
 
 # Log times closer than this are the same: far above their rounding error, in any unit.
 _RESOLUTION = 1e-9
@@ -115,11 +115,15 @@ def weighted_least_squares(
     """Return the intercept, the slopes of least norm and the rank, for whitened covariates."""
     share = weight / weight.sum()
     center, level = share @ matrix, share @ response
-    centered = matrix - center
-    weighted = centered * share[:, None]
-    variance, axes = np.linalg.eigh(weighted.T @ centered)
+    covariance, crossed = np.zeros((len(center), len(center))), np.zeros(len(center))
+    for block in row_blocks(*matrix.shape):
+        centered = matrix[block] - center
+        weighted = centered * share[block, None]
+        covariance += weighted.T @ centered
+        crossed += (response[block] - level) @ weighted
+    variance, axes = np.linalg.eigh(covariance)
     keep = variance > 1e-12
-    slopes = axes[:, keep] @ ((response - level) @ weighted @ axes[:, keep] / variance[keep])
+    slopes = axes[:, keep] @ (crossed @ axes[:, keep] / variance[keep])
     return float(level - center @ slopes), slopes, int(keep.sum())
 
 

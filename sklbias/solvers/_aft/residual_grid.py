@@ -56,7 +56,7 @@ class Placement:
     def _blocks(self) -> Iterator[tuple[slice, Array, Array]]:
         """Yield some rows, the point below each of their masses, and the next point's share."""
         grid = self.grid
-        length = max(_BLOCK, 4 * grid.size) // len(self.masses)
+        length = max(_BLOCK // len(self.masses), 1)
         for rows in (slice(start, start + length) for start in range(0, len(self.shift), length)):
             position = self.values[:, rows] * (1 / grid.step)
             position -= self.shift[rows] / grid.step + grid.first
@@ -76,14 +76,13 @@ class Placement:
         return smooth(whole + _move_up(passed_up)), smooth(_move_up(whole)) / self.grid.step
 
     def _histograms(self, weight: Array) -> tuple[Array, Array]:
-        size = self.grid.size
-        whole, passed_up = np.zeros((2, *weight.shape[:-1], size))
+        whole, passed_up = np.zeros((2, *weight.shape[:-1], self.grid.size))
         for rows, below, share in self._blocks():
             for vector in np.ndindex(weight.shape[:-1]):
                 masses = self.masses[:, None] * weight[vector][rows]
-                whole[vector] += np.bincount(below.ravel(), masses.ravel(), size)
+                np.add.at(whole[vector], below.ravel(), masses.ravel())
                 masses *= share
-                passed_up[vector] += np.bincount(below.ravel(), masses.ravel(), size)
+                np.add.at(passed_up[vector], below.ravel(), masses.ravel())
         return whole, passed_up
 
     def read(self, values: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.numerics._sums import sums_by, tail_sums
-from sklbias.numerics._ties import count_up_to, tie_groups
+from sklbias.numerics._ties import count_up_to, search_in_runs, tie_groups
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class CensoringCurve:
             areas, totals = self.integral(knots), self.integral(times)
             return (np.interp(level * totals, areas, knots) for level in levels)
         cdf, totals = 1 - self.survival, self.cdf(times)
-        return (self.knots[np.searchsorted(cdf, level * totals)] for level in levels)
+        return (self.knots[search_in_runs(cdf, level * totals)] for level in levels)
 
     def influence(self, on_survival: Array, on_jumps: Array) -> Array:
         """The derivative, in each fitted row's weight, of some functions of the curve.

@@ -9,7 +9,7 @@ from scipy.special import boxcox
 
 from sklbias._typing import Array
 
-_NAMED: dict[str, Callable[[Array], Array]] = {
+NAMED: dict[str, Callable[[Array], Array]] = {
     "identity": lambda times: times,
     "log": np.log,
     "sqrt": np.sqrt,
@@ -43,7 +43,7 @@ def evaluate_link(link: Any, times: Array) -> tuple[Array, Array]:
 
 def _is_link(part: Any) -> bool:
     if isinstance(part, str):
-        return part in _NAMED
+        return part in NAMED
     if isinstance(part, Real):
         return not isinstance(part, bool) and bool(np.isfinite(float(part)))
     return callable(part)
@@ -55,7 +55,7 @@ def _evaluate(part: Any, times: Array) -> tuple[Array, float]:
         power, unit = float(part), np.abs(times).max() or 1.0
         middle = max(np.median(times), 1e-6 * unit)
         return middle**power * boxcox(times / middle, power), boxcox(middle, power)
-    function = _NAMED[part] if isinstance(part, str) else part
+    function = NAMED[part] if isinstance(part, str) else part
     try:
         values = np.asarray(function(times.copy()), dtype=float)
     except TypeError as error:

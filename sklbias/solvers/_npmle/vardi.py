@@ -16,10 +16,13 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias.numerics._design import row_blocks
+from sklbias.numerics._floor import raise_to
 from sklbias.numerics._sums import tail_sums
 from sklbias.solvers._npmle.active_set import Curvature, best_of_each_stretch, pool
 
 _EM_SWEEPS = 3
+# A problem this large starts from one on runs of its times, which are single at both ends.
+_MANY_TIMES, _RUNS_A_HALF = 16_000, 1000
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def solve_vardi(
     n_iter = 0
     while True:
         n_iter += 1
-        masses = masses / (problem.cost @ masses)
+        masses /= problem.cost @ masses
         tails, of_censored, gradient = problem.scores(masses)
         outside, gain = times.possible_violators(problem, tails, of_censored)
         excess = gain / times.cost[outside] - 1
@@ -69,8 +72,8 @@ def solve_vardi(
         added = best_of_each_stretch(
             outside[wanted], (gain - times.cost[outside])[wanted], problem.support
         )
-        if len(added):
-            kept = masses > 0
+        kept = masses > 0
+        if len(added) or (not kept.all() and gradient[~kept].max() < 0):
             position = np.searchsorted(problem.support[kept], added)
             problem = times.on(np.insert(problem.support[kept], position, added))
             masses = np.insert(masses[kept], position, 0)
@@ -131,8 +134,12 @@ class _Problem:
     def scores(self, masses: Array) -> tuple[Array, Array, Array]:
         """The tail sums, the censored rows' part of the gradient, and the gradient."""
         tails = tail_sums(masses)
-        of_censored = np.cumsum(self.censored / tails)
-        return tails, of_censored, self.events / (masses + self.no_event) + of_censored - self.cost
+        of_censored, gradient = self.censored / tails, masses + self.no_event
+        np.cumsum(of_censored, out=of_censored)
+        np.divide(self.events, gradient, out=gradient)
+        gradient += of_censored
+        gradient -= self.cost
+        return tails, of_censored, gradient
 
     def objective(self, masses: Array, tails: Array) -> float:
         # Adding no_event keeps a zero mass out of a log, or a quotient, that is multiplied by 0.
@@ -146,12 +153,30 @@ class _Problem:
     def first_guess(self, start: Array | None) -> Array:
         if start is not None and start.min() > 0:
             return start
+        if start is None and len(self.cost) >= _MANY_TIMES:
+            return self.swept(self._from_runs())
         masses = (self.events + self.censored) / self.cost
         if start is not None and start.any():
             masses = np.where(start > 0, start / (self.cost @ start), masses)
         for _ in range(_EM_SWEEPS):
             masses = self.swept(masses)
         return masses
+
+    def _from_runs(self) -> Array:
+        """Solve with each run as one time, and share its mass out as the events are."""
+        size = len(self.cost)
+        half = np.geomspace(1, size / 2, _RUNS_A_HALF).astype(np.intp)
+        starts = np.unique(np.r_[0, half, size - half])
+        lengths, shares = np.diff(starts, append=size), self.events / self.cost
+        shares[-1] = 1
+        totals = np.add.reduceat(shares, starts)
+        events, censored = (np.add.reduceat(each, starts) for each in (self.events, self.censored))
+        # A censored row has outlived, on average, this part of its run.
+        later = censored * (1 - 1 / lengths) / 2
+        censored += np.roll(later, 1) - later
+        cost = np.append(events[:-1] / totals[:-1], self.cost[-1])
+        masses = solve_vardi(events, censored, cost, tol=1e-4, max_iter=20).masses
+        return shares * np.repeat(masses / totals, lengths)
 
     def swept(self, masses: Array) -> Array:
         """One step of Vardi's EM algorithm."""
@@ -164,9 +189,14 @@ class _Problem:
         step, _ = curvature.feasible_step(masses, gradient, np.arange(len(masses)))
         # A mass that must stay positive shrinks to q / (1 - step / q), which cannot cross zero.
         inverse[-1] = 1 / masses[-1]
-        shrinkage, before = np.minimum(step, 0) * inverse, self.objective(masses, tails)
+        shrinkage = np.multiply(np.minimum(step, 0), inverse, out=inverse)
+        del curvature  # on a large cohort, new memory costs more than the arithmetic
+        before = self.objective(masses, tails)
         for length in 0.5 ** np.arange(20):
-            trial = np.maximum(masses + step / (1 / length - shrinkage), 0)
+            trial = 1 / length - shrinkage
+            np.divide(step, trial, out=trial)
+            trial += masses
+            raise_to(0, trial)
             if self.objective(trial, tail_sums(trial)) >= before - 1e-14 * (1 + abs(before)):
                 return trial
         return self.swept(masses)

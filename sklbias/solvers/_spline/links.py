@@ -9,7 +9,7 @@ from scipy.special import boxcox
 
 from sklbias._typing import Array
 from sklbias.numerics._integrals import find_jumps
-from sklbias.solvers._density_ratio.links import evaluate_link, link_parts
+from sklbias.solvers._density_ratio.links import NAMED, evaluate_link, link_parts
 from sklbias.solvers._spline.rows import Rows
 
 # A link is followed until it has moved this many times its observed range, before and after it.
@@ -73,8 +73,10 @@ class Links:
         def one(part: Any) -> Array:
             if isinstance(part, Real):
                 return boxcox(np.exp(points - self.middle), float(part))
+            if isinstance(part, str):
+                return NAMED[part](np.exp(points))
             # Times come back from their logs a little off, and a link may jump at one.
-            return evaluate_link(part, _tidy(points) if callable(part) else np.exp(points))[0][:, 0]
+            return evaluate_link(part, _tidy(points))[0][:, 0]
 
         return np.array([one(part) for part in link_parts(self.link)])
 

@@ -25,9 +25,12 @@ def test_agrees_with_the_em_algorithm(seed, censoring):
     assert_allclose(masses / masses.sum(), twins.vardi_em(y["time"], y["event"]), atol=1e-7)
 
 
-@pytest.mark.parametrize("censoring", [0.25, 0.95, 0.9999])
-def test_the_certificate_holds_when_recomputed(censoring):
-    _, y = make_prevalent_cohort(20_000, censoring=censoring, random_state=0)
+@pytest.mark.parametrize(
+    ("n", "censoring"),
+    [(20_000, 0.25), (20_000, 0.95), (20_000, 0.9999), (30_000, 0.25), (100_000, 0.8)],
+)
+def test_the_certificate_holds_when_recomputed(n, censoring):
+    _, y = make_prevalent_cohort(n, censoring=censoring, random_state=0)
     fit, cohort = solve(y)
     masses, events = fit.masses, cohort.event_counts
     tails = np.cumsum(masses[::-1])[::-1]
