@@ -3,7 +3,7 @@
 from functools import partial
 
 from benchmarks.speed.timing import seconds
-from benchmarks.speed.workloads import MODELS, cohort, repeats
+from benchmarks.speed.workloads import MODELS, cohort
 from sklbias.diagnostics._checks import diagnose
 from sklbias.inference._training import training_data
 
@@ -13,4 +13,4 @@ def checks(name, n):
     model, *design = MODELS[name]
     X, y = cohort(n, *design)
     training = training_data(model.fit(X, y), X, y, None)
-    return seconds(partial(diagnose, training.X, training.cohort, training.fit.fit), repeats(n))
+    return seconds(partial(diagnose, training.X, training.cohort, training.fit.fit), 9)

@@ -8,10 +8,13 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 
-def seconds(call, repeats=3):
-    """The least wall time of several calls."""
+def seconds(call, repeats=3, at_least=0.0):
+    """The least wall time of several calls, which go on for `at_least` seconds in all.
+
+    A quick call and a slow one then have the same chance to meet a quiet moment.
+    """
     times = []
-    for _ in range(repeats):
+    while len(times) < repeats or sum(times) < at_least:
         started = time.perf_counter()
         call()
         times.append(time.perf_counter() - started)

@@ -50,6 +50,8 @@ MODELS = {
     "Cox, left-truncated": (LBProportionalHazards("left-truncated"), "cox", GROWING),
 } | {f"AFT {name}": (LBAcceleratedFailureTime(name), "aft", STEADY) for name in AFT_METHODS}
 COEF = (0.5, -0.4, 0.3, -0.2, 0.1)
+# The seconds for which a fit, ours or the peer's, is repeated.
+WINDOW = 1.5
 
 
 def cohort(n, truth="density-ratio", onsets=STEADY, censoring=0.5, seed=0, coef=COEF):
@@ -63,23 +65,19 @@ def cohort(n, truth="density-ratio", onsets=STEADY, censoring=0.5, seed=0, coef=
     return np.vstack([X[:, 1:] for X, _ in parts]), np.concatenate([y for _, y in parts])
 
 
-def repeats(n):
-    return 9 if n <= 10_000 else 3 if n <= 100_000 else 2
-
-
 def weibull_fit(n, *design):
     from lifelines import WeibullAFTFitter
 
     X, y = cohort(n, *design)
     frame = pd.DataFrame(X).add_prefix("x").join(pd.DataFrame(y))
     return seconds(
-        lambda: WeibullAFTFitter().fit(frame, "time", "event", entry_col="entry"), repeats(n)
+        lambda: WeibullAFTFitter().fit(frame, "time", "event", entry_col="entry"), at_least=WINDOW
     )
 
 
 def fit(name, n):
     model, *design = MODELS[name]
-    return seconds(partial(model.fit, *cohort(n, *design)), repeats(n))
+    return seconds(partial(model.fit, *cohort(n, *design)), at_least=WINDOW)
 
 
 def kaplan_meier(name):

@@ -51,7 +51,9 @@ def study_ends(rng, share):
 def run(runner):
     rows, covered = [], {1: [], 3: []}
     for sampling, incident, n_strata in DESIGNS:
-        results = runner.replicate("open cases", N_COHORTS, coverage, sampling, incident, n_strata)
+        results = runner.replicate(
+            "ratio intervals", N_COHORTS, coverage, sampling, incident, n_strata
+        )
         error, std_error, hits = results.transpose(2, 0, 1)
         deviation, both = error.std(axis=0, ddof=1), (hits[:, :2].ravel(), hits[:, 2])
         ratios = error.mean(axis=0) / deviation, std_error.mean(axis=0) / deviation
