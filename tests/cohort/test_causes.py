@@ -1,5 +1,7 @@
 """Causes in the target."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,7 +9,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklbias import make_target, make_target_from_dates
+from sklbias import SklbiasWarning, make_target, make_target_from_dates
 from sklbias.cohort._causes import find_cause
 from sklbias.cohort._validate import as_cohort
 
@@ -70,6 +72,9 @@ def test_event_says_who_is_censored():
         ({"event": EVENT, "cause": ["a", None, None, "b", None]}, "no cause in 1 of 5.*position 2"),
         ({"event": EVENT, "cause": [1, 0, 0, 2, 0]}, "event has no cause"),
         ({"cause": ["a", "Alive", "b", "b", "a"]}, "may mean censoring.*event="),
+        ({"cause": ["a", "Alive at last contact", "b", "b", "a"]}, "labels are 'a', 'Alive at"),
+        ({"cause": ["a", "administrative_censoring", "b", "b", "a"]}, "may mean censoring"),
+        ({"cause": ["a", "End of study", "Emigrated", "b", "a"]}, "may mean censoring in 2 of"),
         ({"cause": [0, -1, 1, 0, -1]}, "may mean censoring"),
         ({"cause": pd.to_datetime(["2020-01-01"] * 5)}, "cause holds dates"),
         ({"cause": [1, 2]}, "cause has 2 rows"),
@@ -80,6 +85,42 @@ def test_event_says_who_is_censored():
 def test_errors(columns, message):
     with pytest.raises(ValueError, match=message):
         make_target(time=TIME, **columns)
+
+
+@pytest.mark.parametrize(
+    ("event", "cause", "message"),
+    [
+        (EVENT, ["Relapse", "relapse ", "Death", "Death", "Alive"], "spelt 'relapse', but not"),
+        ([1, 0, 0, 0, 1], ["Relapse", "Alive", "Death", "Death", "Relapse"], "is 'Death', which"),
+        ([1, 0, 0, 0, 1], [1, 0, 2, 2, 1], "cause is 2, which leaves one cause"),
+    ],
+)
+def test_an_event_that_censors_a_cause_is_warned_of(event, cause, message):
+    with pytest.warns(SklbiasWarning, match=message):
+        make_target(time=TIME, event=event, cause=cause)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "cause",
+    [
+        ["a", "Active", "a", "a", "Active"],
+        ["a", "Alive", "a", "a", "Lost"],
+        ["a", "Active", "b", "b", "Moved"],
+        ["a", "b", "b", "b", "a"],
+    ],
+)
+def test_words_for_censoring_and_causes_after_the_study_are_not_warned_of(cause):
+    assert make_target(time=TIME, event=EVENT, cause=cause)["event"].tolist() == EVENT
+
+
+def test_an_unknown_word_for_censoring_is_noticed_as_nobody_is_censored():
+    columns = {"time": np.arange(1, 61), "cause": ["Active", "Death", "Relapse"] * 20}
+    with pytest.warns(SklbiasWarning, match="Nobody is censored.*'Active'"):
+        make_target(**columns)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert make_target(**columns, event=True)["event"].all()
 
 
 def test_dates_frames_and_subsets_carry_the_causes():
