@@ -1,5 +1,8 @@
 """scikit-learn estimators for survival data from prevalent cohorts."""
 
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
 from sklbias._formula import Formula
 from sklbias._warnings import (
     EntryWarning,
@@ -42,3 +45,10 @@ __all__ = [
     "make_target_from_dates",
     "predict_distribution",
 ]
+
+
+def __getattr__(name: str) -> _Any:
+    """Import a public module when it is first used, so that ``import sklbias`` stays quick."""
+    if name in ("datasets", "inference", "metrics", "model_selection", "plotting"):
+        return _import_module(f"sklbias.{name}")
+    raise AttributeError(f"module 'sklbias' has no attribute {name!r}")

@@ -206,3 +206,8 @@ def test_importing_loads_nothing_optional():
     assert (
         subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
     )
+
+
+def test_the_public_modules_need_no_import_of_their_own():
+    code = "import sklbias; print(sklbias.model_selection.validate.__name__, hasattr(sklbias, 'x'))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "validate False\n"
