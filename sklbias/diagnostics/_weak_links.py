@@ -88,7 +88,7 @@ def _unseen_risk(cohort: Cohort, gaps: Array) -> Array:
     times, order = cohort.unique_times, np.argsort(_entries(cohort))
     entry, weight = _entries(cohort)[order], cohort.weight[order]
     leaving = cohort.event_counts + cohort.censored_counts
-    exposure = _time_since(entry, weight, times) - _time_since(times, leaving, times)
+    exposure = time_since(entry, weight, times) - time_since(times, leaving, times)
     exposure, events = np.r_[0, exposure], np.r_[0, np.cumsum(cohort.event_counts)]
     marks = np.r_[0, np.flatnonzero(cohort.event_counts) + 1, len(times)]
     near = np.searchsorted(marks, gaps + 1) + np.array([[-_NEAR_EVENTS - 1], [_NEAR_EVENTS - 1]])
@@ -98,7 +98,7 @@ def _unseen_risk(cohort: Cohort, gaps: Array) -> Array:
     return -np.expm1(-rate * np.maximum(reopens - times[gaps], 0))
 
 
-def _time_since(starts: Array, weight: Array, times: Array) -> Array:
+def time_since(starts: Array, weight: Array, times: Array) -> Array:
     """``sum(weight * max(t - starts, 0))`` at each time, for sorted starts."""
     begun = np.searchsorted(starts, times)
     return times * np.r_[0, np.cumsum(weight)][begun] - np.r_[0, np.cumsum(weight * starts)][begun]

@@ -13,7 +13,9 @@ from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._causes import find_cause
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_times
+from sklbias.diagnostics._sparse_start import sparse_start
 from sklbias.distributions._base import Distributions
+from sklbias.fits._findings import report
 from sklbias.fits._fit import Fit, Linearisation
 from sklbias.inference._clusters import sandwich
 from sklbias.inference._training import Training
@@ -21,6 +23,8 @@ from sklbias.numerics._ties import TIE_TOLERANCE
 
 # An error in survival below this is not worth a warning, as in the checks of a fit.
 NEGLIGIBLE = 0.02
+# A time this many times the last is likely to be in days or months, where y is in years.
+_OTHER_UNIT = 5
 # The step of a finite difference, in standard deviations of one subject's influence.
 _STEP = 1e-6
 # With a step curve moved at so many times, an area's error is about 1% off at most.
@@ -114,6 +118,12 @@ def unseen_times(training: Training, rows: Array, times: Array, starts: Array | 
     return unseen
 
 
+def warn_of_sparse_start(training: Training, times: Array, starts: Array | None) -> None:
+    """Warn if step curves, counted from these starts, pass through a time when few had entered."""
+    if not training.fit.distributions(training.X[:1]).smooth:
+        report(sparse_start(training.cohort, 0 if starts is None else starts.min(), times.max()))
+
+
 def first_entries(training: Training, entries: Array, rows: Array) -> Array:
     """For each of some clean rows, the least of the training rows' entries in its stratum."""
     return -_greatest(training, -entries, rows)
@@ -135,8 +145,14 @@ def follow_up_end(training: Training, rows: Array, starts: Array | None) -> tupl
 
 
 def warn_past_follow_up(time: float, last: float, alive: float) -> None:
-    """Warn of a time after the ``last`` one, unless hardly any are still ``alive`` at that."""
-    if time > last + TIE_TOLERANCE * abs(last) and alive > NEGLIGIBLE:
+    """Warn of a time after the ``last`` one, unless it is near and hardly any are ``alive``."""
+    if time > _OTHER_UNIT * last > 0:
+        warn(
+            f"Time {time:g} is far past the end of follow-up, {last:g}. Give times in the unit of "
+            "y, counted from onset.",
+            ExtrapolationWarning,
+        )
+    elif time > last + TIE_TOLERANCE * abs(last) and alive > NEGLIGIBLE:
         warn(
             f"Time {time:g} is past the end of follow-up, {last:g}, when up to {alive:.0%} of such "
             "subjects are still alive. The data say nothing more of them, so the estimates there "

@@ -12,6 +12,7 @@ from sklbias.cohort._causes import find_cause
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.diagnostics._risk_sets import thin_risk_sets
+from sklbias.diagnostics._sparse_start import sparse_start
 from sklbias.estimators._competing import LBCompetingRisks
 from sklbias.fits._findings import report
 from sklbias.inference._clusters import in_clusters, independent_parts
@@ -164,7 +165,8 @@ def incidence_curves(
     rows = in_clusters(rows, clusters, cohort.informative)
     if given is not None:
         rows = rows.take(rows.time_index >= count_up_to(rows.unique_times, np.r_[given]))
-    report(thin_risk_sets(rows, times.max()))
+    thin = list(thin_risk_sets(rows, times.max()))
+    report(thin or sparse_start(rows, given or 0, times.max()))
     curves = np.stack([_stepped(rows, times, cause, level) for cause in causes], axis=1)
     _allow_for_survivors(curves, rows, times, causes, level)
     if rows.entry is not None:
@@ -180,10 +182,10 @@ def _allow_for_survivors(
     """Past the last time, all who have not ended in another cause may yet end in this one."""
     seen = cohort.unique_times
     past = count_up_to(seen, times, strictly=True) == len(seen)
-    if not past.any() or not (alive := AalenJohansen(cohort, 0).kept.prod()):
+    if not past.any():
         return
-    warn_past_follow_up(times.max(), seen[-1], alive)
-    for k, cause in enumerate(causes):
+    warn_past_follow_up(times.max(), seen[-1], alive := AalenJohansen(cohort, 0).kept.prod())
+    for k, cause in enumerate(causes if alive else ()):
         others = replace(cohort, cause=np.where(cohort.event & (cohort.cause != cause), 0, -1))
         most = 1 - _stepped(others, seen[-1:], 0, level)[2]
         curves[3, k, past] = np.maximum(curves[3, k, past], most)

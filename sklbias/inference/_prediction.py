@@ -21,6 +21,7 @@ from sklbias.inference._curves import (
     follow_up_end,
     logit_limits,
     unseen_times,
+    warn_of_sparse_start,
     warn_past_follow_up,
 )
 from sklbias.inference._training import Training, training_data
@@ -190,6 +191,7 @@ def survival_prediction_interval(
         draws = Refits(training, model, X, y).draw(statistic, resampling, estimate.size)
         method, n_failed = "bootstrap", draws.n_failed
         error, low, high = draws.spread(confidence_level)
+    warn_of_sparse_start(training, times, starts)
     unseen = unseen_times(training, rows, times, starts)
     error[unseen], low[unseen], high[unseen] = np.nan, 0.0, 1.0
     if (latest := times.max()) > (last := training.cohort.time.max()):

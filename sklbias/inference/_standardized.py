@@ -15,7 +15,12 @@ from sklbias._typing import Array, Seed
 from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import Refits, not_analytic, take_rows
-from sklbias.inference._curves import NEGLIGIBLE, CurveQuantity, cause_position
+from sklbias.inference._curves import (
+    NEGLIGIBLE,
+    CurveQuantity,
+    cause_position,
+    warn_of_sparse_start,
+)
 from sklbias.inference._interventions import as_values, column_position, with_values
 from sklbias.inference._standard_curves import StandardCurves, population_rows, with_differences
 from sklbias.inference._terms import column_names
@@ -221,6 +226,8 @@ def standardized_survival(
     shares = curves.shares(fit.distributions, fit.sampling)
     _warn_of_a_heavy_row(shares, curves.cohort.weight)
     unseen = _unseen(curves, training, shares)
+    if confidence_level is not None:
+        warn_of_sparse_start(training, times, None if start is None else np.r_[start])
     how, n_failed, spread = None, 0, None
     if confidence_level is None:
         spread = np.full((3, *both.shape), np.nan)

@@ -1,17 +1,21 @@
-"""How often the warning about thin or broken risk sets fires, and how wrong the curve then is."""
+"""How often the warnings about thin risk sets fire, and how wrong the curve then is."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 from scipy import stats
 
 from benchmarks.validation.harness import percent, span, table
 from sklbias import LengthBiasedNPMLE, make_target
+from sklbias.inference import survival_interval
 
 REPLICATIONS = 400
 LAWS = {"Gamma": stats.gamma(4, scale=0.5), "Exponential": stats.expon(scale=2)}
 SOUND = [("Gamma", n, follow_up) for n in (100, 400) for follow_up in (4.0, 1.4, 0.3)]
 SOUND += [("Exponential", 100, 1.4), ("Exponential", 400, 1.4)]
+# The Weibull shape, the years that enrolment takes, and the rows.
+STARTS = list(product((0.7, 1, 2), (0, 2), (300, 1500)))
 LEVELS = np.linspace(0.01, 0.99, 99)
 
 
@@ -41,6 +45,46 @@ def broken(rng, n_early):
     life = law.isf(law.sf(entry) * rng.random(400))
     life[0] = rng.uniform(0.6, 0.8)
     return outcome(law, entry, life, np.maximum(entry, 1.2) + rng.exponential(1.4, 400))
+
+
+def slow_start(rng, shape, delay, n):
+    """Whether the interval at the median covers, has either warning, and has that of the start."""
+    life = 8 * rng.weibull(shape, 8 * n)
+    entry = rng.uniform(0, 30, 8 * n) + rng.uniform(0, delay, 8 * n)
+    life, entry = life[life > entry][:n], entry[life > entry][:n]
+    end = entry + rng.uniform(3, 7, n)
+    y = make_target(time=np.minimum(life, end), event=life <= end, entry=entry)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = survival_interval(y, 8 * np.log(2) ** (1 / shape), sampling="left-truncated")
+    of_start = any("So few had entered" in str(warning.message) for warning in caught)
+    return found.low < 0.5 < found.high, bool(caught), of_start
+
+
+def slow_starts(runner):
+    rows, fired, missed = [], {0: [], 2: []}, {"all": [], "silent": []}
+    for shape, delay, n in STARTS:
+        results = runner.replicate("slow starts", REPLICATIONS, slow_start, shape, delay, n)
+        covers, warned, of_start = results.T > 0
+        silent = ~covers & ~warned
+        rows.append([shape, delay, n, *map(percent, (covers, of_start, warned, silent))])
+        fired[delay].append(100 * of_start.mean())
+        if delay:
+            missed["all"].append(100 - 100 * covers.mean())
+            missed["silent"].append(100 * silent.mean())
+    runner.headline(
+        "The warning that few had entered fires",
+        {
+            "under steady onsets": f"{span(fired[0])}%",
+            "if entries start slowly": f"{span(fired[2])}%",
+        },
+    )
+    runner.headline(
+        "Where they start slowly, left-truncated intervals",
+        {"miss": f"{span(missed['all'])}%", "miss with no warning": f"{span(missed['silent'])}%"},
+    )
+    header = ["Shape", "Delay", "Rows", "Covers, %", "Warned of the start, %", "Any warning, %"]
+    return table([*header, "Silent misses, %"], rows)
 
 
 def row(results):
@@ -82,4 +126,11 @@ event before the last entry. Both are medians over the cohorts. Short follow-up 
 chance, and so do early deaths.
 
 {table(header, rows)}
+
+## Entries that start slowly
+
+Weibull times of scale 8, with onsets at a steady rate. After the list of onsets closes, enrolment
+takes up to the delay, which leaves few early entries. The interval is for survival at the median.
+
+{slow_starts(runner)}
 """

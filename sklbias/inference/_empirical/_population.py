@@ -15,6 +15,7 @@ from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, informative_rows
 from sklbias.diagnostics._risk_sets import thin_risk_sets
 from sklbias.diagnostics._sampling_warnings import warn_about_sampling
+from sklbias.diagnostics._sparse_start import sparse_start
 from sklbias.fits._findings import report
 from sklbias.inference._clusters import independent_parts
 from sklbias.inference._empirical._constrained_product_limit import ProductLimitLikelihood
@@ -203,7 +204,8 @@ class FittedPopulation:
         """Warn if the curve between two times hangs on a thin or broken risk set."""
         cohort, since = self.cohort, max(since, self.given or -np.inf)
         if count_up_to(cohort.unique_times, np.asarray(since)) < len(cohort.unique_times):
-            report(thin_risk_sets(cohort, until, estimate=self._fit, given=since))
+            thin = list(thin_risk_sets(cohort, until, estimate=self._fit, given=since))
+            report(thin or sparse_start(cohort, since, until))
 
     def warn_of_thin_tail(self, times: Array) -> None:
         """Warn if a mean is taken over so few subjects that no interval for it can be trusted."""
