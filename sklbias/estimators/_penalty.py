@@ -17,7 +17,7 @@ def read_penalty_factor(
     if given is None:
         return None
     features = np.delete(np.arange(n_columns), [] if strata is None else strata)
-    if isinstance(given, pd.Series) and names is not None and given.index.inferred_type == "string":
+    if isinstance(given, pd.Series) and any(isinstance(label, str) for label in given.index):
         given = given.to_dict()
     values = list(given.values()) if isinstance(given, Mapping) else given
     try:

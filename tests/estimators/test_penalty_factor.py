@@ -81,3 +81,9 @@ def test_the_first_column_of_a_binary_factor_takes_its_whole_effect():
     coded, plain = (fit("partial", each, l1_ratio=1) for each in (np.c_[X, 1 - X[:, 0]], X))
     assert plain.coef_[0] != 0 == coded.coef_[-1]
     assert_allclose(coded.coef_[:-1], plain.coef_, atol=1e-8)
+
+
+def test_a_labelled_series_is_not_read_by_position():
+    given = pd.Series([0, 1, 1, 1, 1, 1, 1, 1], list("hgfedcba"))
+    with pytest.raises(ValueError, match=r"penalty_factor holds 'h'.*X has no names"):
+        fit("partial", penalty_factor=given)
