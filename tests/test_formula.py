@@ -14,7 +14,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from sklbias import Formula, LBProportionalHazards
+from sklbias import Formula, LBProportionalHazards, SklbiasWarning
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(
@@ -135,6 +135,7 @@ def test_names_and_contents_are_not_run(capsys):
         ("1", X, "must have a term"),
         ("age:strata(site)", X, "term of its own"),
         ("treated + strata(treated)", X, "also strata"),
+        ("C(site.map({'a': 'x', 'b': 'y'}))", X, r"holds \[nan\]"),
         ("log(treated)", X, r"'log\(treated\)' is not finite"),
         ("I(age - age.mean())", X, "depends on the other rows"),
         ("sex", X.mask(X == "M"), "'sex' is missing.*imputer"),
@@ -166,3 +167,131 @@ def test_without_formulaic_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "formulaic", None)
     with pytest.raises(ImportError, match=r"sklbias\[formula\]"):
         Formula("age").fit(X)
+
+
+@pytest.mark.parametrize("text", ["C(t)", "C(t, contr.sum)", "t"])
+@pytest.mark.parametrize("fitted", [bool, int, float])
+@pytest.mark.parametrize("given", [bool, int, float])
+def test_true_and_one_are_the_same_level(text, fitted, given):
+    rows = pd.DataFrame({"t": [0, 1, 1]})
+    formula = Formula(text).fit(rows.astype(fitted).astype("category"))
+    expected = [1, -1, -1] if "sum" in text else [0, 1, 1]
+    for new in (rows.astype(given), rows.astype(given).astype("category")):
+        assert formula.transform(new).iloc[:, 0].tolist() == expected
+
+
+def test_a_new_level_of_a_computed_factor_is_refused():
+    formula = Formula("C(age // 10)").fit(X)
+    assert_allclose(formula.transform(pd.DataFrame({"age": [55]})), [[1, 0, 0, 0]])
+    with pytest.raises(ValueError, match=r"holds \[9\], not among its levels"):
+        formula.transform(pd.DataFrame({"age": [45, 95]}))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "I(age > age.median())",
+        "C(age > age.mean())",
+        "np.minimum(age, age.quantile(0.99))",
+        "np.maximum(age, age.quantile(0.01))",
+        "np.minimum(treated, treated.quantile(0.99))",
+        "cr(age.clip(upper=age.quantile(0.9)), df=3)",
+        "I(site == site.mode()[0])",
+        "I(age.mean())",
+    ],
+)
+def test_a_term_that_depends_on_other_rows_is_refused_in_any_order(text):
+    for seed in range(4):
+        with pytest.raises(ValueError, match="depends on the other rows"):
+            Formula(text).fit(X.sample(frac=1, random_state=seed))
+
+
+@pytest.mark.parametrize(
+    "names", [("CD4+", "CD4-"), ("a b", "a_b"), ("ph.ecog", "ph.karno"), ("c", "scale")]
+)
+@pytest.mark.parametrize("call", ["scale(`{}`)", "cr(`{}`, df=3)", "`{}`"])
+def test_the_name_of_a_column_does_not_change_its_features(names, call):
+    rows = pd.DataFrame({"first": [1.0, 2, 3, 4], "second": [100.0, 200, 300, 500]})
+    alone = [Formula(call.replace("`", "").format(name)).fit_transform(rows) for name in rows]
+    rows = rows.set_axis(names, axis=1)
+    formula = Formula(" + ".join(map(call.format, names))).fit(rows)
+    assert_allclose(formula.transform(rows[:2]), np.hstack(alone)[:2])
+    assert {name for (name,) in formula.sources_.values()} == set(names)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (".", {"ph.ecog": [0, 1, 2]}),
+        ("ph.ecog", {"ph.ecog": [0, 1, 2]}),
+        ("center(ph.ecog)", {"center(ph.ecog)": [-1, 0, 1]}),
+        ("C(ph.ecog)", {"ph.ecog[1]": [0, 1, 0], "ph.ecog[2]": [0, 0, 1]}),
+        ("strata(ph.ecog)", {"ph.ecog": [0, 1, 2]}),
+    ],
+)
+def test_a_dotted_name_needs_no_backquotes(text, expected):
+    rows = pd.DataFrame({"ph.ecog": [0, 1, 2]})
+    assert Formula(text).fit_transform(rows).to_dict("list") == expected
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_spaces_around_labels_are_ignored_and_a_blank_is_missing(dtype):
+    rows = pd.DataFrame({"stage": ["I", "III ", " III", "III", " "]}, dtype=dtype)
+    formula = Formula("C(stage, contr.treatment('I'))").fit(rows[:4])
+    assert formula.transform(rows[:4]).to_dict("list") == {"stage[III]": [0, 1, 1, 1]}
+    for method in (formula.transform, formula.fit):
+        with pytest.raises(ValueError, match=r"'stage' is missing or blank in rows \[4\]"):
+            method(rows)
+
+
+def test_labels_that_differ_in_case_stay_apart_with_a_warning():
+    rows = pd.DataFrame({"sex": ["F", "M", "m"]})
+    with pytest.warns(SklbiasWarning, match=r"letter case.*\['M', 'm'\]"):
+        assert Formula("sex").fit_transform(rows).shape == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        (["0", "1", ".", "2"], r"\['\.'\] in rows \[2\]"),
+        (["<5", *range(5, 20)], r"\['<5'\] in rows \[0\]"),
+        ([f"{k},5" for k in range(20)], "such as"),
+    ],
+)
+def test_numbers_as_text_are_a_factor_only_on_request(cells, cause):
+    rows = pd.DataFrame({"a": cells})
+    with pytest.raises(ValueError, match=rf"numbers as text.*{cause}.*C\(a\)"):
+        Formula("a").fit(rows)
+    assert Formula("C(a)").fit_transform(rows).shape[1] == len(cells) - 1
+
+
+@pytest.mark.parametrize("cells", [["0", "1", "2", "3+"], ["1", "2", "3"], ["-", "+", "++"]])
+def test_grades_are_factors(cells):
+    assert Formula("a").fit_transform(pd.DataFrame({"a": cells})).shape[1] == len(cells) - 1
+
+
+@pytest.mark.parametrize("text", ["age + age**2", "age^2", "sex * (age + age:age)", "age * age"])
+def test_a_bare_power_is_refused(text):
+    with pytest.raises(ValueError, match=r"write I\(age\*\*2\)"):
+        Formula(text).fit(X)
+
+
+@pytest.mark.parametrize("text", ["(age + treated)**2", ".**2"])
+def test_a_power_of_a_sum_gives_interactions(text):
+    found = Formula(text).fit_transform(X[["age", "treated"]])
+    assert found.columns.tolist() == ["age", "treated", "age:treated"]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("I((a > 1) + (b > 1))", [0, 1, 2]),
+        ("I((b > 1) - (a > 1))", [0, -1, 0]),
+        ("I(-(a > 1))", [0, -1, -1]),
+        ("I(yes + yes)", [0, 0, 2]),
+        ("I((a > 1) | ~yes)", [1, 1, 1]),
+    ],
+)
+def test_conditions_count_as_zero_and_one(text, expected):
+    rows = pd.DataFrame({"a": [0, 2, 2], "b": [0, 0, 2], "yes": [False, False, True]})
+    assert Formula(text).fit_transform(rows).iloc[:, 0].tolist() == expected
