@@ -10,11 +10,12 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from sklbias._printing import captioned
-from sklbias._typing import Seed
+from sklbias._typing import Array, Seed
 from sklbias._warnings import EntryWarning, StationarityWarning, editing_warnings, warn
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import as_cohort, as_labels
 from sklbias.diagnostics._entry_tests import entry_pvalues, truncation_pvalue
+from sklbias.distributions._base import Distributions
 from sklbias.fits._model import FittedModel
 from sklbias.inference._checking._stationarity import prevalent_rows
 from sklbias.inference._summary import summary
@@ -22,9 +23,11 @@ from sklbias.inference._training import Training, feature_names, training_data
 from sklbias.metrics._fit_params import with_fit_params
 from sklbias.metrics._models import final_step
 from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, NESTED
-from sklbias.solvers._npmle.population import average_survival, time_quantiles
+from sklbias.solvers._npmle.population import outliving_rows, time_quantiles
 
-_MOST_ROWS, _N_TIMES = 20_000, 200
+_N_TIMES = 200
+# The predictions that are held at once: 16 MB.
+_BLOCK = 2_000_000
 _PARTIAL_ROW = "left-truncated, partial"
 
 
@@ -79,8 +82,9 @@ def compare_samplings(
         none), and that entry says nothing more of the hazard. Where those rows are a Cox model's
         splines, which could share one misfit, ``"left-truncated, partial"`` follows, by the partial
         likelihood. ``median`` is that of the whole population. Each feature has ``coef_<name>`` and
-        ``std_error_<name>``; a penalised fit has no standard errors. ``attrs["methods"]`` lists
-        each row's method.
+        ``std_error_<name>``; a penalised fit has no standard errors. The coefficient of a
+        ``time_varying`` column is its average over the times of the events. ``attrs["methods"]``
+        lists each row's method.
 
     See Also
     --------
@@ -132,10 +136,11 @@ def compare_samplings(
             warn(f'The row for "{label}" is incomplete. {error}')
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("sampling")
     table.attrs["methods"] = methods
-    return captioned(table, _caption(methods, clusters is not None))
+    varies = len(fit.fit.time_terms()[0]) > 0
+    return captioned(table, _caption(methods, clusters is not None, varies))
 
 
-def _caption(methods: dict[str, str], clustered: bool) -> str:
+def _caption(methods: dict[str, str], clustered: bool, varies: bool) -> str:
     lines = ["A small p-value rejects that row's assumption."]
     if clustered:
         lines[0] += " Tests and errors are by cluster."
@@ -147,6 +152,8 @@ def _caption(methods: dict[str, str], clustered: bool) -> str:
         used = ", ".join(f"{method} ({name})" for name, method in methods.items())
         lines.append(f"Methods: {used}")
         lines.append('Rows differ by method too. To compare like with like, fit method="spline".')
+    if varies:
+        lines.append("The coefficient of a time_varying column is its average over time.")
     return "\n".join(lines)
 
 
@@ -185,20 +192,37 @@ def _population_median(training: Training) -> float:
     """Where the average of the predicted curves, with the sampling undone, falls to a half."""
     if training.X.shape[1] == 0:
         return float(training.estimator.predict_quantile(None)[0])
-    rows = np.arange(len(training.cohort))[:: -(-len(training.cohort) // _MOST_ROWS)]
-    cohort, predicted = training.cohort.take(rows), training.fit.distributions(training.X[rows])
+    cohort, predicted = training.cohort, training.fit.distributions(training.X)
     times = time_quantiles(cohort, np.linspace(0, 1, _N_TIMES))
     times = np.union1d(times, np.linspace(times[0] / 2, cohort.unique_times[-1], _N_TIMES // 4))
-    survival = predicted.survival(times)
-    if cohort.sampling.delays_risk:
-        curve = average_survival(cohort, times, survival, np.ones(len(cohort)))
+    curve = []
+    for level in _population_curve(cohort, predicted, times):
+        curve.append(level)
+        if level <= 0.5:
+            break
     else:
-        curve = cohort.sampling.population_weights(predicted, cohort) @ survival
-    if curve[-1] > 0.5:
         return np.inf
+    times = times[: len(curve)]
     if predicted.smooth:
         return float(np.interp(-0.5, -np.r_[1, curve], np.r_[0, times]))
-    return float(times[np.argmax(curve <= 0.5)])
+    return float(times[-1])
+
+
+def _population_curve(cohort: Cohort, predicted: Distributions, times: Array) -> Iterator[float]:
+    """``average_survival`` a time after another, so that no array has every row at every time."""
+    blocks = np.array_split(times, min(-(-len(cohort) * len(times) // _BLOCK), len(times)))
+    columns = (column for block in blocks for column in predicted.survival(block).T)
+    if not cohort.sampling.delays_risk:
+        shares = cohort.sampling.population_weights(predicted, cohort)
+        yield from (shares @ survival for survival in columns)
+        return
+    level, before = 1.0, np.ones(len(cohort))
+    for start, survival in zip(np.r_[0.0, times[:-1]], columns, strict=True):
+        weight = cohort.weight * outliving_rows(cohort, start) * (before > 0)
+        ratio = np.divide(survival, before, out=np.zeros(len(cohort)), where=before > 0)
+        level *= np.average(ratio, weights=weight if weight.any() else cohort.weight)
+        before = survival
+        yield level
 
 
 def _coefficients(model: Any, training: Training, **arguments: Any) -> dict[str, float]:
