@@ -12,8 +12,8 @@ def find_cause(causes: Array | None, cause: Any) -> int:
     """The position among the labels of the user's ``cause``, however it is spelt."""
     if causes is None:
         raise ValueError(
-            "There are no competing causes here. Build y with make_target(..., cause=...); the "
-            "model that tells causes apart is LBCompetingRisks."
+            "There are no competing causes here. They need a y from make_target(..., cause=...), "
+            "and any model must be LBCompetingRisks: the others pool all causes."
         )
     codes = [cause_code(label) for label in causes.tolist()]
     if cause is None or not is_scalar(cause) or (code := cause_code(trim(cause))) not in codes:
@@ -22,3 +22,11 @@ def find_cause(causes: Array | None, cause: Any) -> int:
             f"got {show(cause)}."
         )
     return codes.index(code)
+
+
+def pooled_causes(estimator: str) -> ValueError:
+    """The error for one cause of a ``y`` that has causes, from a model that ignores them."""
+    return ValueError(
+        f"This {estimator} pools all the causes in y: its event is that of any cause. For one "
+        "cause, fit LBCompetingRisks to the same y."
+    )

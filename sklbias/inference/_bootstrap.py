@@ -16,6 +16,7 @@ from sklbias._printing import Printable
 from sklbias._resampling import Resamples, Resampling, run_resamples
 from sklbias._typing import Array, Seed
 from sklbias.cohort._validate import as_labels, check_aligned
+from sklbias.inference._columns import FittedColumns
 from sklbias.inference._training import Training, feature_names, training_data
 from sklbias.metrics._models import unwrap
 
@@ -132,7 +133,7 @@ def bootstrap(
         statistic = _mean
     if statistic is not None and not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted model; got {statistic!r}.")
-    check_aligned(X=X, y=y, stratify=stratify)
+    check_aligned(X=X, y=y, stratify=stratify, clusters=clusters, sample_weight=sample_weight)
     refits = Refits(training, model, X, y, _strata(stratify, training))
     statistic = refits.coef if statistic is None else statistic
     estimate = np.array(statistic(refits.model), dtype=float)
@@ -189,6 +190,7 @@ class Refits:
             check_size(
                 training.cohort.weight.sum(), size + 1, "A resample of a pipeline's rows", remedy
             )
+        X = FittedColumns.of(model, X).X
         self.X, self.y = (take_rows(data, np.flatnonzero(training.rows)) for data in (X, y))
 
     def draw(self, statistic: Callable[[Any], Any], resampling: Resampling, size: int) -> Resamples:

@@ -104,6 +104,7 @@ class Coefficients:
         """The positions of all the links or causes, or of this one cause."""
         if cause is None:
             return np.arange(self.fit.coef.size // len(self.names))
+        self.training.refuse_pooled_causes()
         return np.array([cause_position(self.fit, cause)])
 
     def calibrated(self, pvalue: float, positions: Array, df: float) -> float:

@@ -16,8 +16,9 @@ from sklbias.cohort._validate import as_times
 from sklbias.fits._findings import Finding, report
 from sklbias.inference._bootstrap import take_rows
 from sklbias.inference._coefficients import Coefficients
+from sklbias.inference._columns import FittedColumns
 from sklbias.inference._errors import find_errors
-from sklbias.inference._interventions import as_values, column_of, column_position, with_values
+from sklbias.inference._interventions import as_values, column_of, with_values
 from sklbias.inference._summary import COLUMNS, RATIOS, ratio_name, reported, with_ratios
 from sklbias.inference._training import training_data
 from sklbias.metrics._models import final_step
@@ -130,14 +131,14 @@ def contrast(
     check_choice("method", method, ("auto", "wald", "bootstrap"))
     check_fraction("confidence_level", confidence_level)
     coefficients = Coefficients.of(model, training_data(model, X, y, sample_weight, clusters))
-    training, fit, names = coefficients.training, coefficients.fit, coefficients.terms.columns
-    position, values = column_position(feature, names), as_values(values)
+    training, fit, inputs = coefficients.training, coefficients.fit, FittedColumns.of(model, X)
+    names, position, values = inputs.names, inputs.position(feature), as_values(values)
     if reference is None and len(values) < 2:
         raise ValueError("One value needs something to be compared with. Pass reference=.")
     reference = values[0] if reference is None else as_values([reference], "reference")[0]
     blocks, times = coefficients.blocks_of(cause), _as_times(times, fit.acts_on)
-    source = take_rows(X, np.flatnonzero(training.rows))
-    others, listed = _other_columns(coefficients, source, position, at)
+    source = take_rows(inputs.X, np.flatnonzero(training.rows))
+    others, listed = _other_columns(coefficients, inputs, source, position, at)
     settings = others | {position: [reference, *values]}
     differences = _differences(coefficients, source, settings)
     contrasts = _contrasts(coefficients, differences, blocks, times)
@@ -212,7 +213,7 @@ def _as_times(times: Any, acts_on: str) -> Array | None:
 
 
 def _other_columns(
-    coefficients: Coefficients, source: Any, position: int, at: Any
+    coefficients: Coefficients, inputs: FittedColumns, source: Any, position: int, at: Any
 ) -> tuple[dict[int, list[Any]], list[int]]:
     """The values of each other column that the model uses, and which of them got a list."""
     terms, weight = coefficients.terms, coefficients.training.cohort.weight
@@ -225,7 +226,7 @@ def _other_columns(
     if at is not None and not hasattr(at, "items"):
         raise ValueError(f'at must map columns to values, as {{"age": 60}} does; got {at!r}.')
     given = {} if at is None else dict(at.items())
-    given = {column_position(k, terms.columns, "A key of at"): x for k, x in given.items()}
+    given = {inputs.position(k, "A key of at"): x for k, x in given.items()}
     if position in given:
         raise ValueError("at is for the other columns. Give those of feature in values.")
     others = {k: as_values(x, "A value of at") for k, x in given.items()}

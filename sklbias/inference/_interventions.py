@@ -1,6 +1,6 @@
 """Copies of the user's ``X`` in which a column is set to chosen values."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -10,19 +10,6 @@ from scipy import sparse
 
 from sklbias._typing import Array
 from sklbias.cohort._messages import show_all
-
-
-def column_position(feature: Any, names: list[str], what: str = "feature") -> int:
-    """The position of the column that ``feature`` names or numbers."""
-    if isinstance(feature, str) and feature in names:
-        return names.index(feature)
-    is_position = isinstance(feature, Integral) and not isinstance(feature, bool)
-    if is_position and -len(names) <= feature < len(names):
-        return int(feature) % len(names)
-    raise ValueError(
-        f"{what} must be the name or the position of one column of X; got {feature!r}. The model "
-        f"takes {names[:20] or 'no columns'}."
-    )
 
 
 def as_values(values: Any, what: str = "values") -> list[Any]:

@@ -39,8 +39,8 @@ def pool(
         By default that of the tables, or else 0.95.
     df_complete : float, optional
         The degrees of freedom had nothing been missing. By default the events less the
-        coefficients, or the clusters less 1. A table that has been cut or copied no longer knows
-        these, and they are then taken to be infinite, as in Rubin's own rule.
+        coefficients, or the clusters less 1. Each table has them in ``attrs["df_complete"]``;
+        without that they are taken to be infinite, as in Rubin's own rule.
 
     Returns
     -------
@@ -70,9 +70,7 @@ def pool(
     check_fraction("confidence_level", level)
     complete: Any = df_complete
     if df_complete is None:
-        complete = np.min(
-            np.broadcast_arrays(*(getattr(x, "df_complete", np.inf) for x in tables)), 0
-        )
+        complete = np.min([_df_complete(table) for table in tables], axis=0)
     elif df_complete != np.inf:
         check_number("df_complete", df_complete, at_least=1)
 
@@ -98,10 +96,20 @@ def pool(
         "df": df.tolist(),
         "missing_share": share.tolist(),
     }
+    pooled.attrs.pop("df_complete", None)
     lines = getattr(first, "caption", "").splitlines()[:2]
     lines.append(f"{100 * level:g}% intervals by Rubin's rules, over {count} imputations")
     lines += [comparison(first.attrs)] if "reference" in first.attrs else []
     return captioned(pooled, "\n".join(lines), _notes(tables))
+
+
+def _df_complete(table: pd.DataFrame) -> list[float]:
+    """Each row's degrees of freedom. One that has been renamed takes the least of them."""
+    known = table.attrs.get("df_complete", np.inf)
+    if not isinstance(known, dict):
+        return [known] * len(table)
+    least = np.fmin.reduce(list(known.values()))
+    return [known.get(str(label), least) for label in table.index]
 
 
 def _as_tables(summaries: Any) -> list[pd.DataFrame]:

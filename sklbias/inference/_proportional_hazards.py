@@ -10,6 +10,7 @@ from sklbias._checks import check_choice
 from sklbias._printing import captioned
 from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
+from sklbias.cohort._messages import show
 from sklbias.cohort._validate import check_aligned
 from sklbias.estimators._cox import LBProportionalHazards
 from sklbias.inference._clusters import in_clusters
@@ -23,6 +24,13 @@ from sklbias.solvers._cox.partial import PartialLikelihood
 from sklbias.solvers._cox.risk_sets import RiskSets
 from sklbias.solvers._cox.rows import CoxRows
 from sklbias.solvers._npmle.product_limit import step_hazards, survivors
+
+_TRANSFORMS = {
+    "km": "time, on the Kaplan-Meier scale",
+    "identity": "time",
+    "rank": "the rank of time",
+    "log": "the log of time",
+}
 
 
 def proportional_hazards_test(
@@ -47,7 +55,8 @@ def proportional_hazards_test(
     Parameters
     ----------
     model : estimator
-        A fitted ``LBProportionalHazards``, or a pipeline or search that ends in one.
+        A fitted ``LBProportionalHazards``, or a pipeline or search that ends in one. For one of
+        several competing causes, fit it under ``"left-truncated"`` with that cause as the event.
     X : array-like of shape (n_samples, n_features)
         The training covariates.
     y : array-like of shape (n_samples,)
@@ -87,9 +96,11 @@ def proportional_hazards_test(
     >>> proportional_hazards_test(model, male, y).index.tolist()
     ['sex', 'global']
     """
-    check_choice("transform", transform, ("km", "identity", "rank", "log"))
-    check_aligned(X=X, y=y, clusters=clusters)
+    check_choice("transform", transform, tuple(_TRANSFORMS))
+    check_aligned(X=X, y=y, clusters=clusters, sample_weight=sample_weight)
     training = training_data(model, X, y, sample_weight)
+    if (blocks := training.fit.fit.blocks()) and blocks[0] == "cause":
+        raise ValueError(_for_one_cause(training.cohort, blocks[1][0]))
     if not isinstance(training.estimator, LBProportionalHazards):
         raise ValueError(
             f"proportional_hazards_test is for LBProportionalHazards; got "
@@ -134,9 +145,22 @@ def proportional_hazards_test(
     index = pd.Index([*terms, "global"], name="feature")
     table = pd.DataFrame(found, index, ["statistic", "df"])
     table["p_value"] = chdtrc(table["df"], table["statistic"])
-    caption = f"Tests of proportional hazards, against a drift in {transform} time"
+    caption = f"Tests of proportional hazards, against a drift with {_TRANSFORMS[transform]}"
     note = "To let a hazard ratio change with time, name its column in time_varying=."
     return captioned(table, caption, [note] if (table["p_value"] < 0.05).any() else [])
+
+
+def _for_one_cause(cohort: Cohort, cause: Any) -> str:
+    """How to test the hazard of one cause, with the others as censoring."""
+    sampling, entry, caution = "unbiased", "", ""
+    if cohort.sampling.has_entry:
+        sampling, entry = "left-truncated", 'entry=y["entry"], '
+        caution = " Keep that sampling whatever this model's is: no other allows such censoring."
+    return (
+        "proportional_hazards_test is for LBProportionalHazards. To test one cause, censor the "
+        f'others: fit LBProportionalHazards("{sampling}") to make_target({entry}time=y["time"], '
+        f'event=y["cause"] == {show(cause)}), and pass that model and target.{caution}'
+    )
 
 
 def _cohort_to_test(training: Training) -> Cohort:

@@ -15,15 +15,15 @@ from sklbias._typing import Array, Seed
 from sklbias._warnings import ExtrapolationWarning, warn
 from sklbias.cohort._validate import as_times
 from sklbias.inference._bootstrap import Refits, not_analytic, take_rows
+from sklbias.inference._columns import FittedColumns
 from sklbias.inference._curves import (
     NEGLIGIBLE,
     CurveQuantity,
     cause_position,
     warn_of_sparse_start,
 )
-from sklbias.inference._interventions import as_values, column_position, with_values
+from sklbias.inference._interventions import as_values, with_values
 from sklbias.inference._standard_curves import StandardCurves, population_rows, with_differences
-from sklbias.inference._terms import column_names
 from sklbias.inference._training import Training, training_data
 from sklbias.metrics._models import final_step
 
@@ -210,8 +210,8 @@ def standardized_survival(
         check_fraction("confidence_level", confidence_level)
     refits_all = method == "bootstrap" and confidence_level is not None
     training = training_data(model, X, y, sample_weight, clusters, refits_preprocessing=refits_all)
-    names, values, times = column_names(model), as_values(values), as_times(times)
-    position, start = column_position(feature, names), _one_time(given)
+    inputs, values, times = FittedColumns.of(model, X), as_values(values), as_times(times)
+    X, names, position, start = inputs.X, inputs.names, inputs.position(feature), _one_time(given)
     asked = _as_quantity(quantity, cause, training, times, start)
     used, everyone = take_rows(X, np.flatnonzero(training.rows)), np.arange(len(training.cohort))
     variants = [with_values(used, position, [value], 0 * everyone, used) for value in values]
@@ -269,6 +269,7 @@ def _as_quantity(
 ) -> CurveQuantity:
     check_choice("quantity", name, ("survival", "restricted-mean", "incidence"))
     if name == "incidence":
+        training.refuse_pooled_causes()
         return CurveQuantity(name, cause_position(training.fit.fit, cause))
     if cause is not None:
         raise ValueError(f'cause is for quantity="incidence"; {name!r} is of any cause.')

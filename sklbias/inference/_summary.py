@@ -69,9 +69,10 @@ def summary(
         The weights that the model was fitted with.
     small_sample : bool, default=False
         With ``clusters``, correct for their being few or uneven, as survey weights make them. The
-        sandwich is enlarged for the number of clusters and, in Cox and spline fits, for each one's
-        leverage, and the intervals take Student's t with degrees of freedom estimated from the
-        clusters' terms. The default is the plain sandwich of R's ``coxph``.
+        sandwich is enlarged for the number of clusters and, in a partial likelihood fit, for each
+        one's leverage, and the intervals take Student's t with degrees of freedom estimated from
+        the clusters' terms. The default is the plain sandwich of R's ``coxph`` and ``survreg``,
+        except that a spline fit allows for leverage either way.
     n_resamples : int, default=999
         How many refits the bootstrap makes, if it is used.
     random_state : int, Generator or RandomState, optional
@@ -259,7 +260,10 @@ def reported(
     fit = coefficients.fit
     link = fit.attributes().get("link_power_", fit.settings.link)
     table.units = f"link={getattr(link, '__name__', link)}" if link is not None else fit.acts_on
-    table.df_complete = np.minimum(df, max(most, 1))
+    # In attrs, and by label where the rows differ, so that it outlasts a copy or a cut.
+    each = np.broadcast_to(np.minimum(df, max(most, 1)), len(table)).astype(float).tolist()
+    by_label = dict(zip(map(str, table.index), each, strict=True))
+    table.attrs["df_complete"] = each[0] if len(set(each)) == 1 else by_label
     return table
 
 
@@ -311,6 +315,8 @@ def _caption(training: Training, table: pd.DataFrame, corrected: bool) -> str:
     fit, cohort, attrs = training.fit.fit, training.cohort, table.attrs
     settings = fit.settings
     rows = [f"{len(cohort):,} rows", f"{cohort.event.sum():,} events"]
+    if training.pools_causes:
+        rows[-1] += " of any cause"
     text = f"{100 * attrs['confidence_level']:g}% {_INTERVALS[attrs['method']]} intervals"
     if (cohort.weight != 1).any():
         rows.append(f"total weight {cohort.weight.sum():,.7g}")

@@ -9,6 +9,7 @@ import numpy as np
 from sklbias._resampling import resample_counts
 from sklbias._typing import Array
 from sklbias._warnings import warn
+from sklbias.cohort._causes import pooled_causes
 from sklbias.cohort._cohort import Cohort
 from sklbias.cohort._validate import check_aligned
 from sklbias.fits._fit import Linearisation
@@ -39,6 +40,17 @@ class Training:
     @property
     def clusters(self) -> Array | None:
         return self.cohort.clusters
+
+    @property
+    def pools_causes(self) -> bool:
+        """Whether the target names causes that the fit does not tell apart."""
+        axis, _ = self.fit.fit.blocks() or ("", [])
+        return self.cohort.causes is not None and axis != "cause"
+
+    def refuse_pooled_causes(self) -> None:
+        """Refuse to answer for one cause of the target, if the fit is of any cause."""
+        if self.pools_causes:
+            raise pooled_causes(self.fit.fit.settings.estimator)
 
     def covariance(self) -> Array | None:
         """The analytic covariance of the coefficients, if the fit has one."""

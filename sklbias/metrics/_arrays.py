@@ -72,7 +72,7 @@ def brier_score(
     array([0.2])
     """
     cohort, times = scored_rows(y, sampling, sample_weight), as_times(times)
-    check_aligned(y=y, survival=survival)
+    check_aligned(y=y, survival=by_row(survival, np.size(times)), sample_weight=sample_weight)
     check_size(len(cohort), len(times), "The curves", "Pass a shorter list of times.")
     return cohort_brier(cohort, as_survival(survival, len(cohort), len(times), "times"), times)
 
@@ -123,7 +123,7 @@ def concordance_index(
     0.5
     """
     cohort = scored_rows(y, sampling, sample_weight)
-    check_aligned(y=y, predicted_time=predicted_time)
+    check_aligned(y=y, predicted_time=predicted_time, sample_weight=sample_weight)
     predicted = _as_numbers(predicted_time, "predicted_time")
     if predicted.shape not in ((len(cohort),), (len(cohort), 1)):
         raise ValueError(
@@ -172,6 +172,12 @@ def cohort_concordance(cohort: Cohort, predicted: Array) -> float:
         warn("No event happened while another row was at risk, so the concordance is set to 0.5.")
         return 0.5
     return float(np.clip(concordant / total, 0, 1))
+
+
+def by_row(survival: Any, n_times: int) -> Any:
+    """``survival``, or None if it is one curve for all rows, whose index is not of rows."""
+    shape = getattr(survival, "shape", ())
+    return None if shape[:1] == (1,) or (len(shape) == 1 and n_times > 1) else survival
 
 
 def as_survival(survival: Any, n_rows: int, n_times: int, what: str, used: Any = True) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 
 from sklbias._typing import Array
 from sklbias._warnings import ExtrapolationWarning, warn
-from sklbias.cohort._causes import find_cause
+from sklbias.cohort._causes import find_cause, pooled_causes
 from sklbias.cohort._validate import check_aligned
-from sklbias.metrics._arrays import as_survival
+from sklbias.metrics._arrays import as_survival, by_row
 from sklbias.metrics._held_out import at_risk, entry_times, followed_rows
 from sklbias.metrics._known_causes import match_causes
 from sklbias.metrics._models import final_step
@@ -25,7 +25,8 @@ _MOST_PAST_END = 0.05
 class Forecasts:
     """The user's ``rows`` that are ever at risk, with a column of ``survival`` for each horizon.
 
-    With a cause, ``survival`` is the chance of not having ended in that cause.
+    With a cause, ``survival`` is the chance of not having ended in that cause. Any ``clusters``
+    are only checked to be in the order of the other arguments.
     """
 
     rows: Array
@@ -35,25 +36,41 @@ class Forecasts:
 
     @classmethod
     def of_array(
-        cls, y: Any, survival: Any, horizons: Any, sample_weight: Any, cause: Any = None
+        cls,
+        y: Any,
+        survival: Any,
+        horizons: Any,
+        sample_weight: Any,
+        cause: Any = None,
+        clusters: Any = None,
     ) -> "Forecasts":
         everyone = followed_rows(y, sample_weight, _WHO)
-        check_aligned(y=y, survival=survival)
         outcomes = Outcomes.of(everyone.take(rows := everyone.informative), cause)
         horizons = outcomes.check(horizons)
+        curves = by_row(survival, len(horizons))
+        check_aligned(y=y, survival=curves, sample_weight=sample_weight, clusters=clusters)
         survival = as_survival(survival, len(rows), len(horizons), "horizons", rows)
         return cls(rows, outcomes, horizons, np.clip(survival[rows], 0, 1))
 
     @classmethod
     def of_model(
-        cls, model: Any, X: Any, y: Any, horizons: Any, sample_weight: Any, cause: Any
+        cls,
+        model: Any,
+        X: Any,
+        y: Any,
+        horizons: Any,
+        sample_weight: Any,
+        cause: Any,
+        clusters: Any,
     ) -> "Forecasts":
         fit, transformed = final_step(model, X)
-        check_aligned(X=X, y=y)
+        check_aligned(X=X, y=y, sample_weight=sample_weight, clusters=clusters)
         everyone = followed_rows(y, sample_weight, _WHO, needs_entry=fit.lacked_entries)
         predicted, cohort = at_risk(fit.distributions(fit.clean(transformed, everyone)), everyone)
         if cause is not None and predicted.causes is not None:
             match_causes(predicted.causes, cohort)
+        elif cause is not None and cohort.causes is not None:
+            raise pooled_causes(fit.fit.settings.estimator)
         outcomes = Outcomes.of(cohort, cause)
         horizons, prognosis = outcomes.check(horizons), predicted.given(cohort.entry)
         times = entry_times(cohort)[:, None] + horizons

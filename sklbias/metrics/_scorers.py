@@ -76,6 +76,7 @@ def log_likelihood_score(
         who = "The likelihood given entry"
         return score_given_entry(*_predict(model, X, y, sample_weight, after_entry_for=who))
     fit, transformed = final_step(model, X)
+    check_aligned(X=X, y=y, sample_weight=sample_weight)
     return float(fit.estimator.score(transformed, y, sample_weight))
 
 
@@ -288,7 +289,7 @@ def _predict(
     model: Any, X: Any, y: Any, sample_weight: Any, *, after_entry_for: str = ""
 ) -> tuple[Distributions, Cohort]:
     fit, transformed = final_step(model, X)
-    check_aligned(X=X, y=y)
+    check_aligned(X=X, y=y, sample_weight=sample_weight)
     if after_entry_for:
         cohort = after_entry(y, fit.sampling, sample_weight, after_entry_for)
     else:

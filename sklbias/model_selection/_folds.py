@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import check_cv, cross_validate
 from sklearn.utils import _safe_indexing, indexable
+from sklearn.utils.parallel import Parallel, delayed
 
 from sklbias._typing import Array
-from sklbias._warnings import ExtrapolationWarning, warn
+from sklbias._warnings import ExtrapolationWarning, editing_warnings, warn
 from sklbias.cohort._cohort import Cohort
-from sklbias.cohort._validate import as_cohort, as_times, check_aligned
+from sklbias.cohort._validate import as_cohort, as_times, check_aligned, informative_rows
 from sklbias.distributions._base import Distributions
 from sklbias.estimators._distribution import as_row_times, one_a_row
 from sklbias.metrics._fit_params import with_fit_params
@@ -49,10 +50,18 @@ def fit_folds(
     sample_weight: Any,
     params: dict[str, Any] | None,
     n_jobs: int | None,
+    **others: Any,
 ) -> OutOfFold:
-    """Fit a clone of ``estimator`` to the training rows of each fold."""
-    check_aligned(X=X, y=y, sample_weight=sample_weight)
+    """Fit a clone of ``estimator`` to the training rows of each fold.
+
+    ``others`` are the caller's further arguments that must be in the order of the rows.
+    """
     rows = as_cohort(y, "unbiased", sample_weight)
+    # scikit-learn splits those parameters that have a value for each row.
+    for name, values in (params or {}).items():
+        if getattr(values, "shape", ())[:1] == (len(rows),):
+            others[f"params[{name!r}]"] = values
+    check_aligned(X=X, y=y, sample_weight=sample_weight, groups=groups, **others)
     X, y = indexable(np.zeros((len(rows), 1)) if X is None else X, y)
     cv = 5 if cv is None else cv
     splitter = EventStratifiedKFold(int(cv)) if isinstance(cv, Integral) else check_cv(cv)
@@ -64,8 +73,7 @@ def fit_folds(
         )
     weight = None if sample_weight is None else rows.weight
     estimator, params = with_fit_params(estimator, params, weight, groups)
-    options = {"params": params, "n_jobs": n_jobs, "return_estimator": True, "error_score": "raise"}
-    models = cross_validate(estimator, X, y, cv=splits, scoring=_no_score, **options)["estimator"]
+    models = Parallel(n_jobs)(delayed(_fit_fold)(estimator, X, y, each, params) for each in splits)
 
     predictions = [
         predict_rows(model, _safe_indexing(X, test))
@@ -80,7 +88,21 @@ def fit_folds(
                 "The folds chose different values of sampling. Fix it before searching."
             )
         sampling = LEFT_TRUNCATED
-    return OutOfFold(X, as_cohort(y, sampling, rows.weight), models, tests, predictions)
+    cohort = as_cohort(y, sampling, rows.weight)
+    informative_rows(cohort)  # warns once for all the folds, with positions in the user's rows
+    return OutOfFold(X, cohort, models, tests, predictions)
+
+
+def _fit_fold(estimator: Any, X: Any, y: Any, split: Any, params: dict[str, Any]) -> Any:
+    """One fold's model. The warnings are edited here, since a worker has its own context."""
+    options = {"params": params, "return_estimator": True, "error_score": "raise"}
+    with editing_warnings(_unless_never_at_risk):
+        found = cross_validate(estimator, X, y, cv=[split], scoring=_no_score, **options)
+    return found["estimator"][0]
+
+
+def _unless_never_at_risk(message: str, category: type[Warning]) -> str | None:
+    return None if message.startswith("Events at the moment of entry") else message
 
 
 def _no_score(model: Any, X: Any, y: Any) -> float:
@@ -155,13 +177,13 @@ def cross_val_predict_survival(
     (200, 1)
     """
     n_rows = len(as_cohort(y, "unbiased"))
-    if np.size(given) == n_rows:
-        check_aligned(y=y, given=given)
     start = None if given is None else one_a_row(as_times(given, "given"), "given", n_rows)
     points = as_row_times(times, n_rows)
-    if points.ndim == 2:
-        check_aligned(y=y, times=times)
-    folds = fit_folds(estimator, X, y, cv, groups, sample_weight, params, n_jobs)
+    by_row = {
+        "given": given if np.size(given) == n_rows else None,
+        "times": times if points.ndim == 2 else None,
+    }
+    folds = fit_folds(estimator, X, y, cv, groups, sample_weight, params, n_jobs, **by_row)
     if start is not None and folds.cohort.sampling.has_entry and start.min() < 0:
         raise ValueError(f"given counts from onset, and cannot be negative; got {start.min():g}.")
 

@@ -11,7 +11,6 @@ from sklbias._checks import check_fraction
 from sklbias._printing import captioned
 from sklbias._typing import Array
 from sklbias._warnings import warn
-from sklbias.cohort._validate import check_aligned
 from sklbias.fits._findings import Finding, report
 from sklbias.inference._clusters import as_clusters, sandwich, warn_of_survey_weights
 from sklbias.inference._curves import logit_limits
@@ -101,8 +100,7 @@ def validate(
     (True, (2, 12))
     """
     check_fraction("confidence_level", confidence_level)
-    check_aligned(y=y, clusters=clusters)
-    forecasts = Forecasts.of_model(model, X, y, horizons, sample_weight, cause)
+    forecasts = Forecasts.of_model(model, X, y, horizons, sample_weight, cause, clusters)
     weight, codes = forecasts.outcomes.cohort.weight, as_clusters(clusters, forecasts.rows)
     if codes is None:
         warn_of_survey_weights(weight)

@@ -9,7 +9,6 @@ from scipy.special import betaincinv
 from sklbias._checks import check_fraction, check_number
 from sklbias._typing import Array
 from sklbias._warnings import ExtrapolationWarning, warn
-from sklbias.cohort._validate import check_aligned
 from sklbias.inference._clusters import as_clusters, sandwich
 from sklbias.metrics._prognosis import Forecasts
 from sklbias.metrics._status import Outcomes
@@ -142,8 +141,8 @@ class CalibrationDisplay:
             Already drawn.
         """
         pyplot()
-        check_aligned(y=y, clusters=options.get("clusters"))
-        forecasts = Forecasts.of_model(model, X, y, horizons, sample_weight, cause)
+        clusters = options.get("clusters")
+        forecasts = Forecasts.of_model(model, X, y, horizons, sample_weight, cause, clusters)
         return cls._of(forecasts, **options)
 
     @classmethod
@@ -188,8 +187,7 @@ class CalibrationDisplay:
             Already drawn.
         """
         pyplot()
-        check_aligned(y=y, clusters=clusters)
-        forecasts = Forecasts.of_array(y, survival, horizons, sample_weight, cause)
+        forecasts = Forecasts.of_array(y, survival, horizons, sample_weight, cause, clusters)
         return cls._of(forecasts, n_bins, confidence_level, name, clusters, ax)
 
     @classmethod

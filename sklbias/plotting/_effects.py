@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sklbias.inference._columns import FittedColumns
 from sklbias.inference._contrast import comparison, contrast, name_value, typical
-from sklbias.inference._interventions import column_of, column_position
-from sklbias.inference._terms import column_names
+from sklbias.inference._interventions import column_of
 from sklbias.plotting._canvas import (
     GUIDE,
     MARKERS,
@@ -176,7 +176,8 @@ class EffectDisplay:
         """
         pyplot()
         if values is None:
-            column = column_of(X, column_position(feature, column_names(model))).dropna()
+            inputs = FittedColumns.of(model, X)
+            column = column_of(inputs.X, inputs.position(feature)).dropna()
             values = pd.factorize(column, sort=True)[1].tolist()
             if column.dtype.kind in "iuf" and len(values) > 2 * _MOST_POINTS:
                 values = column.quantile([0.25, 0.75]).tolist()

@@ -90,3 +90,13 @@ def test_coefficients_of_different_links_are_not_pooled(links):
     assert ("link of estimated power" in repr(tables[0])) == (links[0] == "auto")
     with pytest.raises(ValueError, match="different units"):
         pool(tables)
+
+
+@pytest.mark.parametrize("small_sample", [False, True])
+def test_copied_and_cut_tables_keep_their_degrees_of_freedom(small_sample):
+    options = {"clusters": np.arange(150) // 5, "small_sample": small_sample}
+    tables = [summary(*each, **options) for each in imputed()]
+    whole = pool(tables)
+    assert max(whole.attrs["df"]) < 29
+    assert_allclose(pool([x.copy() for x in tables]), whole)
+    assert_allclose(pool([x.iloc[[2, 0]] for x in tables]), whole.iloc[[2, 0]])

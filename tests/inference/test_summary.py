@@ -94,7 +94,10 @@ def test_the_three_methods_agree_in_a_large_cohort():
     model = LBProportionalHazards(sampling="unbiased").fit(X, y)
     wald, profile = (summary(model, X, y, method=method) for method in ("wald", "profile"))
     drawn = summary(model, X, y, method="bootstrap", n_resamples=200, random_state=0)
-    assert drawn.attrs == {"method": "bootstrap", "confidence_level": 0.95, "n_failed": 0}
+    assert (
+        drawn.attrs.items()
+        >= {"method": "bootstrap", "confidence_level": 0.95, "n_failed": 0}.items()
+    )
     assert_allclose(profile[["ci_low", "ci_high"]], wald[["ci_low", "ci_high"]], atol=0.005)
     assert_allclose(drawn["std_error"], wald["std_error"], rtol=0.15)
     assert_allclose(drawn["p_value"], 2 / 201)

@@ -141,7 +141,7 @@ def goodness_of_fit_test(
     >>> goodness_of_fit_test(model, X, y, n_resamples=39, random_state=0).pvalue > 0.05
     True
     """
-    check_aligned(X=X, y=y, groups=groups)
+    check_aligned(X=X, y=y, groups=groups, sample_weight=sample_weight)
     training = training_data(model, X, y, sample_weight)
     cohort = training.cohort
     labels = None

@@ -128,7 +128,9 @@ def stationarity_test(
     True
     """
     check_choice("method", method, ("rank", "uniformity"))
-    check_aligned(y=y, clusters=clusters, sample_weight=sample_weight)
+    check_aligned(
+        y=y, clusters=clusters, sample_weight=sample_weight, censoring_groups=censoring_groups
+    )
     given = as_cohort(y, "length-biased", sample_weight, censoring_groups)
     used = given.informative & given.sampling.prevalent(given)
     cohort = in_clusters(prevalent_rows(informative_rows(given), _WHO), clusters, used)
