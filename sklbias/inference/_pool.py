@@ -105,11 +105,11 @@ def pool(
 
 def _df_complete(table: pd.DataFrame) -> list[float]:
     """Each row's degrees of freedom. One that has been renamed takes the least of them."""
-    known = table.attrs.get("df_complete", np.inf)
+    known: Any = table.attrs.get("df_complete", np.inf)
     if not isinstance(known, dict):
         return [known] * len(table)
-    least = np.fmin.reduce(list(known.values()))
-    return [known.get(str(label), least) for label in table.index]
+    least = float(np.fmin.reduce(list(known.values())))
+    return [float(known.get(str(label), least)) for label in table.index]
 
 
 def _as_tables(summaries: Any) -> list[pd.DataFrame]:
