@@ -78,12 +78,11 @@ class Table(pd.DataFrame):
     The values are exact, and whatever is derived from it is a plain data frame.
     """
 
-    _metadata = ["caption", "notes", "df_complete", "units"]  # noqa: RUF012
+    _metadata = ["caption", "notes", "units"]  # noqa: RUF012
     caption = ""
     notes: tuple[str, ...] = ()
-    # For pooling tables of effects: what they are measured in, and their degrees of freedom.
+    # For pooling tables of effects: what they are measured in.
     units = ""
-    df_complete: Any = np.inf
 
     def __repr__(self) -> str:
         # A table of results is read whole: wrap its columns rather than leave some out.

@@ -24,7 +24,6 @@ OTHERS |= {"times": [0.5], "horizons": [0.3], "q": 0.5, "cause": 1}
 FUNCTIONS = [getattr(m, name) for m in (inference, metrics, model_selection) for name in m.__all__]
 FUNCTIONS = [f for f in FUNCTIONS if not isinstance(f, type) and "y" in signature(f).parameters]
 FUNCTIONS += [CalibrationDisplay.from_estimator, CalibrationDisplay.from_predictions]
-UNCHECKED = ("sklbias.inference._empirical", "sklbias.inference._incidence")
 
 
 def labelled(values, index):
@@ -36,8 +35,6 @@ def labelled(values, index):
 def test_any_two_indexes_that_disagree_are_refused(function):
     if hasattr(function, "__self__"):
         pytest.importorskip("matplotlib")
-    if function.__module__.startswith(UNCHECKED):
-        pytest.xfail("clusters is not checked against sample_weight")
     parameters, known = signature(function).parameters, BY_ROW | OTHERS
     needed = {
         name: known[name]

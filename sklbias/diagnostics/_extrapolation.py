@@ -7,6 +7,7 @@ import numpy as np
 from sklbias._typing import Array
 from sklbias.distributions._base import Distributions
 from sklbias.fits._findings import Finding
+from sklbias.solvers._evidence.rows import spread_rows
 
 # So many rows, evenly spread, are looked at: enough to tell a share to a few percent.
 _ROWS = 200
@@ -22,7 +23,7 @@ def means_beyond_the_data(
     A step curve's mean stops at its end. With a constant hazard, the share of the whole mean that
     it then lacks is the share still alive.
     """
-    rows = np.arange(0, len(predicted), len(predicted) // _ROWS + 1)
+    rows = spread_rows(len(predicted), _ROWS)
     some, start = predicted.take(rows), None if given is None else given[rows]
     prognosis = some.given(start)
     with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ from sklbias.numerics._sums import tail_sums
 from sklbias.numerics._ties import count_up_to
 from sklbias.solvers._aft.entries import with_exact_entries
 from sklbias.solvers._aft.method import FreeErrors, rescaled
+from sklbias.solvers._evidence.rows import spread_rows
 from sklbias.solvers._npmle.fit import NPMLE, is_survey
 from sklbias.solvers._npmle.population import first_entry
 from sklbias.solvers._npmle.product_limit import product_limit, survivors
@@ -138,7 +139,7 @@ def _early_fall(X: Array, cohort: Cohort, fit: Fit) -> Iterator[Finding]:
     # Where entries start densely, an early fall is the population's own.
     if not n_events or filled - first < (np.quantile(cohort.entry, 0.25) - filled) / 2:
         return
-    predicted = fit.distributions(X[:: len(cohort) // 200 + 1])
+    predicted = fit.distributions(X[spread_rows(len(cohort), 200)])
     fall = 1 - predicted.survival_since(np.full(len(predicted), first), np.array([filled])).mean()
     if fall < _EARLY_FALL:
         return

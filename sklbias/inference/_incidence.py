@@ -128,7 +128,7 @@ def cumulative_incidence_interval(
     >>> result.estimate.round(3), result.std_error.round(3)
     (array([0.084, 0.14 , 0.159]), array([0.016, 0.018, 0.018]))
     """
-    check_aligned(y=y, clusters=clusters)
+    check_aligned(y=y, clusters=clusters, sample_weight=sample_weight)
     cohort = as_cohort(y, sampling, sample_weight)
     position = find_cause(cohort.causes, cause)
     given = None if given is None else as_one_time(given, "given")

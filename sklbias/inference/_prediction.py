@@ -173,6 +173,7 @@ def survival_prediction_interval(
     starts = as_given(given, rows.shape[0])
     quantity = CurveQuantity()
     if cause is not None:
+        training.refuse_pooled_causes()
         quantity = CurveQuantity("incidence", cause_position(fit.fit, cause))
     estimate, error, n_failed = quantity.of(fit.distributions(rows), times, starts), None, 0
 

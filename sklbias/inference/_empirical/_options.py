@@ -54,7 +54,7 @@ def population_of(
 
     ``since`` is a time that all the quantities are conditional on outliving.
     """
-    check_aligned(y=y, clusters=clusters)
+    check_aligned(y=y, clusters=clusters, sample_weight=sample_weight)
     cohort = as_cohort(y, sampling, sample_weight)
     cohort.require_positive_times("An interval", or_zero=True)
     given, used = None if given is None else as_one_time(given, "given"), cohort.informative
