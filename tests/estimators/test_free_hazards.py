@@ -73,6 +73,24 @@ def test_a_step_in_which_nothing_happened_is_still_a_step():
     assert_allclose(survival, [0.75, 0.5, 0.25, 0.25, 0.25, 0.25], atol=0.005)
 
 
+def test_many_empty_steps_add_up_to_less_than_one_event():
+    time = np.r_[np.arange(1.0, 11).repeat(10), np.full(300, 240)]
+    model = fit(np.ones((400, 1)), make_target(time=time, event=time < 240), sampling="unbiased")
+    survival = predict_distribution(model, [[1]]).survival([10, 240])[0]
+    assert_allclose(survival, 0.75, atol=1 / 400)
+    unseen = make_target(time=[100.0, 200], event=[True, True])
+    assert np.isfinite(model.score(np.ones((2, 1)), unseen))
+
+
+def test_events_at_time_0_are_a_step_or_are_refused():
+    time, same = np.r_[np.zeros(80), np.arange(1.0, 321)], np.ones((400, 1))
+    with pytest.raises(ValueError, match=r"80 of the rows.*add 1 to every time"):
+        fit(same, time, sampling="unbiased")
+    for y, first in ((time + 1, 1), (np.ceil(time / 30), 0)):
+        predicted = predict_distribution(fit(same, y, sampling="unbiased"), [[1]])
+        assert predicted.survival(first) == pytest.approx(0.8, abs=0.005)
+
+
 def test_times_that_are_all_tied_are_one_step():
     assert_allclose(fit(y=np.full(400, 3.0), sampling="unbiased").predict(X), 3)
 

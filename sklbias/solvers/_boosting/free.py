@@ -28,9 +28,9 @@ from sklbias.solvers._boosting.cells import Episodes, TimeGrid, with_time
 from sklbias.solvers._boosting.rounds import TreeFit, TreeLoss, boost
 from sklbias.solvers._boosting.trees import BINNED_ROWS, Trees, contributions, predict_score
 
-# A step's baseline is drawn towards the overall rate by this many events, as Jeffreys' prior would
-# add, so that one with no event, or no survivor, keeps a finite log hazard. Intervals are cut to
-# hold many events each, and only one with none needs it.
+# The baseline is drawn towards the overall rate by this many events, as Jeffreys' prior would add,
+# so that a step with no event, or no survivor, keeps a finite log hazard. The steps share them, or
+# they would add up along the curve. Intervals hold many events each; only one with none needs them.
 _PRIOR_EVENTS = 0.5
 # The peak memory of a cell, as measured, beside a byte for each dense feature.
 _CELL_BYTES = 100
@@ -94,6 +94,7 @@ class PoissonLoss(TreeLoss):
         self, X: Any, cohort: Cohort, held_out: Array, settings: Settings, options: dict[str, Any]
     ) -> None:
         self.grid = grid = TimeGrid.of(cohort, settings.df)
+        _refuse_events_at_onset(cohort, grid)
         _refuse_too_many_cells(X, cohort, grid)
         masks = [~held_out, held_out][: 1 + held_out.any()]
         self._parts = [Episodes(X, cohort, np.flatnonzero(mask), grid) for mask in masks]
@@ -150,7 +151,8 @@ class PoissonLoss(TreeLoss):
         for cells, score in zip(parts, scores, strict=True):
             counts = _observed(cells, score, baseline)
             observed += np.bincount(cells.interval[cells.events], counts, len(baseline))
-        prior = self._prior * (self.grid.in_steps | (observed * totals == 0))
+        share = 1 / len(baseline) if self.grid.in_steps else observed * totals == 0
+        prior = self._prior * share
         return (observed + prior) / (totals + prior * totals.sum() / observed.sum())
 
 
@@ -194,6 +196,16 @@ def _for_cells(
     if sets := options.get("interaction_constraints"):
         changes["interaction_constraints"] = [members + time for members in sets]
     return options | changes
+
+
+def _refuse_events_at_onset(cohort: Cohort, grid: TimeGrid) -> None:
+    """A rate gives no chance to an event that takes no time. Only a step can hold one."""
+    if not grid.in_steps and (count := np.count_nonzero(cohort.event & (cohort.time == 0))):
+        raise ValueError(
+            f'hazards="free" fits these times as rates in intervals, which cannot hold an event at '
+            f"time 0, and {count:,} of the rows have one. If 0 means within the first day or other "
+            "unit, add 1 to every time, so that each is the end of its unit."
+        )
 
 
 def _refuse_too_many_cells(X: Any, cohort: Cohort, grid: TimeGrid) -> None:
