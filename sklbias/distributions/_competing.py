@@ -167,26 +167,13 @@ class CompetingSteps(CompetingDistributions):
     def of(cls, parts: Sequence[ProportionalDistributions], labels: Array) -> Self:
         return cls(parts, labels, np.unique(np.concatenate([part.times for part in parts])))
 
-    @classmethod
-    def product_limit(cls, parts: Sequence[ProportionalDistributions], labels: Array) -> Self:
-        """For rows that are all alike, with each jump read as the chance of ending in its cause."""
-        times, first = cls.of(parts, labels).times, np.zeros(1, dtype=np.intp)
-        hazards = [part.take(first).cumulative_hazard(times)[0] for part in parts]
-        chances = np.diff(hazards, prepend=0)
-        total = chances.sum(axis=0)
-        jumps = np.where(total > 1 - 1e-9, _FATAL, -np.log1p(-np.minimum(total, 1 - 1e-9)))
-        jumps = jumps * chances / np.maximum(total, 1e-300)
-        alike = np.zeros(len(parts[0]))
-        parts = [ProportionalDistributions.from_jumps(times, own, alike) for own in jumps]
-        return cls(parts, labels, times)
-
     def _cells(self, n_curves: int) -> tuple[Array, Array]:
         """The last time of each cell, and the mean time of the hazard in it."""
         times = self.times
         if n_curves * len(times) <= _MOST_STEPS or len(times) <= 2 * _MERGED:
             return times, times
         typical = [replace(part, log_risk=np.median(part.log_risk)[None]) for part in self.parts]
-        total = replace(self, parts=typical).cumulative_hazard(times)[0]
+        total = np.sum([part.cumulative_hazard(times)[0] for part in typical], axis=0)
         jumps = np.clip(np.diff(total, prepend=0), 1e-12, 1)
         is_new = np.diff(np.floor(_MERGED * np.cumsum(jumps / jumps.sum() + 1 / len(times)))) > 0
         # A large step has a cell to itself.
@@ -248,3 +235,41 @@ class CompetingSteps(CompetingDistributions):
 
     def tail_area(self, times: Array) -> Array:
         return self.mean_residual_life(times) * self.survival(times)
+
+
+@dataclass(frozen=True, eq=False)
+class CompetingProductLimit(CompetingSteps):
+    """For rows that are all alike, with each jump of ``nelson_aalen`` the chance of its cause.
+
+    Those are the causes' own hazards. ``parts`` only share out minus the log of the survival.
+    """
+
+    nelson_aalen: Sequence[ProportionalDistributions]
+
+    @classmethod
+    def of(cls, parts: Sequence[ProportionalDistributions], labels: Array) -> Self:
+        times, first = CompetingSteps.of(parts, labels).times, np.zeros(1, dtype=np.intp)
+        hazards = [part.take(first).cumulative_hazard(times)[0] for part in parts]
+        chances = np.diff(hazards, prepend=0)
+        total = chances.sum(axis=0)
+        jumps = np.where(total > 1 - 1e-9, _FATAL, -np.log1p(-np.minimum(total, 1 - 1e-9)))
+        jumps = jumps * chances / np.maximum(total, 1e-300)
+        alike = np.zeros(len(parts[0]))
+        shares = [ProportionalDistributions.from_jumps(times, own, alike) for own in jumps]
+        return cls(shares, labels, times, parts)
+
+    def take(self, rows: Array) -> Self:
+        return replace(super().take(rows), nelson_aalen=[h.take(rows) for h in self.nelson_aalen])
+
+    def of_cause(self, cause: int) -> Distributions:
+        return self.nelson_aalen[cause]
+
+    def cumulative_hazard(self, times: Array) -> Array:
+        return _infinite_if_fatal(super().cumulative_hazard(times))
+
+    def hazard_since(self, start: Array, times: Array) -> Array:
+        return _infinite_if_fatal(super().hazard_since(start, times))
+
+
+def _infinite_if_fatal(hazard: Array) -> Array:
+    return np.where(hazard > _FATAL - 1, np.inf, hazard)

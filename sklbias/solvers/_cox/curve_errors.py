@@ -111,12 +111,16 @@ def bins_through(event_times: Array, bounds: Array, times: Array) -> Array:
     return np.r_[0, np.cumsum(np.diff([stratum, spare, asked]).any(axis=0))]
 
 
+def shares_of_bins(log_jumps: Array, bins: Array) -> Array:
+    """Each jump's share of the hazard in its bin."""
+    tops = np.maximum.reduceat(log_jumps, np.searchsorted(bins, np.arange(bins[-1] + 1)))
+    shares = np.exp(log_jumps - tops[bins])
+    return shares / np.bincount(bins, shares)[bins]
+
+
 def binned_influence(influence: Influence, log_jumps: Array, bins: Array) -> tuple[Array, Array]:
     """The influence on the coefficients and on each bin's log hazard, and their covariance."""
-    n_bins = int(bins[-1]) + 1
-    tops = np.maximum.reduceat(log_jumps, np.searchsorted(bins, np.arange(n_bins)))
-    shares = np.exp(log_jumps - tops[bins])
-    shares /= np.bincount(bins, shares)[bins]
+    n_bins, shares = int(bins[-1]) + 1, shares_of_bins(log_jumps, bins)
     effects = on_bins(influence, np.arange(len(bins)), bins, shares, n_bins)
     effects = np.hstack([influence.on_coef_left_out, effects])
     if influence.rows.weighted:

@@ -14,9 +14,13 @@ from sklbias.solvers._cox.risk_sets import RiskSets
 
 
 class Influence:
-    """``matrix`` holds whitened covariates for ``sets.rows``. Results are for the whole cohort."""
+    """``matrix`` holds whitened covariates for ``sets.rows``. Results are for the whole cohort.
 
-    def __init__(self, sets: RiskSets, matrix: Array) -> None:
+    The baseline comes from ``jump_sets``, which may differ from ``sets`` in their ties alone.
+    """
+
+    def __init__(self, sets: RiskSets, matrix: Array, jump_sets: RiskSets | None = None) -> None:
+        self.jump_sets = jump_sets or sets
         self.sets, self.rows, self.matrix = sets, sets.rows, matrix
         self.means = sets.means(matrix)
         self.information = information(sets, matrix, self.means)
@@ -92,7 +96,7 @@ class Influence:
 
     def on_log_jumps(self, shares: Array) -> Array:
         """On ``shares.T @ log(jumps)``, with a row of ``shares`` a time, at fixed coefficients."""
-        rows, sets, tied = self.rows, self.sets, self.rows.ties.times
+        rows, sets, tied = self.rows, self.jump_sets, self.jump_sets.rows.ties.times
         base = rows.weight / rows.exposure * (rows.event > 0)
         exit_at = rows.spans.last - 1
         direct = shares[exit_at] * (base / rows.at_exit(base)[exit_at])[:, None]
@@ -104,18 +108,26 @@ class Influence:
     @cached_property
     def log_jump_gradients(self) -> Array:
         """The derivative of each log jump in the coefficients."""
-        sets, gradients = self.sets, -self.means.whole
+        sets = self.jump_sets
+        means = self.means if sets is self.sets else sets.means(self.matrix)
+        gradients = -means.whole
         moved = (sets.g + sets.failing * sets.g_squared) / (1 + sets.failing * sets.g)
-        gradients[self.rows.ties.times] -= self.means.shift * moved[:, None]
+        gradients[sets.rows.ties.times] -= means.shift * moved[:, None]
         return gradients
 
     @cached_property
     def log_jump_variances(self) -> Array:
         """From the number of events alone, at fixed coefficients."""
-        sets, variances = self.sets, 1 / self.rows.counts
-        spread = sets.failing**2 * (sets.g_squared - sets.g**2) / (1 + sets.failing * sets.g) ** 2
-        variances[self.rows.ties.times] *= 1 + spread
+        variances = 1 / self.rows.counts
+        variances[self.jump_sets.rows.ties.times] += self.tie_errors**2
         return variances
+
+    @cached_property
+    def tie_errors(self) -> Array:
+        """The error that a tie adds to its log jump, as its risk set shrinks from term to term."""
+        sets = self.jump_sets
+        spread = np.maximum(sets.g_squared - sets.g**2, 0) / sets.rows.ties.counts
+        return sets.failing * np.sqrt(spread) / (1 + sets.failing * sets.g)
 
     def _of_subjects(self, direct: Array, leverage: Array | float) -> Array:
         """From derivatives in the rows' log weights, which are minus those in their ``log W``."""

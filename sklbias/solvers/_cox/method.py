@@ -49,7 +49,7 @@ class Partial(StepHazards):
 
     def covariance(self, X: Array, cohort: Cohort) -> Array:
         if cohort.sampling.uniform_entry:
-            whitening, influence = self._influence(X, cohort)
+            whitening, influence = self.influence_of(X, cohort)
             return whitening.basis @ influence.covariance() @ whitening.basis.T
         self.require_estimate()
         features, strata = self.split(X)
@@ -59,14 +59,20 @@ class Partial(StepHazards):
         return whitening.basis @ np.linalg.solve(information, whitening.basis.T)
 
     def influence(self, X: Array, cohort: Cohort) -> Array:
-        whitening, influence = self._influence(X, cohort)
+        whitening, influence = self.influence_of(X, cohort)
         return influence.on_coef @ whitening.basis.T
 
     def linearise(self, X: Array, cohort: Cohort, times: Array) -> Linearisation | None:
+        whitening, influence = self.influence_of(X, cohort)
+        bins = bins_through(influence.rows.times, influence.rows.bounds, times)
+        return self.linearise_in(bins, whitening, influence)
+
+    def linearise_in(
+        self, bins: Array, whitening: Whitening, influence: Influence
+    ) -> Linearisation | None:
         """The numbers are the whitened coefficients, then the log hazard in each bin of time."""
-        whitening, influence = self._influence(X, cohort)
-        rows, rank = influence.rows, whitening.rank
-        bins, log_jumps = bins_through(rows.times, rows.bounds, times), influence.sets.log_jumps()
+        rows, rank, cohort = influence.rows, whitening.rank, influence.rows.cohort
+        log_jumps = influence.jump_sets.log_jumps()
         size = rank + int(bins[-1]) + 1
         if 4 * 8 * size * max(len(cohort), size) > MAX_ARRAY_BYTES:
             return None
@@ -90,7 +96,7 @@ class Partial(StepHazards):
         self, X: Array, cohort: Cohort, X_new: Array, times: Array, given: Array | None = None
     ) -> Array:
         predicted = self.distributions(X_new)
-        whitening, influence = self._influence(X, cohort)
+        whitening, influence = self.influence_of(X, cohort)
         covariance, log_jumps = influence.covariance(), influence.sets.log_jumps()
         features, strata = self.split(X_new)
         matrix = whitening.apply(features, strata)
@@ -139,10 +145,23 @@ class Partial(StepHazards):
 
         return profile
 
-    def _influence(self, X: Array, cohort: Cohort) -> tuple[Whitening, Influence]:
+    def among_causes(self, X: Array, cohort: Cohort, ended: Array) -> Self:
+        """With a baseline whose ties are of all the rows that ``ended``, in this cause or not."""
+        features, strata = self.split(X)
+        rows = cox_rows(cohort, strata, self.settings).with_rivals(ended)
+        sets = RiskSets(rows, linear_predictor(features, self.center, self.coef)[rows.rows])
+        return replace(self, **baseline_fields(rows, sets.log_jumps()))
+
+    def influence_of(
+        self, X: Array, cohort: Cohort, ended: Array | None = None
+    ) -> tuple[Whitening, Influence]:
+        """Pass ``ended`` for a fit from :meth:`among_causes`."""
         self.require_estimate()
         features, strata = self.split(X)
         rows = cox_rows(cohort, strata, self.settings)
         whitening = find_whitening(features, cohort.weight, strata)
         sets = RiskSets(rows, self.scores(features, self.coef)[rows.rows])
-        return whitening, Influence(sets, whitening.apply(features, strata, rows.rows, "F"))
+        shared = rows if ended is None else rows.with_rivals(ended)
+        jump_sets = sets if shared is rows else RiskSets(shared, sets.scores)
+        matrix = whitening.apply(features, strata, rows.rows, "F")
+        return whitening, Influence(sets, matrix, jump_sets)

@@ -37,6 +37,8 @@ class CoxRows:
         The cohort's weight; and ``v``, or 0 if censored.
     exposure, pooled_exposure
         What divides ``r``; and the same without regard to groups.
+    rivals
+        Which rows end in another cause at one of ``times``, if Efron's rule is to remove them too.
     """
 
     cohort: Cohort
@@ -50,6 +52,7 @@ class CoxRows:
     exposure: Array
     pooled_exposure: Array
     efron: bool
+    rivals: Array | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, ties: str = "efron", strata: Array | None = None) -> "CoxRows":
@@ -83,6 +86,12 @@ class CoxRows:
     def emphasising(self, factors: Array) -> "CoxRows":
         """With the terms at each time multiplied by a factor, which Efron's rule needs positive."""
         return replace(self, event=self.event * factors[self.spans.last - 1])
+
+    def with_rivals(self, ended: Array) -> "CoxRows":
+        """With every row of the cohort that ``ended``, in any cause, counted in the ties."""
+        time = self.cohort.unique_times[self.cohort.time_index[self.rows]]
+        rivals = ended[self.rows] & (self.event == 0) & (time == self.times[self.spans.last - 1])
+        return replace(self, rivals=rivals) if rivals.any() else self
 
     def thinned(self, step: int) -> "CoxRows":
         """Every ``step``-th row alone, for a rough likelihood."""
@@ -123,14 +132,16 @@ class CoxRows:
     @cached_property
     def ties(self) -> "Ties":
         """Whole weights count subjects. Fractional ones do not, so there, as in R, rows count."""
-        sizes = self.counts
+        leaves = self.event > 0 if self.rivals is None else (self.event > 0) | self.rivals
+        sizes = counts = self.counts if self.rivals is None else self.at_exit(self.weight * leaves)
         if (self.cohort.weight % 1).any():
-            sizes = self.at_exit(1.0 * (self.event > 0))
+            sizes = self.at_exit(1.0 * leaves)
         times = np.flatnonzero(sizes > 1) if self.efron else self.rows[:0]
         position = np.full(len(self.times) + 1, -1)
         position[times + 1] = np.arange(len(times))
-        rows = np.flatnonzero((position[self.spans.last] >= 0) & (self.event > 0))
-        return Ties(times, rows, position[self.spans.last[rows]], EfronTerms(sizes[times]))
+        rows = np.flatnonzero((position[self.spans.last] >= 0) & leaves)
+        which = position[self.spans.last[rows]]
+        return Ties(times, counts[times], rows, which, EfronTerms(sizes[times]))
 
     def at_exit(self, values: Array) -> Array:
         """Sum values, which are 0 for censored rows, over the events at each time."""
@@ -145,9 +156,13 @@ class CoxRows:
 
 @dataclass(frozen=True, eq=False)
 class Ties:
-    """The ``times`` that Efron's rule changes, their events' ``rows``, and ``which`` each is in."""
+    """The ``times`` that Efron's rule changes, and the ``counts`` of their events, by weight.
+
+    Those events are the ``rows``, and ``which`` is the tie that each is in.
+    """
 
     times: Array
+    counts: Array
     rows: Array
     which: Array
     terms: EfronTerms
