@@ -10,6 +10,7 @@ from sklbias import (
     LBProportionalHazards,
     LengthBiasedSpline,
     MisfitWarning,
+    inference,
     make_target,
 )
 from sklbias.cohort._validate import as_cohort
@@ -121,3 +122,29 @@ def test_rounding_heavy_weights_and_copies_do_not_pass_for_misfit(sampling):
     X, y = Design().draw(rng)
     assert not is_warned(model.fit(X, y, rng.integers(100, 900, len(y))))
     assert not is_warned(model.fit(X.repeat(10, axis=0), y.repeat(10)))
+
+
+def test_a_table_of_counts_shows_the_misfit_that_its_rows_do():
+    time, counts = np.arange(1.0, 16), np.full(15, 40)
+    counts[11] = 400
+    model = LengthBiasedSpline("unbiased", df=2)
+    rows = model.fit(None, time.repeat(counts)).findings_
+    assert is_warned(model)
+    assert model.fit(None, time, counts).findings_[0].message == rows[0].message
+
+
+def test_the_copies_in_a_resample_of_stepped_times_seldom_earn_more_knots():
+    changed = []
+    for seed in range(4):
+        time = np.ceil(12 * np.random.default_rng(seed).weibull(1.5, 500))
+        model, found = LengthBiasedSpline("unbiased").fit(None, time), []
+        options = {"n_resamples": 25, "random_state": 0}
+        inference.bootstrap(
+            model,
+            None,
+            time,
+            statistic=lambda m, found=found: found.append(m.df_) or m.df_,
+            **options,
+        )
+        changed += [df != model.df_ for df in found]
+    assert np.mean(changed) < 0.04

@@ -28,6 +28,8 @@ _TIME_LEVELS = np.array([0.25, 0.5, 0.75, 0.9, 0.97])
 _LOOKS_PER_BIN = 2
 # A row is followed until it has met this much hazard, so that no outlier passes for the baseline.
 _MOST_HAZARD = 5.0
+# A resample draws 98% of subjects at most this often, so a weight up to it may be just one subject.
+_MOST_DRAWS = 3
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ def baseline_misfit(
     some, scale = cohort.take(rows), cohort.weight.sum() / cohort.weight[rows].sum()
     start, weight = _risk_starts(some), some.weight
     at_risk = some.time > start * (1 + TIE_TOLERANCE)
-    if np.count_nonzero(some.event & at_risk) < _LEAST_EVENTS:
+    subjects = _subjects(some)
+    if subjects @ (some.event & at_risk) < _LEAST_EVENTS:
         return Misfit()
     edges = _edges(some.take(at_risk), start[at_risk].min())
     if len(edges) < 3:
@@ -85,7 +88,8 @@ def baseline_misfit(
     seen, fitted = (np.r_[0, np.cumsum(per_event * np.diff(each))] for each in (observed, expected))
 
     low, high = np.triu_indices(len(edges), 1)
-    sums = np.array([observed, expected, weight**2 @ met, exposure, up_to_edges(weight * at_risk)])
+    squares = weight**2 / subjects
+    sums = np.array([observed, expected, squares @ met, exposure, up_to_edges(weight * at_risk)])
     observed, expected, variance, exposure, exits = np.maximum(sums[:, high] - sums[:, low], 1e-300)
     # Whoever leaves within a step of rounding was at risk for an unknown part of it.
     variance = variance * _copies(some) + (expected * some.step / 4 * exits / exposure) ** 2
@@ -138,6 +142,17 @@ def _edges(cohort: Cohort, first: float) -> Array:
     for counts, levels in ((cohort.event_counts, _EVENT_LEVELS), (everyone, _TIME_LEVELS)):
         edges.append(between[np.searchsorted(np.cumsum(counts), (levels + 1e-9) * counts.sum())])
     return np.unique(np.maximum(np.r_[first, *edges, between[-1]], first))
+
+
+def _subjects(cohort: Cohort) -> Array:
+    """How many independent subjects each row stands for, allowing that this may be a resample.
+
+    Where times come in steps, different subjects have equal rows, and whole weights count them.
+    On an exact clock a row is one subject, whether it is weighted or repeated.
+    """
+    if not cohort.step or (cohort.weight % 1).any():
+        return np.ones(len(cohort))
+    return np.maximum(cohort.weight / _MOST_DRAWS, 1)
 
 
 def _copies(cohort: Cohort) -> float:
