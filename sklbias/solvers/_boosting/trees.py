@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sklbias._checks import check_size
 from sklbias._typing import Array
+from sklbias.solvers._evidence.rows import spread_rows
 
 # The bins of the columns come from this many rows: some 200 to a bin.
 BINNED_ROWS = 50_000
@@ -107,7 +108,7 @@ def _with_top_bin(X: Any, categorical: list[int]) -> Any:
 
     LightGBM never draws a column's last threshold, and would not split off its highest level.
     """
-    X, top = X[:: -(-X.shape[0] // BINNED_ROWS)], np.full(X.shape[1], _TOP)
+    X, top = X[spread_rows(X.shape[0], BINNED_ROWS)], np.full(X.shape[1], _TOP)
     top[categorical] = 0
     if sparse.issparse(X):
         return sparse.vstack([X, sparse.csr_array(top[None])], format="csr")
