@@ -23,7 +23,7 @@ from sklbias.inference._training import Training, feature_names, training_data
 from sklbias.metrics._fit_params import with_fit_params
 from sklbias.metrics._models import final_step
 from sklbias.sampling._choice import LEFT_TRUNCATED, LENGTH_BIASED, NESTED
-from sklbias.solvers._npmle.population import outliving_rows, time_quantiles
+from sklbias.solvers._npmle.population import survival_of_those_at_risk, time_quantiles
 
 _N_TIMES = 200
 # The predictions that are held at once: 16 MB.
@@ -212,17 +212,10 @@ def _population_curve(cohort: Cohort, predicted: Distributions, times: Array) ->
     """``average_survival`` a time after another, so that no array has every row at every time."""
     blocks = np.array_split(times, min(-(-len(cohort) * len(times) // _BLOCK), len(times)))
     columns = (column for block in blocks for column in predicted.survival(block).T)
-    if not cohort.sampling.delays_risk:
-        shares = cohort.sampling.population_weights(predicted, cohort)
-        yield from (shares @ survival for survival in columns)
-        return
-    level, before = 1.0, np.ones(len(cohort))
-    for start, survival in zip(np.r_[0.0, times[:-1]], columns, strict=True):
-        weight = cohort.weight * outliving_rows(cohort, start) * (before > 0)
-        ratio = np.divide(survival, before, out=np.zeros(len(cohort)), where=before > 0)
-        level *= np.average(ratio, weights=weight if weight.any() else cohort.weight)
-        before = survival
-        yield level
+    if cohort.sampling.delays_risk:
+        return survival_of_those_at_risk(cohort, times, columns)
+    shares = cohort.sampling.population_weights(predicted, cohort)
+    return (shares @ survival for survival in columns)
 
 
 def _coefficients(model: Any, training: Training, **arguments: Any) -> dict[str, float]:

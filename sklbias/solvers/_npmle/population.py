@@ -6,6 +6,8 @@ by ``1 / chance``. Under truncation, those at risk at ``s`` are a fair sample of
 still alive, so the curve falls from ``s`` to ``t`` by their average ``S(t | x) / S(s | x)``.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -42,15 +44,21 @@ def average_survival(cohort: Cohort, times: Array, survival: Array, chance: Arra
     if not cohort.sampling.delays_risk:
         weight = cohort.weight / (_pooled(chance, cohort) if cohort.sampling.favours_long else 1)
         return weight @ survival / weight.sum()
-    factors = np.empty(len(times))
-    before = np.ones(len(cohort))
-    for k, start in enumerate(np.r_[0.0, times[:-1]]):
+    return np.fromiter(survival_of_those_at_risk(cohort, times, survival.T), float, len(times))
+
+
+def survival_of_those_at_risk(
+    cohort: Cohort, times: Array, columns: Iterable[Array]
+) -> Iterator[float]:
+    """That average under truncation, a time after another. Each column is of all the rows."""
+    level, before = 1.0, np.ones(len(cohort))
+    for start, survival in zip(np.r_[0.0, times], columns, strict=False):
         weight = cohort.weight * outliving_rows(cohort, start) * (before > 0)
-        ratio = np.divide(survival[:, k], before, out=np.zeros(len(cohort)), where=before > 0)
+        ratio = np.divide(survival, before, out=np.zeros(len(cohort)), where=before > 0)
         if not weight.any():
             weight = cohort.weight
-        factors[k], before = weight @ ratio / weight.sum(), survival[:, k]
-    return np.cumprod(factors)
+        level, before = level * (weight @ ratio / weight.sum()), survival
+        yield level
 
 
 def _pooled(chance: Array, cohort: Cohort) -> Array:
