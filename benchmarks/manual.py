@@ -56,6 +56,7 @@ def blocks():
         name: [row for each in own for row in headlines(each)] for name, own in sections.items()
     }
     rows["real"] = [row for row in rows["real"] if not row[0].startswith(CENSUS)]
+    rows["real"][0][2] = "`registry`"
     speeds = (FOLDER / "speed" / "results" / "headline.md").read_text("utf-8").splitlines()[2:]
     cells = [line[2:-2].split(" | ") for line in speeds if line.startswith("|")]
     return {

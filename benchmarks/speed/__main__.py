@@ -34,6 +34,12 @@ def own_fit(name, n=100_000):
     return measure(workloads.fit, name, n)
 
 
+def beside_weibull(name, n=100_000):
+    """A fit's seconds and memory, and the peer's seconds on the same rows."""
+    ours, peer = measure(workloads.fit_beside_weibull, name, n)[0]
+    return ours, own_fit(name, n)[1], "Weibull", peer
+
+
 def label(name):
     sampling = workloads.MODELS[name][0].sampling
     return name if sampling == "length-biased" or "," in name else f"{name}, {sampling}"
@@ -41,11 +47,11 @@ def label(name):
 
 def headline():
     for name, limits in (SPLINES | {"Density ratio": (0.7, 0.3), "Cox": (1, 0.2)}).items():
-        row(f"{label(name)}, 100,000 rows", *own_fit(name), *weibull(name), *limits)
+        row(f"{label(name)}, 100,000 rows", *beside_weibull(name), *limits)
     baseline = "Weibull", measure(causes.weibull_of_any_cause)[0]
     work = "Two competing causes, prevalent, 100,000 rows"
     row(work, *measure(causes.two_causes), *baseline, 1.5, 0.6)
-    row("AFT rank, 100,000 rows", *own_fit("AFT rank"), *weibull("AFT rank"), 8, 2)
+    row("AFT rank, 100,000 rows", *beside_weibull("AFT rank"), 8, 2)
     work = "Spline Cox, prevalent, with `summary`, 400 rows"
     row(work, *measure(workloads.small_summary), *weibull("Spline Cox", 400), 0.5, 0.15)
     for name, limits in {"NPMLE": (0.5,), "NPMLE, prevalent": (2, 0.5)}.items():
@@ -84,7 +90,7 @@ def fits():
 def small():
     for name in list(workloads.MODELS)[1:]:
         limits = (0.3, 0.15) if name == "Spline AFT" else (1, 0.2)
-        row(f"{label(name)}, 500 rows", *own_fit(name, 500), *weibull("Cox", 500), *limits)
+        row(f"{label(name)}, 500 rows", *beside_weibull(name, 500), *limits)
 
 
 def checks():

@@ -21,6 +21,12 @@ def seconds(call, repeats=3, at_least=0.0):
     return min(times)
 
 
+def in_turn(calls, rounds):
+    """The least wall time of each call. Taking turns, they share the machine's slow spells."""
+    times = [[seconds(call, 1) for call in calls] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
+
+
 def isolated(function, *args):
     """Return `function(*args)` and the peak memory, in GB, of a new process that runs it."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 import sklbias
-from benchmarks.speed.timing import seconds
+from benchmarks.speed.timing import in_turn, seconds
 from sklbias import (
     DensityRatioRegressor,
     LBAcceleratedFailureTime,
@@ -50,8 +50,8 @@ MODELS = {
     "Cox, left-truncated": (LBProportionalHazards("left-truncated"), "cox", GROWING),
 } | {f"AFT {name}": (LBAcceleratedFailureTime(name), "aft", STEADY) for name in AFT_METHODS}
 COEF = (0.5, -0.4, 0.3, -0.2, 0.1)
-# The seconds for which a fit, ours or the peer's, is repeated.
-WINDOW = 1.5
+# The seconds for which a fit is repeated by itself, and the turns that it takes with its peer.
+WINDOW, ROUNDS = 1.5, 9
 
 
 def cohort(n, truth="density-ratio", onsets=STEADY, censoring=0.5, seed=0, coef=COEF):
@@ -65,14 +65,21 @@ def cohort(n, truth="density-ratio", onsets=STEADY, censoring=0.5, seed=0, coef=
     return np.vstack([X[:, 1:] for X, _ in parts]), np.concatenate([y for _, y in parts])
 
 
-def weibull_fit(n, *design):
+def weibull_call(X, y):
     from lifelines import WeibullAFTFitter
 
-    X, y = cohort(n, *design)
     frame = pd.DataFrame(X).add_prefix("x").join(pd.DataFrame(y))
-    return seconds(
-        lambda: WeibullAFTFitter().fit(frame, "time", "event", entry_col="entry"), at_least=WINDOW
-    )
+    return lambda: WeibullAFTFitter().fit(frame, "time", "event", entry_col="entry")
+
+
+def weibull_fit(n, *design):
+    return seconds(weibull_call(*cohort(n, *design)), at_least=WINDOW)
+
+
+def fit_beside_weibull(name, n):
+    model, *design = MODELS[name]
+    X, y = cohort(n, *design)
+    return in_turn([partial(model.fit, X, y), weibull_call(X, y)], ROUNDS)
 
 
 def fit(name, n):
