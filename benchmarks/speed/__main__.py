@@ -112,8 +112,9 @@ def predictions():
 def scaling():
     names = (*DEFAULTS, "NPMLE, prevalent", *SPLINES)
     for name in names:
-        smaller = "100,000 rows", own_fit(name)[0]
-        row(f"{label(name)}, 1,000,000 rows", *own_fit(name, 1_000_000), *smaller, 12.5, 11)
+        large, tenth = measure(workloads.fit_beside_a_tenth, name)[0]
+        memory = own_fit(name, 1_000_000)[1]
+        row(f"{label(name)}, 1,000,000 rows", large, memory, "100,000 rows", tenth, 12.5, 11)
     largest = max(own_fit(name, 1_000_000)[1] for name in names)
     memory_row("The greatest of those peaks", largest, 0.7, 0.5)
     fewer = "80 strata", measure(strata.stratified_fit, 80)[0]

@@ -10,7 +10,7 @@ from sksurv.util import Surv
 from threadpoolctl import threadpool_limits
 
 from benchmarks.speed.report import memory_row, row
-from benchmarks.speed.timing import isolated, seconds
+from benchmarks.speed.timing import in_turn, isolated, seconds
 from benchmarks.validation import hazards_design
 from benchmarks.validation import learning_design as design
 from sklbias import (
@@ -109,7 +109,8 @@ def against_coxnet():
     X, y = design.cohort(np.random.default_rng(0), 500, 5000, design.linear)
     peer, plain = CoxnetSurvivalAnalysis(alphas=[ALPHA], l1_ratio=1.0), y[["event", "time"]]
     calls = [partial(lasso(name, wide_alpha(name)).fit, X, y) for name in PENALISED]
-    return [on_one_thread(call, 9) for call in (*calls, partial(peer.fit, X, plain))]
+    with threadpool_limits(1):
+        return in_turn([*calls, partial(peer.fit, X, plain)], 9)
 
 
 def sparse_fit(name):

@@ -87,6 +87,14 @@ def fit(name, n):
     return seconds(partial(model.fit, *cohort(n, *design)), at_least=WINDOW)
 
 
+def fit_beside_a_tenth(name):
+    """A million rows, and 100,000. Ten fits of those are timed as one, to last as long."""
+    model, *design = MODELS[name]
+    large, small = (partial(model.fit, *cohort(n, *design)) for n in (1_000_000, 100_000))
+    whole, ten = in_turn([large, lambda: [small() for _ in range(10)]], 4)
+    return whole, ten / 10
+
+
 def kaplan_meier(name):
     from sksurv.nonparametric import kaplan_meier_estimator
 
