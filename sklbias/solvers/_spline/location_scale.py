@@ -1,5 +1,6 @@
 """Lognormal and Weibull times: ``log T = location + score + scale * Z``, for a known law."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,7 +10,9 @@ from sklbias._typing import Array
 from sklbias.cohort._cohort import Cohort
 from sklbias.distributions._error_laws import Curve, ErrorLaw
 from sklbias.distributions._parametric import ParametricDistributions
+from sklbias.sampling._base import Sampling
 from sklbias.sampling._onsets import OnsetRate
+from sklbias.solvers._spline.baseline import Terms
 from sklbias.solvers._spline.curves import Curves
 from sklbias.solvers._spline.fit import Solution, maximise_fit, whole_cohort
 from sklbias.solvers._spline.likelihood import Likelihood
@@ -79,6 +82,21 @@ class LocationScale(SurvivalBaseline):
 
     def score_unit(self, theta: Array) -> float:
         return min(float(np.exp(theta[1])), 1.0)
+
+    def terms(
+        self, theta: Array, sampling: Sampling, rows: Rows, score: Array
+    ) -> Iterator[tuple[Array | slice, Terms]]:
+        """Under a steady rate ``log N`` is a constant plus the score, and needs no table."""
+        if rows.prevalent is None or not sampling.is_steady:
+            yield from super().terms(theta, sampling, rows, score)
+            return
+        chance = self.log_chances(theta, sampling.onsets, np.zeros((1, 1)))
+        for run, terms in super().terms(theta, sampling, replace(rows, prevalent=None), score):
+            prevalent = rows.prevalent[run]
+            terms.value[:] -= prevalent * (chance.value + score[0, run])
+            terms.gradient[:] -= prevalent * chance.gradient
+            terms.hessian[:] -= chance.hessian(prevalent * rows.weight[run])
+            yield run, terms
 
     def log_chances(self, theta: Array, onsets: OnsetRate, score: Array) -> LogTerm:
         """Under a steady rate that is the log of the mean, which has a closed form."""
