@@ -69,7 +69,10 @@ class Parametric(SmoothFit):
     ) -> tuple[Solution, str]:
         # Where entry is modelled a censored time tells much, and there may be no events at all.
         pilot = fit_pilot(design, cohort, all_rows=cohort.sampling.favours_long)
-        guesses = [(pilot.slopes, pilot.intercept, max(pilot.residual.max() / 4, 1) * pilot.spread)]
+        scale = max(pilot.residual.max() / 4, 1) * pilot.spread
+        # Censoring puts the location later. That saves steps with the skewed errors of a Weibull.
+        later = np.average(~cohort.event, weights=cohort.weight) * (settings.method == "weibull")
+        guesses = [(pilot.slopes, pilot.intercept + later * scale / 2, scale)]
         if pilot.exact:
             guesses = [(pilot.slopes, pilot.intercept, LEAST_SCALE)]
             fit = fit_location_scale(family.law, cohort, design.matrix, guesses, np.inf, 1)
