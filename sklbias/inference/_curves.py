@@ -120,7 +120,8 @@ def unseen_times(training: Training, rows: Array, times: Array, starts: Array | 
 
 def warn_of_sparse_start(training: Training, times: Array, starts: Array | None) -> None:
     """Warn if step curves, counted from these starts, pass through a time when few had entered."""
-    if not training.fit.distributions(training.X[:1]).smooth:
+    is_delayed = training.cohort.sampling.delays_risk
+    if is_delayed and not training.fit.distributions(training.X[:1]).smooth:
         report(sparse_start(training.cohort, 0 if starts is None else starts.min(), times.max()))
 
 
